@@ -1,0 +1,96 @@
+"""Array types, and the grouped reductions that stand in for loops over tracks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+TINY = 1e-300
+"""Stands in for zero under a logarithm."""
+
+SECOND = 1_000_000_000
+"""Time is counted in integer nanoseconds."""
+
+
+def safe_log(values: Floats | float) -> Floats:
+    """The logarithm, finite at zero."""
+    return np.log(np.maximum(values, TINY))
+
+
+def no_ints() -> Ints:
+    return np.zeros(0, np.int64)
+
+
+def no_floats() -> Floats:
+    return np.zeros(0)
+
+
+def group_sum(groups: Ints, values: Floats, count: int) -> Floats:
+    """Sum the rows of `values` that share a group, for the groups 0 to `count` - 1."""
+    if not len(groups):
+        return np.zeros((count, *values.shape[1:]))
+    if values.ndim == 1:
+        sums: NDArray[Any] = np.bincount(groups, values, count)
+        return sums
+    # One flat bincount is many times faster than np.add.at before NumPy 1.25.
+    width = values[0].size
+    cells = (groups[:, None] * width + np.arange(width)).ravel()
+    sums = np.bincount(cells, values.ravel(), count * width)
+    return sums.reshape(count, *values.shape[1:])
+
+
+def group_max(groups: Ints, values: Floats, count: int) -> Floats:
+    """The largest value of each group; minus infinity for an empty one."""
+    largest = np.full(count, -np.inf)
+    np.maximum.at(largest, groups, values)
+    return largest
+
+
+def group_log_sum(groups: Ints, log_values: Floats, count: int) -> Floats:
+    """log Σ exp over each group; minus infinity for an empty one."""
+    peak = group_max(groups, log_values, count)
+    return peak + safe_log(group_sum(groups, np.exp(log_values - peak[groups]), count))
+
+
+def rank_in_group(sorted_groups: Ints) -> Ints:
+    """0, 1, 2, ... within each run of equal values."""
+    return np.arange(len(sorted_groups)) - sorted_groups.searchsorted(sorted_groups)
+
+
+def ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """All pairs (i, j) with starts[i] <= j < starts[i] + counts[i]."""
+    rows = np.arange(len(counts)).repeat(counts)
+    return rows, np.arange(len(rows)) + (starts + counts - counts.cumsum())[rows]
+
+
+def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """All index pairs (i, j) with left[i] == right[j]."""
+    order = right.argsort(kind="stable")
+    ordered = right[order]
+    starts = ordered.searchsorted(left)
+    rows, columns = ranges(starts, ordered.searchsorted(left, "right") - starts)
+    return rows, order[columns]
+
+
+def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, Ints]:
+    """All pairs (i, j) whose point j lies in the box of half-widths reach[i] around centre i."""
+    if len(centres) * len(points) <= 4096:
+        rows, columns = (np.abs(points - centres[:, None]) <= reach[:, None]).all(axis=2).nonzero()
+        return rows, columns
+    # Sweep along the first axis, so that the work follows the number of near pairs, not of all pairs.
+    order = points[:, 0].argsort(kind="stable")
+    swept = points[order, 0]
+    starts = swept.searchsorted(centres[:, 0] - reach[:, 0])
+    rows, columns = ranges(starts, swept.searchsorted(centres[:, 0] + reach[:, 0], "right") - starts)
+    columns = order[columns]
+    inside = (np.abs(points[columns] - centres[rows]) <= reach[rows]).all(axis=1)
+    return rows[inside], columns[inside]
+
+
+def wrap(angles: Floats) -> Floats:
+    """Angles brought into [-π, π)."""
+    return (angles + np.pi) % (2 * np.pi) - np.pi

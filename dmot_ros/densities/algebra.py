@@ -1,0 +1,88 @@
+"""Power, product and Kullback-Leibler average of Gaussian mixtures, owner by owner (thesis, chapter 4)."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dmot_ros.arrays import Floats, group_max, join
+from dmot_ros.densities.gaussians import (
+    LOG_TWO_PI,
+    apply,
+    invert,
+    log_determinant,
+    quadratic,
+    symmetric,
+)
+from dmot_ros.densities.mixture import Mixture
+
+
+def power(mixture: Mixture, exponents: Floats | float) -> Mixture:
+    """[Σ α N(x̂, P)]^ω ≈ Σ α^ω β(ω, P) N(x̂, P/ω), with one ω or one for each component.
+
+    β(ω, P) = det(2πP/ω)^½ / det(2πP)^(ω/2). Exact for one component, and good for well separated ones.
+    """
+    omega = np.broadcast_to(exponents, mixture.size)
+    size = mixture.means.shape[1]
+    log_volume = log_determinant(mixture.covariances) + size * LOG_TWO_PI
+    log_beta = 0.5 * ((1 - omega) * log_volume - size * np.log(omega))
+    return mixture._replace(
+        log_weights=omega * mixture.log_weights + log_beta,
+        covariances=mixture.covariances / omega[:, None, None],
+    )
+
+
+def product(first: Mixture, second: Mixture, threshold: float = 0.0) -> Mixture:
+    """The product of the mixtures with equal owners: α₁ α₂ N(x̂₁ - x̂₂; 0, P₁ + P₂) for each pair.
+
+    Pairs lighter than `threshold` times their owner's heaviest are left out. Components pair within a
+    mode; an owner whose two mixtures have no mode in common pairs them all, under the first's modes.
+    """
+    left, right = join(first.owners, second.owners)
+    if not len(left):
+        return first.take(left)
+    owners = first.owners[left]
+    count = int(owners.max()) + 1
+    alike = first.modes[left] == second.modes[right]
+    if not alike.all():
+        alike |= np.bincount(owners[alike], minlength=count)[owners] == 0
+        left, right, owners = left[alike], right[alike], owners[alike]
+    offsets = second.means[right] - first.means[left]
+    information, log_volume = invert(first.covariances[left] + second.covariances[right])
+    log_fit = -0.5 * (quadratic(information, offsets) + log_volume + offsets.shape[1] * LOG_TWO_PI)
+    log_weights = first.log_weights[left] + second.log_weights[right] + log_fit
+    kept = np.exp(log_weights - group_max(owners, log_weights, count)[owners]) >= threshold
+    pairs = first.take(left[kept])
+    gains = pairs.covariances @ information[kept]
+    return pairs._replace(
+        log_weights=log_weights[kept],
+        means=pairs.means + apply(gains, offsets[kept]),
+        covariances=symmetric(gains @ second.covariances[right[kept]]),
+    )
+
+
+def kullback_leibler_average(
+    mixtures: Sequence[Mixture],
+    weights: Floats,
+    reduce: Callable[[Mixture], Mixture] = lambda mixture: mixture,
+    threshold: float = 0.0,
+) -> tuple[Mixture, Floats]:
+    """The normalized weighted geometric mean Π pᵢ^ωᵢ / η for each owner, and log η.
+
+    `weights` is ω, (mixtures, owners); each column sums to one. A mixture has no part in an owner for
+    which its weight is zero, and an owner with a single part passes through unchanged. Each power is
+    taken once, of an original mixture, so that the products need no renormalizing in between; `reduce`
+    and `threshold` keep those products small.
+    """
+    count = weights.shape[1]
+    begun = np.zeros(count, bool)
+    running = mixtures[0].take(np.zeros(0, np.int64))
+    for mixture, omega in zip(mixtures, weights, strict=True):
+        joins = omega > 0
+        factor = mixture.take(joins[mixture.owners])
+        factor = power(factor, omega[factor.owners])
+        parts = [running.take(~joins[running.owners]), factor.take(~begun[factor.owners])]
+        if (begun & joins).any():
+            parts.append(reduce(product(running, factor, threshold)))
+        running = Mixture.concatenate(parts)
+        begun |= joins
+    return running.normalized(count)

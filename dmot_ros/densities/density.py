@@ -1,0 +1,110 @@
+"""The one form in which every filter holds, fuses and sends what it knows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import Bools, Floats, Ints, no_floats, no_ints
+from dmot_ros.densities.mixture import Mixture
+
+
+class TrackTable(NamedTuple):
+    """What is known of each track besides its state. Row t describes the mixture of owner t."""
+
+    labels: Ints
+    """ℓ, the id. A smaller one is older."""
+    existence: Floats
+    """r, the probability that the object exists. For an intensity, the expected number of objects."""
+    confirmed: Bools
+    """Whether the track has ever been likely enough to report."""
+    unseen: Ints
+    """Steps since a scan last covered the track, at this node or at the one that it came from."""
+    hops: Floats
+    """How far the track has travelled from a node that applied such a scan itself."""
+
+    @staticmethod
+    def new(labels: Ints, existence: Floats) -> TrackTable:
+        count = len(labels)
+        return TrackTable(labels, existence, np.zeros(count, bool), np.zeros(count, np.int64), np.zeros(count))
+
+    @staticmethod
+    def concatenate(parts: Sequence[TrackTable]) -> TrackTable:
+        return TrackTable._make([np.concatenate(column) for column in zip(*parts, strict=True)])
+
+    def take(self, which: Ints | Bools) -> TrackTable:
+        return TrackTable._make([column[which] for column in self])
+
+
+class Hypotheses(NamedTuple):
+    """Weighted sets of tracks, for the GLMB densities. Several tracks may then carry one label."""
+
+    log_weights: Floats
+    """log w, (h,). They sum to one within a cluster."""
+    clusters: Ints
+    """Hypotheses of one cluster are alternatives; clusters are independent and share no label, (h,)."""
+    sizes: Ints
+    """How many tracks each hypothesis holds, (h,)."""
+    members: Ints
+    """The tracks of the first hypothesis, then of the second, and so on, (Σ sizes,)."""
+
+
+@dataclass(frozen=True)
+class Density:
+    """Tracks with a normalized mixture each, and what the filter's family needs beside them.
+
+    | Family       | Tracks                                       | Beside them   |
+    |--------------|----------------------------------------------|---------------|
+    | one object   | one, with a component for each motion mode   |               |
+    | PHD          | the terms of the intensity                   |               |
+    | CPHD         | the terms of the intensity                   | `cardinality` |
+    | LMB          | independent Bernoulli tracks                 |               |
+    | (M)δ-GLMB    | the tracks that the hypotheses refer to      | `hypotheses`  |
+    """
+
+    mixture: Mixture
+    tracks: TrackTable
+    cardinality: Floats = field(default_factory=no_floats)
+    """ρ(n), the probability of n objects."""
+    hypotheses: Hypotheses | None = None
+
+    @staticmethod
+    def empty() -> Density:
+        return Density(Mixture.empty(), TrackTable.new(no_ints(), no_floats()))
+
+    @staticmethod
+    def of_gaussians(labels: Ints, existence: Floats, means: Floats, covariances: Floats) -> Density:
+        """New tracks with one Gaussian each."""
+        return Density(Mixture.of_gaussians(means, covariances), TrackTable.new(labels, existence))
+
+    @property
+    def size(self) -> int:
+        """The number of tracks."""
+        return len(self.tracks.labels)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of each track."""
+        return self.mixture.moments(self.size)
+
+    def collapsed(self) -> Density:
+        """Each track's mixture replaced by the Gaussian with its mean and covariance."""
+        return replace(self, mixture=Mixture.of_gaussians(*self.moments()))
+
+    def keep(self, wanted: Bools) -> Density:
+        """Only the wanted tracks. Cardinality and hypotheses are the caller's to mend."""
+        if wanted.all():
+            return self
+        mixture = self.mixture.take(wanted[self.mixture.owners])
+        renumbered = mixture.owned_by((wanted.cumsum() - 1)[mixture.owners])
+        return replace(self, mixture=renumbered, tracks=self.tracks.take(wanted))
+
+    def extended(self, other: Density) -> Density:
+        """These tracks, then the other's. Cardinality and hypotheses are the caller's to mend."""
+        if not other.size:
+            return self
+        added = other.mixture.owned_by(other.mixture.owners + self.size)
+        mixture = Mixture.concatenate([self.mixture, added])
+        return replace(self, mixture=mixture, tracks=TrackTable.concatenate([self.tracks, other.tracks]))

@@ -1,0 +1,106 @@
+"""Operations on stacks of Gaussians: means (n, d) and covariances (n, d, d)."""
+
+import numpy as np
+
+from dmot_ros.arrays import TINY, Floats, Ints, group_sum
+
+LOG_TWO_PI = float(np.log(2 * np.pi))
+_COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
+
+
+def transpose(matrices: Floats) -> Floats:
+    return matrices.swapaxes(-1, -2)
+
+
+def symmetric(matrices: Floats) -> Floats:
+    return 0.5 * (matrices + transpose(matrices))
+
+
+def apply(matrices: Floats, vectors: Floats) -> Floats:
+    """Each matrix times its vector."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def outer(vectors: Floats) -> Floats:
+    return vectors[..., :, None] * vectors[..., None, :]
+
+
+def quadratic(matrices: Floats, vectors: Floats) -> Floats:
+    """vᵀ M v for each pair."""
+    return (vectors[..., None, :] @ matrices @ vectors[..., None])[..., 0, 0]
+
+
+def log_determinant(covariances: Floats) -> Floats:
+    logs: Floats = np.linalg.slogdet(covariances)[1]
+    return logs
+
+
+def invert(covariances: Floats) -> tuple[Floats, Floats]:
+    """Inverses and log-determinants, in closed form for the sizes that most measurements have."""
+    size = covariances.shape[-1]
+    if size == 1:
+        return 1 / covariances, np.log(covariances[..., 0, 0])
+    if size == 2:
+        determinant = covariances[..., 0, 0] * covariances[..., 1, 1] - covariances[..., 0, 1] ** 2
+        determinant = np.maximum(determinant, TINY)
+        adjugate = covariances[..., ::-1, ::-1] * _COFACTOR_SIGNS
+        return adjugate / determinant[..., None, None], np.log(determinant)
+    return np.linalg.inv(covariances), log_determinant(covariances)
+
+
+def log_normal(offsets: Floats, covariances: Floats) -> Floats:
+    """log N(offset; 0, P)."""
+    information, log_volume = invert(covariances)
+    return -0.5 * (quadratic(information, offsets) + log_volume + offsets.shape[-1] * LOG_TWO_PI)
+
+
+def square_root(covariances: Floats) -> Floats:
+    """Lower-triangular L with L Lᵀ = P, also where rounding has left P not quite positive definite."""
+    try:
+        return np.linalg.cholesky(covariances)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariances)
+        values = np.maximum(values, 1e-12 * np.abs(values).max(axis=-1, keepdims=True) + 1e-30)
+        return np.linalg.cholesky((vectors * values[..., None, :]) @ transpose(vectors))
+
+
+def match_moments(
+    groups: Ints, shares: Floats, means: Floats, covariances: Floats, count: int
+) -> tuple[Floats, Floats]:
+    """The mean and covariance of each group's mixture. The shares of a group sum to one."""
+    mean = group_sum(groups, shares[:, None] * means, count)
+    spread = covariances + outer(means - mean[groups])
+    return mean, group_sum(groups, shares[:, None, None] * spread, count)
+
+
+def intersect(
+    groups: Ints, weights: Floats, means: Floats, covariances: Floats, count: int
+) -> tuple[Floats, Floats, Floats]:
+    """The Kullback-Leibler average of each group's Gaussians, which is covariance intersection.
+
+    Π N(x; mᵢ, Pᵢ)^ωᵢ = η N(x; m, P), with P⁻¹ = Σ ωᵢ Pᵢ⁻¹ and m = P Σ ωᵢ Pᵢ⁻¹ mᵢ (thesis, chapter 2).
+    The weights ω of a group sum to one. Returns m, P and log η.
+    """
+    information, log_volume = invert(covariances)
+    weighted = weights[:, None, None] * information
+    covariance, log_inverse_volume = invert(group_sum(groups, weighted, count))
+    # Offsets from a nearby point keep the sums exact far from the origin.
+    centre = group_sum(groups, weights[:, None] * means, count)
+    mean = centre + apply(covariance, group_sum(groups, apply(weighted, means - centre[groups]), count))
+    misfit = group_sum(groups, quadratic(weighted, means - mean[groups]) + weights * log_volume, count)
+    return mean, symmetric(covariance), -0.5 * (misfit + log_inverse_volume)
+
+
+def bhattacharyya(offsets: Floats, first: Floats, second: Floats) -> Floats:
+    """-log ∫ √(p q) between Gaussians with these covariances, whose means differ by `offsets`."""
+    information, log_volume = invert(0.5 * (first + second))
+    shapes = log_volume - 0.5 * (log_determinant(first) + log_determinant(second))
+    return quadratic(information, offsets) / 8 + shapes / 2
+
+
+def kullback_leibler(offsets: Floats, actual: Floats, assumed: Floats) -> Floats:
+    """D(actual ‖ assumed) between Gaussians with these covariances, whose means differ by `offsets`."""
+    information, log_volume = invert(assumed)
+    trace: Floats = (information * actual).sum(axis=(-2, -1))
+    misfit = quadratic(information, offsets)
+    return 0.5 * (trace + misfit - offsets.shape[-1] + log_volume - log_determinant(actual))

@@ -1,0 +1,66 @@
+"""Many Gaussian mixtures in one set of arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import Bools, Floats, Ints, group_log_sum, no_ints
+from dmot_ros.densities.gaussians import match_moments
+
+
+class Mixture(NamedTuple):
+    """Gaussian components, in any order. Those with one owner form one mixture, usually one track's."""
+
+    log_weights: Floats
+    """log α, (n,)."""
+    means: Floats
+    """x̂, (n, 4)."""
+    covariances: Floats
+    """P, (n, 4, 4)."""
+    owners: Ints
+    """Which mixture each component belongs to, (n,)."""
+    modes: Ints
+    """Which motion model each component follows, (n,)."""
+
+    @staticmethod
+    def of_gaussians(means: Floats, covariances: Floats) -> Mixture:
+        """One owner for each Gaussian."""
+        count = len(means)
+        return Mixture(np.zeros(count), means, covariances, np.arange(count), np.zeros(count, np.int64))
+
+    @staticmethod
+    def empty() -> Mixture:
+        return Mixture(np.zeros(0), np.zeros((0, 4)), np.zeros((0, 4, 4)), no_ints(), no_ints())
+
+    @staticmethod
+    def concatenate(parts: Sequence[Mixture]) -> Mixture:
+        """All the components together. Owners keep their numbers."""
+        return Mixture._make([np.concatenate(column) for column in zip(*parts, strict=True)])
+
+    @property
+    def size(self) -> int:
+        return len(self.log_weights)
+
+    def take(self, which: Ints | Bools) -> Mixture:
+        rows = which.nonzero()[0] if which.dtype == bool else which
+        return Mixture._make([column.take(rows, axis=0) for column in self])
+
+    def weighted(self, log_weights: Floats) -> Mixture:
+        """The same components with other weights."""
+        return Mixture(log_weights, self.means, self.covariances, self.owners, self.modes)
+
+    def owned_by(self, owners: Ints) -> Mixture:
+        """The same components with other owners."""
+        return Mixture(self.log_weights, self.means, self.covariances, owners, self.modes)
+
+    def normalized(self, count: int) -> tuple[Mixture, Floats]:
+        """Each of the `count` owners' weights scaled to sum to one, and the logarithms of the old sums."""
+        log_totals = group_log_sum(self.owners, self.log_weights, count)
+        return self.weighted(self.log_weights - log_totals[self.owners]), log_totals
+
+    def moments(self, count: int) -> tuple[Floats, Floats]:
+        """The mean and covariance of each of the `count` owners' normalized mixtures."""
+        return match_moments(self.owners, np.exp(self.log_weights), self.means, self.covariances, count)

@@ -1,0 +1,73 @@
+"""Keeping mixtures small: merging and pruning (thesis, chapter 4)."""
+
+import numpy as np
+
+from dmot_ros.arrays import Ints, group_max, group_sum, near_pairs, ranges, rank_in_group
+from dmot_ros.densities.gaussians import match_moments, quadratic
+from dmot_ros.densities.mixture import Mixture
+
+_FEW = 24
+"""Up to this many components to an owner, trying all their pairs is cheaper than a search."""
+
+
+def merge(mixture: Mixture, threshold: float) -> Mixture:
+    """Let each component, heaviest first, absorb the lighter ones of its owner and mode that lie near it.
+
+    Component i is near j when (x̂ⱼ - x̂ᵢ)ᵀ Pᵢ⁻¹ (x̂ⱼ - x̂ᵢ) ≤ γ, the threshold. Merging keeps the weight,
+    mean and covariance of every owner's mixture.
+    """
+    mixture = mixture.take(np.lexsort((-mixture.log_weights, mixture.owners)))
+    light, heavy = _candidate_pairs(mixture, threshold)
+    if not len(light):
+        return mixture
+    offsets = mixture.means[heavy] - mixture.means[light]
+    near = quadratic(np.linalg.inv(mixture.covariances)[light], offsets) <= threshold
+    near &= mixture.modes[light] == mixture.modes[heavy]
+    leaders = _choose_leaders(light[near], heavy[near], mixture.size)
+    leads = leaders == np.arange(mixture.size)
+    rows = leads.nonzero()[0]
+    groups = (leads.cumsum() - 1)[leaders]
+    relative = np.exp(mixture.log_weights - mixture.log_weights[leaders])
+    totals = group_sum(groups, relative, len(rows))
+    moments = match_moments(groups, relative / totals[groups], mixture.means, mixture.covariances, len(rows))
+    log_weights = mixture.log_weights[rows] + np.log(totals)
+    return Mixture(log_weights, *moments, mixture.owners[rows], mixture.modes[rows])
+
+
+def prune(mixture: Mixture, threshold: float, limit: int) -> Mixture:
+    """Keep each owner's `limit` heaviest components, less those under `threshold` times its heaviest.
+
+    Every owner keeps at least one. The weights are not scaled up again.
+    """
+    if not mixture.size:
+        return mixture
+    peak = group_max(mixture.owners, mixture.log_weights, int(mixture.owners.max()) + 1)
+    order = np.lexsort((-mixture.log_weights, mixture.owners))
+    owners = mixture.owners[order]
+    heavy = np.exp(mixture.log_weights[order] - peak[owners]) >= threshold
+    return mixture.take(order[heavy & (rank_in_group(owners) < limit)])
+
+
+def _candidate_pairs(mixture: Mixture, threshold: float) -> tuple[Ints, Ints]:
+    """Pairs (light, heavy) of one owner that may be near, in order. The mixture is sorted."""
+    starts = mixture.owners.searchsorted(mixture.owners)
+    ranks = np.arange(mixture.size) - starts
+    if ranks.max(initial=0) < _FEW:
+        return ranges(starts, ranks)
+    reach = np.sqrt(threshold * mixture.covariances.diagonal(axis1=1, axis2=2)[:, :2])
+    light, heavy = near_pairs(mixture.means[:, :2], reach, mixture.means[:, :2])
+    kept = ((starts[light] <= heavy) & (heavy < light)).nonzero()[0]
+    kept = kept[np.lexsort((heavy[kept], light[kept]))]
+    return light[kept], heavy[kept]
+
+
+def _choose_leaders(light: Ints, heavy: Ints, count: int) -> Ints:
+    """Give each component to the heaviest near one that is not itself absorbed.
+
+    The loop runs over near pairs only, which are too few to repay loading a compiler.
+    """
+    leaders = list(range(count))
+    for member, leader in zip(light.tolist(), heavy.tolist(), strict=True):
+        if leaders[member] == member and leaders[leader] == leader:
+            leaders[member] = leader
+    return np.array(leaders, np.int64)

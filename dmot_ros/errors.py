@@ -1,0 +1,50 @@
+"""How the package refuses bad input, and how it accounts for what it drops."""
+
+import importlib
+import logging
+from collections import Counter
+from types import ModuleType
+
+logger = logging.getLogger("dmot_ros")
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and, where there is one, the cure."""
+
+
+class MissingExtraError(RuntimeError):
+    """An optional dependency is not installed."""
+
+
+class Ledger:
+    """Counts what was dropped or mended, by reason, and warns once per reason.
+
+    A reason is one of a small fixed set of phrases, so that the ledger cannot grow without bound.
+    What varies from one occurrence to the next goes in the detail.
+    """
+
+    def __init__(self, owner: str) -> None:
+        self.owner = owner
+        self.counts: Counter[str] = Counter()
+        self.details: dict[str, str] = {}
+
+    def note(self, reason: str, detail: str = "", count: int = 1) -> None:
+        if reason not in self.counts:
+            logger.warning("%s: %s%s", self.owner, reason, f" ({detail})" if detail else "")
+        self.counts[reason] += count
+        self.details[reason] = detail
+
+    def lines(self) -> list[str]:
+        """One line per reason, with its count."""
+        return [f"{self.owner}: {count} x {reason}" for reason, count in self.counts.items()]
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs {module}, which does not import ({error}). "
+            f'In the dmot_ros checkout, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,93 @@
+"""How objects move: constant velocity and coordinated turns, and jumps between them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import Floats
+from dmot_ros.densities.gaussians import apply, transpose
+from dmot_ros.densities.mixture import Mixture
+
+
+class Mode(NamedTuple):
+    """A coordinated turn with discrete white-noise acceleration. At rate zero it is constant velocity."""
+
+    acceleration_std: float
+    """σ_w, m/s²."""
+    turn_rate: float = 0.0
+    """ω, rad/s, anticlockwise."""
+
+    def transition(self, seconds: float) -> Floats:
+        """F (thesis, chapter 3)."""
+        angle = self.turn_rate * seconds
+        sine, cosine = math.sin(angle), math.cos(angle)
+        ahead = sine / self.turn_rate if angle else seconds
+        aside = 2 * math.sin(angle / 2) ** 2 / self.turn_rate if angle else 0.0
+        return np.array(
+            ((1, 0, ahead, -aside), (0, 1, aside, ahead), (0, 0, cosine, -sine), (0, 0, sine, cosine))
+        )
+
+    def noise(self, seconds: float) -> Floats:
+        """Q = σ_w² G Gᵀ, with G = [T²/2, T] along each axis."""
+        gain = self.acceleration_std * np.kron(((seconds**2 / 2,), (seconds,)), np.eye(2))
+        return gain @ gain.T
+
+
+@dataclass(frozen=True)
+class Motion:
+    """One mode, or several with a Markov chain over them, at the filter's period."""
+
+    period: float
+    """T, seconds."""
+    modes: tuple[Mode, ...]
+    switching: tuple[tuple[float, ...], ...] = ((1.0,),)
+    """switching[t][j] is the probability of going from mode t to mode j in one step."""
+
+    @cached_property
+    def transitions(self) -> Floats:
+        return np.stack([mode.transition(self.period) for mode in self.modes])
+
+    @cached_property
+    def noises(self) -> Floats:
+        return np.stack([mode.noise(self.period) for mode in self.modes])
+
+    @cached_property
+    def acceleration_std(self) -> float:
+        """That of the liveliest mode."""
+        return max(mode.acceleration_std for mode in self.modes)
+
+    def advance(self, mixture: Mixture) -> Mixture:
+        """The Kalman prediction of each component over one period, under its own mode."""
+        if len(self.modes) == 1:
+            transition, noise = self.transitions[0], self.noises[0]
+        else:
+            transition, noise = self.transitions[mixture.modes], self.noises[mixture.modes]
+        return mixture._replace(
+            means=apply(transition, mixture.means),
+            covariances=transition @ mixture.covariances @ transpose(transition) + noise,
+        )
+
+    def jump(self, mixture: Mixture) -> Mixture:
+        """Each component split over the modes that it can switch to. Merging them again is IMM mixing."""
+        if len(self.modes) == 1:
+            return mixture
+        probabilities = np.array(self.switching)[mixture.modes]
+        sources, modes = probabilities.nonzero()
+        split = mixture.take(sources)
+        return split._replace(log_weights=split.log_weights + np.log(probabilities[sources, modes]), modes=modes)
+
+    def in_every_mode(self, mixture: Mixture) -> Mixture:
+        """Each component split evenly over all modes, for a track whose mode nothing is known of."""
+        count = len(self.modes)
+        if count == 1:
+            return mixture
+        split = mixture.take(np.arange(mixture.size).repeat(count))
+        modes = np.tile(np.arange(count), mixture.size)
+        return split._replace(log_weights=split.log_weights - math.log(count), modes=modes)
+
+    def predict(self, mixture: Mixture) -> Mixture:
+        """One period on: the jump between modes, then the motion."""
+        return self.advance(self.jump(mixture))
