@@ -1,0 +1,53 @@
+"""Text files as editors, Windows and spreadsheets save them."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+
+from dmot_ros.errors import InputError
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file's text with Unix line ends, from UTF-8, UTF-16 or UTF-32, with or without a mark.
+
+    A legacy code page is refused, because nothing in the file says which one it is.
+    """
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"{path}, line {line}: byte 0x{data[error.start]:02x} is not {encoding.upper()} text. "
+            "Save the file with the encoding UTF-8."
+        ) from None
+    # Files that were joined have marks inside; DOS tools and power losses leave padding at the end.
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{path}: is not a text file. Save it as plain text with the encoding UTF-8.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: in mostly Latin text, every other byte is zero.
+    head = data[:256]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 4 > min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
