@@ -1,9 +1,13 @@
-"""Text files as editors, Windows and spreadsheets save them."""
+"""Text files: read as editors, Windows and spreadsheets save them, and written whole or not at all."""
 
 from __future__ import annotations
 
 import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from dmot_ros.errors import InputError
 
@@ -39,6 +43,27 @@ def read_text(path: Path) -> str:
     if "\x00" in text:
         raise InputError(f"{path}: is not a text file. Save it as plain text with the encoding UTF-8.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[TextIO]:
+    """A UTF-8 stream whose text replaces `path` only when the block ends without an exception."""
+    is_device = path.exists() and not path.is_file()  # /dev/stdout or a pipe cannot be renamed over
+    target = path if is_device else path.resolve()
+    draft = target if is_device else target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        draft.parent.mkdir(parents=True, exist_ok=True)
+        stream = draft.open("w", encoding="utf-8", newline="")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another path.") from None
+    try:
+        with stream:
+            yield stream
+        if not is_device:
+            draft.replace(target)
+    finally:
+        if not is_device:
+            draft.unlink(missing_ok=True)
 
 
 def _encoding(data: bytes) -> str:

@@ -1,0 +1,173 @@
+# The keys under `sensors.NAME.input`.
+description: How the sensor's ROS messages become scans, live and from bags. A CSV folder needs none of this.
+type: object
+default: {}
+additionalProperties: false
+properties:
+  topic:
+    description: The topic of the sensor's messages. Left out, it is `/dmot/SENSOR/detections`.
+    type: string
+    pattern: &topic "^/?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*$"
+  type:
+    description: The type of the messages.
+    type: string
+    default: dmot_ros/msg/Detections
+    enum:
+      - dmot_ros/msg/Detections
+      - geometry_msgs/msg/PoseArray
+      - geometry_msgs/msg/PointStamped
+      - sensor_msgs/msg/PointCloud2
+      - sensor_msgs/msg/LaserScan
+      - sensor_msgs/msg/Range
+      - vision_msgs/msg/Detection3DArray
+      - vision_msgs/msg/Detection2DArray
+      - radar_msgs/msg/RadarScan
+      - radar_msgs/msg/RadarTracks
+  qos:
+    description: The quality of service of the subscription.
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      reliability:
+        description: "`best_effort` hears every publisher. `reliable` loses nothing, but hears only reliable ones."
+        type: string
+        enum: [best_effort, reliable]
+        default: best_effort
+      durability:
+        description: "`volatile` hears every publisher. `transient_local` hears only those that keep their messages."
+        type: string
+        enum: [volatile, transient_local]
+        default: volatile
+      depth:
+        description: How many messages may queue while the node is busy.
+        type: integer
+        minimum: 1
+        maximum: 100000
+        default: 100
+  stamp:
+    description: Which time a scan has. Take `arrival` for a driver that leaves its stamps empty or uses another clock.
+    type: string
+    enum: [header, arrival]
+    default: header
+  frame:
+    description: The frame of the messages' coordinates, in place of an empty or wrong `frame_id`.
+    type: string
+    minLength: 1
+  sensor_frame:
+    description: >-
+      The tf frame of the sensor itself, to which its field of view is tied. Left out, it is the messages'
+      frame. Give it if the detector publishes in another frame, such as `odom`.
+    type: string
+    minLength: 1
+  transform_wait:
+    description: Seconds that a scan waits for its transform, pose or CameraInfo, before it is dropped.
+    type: number
+    minimum: 0
+    maximum: 10
+    default: 0.5
+  pose:
+    description: A topic that gives the pose of a `moving` sensor, in place of tf. Its covariance widens the noise.
+    type: object
+    additionalProperties: false
+    required: [topic]
+    properties:
+      topic:
+        description: The topic of the poses.
+        type: string
+        pattern: *topic
+      type:
+        description: The type of the poses.
+        type: string
+        enum: [nav_msgs/msg/Odometry, geometry_msgs/msg/PoseStamped, geometry_msgs/msg/PoseWithCovarianceStamped]
+        default: nav_msgs/msg/Odometry
+      frame:
+        description: The frame in which the poses are given, in place of their `frame_id`.
+        type: string
+        minLength: 1
+      child_frame:
+        description: >-
+          The tf frame whose pose it is, in place of Odometry's `child_frame_id`; tf gives the way from there to
+          the sensor. With neither, or with a `mount`, tf is not asked.
+        type: string
+        minLength: 1
+  mount:
+    description: >-
+      Where the sensor sits in three dimensions, relative to its fixed pose or to the pose from its pose topic.
+      Not for a pose from tf, which has this already.
+    type: object
+    additionalProperties: false
+    properties:
+      x: {description: Metres forward., type: number, default: 0.0}
+      y: {description: Metres to the left., type: number, default: 0.0}
+      z: {description: Metres up., type: number, default: 0.0}
+      roll: {description: Radians about the x axis; 3.1416 is upside down., type: number, default: 0.0}
+      pitch: {description: Radians about the y axis; positive looks down., type: number, default: 0.0}
+      yaw: {description: Radians about the z axis; positive looks left., type: number, default: 0.0}
+  optical:
+    description: >-
+      Whether the sensor's frame has a camera's axes: z forward, x to the right, y down. Left out, it has if its
+      name contains `optical`, or if the type is Detection2DArray.
+    type: boolean
+  plane_height:
+    description: >-
+      The z, in the network's frame, of the ground on which the boxes of a Detection2DArray stand (0 if left out),
+      or of the tags to which a Range is measured (if left out, ranges count as horizontal).
+    type: number
+  heights:
+    description: Keep only points whose z in the network's frame is between these two, to cut off floor and ceiling.
+    type: array
+    items: {type: number}
+    minItems: 2
+    maxItems: 2
+  cluster:
+    description: >-
+      Make one detection of each group of neighbouring points. A LaserScan is always clustered; a PointCloud2, a
+      RadarScan or a PoseArray only if this section is there.
+    type: object
+    additionalProperties: false
+    properties:
+      distance:
+        description: Points within this many metres of each other, seen from above, belong together.
+        type: number
+        minimum: 0.001
+        default: 0.3
+      min_points:
+        description: A group with fewer points is ignored.
+        type: integer
+        minimum: 1
+        default: 2
+      max_size:
+        description: A group that is more metres across than this, such as a wall, is ignored.
+        type: number
+        exclusiveMinimum: 0
+  background_time:
+    description: >-
+      For the LaserScan of a fixed sensor: what stays in one place for about this many seconds becomes background,
+      and is not detected. Left out, it is 60. With 0, no background is removed.
+    type: number
+    minimum: 0
+  classes:
+    description: For vision_msgs, keep only detections whose best hypothesis has one of these class ids.
+    type: array
+    items: {type: [string, integer]}
+    minItems: 1
+  min_score:
+    description: For vision_msgs, keep only detections whose best hypothesis has at least this score.
+    type: number
+  camera_info:
+    description: For Detection2DArray, the topic of the camera's CameraInfo.
+    type: string
+    pattern: *topic
+  rectified:
+    description: For Detection2DArray, whether the detector looks at the rectified image. Left out, the raw one.
+    type: boolean
+  doppler_sign:
+    description: 1 if the messages' Doppler velocity is positive moving away, -1 if it is positive coming closer.
+    type: integer
+    enum: [1, -1]
+    default: 1
+  doppler_field:
+    description: For PointCloud2, the field that holds the Doppler velocity. Left out, it is `velocity`.
+    type: string
+    minLength: 1

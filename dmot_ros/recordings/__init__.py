@@ -1,0 +1,39 @@
+"""Where scans come from: CSV folders, bags, and the standard ROS messages, live or recorded."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Protocol
+
+from dmot_ros.config import Config
+from dmot_ros.errors import InputError, Ledger
+from dmot_ros.models.scan import Scan
+from dmot_ros.recordings.folder import Folder, find_file
+from dmot_ros.recordings.truth import Truth
+
+__all__ = ["Recording", "Truth", "open_recording"]
+
+
+class Recording(Protocol):
+    ledger: Ledger
+    """What was dropped or mended in reading."""
+
+    def scans(self) -> Iterator[Scan]:
+        """The scans of the config's sensors, in the order of their keys."""
+
+    def truth(self) -> Truth | None:
+        """Where the objects really were, if the recording says."""
+
+
+def open_recording(path: Path | str, config: Config) -> Recording:
+    """Open a folder of CSV files (or its detections file), or a bag (its folder or a bare file)."""
+    path = Path(path)
+    if not path.exists():
+        raise InputError(f"{path}: there is no such folder or file. Give a recording folder or a bag.")
+    detections = find_file(path, "detections.csv") if path.is_dir() else path
+    if detections and detections.suffix.lower() in (".csv", ".tsv", ".txt"):
+        return Folder(detections, config)
+    from dmot_ros.recordings.bag_recording import BagRecording  # slow to import, and folders do without
+
+    return BagRecording(path, config)

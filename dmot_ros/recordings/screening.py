@@ -1,0 +1,75 @@
+"""The checks that every scan passes on its way in, whether from a file or from a topic."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from dmot_ros.arrays import Bools, Floats
+from dmot_ros.densities.gaussians import outer, transpose
+from dmot_ros.errors import Ledger
+from dmot_ros.models.scan import Scan
+
+LARGEST = 1e9
+"""No length, speed or angle on Earth is larger, and the squares of larger ones overflow in the filters."""
+
+_ROUNDING = 0.01
+"""How far below zero rounding can bring an eigenvalue of a correlation matrix."""
+
+
+def plausible(values: Floats) -> Bools:
+    """Which rows hold only finite numbers of a sensible size."""
+    rows: Bools = np.asarray((np.abs(values) <= LARGEST).all(axis=-1))
+    return rows
+
+
+def in_order(scan: Scan) -> Scan:
+    """The scan with its detections sorted. Tracks are named after them, so their order must not matter."""
+    return scan.select(np.lexsort(scan.detections.T[::-1])) if len(scan.detections) > 1 else scan
+
+
+def screened(scan: Scan, ledger: Ledger) -> Scan:
+    """The scan in order, without unusable detections, and with covariances that a filter can invert."""
+    name = scan.sensor.name
+    usable = plausible(scan.detections)
+    if not usable.all():
+        ledger.note("dropped a detection that is NaN, infinite or huge", name, int((~usable).sum()))
+        scan = scan.select(usable)
+    if scan.covariances is not None:
+        scan = replace(scan, covariances=_mended_noise(scan.covariances, scan.sensor.noise, name, ledger))
+    if scan.pose_covariance is not None:
+        scan = replace(scan, pose_covariance=_mended_pose_covariance(scan.pose_covariance, name, ledger))
+    return in_order(scan)
+
+
+def _mended_noise(covariances: Floats, noise: Floats, name: str, ledger: Ledger) -> Floats | None:
+    """Sound covariances stay bit for bit. The sensor's own `noise` stands in for what is missing or wrong."""
+    covariances = np.where(np.abs(covariances) <= LARGEST**2, covariances, 0.0)
+    covariances = (covariances + transpose(covariances)) / 2
+    # Publishers leave a variance that they do not know at zero, or mark it with -1.
+    known = np.diagonal(covariances, axis1=1, axis2=2) > 1e-12 * np.diagonal(noise)
+    if not known.any():
+        return None
+    covariances = np.where(known[:, :, None] & known[:, None, :], covariances, noise)
+    scale = outer(np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)))
+    least = np.linalg.eigvalsh(covariances / scale)[:, 0]
+    if (singular := least < 1e-9).any():
+        ledger.note("mended a covariance that is not positive definite", name, int(singular.sum()))
+        covariances[singular] += 2 * _ROUNDING * np.eye(len(noise)) * scale[singular]
+        covariances[least < -_ROUNDING] = noise
+    return covariances
+
+
+def _mended_pose_covariance(covariance: Floats, name: str, ledger: Ledger) -> Floats | None:
+    """This one only adds to the noise, so it may be singular."""
+    if not (np.abs(covariance) <= LARGEST**2).all():
+        ledger.note("ignored a pose covariance that is NaN, infinite or huge", name)
+        return None
+    covariance = (covariance + covariance.T) / 2
+    values, vectors = np.linalg.eigh(covariance)
+    if values[0] < -1e-12 * values[-1]:
+        ledger.note("mended a pose covariance with a negative variance", name)
+        covariance = (vectors * np.maximum(values, 0)) @ vectors.T
+        covariance = (covariance + covariance.T) / 2
+    return covariance if covariance.any() else None
