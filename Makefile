@@ -8,6 +8,8 @@ DMOT_ROS ?= $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),kilt
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 STATE := $(VENV)/dmot_ros
+# Bring a stamp in $(STATE) up to date. Under a lock, because two pips in one environment break it.
+UPDATE := $(if $(shell command -v flock),flock .) $(MAKE) --silent --no-print-directory
 
 EXTRAS_kilted := all,ros,ros-build
 EXTRAS_jazzy := all,jazzy,jazzy-build
@@ -28,7 +30,8 @@ export OPENBLAS_NUM_THREADS := 1
 .PHONY: install demo test lint test-network benchmark
 .NOTPARALLEL:
 
-install: $(STATE)/installed-$(DMOT_ROS)
+install:
+	@$(UPDATE) $(STATE)/installed-$(DMOT_ROS)
 
 demo: install
 	$(BIN)/dmot demo --out demo_output
@@ -36,16 +39,19 @@ demo: install
 test: lint
 	$(BIN)/pytest --numprocesses 2
 
-lint: install $(STATE)/needs-dev
+lint: install
+	@$(UPDATE) $(STATE)/needs-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test-network: install $(STATE)/needs-test
+test-network: install
+	@$(UPDATE) $(STATE)/needs-test
 	$(BIN)/pytest -m namespaces
 
-benchmark: install $(STATE)/needs-benchmark
+benchmark: install
+	@$(UPDATE) $(STATE)/needs-benchmark
 	$(BIN)/python -m benchmarks
 
 $(STATE)/tools:
@@ -55,11 +61,14 @@ $(STATE)/tools:
 
 # The dependencies of some extras, without dmot_ros itself.
 $(STATE)/needs-%: pyproject.toml $(STATE)/tools
+	@echo "Installing the dependencies of dmot_ros[$*] into $(VENV)."
 	DMOT_ROS=none $(PIP) --no-build-isolation --only-deps ".[$*]"
 	touch $@
 
+# The stamp bears the time of the start, so that a file edited during the build counts as newer.
 $(STATE)/installed-$(DMOT_ROS): $(STATE)/needs-$(EXTRAS_$(DMOT_ROS)) $(BUILT)
 	$(if $(EXTRAS_$(DMOT_ROS)),,$(error DMOT_ROS is '$(DMOT_ROS)'; set it to kilted, jazzy or none))
 	@echo "Installing dmot_ros. Compiling its messages for the first time takes a minute or two."
+	rm -f $(STATE)/installed-* && touch $(STATE)/started
 	DMOT_ROS=$(DMOT_ROS) DMOT_ROS_BUILD=$(STATE) $(PIP) --no-build-isolation --no-deps --editable .
-	touch $@
+	mv $(STATE)/started $@

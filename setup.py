@@ -134,6 +134,8 @@ class RosDistribution(Distribution):
     def has_data_files(self) -> bool:
         return True
 
+    has_data = has_data_files  # the name that an editable install asks by
+
     def has_ext_modules(self) -> bool:
         return ROS != "none"
 
