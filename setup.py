@@ -87,7 +87,9 @@ def run_cmake(build: Path, prefix: Path) -> None:
     shutil.rmtree(prefix, ignore_errors=True)
     for arguments in (configure, ["--build", build], ["--install", build]):
         if subprocess.run(["cmake", *arguments], env=environment, check=False).returncode:
-            sys.exit("error: the ROS messages did not build, see above. DMOT_ROS=none installs the core alone.")
+            sys.exit(
+                "error: the ROS messages did not build, see above. DMOT_ROS=none installs the core alone."
+            )
 
 
 class InstallData(Command):
@@ -107,7 +109,8 @@ class InstallData(Command):
     def run(self) -> None:
         data = Path(self.installation.install_data)
         if ROS == "none":
-            shutil.copytree(SOURCE / "config", data / "share" / "dmot_ros" / "config", dirs_exist_ok=True)
+            for folder in ("config", "msg"):  # bags embed the definitions of our messages
+                shutil.copytree(SOURCE / folder, data / "share" / "dmot_ros" / folder, dirs_exist_ok=True)
             return
         with tempfile.TemporaryDirectory() as scratch:
             work = Path(os.environ.get("DMOT_ROS_BUILD", scratch)).resolve()

@@ -1,4 +1,4 @@
-"""Find the files that come with the package: `config/` and `launch/`."""
+"""Find the files that come with the package: `config/`, `launch/` and `msg/`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def share_folder() -> Path:
-    """Return the folder that holds the bundled `config/` and `launch/`.
+    """Return the folder that holds the bundled `config/`, `launch/` and `msg/`.
 
     In a checkout that is its root. colcon and pip both install to `PREFIX/share/dmot_ros`, with the Python
     code somewhere below the same prefix, so no ament index (and no ROS) is needed to find it.
