@@ -12,7 +12,11 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.recordings.folder import Folder, find_file
 from dmot_ros.recordings.truth import Truth
 
-__all__ = ["Recording", "Truth", "open_recording"]
+__all__ = ["NothingToTrack", "Recording", "Truth", "open_recording"]
+
+
+class NothingToTrack(InputError):
+    """A bag has no messages for any of the config's sensors."""
 
 
 class Recording(Protocol):

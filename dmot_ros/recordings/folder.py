@@ -128,7 +128,9 @@ class _DetectionRows:
                     f"{self.table.where(rows[start:end].min())}: this scan has {end - start} detections, and "
                     f"the limit is {limits.DETECTIONS_PER_SCAN}. Cluster them, or check that times differ."
                 )
-            yield Scan(sensor, stamp, pose, detections[start:end], None if noise is None else noise[start:end])
+            yield Scan(
+                sensor, stamp, pose, detections[start:end], None if noise is None else noise[start:end]
+            )
 
     def _usable(self, sensor: Sensor, rows: Ints, columns: list[int]) -> Ints:
         """The rows that hold a detection. One without any value only says that there was a scan."""
@@ -142,5 +144,7 @@ class _DetectionRows:
         broken = rows[~usable & ~np.isnan(self.values[rows]).all(axis=1)]
         if len(broken):
             detail = f"line {self.table.lines[broken[0]]}: {sensor.name} needs {', '.join(sensor.quantities)}"
-            self.ledger.note("dropped a detection with a missing, infinite or huge value", detail, len(broken))
+            self.ledger.note(
+                "dropped a detection with a missing, infinite or huge value", detail, len(broken)
+            )
         return rows[usable]

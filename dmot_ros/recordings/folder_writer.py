@@ -20,7 +20,9 @@ from dmot_ros.recordings.truth import Truth, write_truth
 from dmot_ros.text import writing
 
 
-def write_folder(folder: Path | str, config: Config, scans: Iterable[Scan], truth: Truth | None = None) -> int:
+def write_folder(
+    folder: Path | str, config: Config, scans: Iterable[Scan], truth: Truth | None = None
+) -> int:
     """Write the scans, the poses of moving sensors, and the truth if given; return the number of scans.
 
     No file of an earlier recording is replaced before the last scan has been written.

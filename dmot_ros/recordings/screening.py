@@ -9,10 +9,10 @@ import numpy as np
 from dmot_ros.arrays import Bools, Floats
 from dmot_ros.densities.gaussians import outer, transpose
 from dmot_ros.errors import Ledger
+from dmot_ros.limits import MAGNITUDE
 from dmot_ros.models.scan import Scan
 
-LARGEST = 1e9
-"""No length, speed or angle on Earth is larger, and the squares of larger ones overflow in the filters."""
+NOT_FINITE = "dropped a detection that is NaN, infinite or huge"
 
 _ROUNDING = 0.01
 """How far below zero rounding can bring an eigenvalue of a correlation matrix."""
@@ -20,7 +20,7 @@ _ROUNDING = 0.01
 
 def plausible(values: Floats) -> Bools:
     """Which rows hold only finite numbers of a sensible size."""
-    rows: Bools = np.asarray((np.abs(values) <= LARGEST).all(axis=-1))
+    rows: Bools = np.asarray((np.abs(values) <= MAGNITUDE).all(axis=-1))
     return rows
 
 
@@ -34,7 +34,7 @@ def screened(scan: Scan, ledger: Ledger) -> Scan:
     name = scan.sensor.name
     usable = plausible(scan.detections)
     if not usable.all():
-        ledger.note("dropped a detection that is NaN, infinite or huge", name, int((~usable).sum()))
+        ledger.note(NOT_FINITE, name, int((~usable).sum()))
         scan = scan.select(usable)
     if scan.covariances is not None:
         scan = replace(scan, covariances=_mended_noise(scan.covariances, scan.sensor.noise, name, ledger))
@@ -45,7 +45,7 @@ def screened(scan: Scan, ledger: Ledger) -> Scan:
 
 def _mended_noise(covariances: Floats, noise: Floats, name: str, ledger: Ledger) -> Floats | None:
     """Sound covariances stay bit for bit. The sensor's own `noise` stands in for what is missing or wrong."""
-    covariances = np.where(np.abs(covariances) <= LARGEST**2, covariances, 0.0)
+    covariances = np.where(np.abs(covariances) <= MAGNITUDE**2, covariances, 0.0)
     covariances = (covariances + transpose(covariances)) / 2
     # Publishers leave a variance that they do not know at zero, or mark it with -1.
     known = np.diagonal(covariances, axis1=1, axis2=2) > 1e-12 * np.diagonal(noise)
@@ -63,7 +63,7 @@ def _mended_noise(covariances: Floats, noise: Floats, name: str, ledger: Ledger)
 
 def _mended_pose_covariance(covariance: Floats, name: str, ledger: Ledger) -> Floats | None:
     """This one only adds to the noise, so it may be singular."""
-    if not (np.abs(covariance) <= LARGEST**2).all():
+    if not (np.abs(covariance) <= MAGNITUDE**2).all():
         ledger.note("ignored a pose covariance that is NaN, infinite or huge", name)
         return None
     covariance = (covariance + covariance.T) / 2

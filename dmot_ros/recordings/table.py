@@ -124,7 +124,9 @@ class Table:
             try:
                 values[cell] = parse(cell)
             except ValueError as cause:
-                raise InputError(f"{self.where(texts.index(cell))}: {column} {cell[:40]!r} {cause}.") from None
+                raise InputError(
+                    f"{self.where(texts.index(cell))}: {column} {cell[:40]!r} {cause}."
+                ) from None
         return [values[cell] for cell in texts]
 
     @cached_property

@@ -49,6 +49,8 @@ def read_tracks(path: Path | str) -> list[Tracks]:
     covariances = np.zeros((len(table), 4, 4))
     covariances[:, :2, :2] = np.nan_to_num(table.numbers(*COLUMNS[-3:]))[order][:, [[0, 1], [1, 2]]]
     return [
-        Tracks(int(times[at.start]), names[nodes[at.start]], ids[at], existence[at], means[at], covariances[at])
+        Tracks(
+            int(times[at.start]), names[nodes[at.start]], ids[at], existence[at], means[at], covariances[at]
+        )
         for at in runs(times, nodes)
     ]

@@ -30,6 +30,9 @@ class Trajectory(NamedTuple):
     def covers(self, time: int) -> bool:
         return bool(self.times[0] <= time <= self.times[-1])
 
+    def has_row(self, time: int) -> bool:
+        return bool(self.times[self.times.searchsorted(time)] == time)
+
     def pose(self, time: int) -> Pose:
         """Interpolated, turning the shorter way round."""
         before, after, share = self._around(time)

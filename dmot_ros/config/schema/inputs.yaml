@@ -54,6 +54,10 @@ properties:
     description: The frame of the messages' coordinates, in place of an empty or wrong `frame_id`.
     type: string
     minLength: 1
+  match_frame:
+    description: Take only the messages with this `frame_id`, where several sensors share one topic.
+    type: string
+    minLength: 1
   sensor_frame:
     description: >-
       The tf frame of the sensor itself, to which its field of view is tied. Left out, it is the messages'
@@ -94,7 +98,7 @@ properties:
   mount:
     description: >-
       Where the sensor sits in three dimensions, relative to its fixed pose or to the pose from its pose topic.
-      Not for a pose from tf, which has this already.
+      A fixed pose has x, y and yaw already, and a pose from tf has all six.
     type: object
     additionalProperties: false
     properties:
@@ -143,8 +147,8 @@ properties:
         exclusiveMinimum: 0
   background_time:
     description: >-
-      For the LaserScan of a fixed sensor: what stays in one place for about this many seconds becomes background,
-      and is not detected. Left out, it is 60. With 0, no background is removed.
+      For a LaserScan: the first scan, and what then stays in one place for this many seconds, is background and
+      is not detected. With 0, none is removed. Left out, it is 60 for a fixed pose and 0 for a `moving` one.
     type: number
     minimum: 0
   classes:

@@ -1,0 +1,24 @@
+"""Draft a commented network file from the topics, types, frames and rates in a bag."""
+
+import argparse
+from pathlib import Path
+
+from dmot_ros.errors import InputError
+from dmot_ros.recordings.draft import draft_config
+from dmot_ros.text import writing
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bag", type=Path, metavar="BAG", help="a bag's folder, or one .mcap or .db3 file")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="a new file; by default, standard output")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.out and arguments.out.is_file():
+        raise InputError(f"{arguments.out}: exists already, and may hold your edits. Choose another name.")
+    text = draft_config(arguments.bag)
+    if arguments.out:
+        with writing(arguments.out) as stream:
+            stream.write(text)
+    else:
+        print(text, end="")

@@ -1,0 +1,58 @@
+"""From pixels to directions, by the model in a sensor_msgs CameraInfo."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dmot_ros.arrays import Floats
+
+_ITERATIONS = 20
+
+
+def pixel_rays(info: Any, pixels: Floats, rectified: bool) -> Floats:
+    """The direction of each pixel (u, v) in the camera's optical frame, (n, 3)."""
+    matrix = np.reshape(info.p, (3, 4))[:, :3] if rectified else np.reshape(info.k, (3, 3))
+    if not (np.isfinite(matrix).all() and matrix[0, 0] > 0 and matrix[1, 1] > 0):
+        raise ValueError("the CameraInfo has no focal length: calibrate the camera")
+    # The calibration is of the full image, before binning and cropping.
+    full = pixels * (info.binning_x or 1, info.binning_y or 1) + (info.roi.x_offset, info.roi.y_offset)
+    plane = np.linalg.solve(matrix[:2, :2], (full - matrix[:2, 2]).T).T
+    if rectified:
+        rays: Floats = _rays(plane) @ (np.reshape(info.r, (3, 3)) if np.any(info.r) else np.eye(3))
+        return rays
+    distortion = np.concatenate((info.d, np.zeros(8)))
+    if info.distortion_model in ("equidistant", "fisheye"):
+        return _fisheye_rays(plane, distortion)
+    if info.distortion_model in ("plumb_bob", "rational_polynomial") or not distortion.any():
+        return _rays(_undistorted(plane, distortion))
+    raise ValueError(
+        f"unknown distortion model {info.distortion_model[:40]!r}: detect in the rectified image"
+    )
+
+
+def _rays(plane: Floats) -> Floats:
+    return np.column_stack((plane, np.ones(len(plane))))
+
+
+def _undistorted(seen: Floats, distortion: Floats) -> Floats:
+    """Invert the Brown-Conrady model by fixed-point iteration."""
+    k1, k2, p1, p2, k3, k4, k5, k6 = distortion[:8]
+    x, y = seen.T
+    for _ in range(_ITERATIONS if distortion.any() else 0):
+        r2 = x * x + y * y
+        radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        x, y = (
+            (seen[:, 0] - 2 * p1 * x * y - p2 * (r2 + 2 * x * x)) / radial,
+            (seen[:, 1] - 2 * p2 * x * y - p1 * (r2 + 2 * y * y)) / radial,
+        )
+    return np.column_stack((x, y))
+
+
+def _fisheye_rays(seen: Floats, distortion: Floats) -> Floats:
+    """In the Kannala-Brandt model, the distance from the centre is a polynomial in the angle off the axis."""
+    angle = radius = np.maximum(np.hypot(seen[:, 0], seen[:, 1]), 1e-12)
+    for _ in range(_ITERATIONS):
+        angle = radius / np.polyval((*distortion[3::-1], 1), angle**2)
+    return np.column_stack((seen * (np.sin(angle) / radius)[:, None], np.cos(angle)))
