@@ -117,7 +117,7 @@ class InstallData(Command):
             prefix = work / "install"
             run_cmake(work / "build", prefix)
 
-            # Of the Python package take only what rosidl made: setuptools installs the sources, or links them.
+            # Of the Python package take only what rosidl made: setuptools sees to the sources.
             (generated,) = prefix.glob("**/*-packages/dmot_ros")
             package = Path(self.installation.install_lib) / "dmot_ros"
             no_caches = shutil.ignore_patterns("__pycache__")
