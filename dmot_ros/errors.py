@@ -25,11 +25,12 @@ class Ledger:
 
     def __init__(self, owner: str) -> None:
         self.owner = owner
+        self.quiet = False
         self.counts: Counter[str] = Counter()
         self.details: dict[str, str] = {}
 
     def note(self, reason: str, detail: str = "", count: int = 1) -> None:
-        if reason not in self.counts:
+        if reason not in self.counts and not self.quiet:
             logger.warning("%s: %s%s", self.owner, reason, f" ({detail})" if detail else "")
         self.counts[reason] += count
         self.details[reason] = detail

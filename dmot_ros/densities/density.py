@@ -24,12 +24,14 @@ class TrackTable(NamedTuple):
     unseen: Ints
     """Steps since a scan last covered the track, at this node or at the one that it came from."""
     hops: Floats
-    """How far the track has travelled from a node that applied such a scan itself."""
+    """How far the node is from the sensor that made that scan."""
 
     @staticmethod
     def new(labels: Ints, existence: Floats) -> TrackTable:
         count = len(labels)
-        return TrackTable(labels, existence, np.zeros(count, bool), np.zeros(count, np.int64), np.zeros(count))
+        return TrackTable(
+            labels, existence, np.zeros(count, bool), np.zeros(count, np.int64), np.zeros(count)
+        )
 
     @staticmethod
     def concatenate(parts: Sequence[TrackTable]) -> TrackTable:
@@ -37,6 +39,23 @@ class TrackTable(NamedTuple):
 
     def take(self, which: Ints | Bools) -> TrackTable:
         return TrackTable._make([column[which] for column in self])
+
+    def aged(self, survival_probability: float) -> TrackTable:
+        """The table one step on."""
+        return self._replace(existence=self.existence * survival_probability, unseen=self.unseen + 1)
+
+    def observed(self, existence: Floats, covered: Bools, hops: float) -> TrackTable:
+        """The table after a scan from `hops` away, which had the `covered` tracks in view."""
+        nearer = covered & ((self.unseen > 0) | (self.hops > hops))
+        unseen = self.unseen * ~covered
+        return TrackTable(self.labels, existence, self.confirmed, unseen, np.where(nearer, hops, self.hops))
+
+    def likeliest(self, count: int) -> Bools:
+        """Which tracks are among the `count` likeliest."""
+        if len(self.labels) <= count:
+            return np.ones(len(self.labels), bool)
+        chosen: Bools = (-self.existence).argsort(kind="stable").argsort() < count
+        return chosen
 
 
 class Hypotheses(NamedTuple):
@@ -87,6 +106,9 @@ class Density:
 
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and covariance of each track."""
+        if self.mixture.size == self.size:
+            order = self.mixture.owners.argsort()
+            return self.mixture.means[order], self.mixture.covariances[order]
         return self.mixture.moments(self.size)
 
     def collapsed(self) -> Density:

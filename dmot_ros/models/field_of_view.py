@@ -39,7 +39,9 @@ class FieldOfView(NamedTuple):
             depth = np.minimum(farthest - distance, distance - nearest if nearest > 0 else np.inf)
         if self.bearing and (half_width := (self.bearing[1] - self.bearing[0]) / 2) < np.pi - 1e-3:
             off_axis = np.abs(wrap(np.arctan2(points[:, 1], points[:, 0]) - self.bearing[0] - half_width))
-            depth = np.minimum(depth, distance * np.sin(np.clip(half_width - off_axis, -np.pi / 2, np.pi / 2)))
+            depth = np.minimum(
+                depth, distance * np.sin(np.clip(half_width - off_axis, -np.pi / 2, np.pi / 2))
+            )
         if self.polygon:
             depth = np.minimum(depth, _depth_in_polygon(np.array(self.polygon), points))
         return depth

@@ -77,7 +77,9 @@ class Motion:
         probabilities = np.array(self.switching)[mixture.modes]
         sources, modes = probabilities.nonzero()
         split = mixture.take(sources)
-        return split._replace(log_weights=split.log_weights + np.log(probabilities[sources, modes]), modes=modes)
+        return split._replace(
+            log_weights=split.log_weights + np.log(probabilities[sources, modes]), modes=modes
+        )
 
     def in_every_mode(self, mixture: Mixture) -> Mixture:
         """Each component split evenly over all modes, for a track whose mode nothing is known of."""

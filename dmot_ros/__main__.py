@@ -1,0 +1,7 @@
+"""`python -m dmot_ros` is the `dmot` command."""
+
+import sys
+
+from dmot_ros.cli import main
+
+sys.exit(main())

@@ -1,0 +1,65 @@
+"""The `dmot` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`."""
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from dmot_ros.errors import InputError, MissingExtraError
+
+COMMANDS = {
+    "demo": "run a live network on a bundled scenario, and score and draw it",
+    "track": "run the whole network in one process, without ROS, on a recording",
+    "run": "run the network, or one node of it, as ROS 2 nodes",
+    "simulate": "write a recording, with its truth, from a scenario",
+    "evaluate": "score tracks against the truth",
+    "plot": "draw tracks, as a picture or an animation",
+    "check": "validate a network file, and a recording against it",
+    "init": "draft a network file from a bag",
+    "convert": "turn a folder into a bag, or a bag into a folder",
+    "calibrate": "estimate each sensor's noise, bias, detection probability and clutter",
+    "experiment": "compare filters and rules over Monte Carlo trials",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one subcommand. The exit status is 0 when done, 2 for bad input and 1 for anything else."""
+    # The matrices are 4 by 4, so a thread pool only costs. This must come before NumPy is imported.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    words = list(sys.argv[1:] if argv is None else argv)
+    logging.basicConfig(format="%(levelname)s: %(message)s")
+    try:
+        arguments = _parser(words[0] if words else "").parse_args(words)
+        arguments.command_module.run(arguments)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
+    except (MissingExtraError, OSError) as error:
+        return _fail(str(error), 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 1)
+    return 0
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    """Only the chosen subcommand is imported, so that none pays for another's libraries."""
+    parser = argparse.ArgumentParser(prog="dmot", description="Distributed multi-object tracking.")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary)
+        if name == chosen:
+            module = importlib.import_module(f"{__name__}.{name}")
+            command.description = module.__doc__
+            command.set_defaults(command_module=module)
+            module.add_arguments(command)
+    return parser
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    return status

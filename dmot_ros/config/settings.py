@@ -1,0 +1,65 @@
+"""A loaded network file. The schema documents each value and holds its default."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.models.geometry import Pose, Region
+from dmot_ros.models.sensors import Sensor
+
+
+class SensorConfig(NamedTuple):
+    model: Sensor
+    pose: Pose | None
+    """None for a sensor that moves."""
+    input: Mapping[str, Any]
+
+
+class NodeConfig(NamedTuple):
+    name: str
+    sensors: tuple[str, ...]
+    neighbours: tuple[str, ...]
+    position: tuple[float, float] | None = None
+
+
+class FusionSettings(NamedTuple):
+    rule: str
+    steps: int
+    """L, the exchanges in a step; none for `centralized` and `none`."""
+    prior_steps: int
+    reach: int
+    likelihood_weight: str
+    trigger: float
+    max_bytes: int | None
+
+
+class Timing(NamedTuple):
+    """In nanoseconds, except `patience`, which is in steps."""
+
+    scan_wait: int
+    exchange_wait: int
+    max_age: int
+    patience: int
+
+
+@dataclass(frozen=True)
+class Config:
+    """The network as it runs: `nodes` holds the generated topology, or the one node `central`."""
+
+    source: str
+    """Where it came from, for messages."""
+    frame: str
+    period: int
+    """Nanoseconds."""
+    filter: FilterSettings
+    fusion: FusionSettings
+    timing: Timing
+    sensors: Mapping[str, SensorConfig]
+    nodes: Mapping[str, NodeConfig]
+    raw: Mapping[str, Any]
+    """The file's own content, with overrides and defaults; `config_from_dict` makes this config of it."""
+
+    @property
+    def region(self) -> Region:
+        return self.filter.region

@@ -1,0 +1,41 @@
+"""Local Bayes recursions. A new filter is one file, and one line in FILTERS."""
+
+import importlib
+from typing import Any, NamedTuple
+
+from dmot_ros.filters.settings import FilterSettings
+
+_BASELINES = ("centralized", "none")
+_ONE_OBJECT = ("clcp", "kla", "cl", "global", *_BASELINES)
+_MANY_OBJECTS = ("clcp", "kla", "arithmetic", "global", *_BASELINES)
+
+
+class FilterKind(NamedTuple):
+    module: str
+    name: str
+    rules: tuple[str, ...]
+    """The fusion rules that have a meaning for it."""
+    intensity: bool = False
+    """Whether its tracks are the terms of an intensity, with weights that may exceed one and no lasting ids."""
+
+    @property
+    def single_object(self) -> bool:
+        return "cl" in self.rules
+
+
+FILTERS = {
+    "lmb": FilterKind("lmb", "LabeledMultiBernoulli", _MANY_OBJECTS),
+    "mdglmb": FilterKind("mdglmb", "MarginalizedDeltaGlmb", _MANY_OBJECTS),
+    "dglmb": FilterKind("dglmb", "DeltaGlmb", _BASELINES),
+    "cphd": FilterKind("cphd", "CardinalizedPhd", _MANY_OBJECTS, intensity=True),
+    "phd": FilterKind("phd", "Phd", _MANY_OBJECTS, intensity=True),
+    "kalman": FilterKind("single_object", "Kalman", _ONE_OBJECT),
+    "imm": FilterKind("single_object", "InteractingMultipleModel", _ONE_OBJECT),
+    "gpb1": FilterKind("single_object", "FirstOrderPseudoBayesian", _ONE_OBJECT),
+}
+
+
+def make_filter(settings: FilterSettings) -> Any:
+    """The filter that `settings.type` names. Only its own module is loaded."""
+    kind = FILTERS[settings.type]
+    return getattr(importlib.import_module(f"{__name__}.{kind.module}"), kind.name)(settings)

@@ -1,0 +1,105 @@
+"""The Gaussian-mixture labeled multi-Bernoulli filter (thesis, chapter 5), and its consensus (chapter 6)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmot_ros.arrays import TINY, Bools, Floats, group_sum
+from dmot_ros.densities.density import Density
+from dmot_ros.densities.mixture import Mixture
+from dmot_ros.densities.reduction import merge, prune
+from dmot_ros.filters.belief_propagation import marginals
+from dmot_ros.filters.life_cycle import ended, reportable
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.update import Observation, Update
+from dmot_ros.fusion import bernoulli
+from dmot_ros.fusion.alignment import align
+from dmot_ros.fusion.consensus import Opinions
+
+_WORTH_SENDING = 0.1
+"""A tentative track below this is mostly clutter, and the scans that travel tell of it anyway."""
+
+
+@dataclass(frozen=True)
+class LabeledMultiBernoulli:
+    settings: FilterSettings
+
+    def initial(self) -> Density:
+        return Density.empty()
+
+    def predict(self, density: Density) -> Density:
+        tracks = density.tracks.aged(self.settings.survival_probability)
+        return Density(self.settings.motion.predict(density.mixture), tracks)
+
+    def add_births(self, density: Density, births: Density) -> Density:
+        return density.extended(Density(self.settings.motion.in_every_mode(births.mixture), births.tracks))
+
+    def correct(self, density: Density, observation: Observation) -> tuple[Density, Floats]:
+        """The δ-GLMB update, brought back to an LMB through the marginal association probabilities."""
+        mixture, tracks, count = density.mixture, density.tracks, density.size
+        update = Update(mixture, observation, self.settings)
+        owners, weights = mixture.owners, np.exp(mixture.log_weights)
+        seen = group_sum(owners, weights * update.detection_probabilities, count)
+        # Each component's mass r α, against its track's being absent or missed.
+        odds = (tracks.existence / (1 - tracks.existence * seen))[owners] * weights
+        claimants = owners[update.components]
+        hits, missed, unexplained = marginals(
+            claimants,
+            update.detections,
+            odds[update.components] * update.ratios,
+            count,
+            len(observation.scan.detections),
+        )
+        misses = odds * missed[owners] * (1 - update.detection_probabilities) + TINY
+        existence = group_sum(owners, misses, count) + group_sum(claimants, hits, count)
+
+        floor = self.settings.prune_threshold * existence
+        kept, pairs = (misses >= floor[owners]).nonzero()[0], (hits >= floor[claimants]).nonzero()[0]
+        mixture = Mixture.concatenate([mixture.take(kept), update.corrected(pairs)])
+        masses = np.concatenate((misses[kept], hits[pairs]))
+        mixture = mixture.weighted(np.log(masses / group_sum(mixture.owners, masses, count)[mixture.owners]))
+        covered = (seen > observation.scan.sensor.detection_probability / 2) | (missed < 0.5)
+        tracks = tracks.observed(np.minimum(existence, 1), covered, observation.hops)
+        posterior = Density(mixture, tracks)
+        # Merging after every scan would take longer than the update.
+        return self.compact(posterior) if mixture.size > 4 * count + 64 else posterior, unexplained
+
+    def compact(self, density: Density) -> Density:
+        return replace(density, mixture=self._simplify(density.mixture).normalized(density.size)[0])
+
+    def reduce(self, density: Density) -> Density:
+        settings, tracks = self.settings, density.tracks
+        alive = tracks.existence >= settings.min_existence
+        # A confirmed track that has died stays for one more step, so that neighbours who cannot see it hear.
+        wanted = (alive | tracks.confirmed) & tracks.likeliest(settings.max_tracks)
+        confirmed = alive & (tracks.confirmed | (tracks.existence >= settings.confirm_existence))
+        density = self.compact(Density(density.mixture, tracks._replace(confirmed=confirmed)).keep(wanted))
+        return density.keep(~ended(density.tracks, *density.moments(), settings))
+
+    def estimate(self, density: Density) -> Density:
+        density = density.collapsed()
+        return density.keep(reportable(density.tracks, density.mixture.covariances, self.settings))
+
+    def restrict(self, density: Density, wanted: Bools) -> Density:
+        return density.keep(wanted)
+
+    def geometric_average(self, opinions: Opinions) -> Density:
+        alignment = align(opinions, self.settings.min_existence)
+        return bernoulli.geometric_average(opinions, alignment, self._simplify, self.settings.prune_threshold)
+
+    def arithmetic_average(self, opinions: Opinions) -> Density:
+        return bernoulli.arithmetic_average(opinions, align(opinions, self.settings.min_existence))
+
+    def summarize(self, density: Density) -> tuple[Density, Bools]:
+        existence = density.tracks.existence
+        news = (existence >= _WORTH_SENDING) | (existence < self.settings.min_existence)
+        return density.collapsed(), density.tracks.confirmed | news
+
+    def fuse_priors(self, prior: Density, summaries: Opinions) -> Density:
+        alignment = align(summaries, self.settings.min_existence)
+        return bernoulli.follow_summaries(prior, alignment, self.settings.motion.in_every_mode)
+
+    def _simplify(self, mixture: Mixture) -> Mixture:
+        settings = self.settings
+        limit = settings.max_components * len(settings.motion.modes)
+        return prune(merge(mixture, settings.merge_threshold), settings.prune_threshold, limit)

@@ -1,0 +1,69 @@
+"""One node's multi-object update: a filter, its birth model, and the scans of a step."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from dmot_ros.arrays import SECOND
+from dmot_ros.densities.density import Density
+from dmot_ros.filters.protocol import MultiObjectFilter
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.update import Observation
+from dmot_ros.models.birth import AdaptiveBirth, StaticBirth
+from dmot_ros.models.crossings import crossing_births
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.sensors import measurable_volume
+
+_RAREST_CLUTTER = 1e-4
+"""Per scan. With none at all, a stray detection would be impossible."""
+
+
+def observe(scan: Scan, time: int, settings: FilterSettings, hops: float = 0.0) -> Observation:
+    """The scan as the step at `time` takes it."""
+    newcomers = settings.birth.rate if isinstance(settings.birth, AdaptiveBirth) else 0.0
+    rate = max(scan.sensor.clutter_rate + newcomers, _RAREST_CLUTTER)
+    intensity = rate / measurable_volume(scan.sensor, scan.pose, settings.region)
+    return Observation(scan, intensity, (time - scan.stamp) / SECOND, hops)
+
+
+@dataclass(frozen=True)
+class Recursion:
+    filter: MultiObjectFilter
+    settings: FilterSettings
+
+    def update(
+        self, prior: Density, observations: Iterable[Observation], time: int
+    ) -> tuple[Density, list[Scan]]:
+        """Correct with one scan after another, in an order on which all nodes agree.
+
+        Also returns the leftovers: the unexplained part of each scan whose detections give no position.
+        """
+        birth, density, leftovers = self.settings.birth, prior, []
+        if isinstance(birth, StaticBirth):
+            density = self.filter.add_births(density, birth.tracks(time))
+        for observation in sorted(observations, key=lambda observation: observation.scan.key):
+            scan = observation.scan
+            density, unexplained = self.filter.correct(density, observation)
+            if isinstance(birth, StaticBirth):
+                continue
+            if scan.sensor.locates:
+                births = birth.tracks(scan, unexplained, observation.lag, self.settings.min_existence)
+                births.tracks.hops[:] = observation.hops
+                density = self._with(density, births)
+            else:
+                leftovers.append(scan.select(unexplained > 0.5))
+        return density, leftovers
+
+    def add_crossings(self, density: Density, leftovers: Sequence[Scan], time: int) -> Density:
+        """Start tracks where the leftovers of several sensors meet."""
+        settings = self.settings
+        if len(leftovers) < 2 or not isinstance(settings.birth, AdaptiveBirth):
+            return density
+        ordered = sorted(leftovers, key=lambda scan: scan.key)
+        births = crossing_births(ordered, settings.birth, settings.region, time, settings.min_existence)
+        return self._with(density, births)
+
+    def _with(self, density: Density, births: Density) -> Density:
+        if births.size:
+            # A label is a hash, and a neighbour's track of this very detection may have come before the scan.
+            births = births.keep((births.tracks.labels[:, None] != density.tracks.labels).all(axis=1))
+        return self.filter.add_births(density, births) if births.size else density

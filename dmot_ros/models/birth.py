@@ -1,0 +1,60 @@
+"""Where new objects come from: known sites, or detections that no track explains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmot_ros.arrays import Floats
+from dmot_ros.densities.density import Density
+from dmot_ros.models.labels import new_labels
+from dmot_ros.models.scan import Scan
+
+
+@dataclass(frozen=True, eq=False)
+class StaticBirth:
+    """The thesis's model: at every step, one Bernoulli track at each site, under a label known to all."""
+
+    existence: Floats
+    """r_B, (sites,)."""
+    means: Floats
+    covariances: Floats
+
+    def tracks(self, time: int) -> Density:
+        labels = new_labels(time, "", np.arange(len(self.existence)))
+        return Density.of_gaussians(labels, self.existence, self.means, self.covariances)
+
+
+@dataclass(frozen=True)
+class AdaptiveBirth:
+    """Objects appear anywhere, and are first known by a detection that nothing else explains."""
+
+    rate: float
+    """λ_B, the mean number of objects that a scan detects for the first time."""
+    velocity_std: float
+    max_existence: float
+    """What one detection can make of a track, however rare false detections are said to be."""
+
+    def tracks(self, scan: Scan, unexplained: Floats, lag: float, min_existence: float) -> Density:
+        """A track `lag` seconds on from each detection of a sensor that locates.
+
+        A detection that comes from no track comes from a new object or is false, in the ratio λ_B : λ.
+        """
+        existence = min(self.rate / (self.rate + scan.sensor.clutter_rate), self.max_existence)
+        # In dense clutter every birth is unlikely, and none would pass a fixed threshold.
+        born = (unexplained > min(min_existence / existence, 0.5)).nonzero()[0]
+        if not len(born):
+            return Density.empty()
+        positions, spreads = scan.located
+        means, covariances = self.at_rest(positions[born], spreads[born], lag)
+        labels = new_labels(scan.stamp, scan.sensor.name, born)
+        return Density.of_gaussians(labels, existence * unexplained[born], means, covariances)
+
+    def at_rest(self, positions: Floats, spreads: Floats, lag: float) -> tuple[Floats, Floats]:
+        """Gaussian states of unknown velocity, `lag` seconds after they were at these positions."""
+        drift = self.velocity_std * np.array(((lag, 0), (0, lag), (1, 0), (0, 1)))
+        covariances = (drift @ drift.T)[None].repeat(len(positions), axis=0)
+        covariances[:, :2, :2] += spreads
+        return np.concatenate((positions, np.zeros_like(positions)), axis=1), covariances
+
+
+Birth = StaticBirth | AdaptiveBirth

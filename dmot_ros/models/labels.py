@@ -1,0 +1,23 @@
+"""Track ids. A track is named after the detection that began it, so nodes agree without asking."""
+
+import zlib
+
+import numpy as np
+
+from dmot_ros.arrays import Ints
+
+_SERIAL_BITS = 21
+"""Leaves 42 bits for the time in milliseconds, which last until the year 2109."""
+_SERIAL_MASK = (1 << _SERIAL_BITS) - 1
+
+
+def new_labels(stamp: int, source: str, indices: Ints) -> Ints:
+    """ℓ for the given detections of one scan. Later stamps give greater labels, so none comes twice."""
+    start = zlib.crc32(f"{source} {stamp}".encode())
+    milliseconds = stamp // 1_000_000 % (1 << 63 - _SERIAL_BITS)
+    return milliseconds << _SERIAL_BITS | (start + indices.astype(np.int64)) & _SERIAL_MASK
+
+
+def sibling_label(label: int) -> int:
+    """Another label of the same age, for the second of two objects that have come to share one."""
+    return label & ~_SERIAL_MASK | (label + 1 + zlib.crc32(str(label).encode()) % _SERIAL_MASK) & _SERIAL_MASK

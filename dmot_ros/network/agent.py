@@ -1,0 +1,196 @@
+"""One node, as a state machine with no clock, thread or socket of its own."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dmot_ros.arrays import SECOND
+from dmot_ros.config import Config
+from dmot_ros.config.validation import suggestion
+from dmot_ros.densities.density import Density
+from dmot_ros.errors import InputError, Ledger
+from dmot_ros.filters import FILTERS
+from dmot_ros.fusion.consensus import metropolis_weights
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.network.exchange import Exchanges, Heard, Rule
+from dmot_ros.network.message_size import message_bytes
+from dmot_ros.network.messages import FusionMessage, Payload, Signature
+from dmot_ros.network.multi_object_rules import ConsensusOnPosteriors, ConsensusOnPriorsAndScans
+from dmot_ros.network.neighbours import Neighbours
+from dmot_ros.network.packing import pack
+from dmot_ros.network.scan_queue import ScanQueue
+from dmot_ros.network.validation import BadMessageError, check_scan
+
+_BACKLOG = 3
+"""A node that is this many steps behind skips to the present. A clock that goes back as far has been reset."""
+_LONGEST_COAST = 50
+"""After skipping more steps than this, predicting would only be a slow way to forget."""
+
+
+class Agent:
+    """Hand it scans, neighbours' messages and the time in nanoseconds; it yields messages and tracks.
+
+    Step k begins `timing.scan_wait` after k periods. Each of its exchanges ends when all neighbours that
+    are present have been heard, or at its deadline.
+    """
+
+    def __init__(self, config: Config, name: str) -> None:
+        if name not in config.nodes:
+            raise InputError(f"{config.source}: there is no node {name}. {suggestion(name, config.nodes)}")
+        self.config, self.name = config, name
+        self.ledger = Ledger(name)
+        self.scans = ScanQueue(config.timing.max_age, self.ledger)
+        self.neighbours = Neighbours(config, name, self.ledger)
+        self.steps_done = self.steps_skipped = self.restarts = self.messages_sent = self.bytes_sent = 0
+        self.step = 0
+        """The step that is under way, or else the next."""
+        self._signature = Signature.of(config)
+        self._now: int | None = None
+        self._forget()
+
+    @property
+    def deadline(self) -> int:
+        """When `advance` must next be called, if no message comes before."""
+        timing = self.config.timing
+        waits = 0 if self._exchanges is None else self._exchange + 1
+        return self.step * self.config.period + timing.scan_wait + waits * timing.exchange_wait
+
+    @property
+    def waiting(self) -> bool:
+        """Whether a step has begun and is waiting for neighbours."""
+        return self._exchanges is not None
+
+    def observe(self, scan: Scan) -> None:
+        """Take a scan of one of the node's own sensors. Scans may come in any order."""
+        try:
+            check_scan(scan)
+        except BadMessageError as error:
+            self.ledger.note("scan dropped: it is malformed", f"{scan.sensor.name}: {error}")
+        else:
+            self.scans.add(scan)
+
+    def receive(self, message: FusionMessage, now: int) -> None:
+        """Take a neighbour's message. Call `advance` next, since the node may have been waiting for it."""
+        self._follow_clock(now)
+        self.neighbours.receive(message, now)
+
+    def advance(self, now: int) -> Iterator[FusionMessage | Tracks]:
+        """Do what is due, as this is iterated. Each output comes as soon as it can be sent."""
+        self._follow_clock(now)
+        while now >= self.deadline or (
+            self.waiting and self.neighbours.all_heard((self.step, self._exchange))
+        ):
+            try:
+                payload = self._resume() if self.waiting else self._begin(now)
+            except StopIteration as finished:
+                yield self._finish(finished.value)
+            except np.linalg.LinAlgError as error:
+                yield self._finish(self._start_over(str(error)))
+            else:
+                yield self._message(payload, now)
+
+    def _forget(self) -> None:
+        self._rule = _make_rule(self.config, self.name, self.ledger)
+        self.density: Density = self._rule.filter.initial()
+        """The posterior of the last finished step."""
+        self._exchanges: Exchanges | None = None
+        self._exchange = 0
+
+    def _follow_clock(self, now: int) -> None:
+        period, before = self.config.period, self._now
+        if before is not None and now > before - _BACKLOG * period:
+            self._now = max(now, before)
+            return
+        if before is not None:
+            self.ledger.note("started afresh: the clock went back", f"by {(before - now) / SECOND:.3f} s")
+            self.restarts += 1
+            self.scans.restart()
+            self._forget()
+        self._now, self.step = now, -((self.config.timing.scan_wait - now) // period)
+        self.neighbours.restart(self.step)
+
+    def _begin(self, now: int) -> Payload:
+        if (behind := (now - self.deadline) // self.config.period) >= _BACKLOG:
+            self._skip(behind)
+        time = self.step * self.config.period
+        self._exchanges, self._exchange = self._rule.step(self.density, self.scans.take(time, now), time), 0
+        return next(self._exchanges)
+
+    def _skip(self, steps: int) -> None:
+        """Shed the steps that are overdue, with their scans, so that the node never falls further behind."""
+        self.ledger.note("step skipped: the clock jumped ahead, or the node is overloaded", count=steps)
+        self.steps_skipped += steps
+        self.step += steps
+        self.scans.shed_until((self.step - 1) * self.config.period)
+        if steps > _LONGEST_COAST:
+            self._forget()
+            return
+        for _ in range(steps):
+            self.density = self._rule.filter.reduce(self._rule.filter.predict(self.density))
+
+    def _resume(self) -> Payload:
+        assert self._exchanges is not None
+        batches = self.neighbours.close((self.step, self._exchange))
+        # A late message may be followed by one with scans only, and its density is still the newest.
+        newest = [max(batch, key=lambda m: (m.density is not None, m.step, m.exchange)) for batch in batches]
+        relayed = [scan for batch in batches for message in batch for scan in message.scans]
+        heard = Heard(
+            payloads=[self._brought_forward(message) for message in newest],
+            weights=metropolis_weights(self._degree(), [message.degree for message in newest])[1:],
+            delays=np.array([self.step - message.step for message in newest], np.int64),
+            scans=[
+                scan for scan in sorted(relayed, key=lambda scan: scan.hops) if self.scans.admit(scan.scan)
+            ],
+            lossy=self.neighbours.lossy(self.step),
+        )
+        self._exchange += 1
+        return self._exchanges.send(heard)
+
+    def _brought_forward(self, message: FusionMessage) -> Payload:
+        density = message.payload.density
+        for _ in range(self.step - message.step):
+            if density is not None:
+                mixture = self.config.filter.motion.advance(density.mixture)
+                density = replace(density, mixture=mixture, tracks=density.tracks.aged(1.0))
+        return message.payload._replace(density=density)
+
+    def _degree(self) -> int:
+        return len(self.neighbours.present(self.step))
+
+    def _message(self, payload: Payload, now: int) -> FusionMessage:
+        packed = None if payload.density is None else pack(payload.density)
+        header = (self._signature, self.name, self.step, self._exchange, now, self._degree())
+        message = FusionMessage(*header, packed, payload.scans, payload.likelihood)
+        self.messages_sent += 1
+        self.bytes_sent += message_bytes(message)
+        return message
+
+    def _finish(self, density: Density) -> Tracks:
+        numbers = (density.tracks.existence, *density.mixture[:3])
+        if not all(np.isfinite(array).all() for array in numbers):
+            density = self._start_over("a number is not finite")
+        self.density, self._exchanges = density, None
+        self.step += 1
+        self.steps_done += 1
+        estimate = self._rule.filter.estimate(density)
+        order = estimate.tracks.labels.argsort(kind="stable")
+        columns = (estimate.tracks.labels, np.minimum(estimate.tracks.existence, 1), *estimate.moments())
+        return Tracks((self.step - 1) * self.config.period, self.name, *(column[order] for column in columns))
+
+    def _start_over(self, cause: str) -> Density:
+        """The last defence against extreme input. The neighbours' tracks come back within a step."""
+        self.ledger.note("started afresh: the filter broke down numerically", cause)
+        self.restarts += 1
+        self._forget()
+        return self.density
+
+
+def _make_rule(config: Config, name: str, ledger: Ledger) -> Rule:
+    if FILTERS[config.filter.type].single_object:
+        from dmot_ros.network.single_object_rules import single_object_rule
+
+        return single_object_rule(config, name, ledger)
+    kind = ConsensusOnPriorsAndScans if config.fusion.rule == "clcp" else ConsensusOnPosteriors
+    return kind(config, name, ledger)

@@ -1,0 +1,115 @@
+"""The neighbours that a node listens to: their messages, and whether they are worth waiting for."""
+
+from dataclasses import dataclass, field
+
+from dmot_ros.arrays import SECOND
+from dmot_ros.config import Config
+from dmot_ros.errors import Ledger
+from dmot_ros.network.messages import FusionMessage, Signature
+from dmot_ros.network.validation import BadMessageError
+
+Turn = tuple[int, int]
+"""A step, and an exchange within it."""
+
+_LOSS_MEMORY = 20
+"""For this many steps after a message was missed, the links count as lossy."""
+
+
+@dataclass
+class Neighbour:
+    heard: int = 0
+    """Messages accepted."""
+    late: int = 0
+    """Of those, the ones that came after their exchange had closed. They are used in the next."""
+    missed: int = 0
+    """Exchanges that closed without it, while it was thought to be there."""
+    dropped: int = 0
+    clock_offset: float = 0.0
+    """Seconds by which its clock is ahead, less the time that a message takes; smoothed."""
+    mismatch: str = ""
+    """How its settings differ from ours, if they do."""
+    latest: Turn | None = None
+    inbox: dict[Turn, FusionMessage | None] = field(default_factory=dict)
+    """A used message leaves None behind, by which its duplicate is known."""
+
+
+class Neighbours:
+    def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
+        self.by_name = {other: Neighbour() for other in config.nodes[name].neighbours}
+        self._signature, self._ledger = Signature.of(config), ledger
+        self._patience = config.timing.patience
+        self._horizon = -(-config.timing.max_age // config.period)
+        self._began = 0
+        self._closed: Turn | None = None
+        self._last_loss: int | None = None
+
+    def restart(self, step: int) -> None:
+        """Wait for every neighbour again, and forget what was said after the time that is now."""
+        self._began, self._closed, self._last_loss = step, None, None
+        for neighbour in self.by_name.values():
+            neighbour.latest, neighbour.inbox = None, {}
+
+    def receive(self, message: FusionMessage, now: int) -> None:
+        neighbour = self.by_name.get(message.sender)
+        if neighbour is None:
+            self._ledger.note("message dropped: its sender is not a neighbour", repr(message.sender[:80]))
+            return
+        offset = (message.sent - now) / SECOND
+        neighbour.clock_offset += (offset - neighbour.clock_offset) / min(
+            1 + neighbour.heard + neighbour.dropped, 10
+        )
+        if refusal := self._refusal(neighbour, message, now):
+            neighbour.dropped += 1
+            self._ledger.note(f"message dropped: {refusal[0]}", f"from {message.sender}: {refusal[1]}")
+            return
+        turn = (message.step, message.exchange)
+        neighbour.inbox[turn] = message
+        neighbour.latest = max(turn, neighbour.latest or turn)
+        neighbour.heard += 1
+        neighbour.late += self._closed is not None and turn <= self._closed
+
+    def present(self, step: int) -> list[str]:
+        """The neighbours heard lately. At the start all are, so that the first steps wait for them."""
+        return [
+            name
+            for name, neighbour in self.by_name.items()
+            if step - (neighbour.latest[0] if neighbour.latest else self._began) < self._patience
+        ]
+
+    def all_heard(self, turn: Turn) -> bool:
+        """Whether waiting is pointless. One that has gone on to a later turn will not repeat this one."""
+        latest = (self.by_name[name].latest for name in self.present(turn[0]))
+        return all(other is not None and other >= turn for other in latest)
+
+    def lossy(self, step: int) -> bool:
+        return self._last_loss is not None and step - self._last_loss < _LOSS_MEMORY
+
+    def close(self, turn: Turn) -> list[list[FusionMessage]]:
+        """The unused messages up to this turn, oldest first, of each neighbour that has any."""
+        self._closed, batches = turn, []
+        present = self.present(turn[0])
+        for name, neighbour in self.by_name.items():
+            if name in present and turn not in neighbour.inbox:
+                neighbour.missed += 1
+                self._last_loss = turn[0]
+            inbox = sorted(item for item in neighbour.inbox.items() if item[0][0] >= turn[0] - self._horizon)
+            if batch := [message for when, message in inbox if message and when <= turn]:
+                batches.append(batch)
+            neighbour.inbox = {when: message if when > turn else None for when, message in inbox}
+        return batches
+
+    def _refusal(self, neighbour: Neighbour, message: FusionMessage, now: int) -> tuple[str, str] | None:
+        """Why the message cannot be used, as a reason and its detail."""
+        neighbour.mismatch = message.signature.differences(self._signature)[:400]
+        if neighbour.mismatch:
+            return "its sender has other settings", neighbour.mismatch
+        ahead = message.step - now // self._signature.period
+        if abs(ahead) > self._horizon:
+            return "it is from another time; check the clocks and timing.max_age", f"{ahead:+} steps"
+        if (message.step, message.exchange) in neighbour.inbox:
+            return "it is a duplicate", f"step {message.step}"
+        try:
+            _ = message.payload
+        except BadMessageError as error:
+            return "it is malformed", str(error)
+        return None

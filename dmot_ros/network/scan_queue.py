@@ -1,0 +1,67 @@
+"""Scans waiting for their step, and the memory that keeps any scan from counting twice."""
+
+from collections import Counter
+
+from dmot_ros import limits
+from dmot_ros.arrays import SECOND
+from dmot_ros.errors import Ledger
+from dmot_ros.models.scan import Scan
+
+
+class ScanQueue:
+    def __init__(self, max_age: int, ledger: Ledger) -> None:
+        self.counts: Counter[str] = Counter()
+        """The scans taken from each of the node's own sensors."""
+        self.last_stamps: dict[str, int] = {}
+        self._max_age, self._ledger = max_age, ledger
+        self._waiting: list[Scan] = []
+        self._taken: set[tuple[int, str]] = set()
+        self._oldest: int | None = None
+        """Scans stamped at or before this are too old."""
+
+    def add(self, scan: Scan) -> None:
+        if len(self._waiting) >= limits.SCANS_QUEUED:
+            self._drop(self._waiting.pop(0), "scan dropped: too many are waiting; is the clock running?")
+        self._waiting.append(scan)
+
+    def take(self, time: int, now: int) -> list[Scan]:
+        """The node's own scans for the step at `time`: all that are stamped up to it and not too old."""
+        self.shed_until(time - self._max_age)
+        scans, waiting, self._waiting = [], self._waiting, []
+        for scan in waiting:
+            if scan.stamp > now + self._max_age:
+                self._drop(
+                    scan, "scan dropped: its stamp is in the future; check the clocks and use_sim_time"
+                )
+            elif scan.stamp > time:
+                self._waiting.append(scan)
+            elif scan.key in self._taken:
+                self._drop(scan, "scan dropped: its sensor has already given one with that stamp")
+            elif self.admit(scan):
+                scans.append(scan)
+                self.counts[scan.sensor.name] += 1
+                self.last_stamps[scan.sensor.name] = scan.stamp
+        return scans
+
+    def admit(self, scan: Scan) -> bool:
+        """Whether the scan is news. Relayed scans arrive by several ways, so a repeat is no fault."""
+        if scan.key in self._taken:
+            return False
+        self._taken.add(scan.key)
+        if self._oldest is not None and scan.stamp <= self._oldest:
+            self._drop(scan, "scan dropped: its stamp is too old; check the clocks and timing.max_age")
+            return False
+        return True
+
+    def shed_until(self, time: int) -> None:
+        """From now on, scans stamped up to `time` are too old."""
+        oldest = self._oldest = time if self._oldest is None else max(time, self._oldest)
+        self._taken = {key for key in self._taken if key[0] > oldest}
+
+    def restart(self) -> None:
+        """Forget the past. Waiting scans stay, since they may have come just ahead of the new clock."""
+        self._taken, self._oldest = set(), None
+        self.last_stamps.clear()
+
+    def _drop(self, scan: Scan, reason: str) -> None:
+        self._ledger.note(reason, f"{scan.sensor.name} at {scan.stamp / SECOND:.3f} s")
