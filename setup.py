@@ -15,6 +15,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import warnings
 from pathlib import Path
 
 from setuptools import Command, Distribution, setup
@@ -52,7 +53,7 @@ def chosen_ros() -> str:
         return choice or "kilted"
     if choice:
         sys.exit(f"error: cannot build the ROS messages: {reason}. DMOT_ROS=none installs the core alone.")
-    print(f"warning: installing dmot_ros without its ROS messages: {reason}.", file=sys.stderr)
+    warnings.warn(f"installing dmot_ros without its ROS messages: {reason}.", stacklevel=1)
     return "none"
 
 

@@ -1,8 +1,11 @@
-"""Find the files that come with the package: `config/`, `launch/` and `msg/`."""
+"""Find what was installed with the package: `config/`, `launch/`, `msg/` and the compiled messages."""
 
 from __future__ import annotations
 
+from importlib.util import find_spec
 from pathlib import Path
+
+from dmot_ros.errors import MissingExtraError
 
 
 def share_folder() -> Path:
@@ -30,3 +33,20 @@ def bundled_names() -> list[str]:
 def bundled(name: str) -> Path | None:
     """Return the file of the bundled config `name` (`demo`, `examples/uwb`), or None if there is none."""
     return share_folder() / "config" / f"{name}.yaml" if name in bundled_names() else None
+
+
+def require_ros() -> None:
+    """Say what live nodes need and this installation lacks, before anything imports it."""
+    if find_spec("rclpy") is None:
+        raise MissingExtraError(
+            "live nodes need ROS 2, and there is no rclpy here (`dmot track` works without it). Source a "
+            "ROS 2 distribution and build dmot_ros with colcon; or, on x86_64 Linux, run in the dmot_ros "
+            'checkout: pip install ".[ros]"'
+        )
+    if find_spec("dmot_ros.msg") is None:
+        raise MissingExtraError(
+            "live nodes need dmot_ros's compiled messages, and it was installed without them. With a ROS 2 "
+            "distribution, build it with colcon and source install/setup.bash. Otherwise install a compiler "
+            "and Python's headers (apt install build-essential python3-dev), then run in the dmot_ros "
+            'checkout: DMOT_ROS=kilted pip install ".[ros]"'
+        )
