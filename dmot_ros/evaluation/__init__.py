@@ -1,0 +1,1 @@
+"""How well it went: metrics, summaries, pictures, experiments and calibration."""

@@ -1,0 +1,134 @@
+"""Where something that is steered will be at any time: through waypoints, or by turns and accelerations."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmot_ros.arrays import Floats
+from dmot_ros.config.document import KeyPath, Origin
+from dmot_ros.config.models import Section
+
+
+def between(before: Floats, after: Floats, seconds: Floats | float, share: Floats | float) -> Floats:
+    """States a `share` of the way between two that lie `seconds` apart, on the cubic that joins them.
+
+    This is exact under constant acceleration, which is what the motion model has within a step.
+    """
+    chord = (after[:, :2] - before[:, :2]) / seconds
+    first, last = before[:, 2:], after[:, 2:]
+    square, cube = 3 * chord - 2 * first - last, first + last - 2 * chord
+    positions = before[:, :2] + seconds * share * (first + share * (square + share * cube))
+    return np.concatenate((positions, first + share * (2 * square + 3 * share * cube)), axis=1)
+
+
+class Waypoints:
+    """A route through places at given times. Before the first and after the last, it stands still."""
+
+    def __init__(self, places: Floats, times: Floats, smooth: bool, loop: bool) -> None:
+        self.start, self.end = float(times[0]), math.inf if loop else float(times[-1])
+        self._times, self._loop = times, loop
+        legs = np.diff(places, axis=0) / np.diff(times)[:, None]
+        leaving = arriving = legs
+        if smooth:
+            earlier = np.concatenate((legs[-1:] if loop else legs[:1], legs))
+            later = np.concatenate((legs, legs[:1] if loop else legs[-1:]))
+            # A waypoint given twice is a halt, which a curve must not swing through.
+            moving = earlier.any(axis=1) & later.any(axis=1)
+            corners = (earlier + later) / 2 * moving[:, None]
+            leaving, arriving = corners[:-1], corners[1:]
+        self._from, self._to = np.hstack((places[:-1], leaving)), np.hstack((places[1:], arriving))
+        latest_move = np.maximum.accumulate(np.arange(len(legs)) * legs.any(axis=1))
+        self._headings = np.arctan2(legs[:, 1], legs[:, 0])[latest_move]
+
+    def at(self, seconds: Floats) -> tuple[Floats, Floats]:
+        """The states (n, 4) and the headings at these times."""
+        times = self._times
+        if self._loop:
+            seconds = times[0] + (seconds - times[0]) % (times[-1] - times[0])
+        leg = np.clip(times.searchsorted(seconds) - 1, 0, len(times) - 2)
+        length = times[leg + 1] - times[leg]
+        share = np.clip((seconds - times[leg]) / length, 0, 1)
+        states = between(self._from[leg], self._to[leg], length[:, None], share[:, None])
+        moving = np.hypot(states[:, 2], states[:, 3]) > 1e-9
+        headings = np.where(moving, np.arctan2(states[:, 3], states[:, 2]), self._headings[leg])
+        states[(seconds < times[0]) | (seconds > times[-1]), 2:] = 0
+        return states, headings
+
+
+class Manoeuvres:
+    """A route from a first state, by segments of constant turn rate and forward acceleration."""
+
+    def __init__(self, state: Floats, segments: list[Section], start: float) -> None:
+        self.start, self.end = start, math.inf
+        durations = np.array([segment["duration"] for segment in segments], float)
+        self._turn_rates, self._accelerations = (
+            np.array([*(segment[key] for segment in segments), 0.0]) for key in ("turn_rate", "acceleration")
+        )
+        self._times = np.cumsum((start, *durations))
+        self._speeds = np.cumsum((math.hypot(*state[2:]), *durations * self._accelerations[:-1]))
+        self._headings = np.cumsum((math.atan2(state[3], state[2]), *durations * self._turn_rates[:-1]))
+        self._places = np.cumsum((complex(*state[:2]), *self._travel(np.arange(len(segments)), durations)))
+
+    def at(self, seconds: Floats) -> tuple[Floats, Floats]:
+        """The states (n, 4) and the headings at these times."""
+        segment = np.maximum(self._times.searchsorted(seconds, "right") - 1, 0)
+        elapsed = seconds - self._times[segment]
+        headings = self._headings[segment] + self._turn_rates[segment] * elapsed
+        places = self._places[segment] + self._travel(segment, elapsed)
+        velocities = (self._speeds[segment] + self._accelerations[segment] * elapsed) * np.exp(1j * headings)
+        return np.stack((places.real, places.imag, velocities.real, velocities.imag), axis=1), headings
+
+    def _travel(self, segment: NDArray[Any], elapsed: Floats) -> NDArray[Any]:
+        """∫ (v + a t) exp(i (θ + ω t)) dt, as x + i y."""
+        angle = self._turn_rates[segment] * elapsed
+        straight = np.abs(angle) < 1e-4
+        turn = 1j * np.where(straight, 1.0, angle)
+        of_speed = np.where(straight, 1 + 0.5j * angle, np.expm1(turn) / turn)
+        of_acceleration = np.where(straight, 0.5 + 1j * angle / 3, (np.exp(turn) - of_speed) / turn)
+        mean = self._speeds[segment] * of_speed + self._accelerations[segment] * elapsed * of_acceleration
+        travel: NDArray[Any] = mean * elapsed * np.exp(1j * self._headings[segment])
+        return travel
+
+
+Route = Waypoints | Manoeuvres
+
+
+def route_of(section: Section, duration: float, origin: Origin, path: KeyPath) -> Route:
+    """The route of an entry of `scenario.objects`, or of a sensor's `path`."""
+    if ("waypoints" in section) == ("state" in section):
+        raise origin.error(path, "needs either waypoints or a state. Give one of them.")
+    kind, foreign = (
+        ("state", {"speed", "loop", "smooth"}) if "state" in section else ("waypoints", {"segments"})
+    )
+    for key in sorted(foreign & section.keys()):
+        raise origin.error((*path, key), f"does not go with {kind}. Remove it.")
+    if kind == "state":
+        return Manoeuvres(
+            np.array(section["state"], float), section.get("segments", []), section.get("start", 0)
+        )
+    points, loop = section["waypoints"], section.get("loop", False)
+    if len({len(point) for point in points}) > 1:
+        raise origin.error((*path, "waypoints"), "only some have a time. Give one to all, or to none.")
+    if loop and points[0][:2] != points[-1][:2]:
+        if len(points[0]) == 3:
+            raise origin.error((*path, "waypoints"), "a loop with times must end where it begins.")
+        points = [*points, points[0]]
+    table = np.array(points, float)
+    if table.shape[1] == 3 and "speed" in section:
+        raise origin.error((*path, "speed"), "does not go with waypoints that have times. Remove it.")
+    times = table[:, 2] if table.shape[1] == 3 else _timetable(table, section, duration)
+    if not (np.diff(times) > 0).all():
+        problem = "each must come later than the one before. To halt, give a place twice, with times."
+        raise origin.error((*path, "waypoints"), problem)
+    return Waypoints(table[:, :2], times, section.get("smooth", True), loop)
+
+
+def _timetable(places: Floats, section: Section, duration: float) -> Floats:
+    distances = np.cumsum((0.0, *np.linalg.norm(np.diff(places, axis=0), axis=1)))
+    start = section.get("start", 0.0)
+    available = section.get("end", duration) - start
+    pace = 1 / section["speed"] if "speed" in section else available / max(distances[-1], 1e-12)
+    times: Floats = start + distances * pace
+    return times
