@@ -4,6 +4,7 @@ Given a recording too, list what is in it and what does not match the file.
 """
 
 import argparse
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -109,7 +110,9 @@ def _bag(path: Path, config: Config) -> Iterator[str]:
 
     recording = BagRecording(path, config)
     found = survey(recording.bag)
-    print(f"\nBag {path}: {found.count} messages in {found.seconds:.1f} s, {len(recording.bag.files)} files")
+    print(
+        f"\nBag {path}: {found.messages} messages in {found.seconds:.1f} s, {len(recording.bag.files)} files"
+    )
     rows = [
         (
             name,
@@ -123,10 +126,10 @@ def _bag(path: Path, config: Config) -> Iterator[str]:
     _table(("topic", "type", "messages", "Hz", "frames"), rows)
     if links := found.transforms.links:
         print()
-        rows = [
+        tree = [
             (child, link.parent, "yes" if link.is_static else "no") for child, link in sorted(links.items())
         ]
-        _table(("tf frame", "parent", "static"), rows)
+        _table(("tf frame", "parent", "static"), tree)
     yield from mismatches(found, recording)
 
 
@@ -162,5 +165,6 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def _printable(text: str) -> str:
-    """A name from a file must not steer the terminal."""
-    return text if text.isprintable() else ascii(text)
+    """A name from a file must neither steer the terminal nor be beyond its encoding."""
+    encoding = sys.stdout.encoding or "ascii"
+    return text.encode(encoding, "backslashreplace").decode(encoding) if text.isprintable() else ascii(text)

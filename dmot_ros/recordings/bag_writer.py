@@ -28,6 +28,8 @@ class BagWriter(ExitStack):
         super().__init__()
         refuse_existing(Path(path))
         self._is_mcap = storage == "mcap" if storage else not humble
+        if not self._is_mcap and set(str(path)) & set("?#%"):  # rosbags would read the path as a URI
+            raise InputError(f"{path}: a sqlite3 bag cannot have ?, # or % in its path. Choose another.")
         plugin = _rosbag2.StoragePlugin.MCAP if self._is_mcap else _rosbag2.StoragePlugin.SQLITE3
         self._writer = _rosbag2.Writer(path, version=8 if humble else 9, storage_plugin=plugin)
         # Recorded bytes are laid out as the running distribution defines them.

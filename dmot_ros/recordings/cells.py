@@ -52,6 +52,8 @@ def parse_time(cell: str, mark: str | None, unit: int = SECOND) -> int:
     text = _tidy(cell)
     try:
         time = _calendar_time(text) if ":" in text else Decimal(_plain(text, mark)) * unit
+        if not time.is_finite():
+            raise DecimalException
         if abs(time) < LATEST_TIME:
             return round(time)
     except DecimalException:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections import Counter, defaultdict
 from itertools import islice
@@ -53,7 +52,7 @@ def draft_config(path: Path) -> str:
         "version: 1",
         f"frame: {_text(frame)}",
         f"period: {1 / min(max(round(rate), 1), 10):.2g}  # seconds a step; sensors give {rate:.3g} Hz",
-        "motion: {model: constant_velocity, acceleration_std: 1.0}  # GUESS: m/s², for people walking",
+        "motion: {model: constant_velocity, acceleration_std: 1.0}  # GUESS: m/s^2, for people walking",
         "birth: {type: adaptive, velocity_std: 1.0}  # GUESS: m/s, a usual speed",
         "sensors:",
     ]
@@ -191,4 +190,4 @@ def _region(path: Path, rest: str) -> str:
 def _text(name: str) -> str:
     """As YAML that reads back as this text, whatever is in it."""
     is_plain = re.fullmatch(r"[A-Za-z_/][A-Za-z0-9_/]*", name) and yaml.safe_load(name) == name
-    return name if is_plain else json.dumps(name)
+    return name if is_plain else yaml.safe_dump(name, default_style='"', width=10**6).strip()

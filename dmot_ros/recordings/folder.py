@@ -115,7 +115,7 @@ class _DetectionRows:
         self.covariances = table.covariances(QUANTITIES) if has_covariances else None
 
     def scans(self, sensor: Sensor, pose: Pose, rows: Ints) -> Iterator[Scan]:
-        columns = [QUANTITIES.index(quantity) for quantity in sensor.quantities]
+        columns = np.array([QUANTITIES.index(quantity) for quantity in sensor.quantities])
         stamps = np.unique(self.times[rows])
         rows = self._usable(sensor, rows, columns)
         rows = rows[np.lexsort((*self.values[rows][:, columns[::-1]].T, self.times[rows]))]
@@ -132,7 +132,7 @@ class _DetectionRows:
                 sensor, stamp, pose, detections[start:end], None if noise is None else noise[start:end]
             )
 
-    def _usable(self, sensor: Sensor, rows: Ints, columns: list[int]) -> Ints:
+    def _usable(self, sensor: Sensor, rows: Ints, columns: Ints) -> Ints:
         """The rows that hold a detection. One without any value only says that there was a scan."""
         for quantity in sensor.quantities:
             if quantity not in self.table:

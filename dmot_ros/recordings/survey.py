@@ -59,7 +59,7 @@ class Survey(NamedTuple):
     transforms: TransformBuffer
 
     @property
-    def count(self) -> int:
+    def messages(self) -> int:
         return sum(topic.count for topic in self.topics.values())
 
     @property

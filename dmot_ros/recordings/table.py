@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import csv
 import io
-import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, combinations_with_replacement, pairwise, zip_longest
+from itertools import chain, combinations_with_replacement, pairwise, repeat, zip_longest
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,6 +17,7 @@ import numpy as np
 from dmot_ros.arrays import SECOND, Floats, Ints
 from dmot_ros.errors import InputError
 from dmot_ros.recordings import cells
+from dmot_ros.recordings.headings import column_of, joined_with_units, match_headings
 from dmot_ros.text import read_text
 
 _Value = TypeVar("_Value")
@@ -25,25 +25,6 @@ _Value = TypeVar("_Value")
 _MOST_TITLE_ROWS = 50
 _SEPARATORS = ",;\t| "
 _TEXT_COLUMNS = frozenset({"sensor", "node", "id"})
-_SYNONYMS = {
-    "time": ("t", "timestamp", "stamp", "datetime", "seconds"),
-    "sensor": ("sensorname", "sensorid"),
-    "node": ("nodename", "nodeid"),
-    "id": ("trackid", "objectid", "label"),
-    "range": ("distance",),
-    "bearing": ("azimuth",),
-    "yaw": ("theta",),
-}
-_SECONDS = {"s": 10**9, "sec": 10**9, "seconds": 10**9, "utc": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-_METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
-_RADIANS = {"rad": 1.0, "radians": 1.0} | dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)
-_SPEEDS = {"m/s": 1.0, "mps": 1.0, "km/h": 1 / 3.6}
-_UNITS: dict[str, Mapping[str, float]] = {
-    "time": _SECONDS,
-    **dict.fromkeys(("range", "x", "y"), _METRES),
-    **dict.fromkeys(("bearing", "yaw"), _RADIANS),
-    **dict.fromkeys(("range_rate", "vx", "vy"), _SPEEDS),
-}
 
 
 @dataclass(frozen=True)
@@ -158,11 +139,40 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     stream = io.StringIO(read_text(path))
     known = [*required, *optional]
     heading_line, separator, headings = _find_headings(path, stream, required, known)
-    places, scales = _match_headings(f"{path}, line {heading_line}", headings, known)
+    body = stream.read()
+    second, _, rest = body.partition("\n")
+    if with_units := joined_with_units(headings, second.split(separator), known):
+        heading_line, body = heading_line + 1, rest
+    places, scales = match_headings(f"{path}, line {heading_line}", with_units or headings, known)
+    if by_place := _tidy_columns(body, separator, headings):
+        lines: Sequence[int] = range(heading_line + 1, heading_line + 1 + len(by_place[0]))
+    else:
+        lines, by_place = _untidy_columns(path, body, separator, headings, heading_line)
+    return Table(path, {name: by_place[at] for name, at in places.items()}, scales, lines, separator)
 
+
+def _tidy_columns(body: str, separator: str, headings: list[str]) -> list[Sequence[str]] | None:
+    """The columns of a table as programs write it, by splitting alone, which is several times faster."""
+    lines = body.removesuffix("\n").split("\n")
+    widths = set(map(str.count, lines, repeat(separator)))
+    if widths != {len(headings) - 1} or '"' in body or "#" in body or " " in body:
+        return None
+    texts = separator.join(lines).split(separator)
+    columns: list[Sequence[str]] = [texts[place :: len(headings)] for place in range(len(headings))]
+    return None if "" in columns[0] or headings[0] in columns[0] else columns
+
+
+def _untidy_columns(
+    path: Path, body: str, separator: str, headings: list[str], heading_line: int
+) -> tuple[list[int], list[Sequence[str]]]:
+    """The line of each row that counts, and the columns."""
     rows, lines = [], []
-    for line, row in _rows(path, stream, separator, heading_line):
-        if not "".join(row).strip() or row[0].startswith("#") or row == headings:
+    # A name may begin with #, and so does a spreadsheet's error, which must not pass for a comment.
+    starts_with_names = column_of(headings[0], sorted(_TEXT_COLUMNS))[0] is not None
+    comment = re.compile(r"#(\s|$)" if starts_with_names else r"#(?!(N/A|[A-Z/0]+[!?]|#+)$)")
+    for line, row in _rows(path, io.StringIO(body), separator, heading_line):
+        is_comment = row and (comment.match(row[0]) or (len(row) == 1 and row[0].startswith("#")))
+        if not "".join(row).strip() or is_comment or row == headings:
             continue
         if len(row) > len(headings) and "".join(row[len(headings) :]).strip():
             raise InputError(
@@ -171,8 +181,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
             )
         rows.append(row)
         lines.append(line)
-    by_place = list(zip_longest(headings, *rows, fillvalue=""))
-    return Table(path, {name: by_place[at][1:] for name, at in places.items()}, scales, lines, separator)
+    return lines, [column[1:] for column in zip_longest(headings, *rows, fillvalue="")]
 
 
 def _rows(path: Path, stream: Iterator[str], separator: str, offset: int) -> Iterator[tuple[int, list[str]]]:
@@ -196,7 +205,7 @@ def _find_headings(
             if separator == " " and any(other in text for other in _SEPARATORS[:-1]):
                 continue
             _, row = next(_rows(path, iter([text.lstrip("#")]), separator, line - 1), (line, []))
-            found = {_column_of(heading, known)[0] for heading in row}
+            found = {column_of(heading, known)[0] for heading in row}
             missing = [name for name in required if name not in found]
             is_prose = separator == " " and len(found - {None}) < len(row) - 1
             if not missing and not is_prose:
@@ -207,42 +216,3 @@ def _find_headings(
         f"{path}, line {best_line}: no column headed {', '.join(lacking)}. "
         f"The table needs a row of headings with {','.join(required)}."
     )
-
-
-def _match_headings(
-    where: str, headings: Sequence[str], known: Sequence[str]
-) -> tuple[dict[str, int], dict[str, float]]:
-    """The place and the scale of each known column. A proper name wins over a synonym."""
-    candidates: dict[str, list[tuple[bool, int, str]]] = {}
-    for place, heading in enumerate(headings):
-        name, unit = _column_of(heading, known)
-        if name is not None:
-            is_synonym = _letters(heading).removesuffix(_letters(unit)) != _letters(name)
-            candidates.setdefault(name, []).append((is_synonym, place, unit))
-    places, scales = {}, {}
-    for name, found in candidates.items():
-        (is_synonym, places[name], unit), *others = sorted(found)
-        if others and others[0][0] == is_synonym:
-            raise InputError(f"{where}: two columns hold `{name}`. Remove or rename one.")
-        if unit and name in _UNITS:
-            if unit not in _UNITS[name]:
-                raise InputError(f"{where}: `{name}` has the unit {unit!r}. Use {', '.join(_UNITS[name])}.")
-            scales[name] = _UNITS[name][unit]
-    return places, scales
-
-
-def _column_of(heading: str, known: Sequence[str]) -> tuple[str | None, str]:
-    """The column and the unit that a heading such as `Range Rate (m/s)` or `bearing_deg` names."""
-    spellings = {_letters(word): name for name in known for word in (name, *_SYNONYMS.get(name, ()))}
-    heading = heading.strip().lower().replace("µ", "u")
-    if bracketed := re.fullmatch(r"([^(\[]*)[(\[](.*)[)\]]", heading):
-        return spellings.get(_letters(bracketed[1])), bracketed[2].strip()
-    if suffixed := re.fullmatch(r"(.*)[_ ](\S+)", heading):
-        name = spellings.get(_letters(suffixed[1]))
-        if name is not None and suffixed[2] in _UNITS.get(name, ()):
-            return name, suffixed[2]
-    return spellings.get(_letters(heading)), ""
-
-
-def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.lower())

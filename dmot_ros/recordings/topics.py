@@ -69,7 +69,7 @@ def as_played(config: Config, names: Iterable[str]) -> Config:
     sensors = dict(config.sensors)
     for name in names:
         kept = {key: sensors[name].input[key] for key in ("qos", "transform_wait")}
-        sensors[name] = replace(sensors[name], input={**kept, "type": DETECTIONS, "stamp": "header"})
+        sensors[name] = sensors[name]._replace(input={**kept, "type": DETECTIONS, "stamp": "header"})
     return replace(config, sensors=sensors)
 
 

@@ -82,6 +82,6 @@ def read_trajectories(path: Path) -> dict[str, Trajectory]:
         )
     order = np.delete(order, np.flatnonzero(repeats))
     return {
-        names[sensors[order[rows.start]]]: Trajectory(*(column[order[rows]] for column in whole))
+        names[sensors[order[rows.start]]]: Trajectory._make(column[order[rows]] for column in whole)
         for rows in runs(sensors[order])
     }
