@@ -81,6 +81,9 @@ def _fusion(raw: Section, origin: Origin) -> FusionSettings:
             f"{rule} has no meaning for the filter {kind}. {kind} works with: {', '.join(FILTERS[kind].rules)}. "
             f"{rule} works with: {others}.",
         )
+    for key in ("trigger", "max_bytes"):
+        if section.get(key) and FILTERS[kind].single_object:
+            raise origin.error(("fusion", key), f"chooses among tracks, and {kind} has only one. Remove it.")
     steps = {"centralized": 0, "none": 0, "global": 1}.get(rule, section["steps"])
     derived = {"steps": steps, "reach": max(section["reach"], steps + 1)}
     return FusionSettings(**{"max_bytes": None, **section, **derived})

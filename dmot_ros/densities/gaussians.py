@@ -27,7 +27,8 @@ def outer(vectors: Floats) -> Floats:
 
 def quadratic(matrices: Floats, vectors: Floats) -> Floats:
     """vᵀ M v for each pair."""
-    return (vectors[..., None, :] @ matrices @ vectors[..., None])[..., 0, 0]
+    forms: Floats = np.einsum("...i,...ij,...j->...", vectors, matrices, vectors)
+    return forms
 
 
 def log_determinant(covariances: Floats) -> Floats:

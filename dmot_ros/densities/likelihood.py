@@ -13,6 +13,6 @@ class Likelihood(NamedTuple):
     information_vectors: Floats
     """δq, (modes, 4)."""
     log_mode_likelihoods: Floats
-    """log g, how well each mode predicted the measurements, (modes,)."""
+    """log g at the region's centre, up to a constant that the modes share, (modes,)."""
     sensor_fraction: float
     """b, the running estimate of the share of nodes that measured."""

@@ -10,26 +10,33 @@ _FEW = 24
 """Up to this many components to an owner, trying all their pairs is cheaper than a search."""
 
 
-def merge(mixture: Mixture, threshold: float) -> Mixture:
+def merge(mixture: Mixture, threshold: float, groups: Ints | None = None) -> Mixture:
     """Let each component, heaviest first, absorb the lighter ones of its owner and mode that lie near it.
 
     Component i is near j when (x̂ⱼ - x̂ᵢ)ᵀ Pᵢ⁻¹ (x̂ⱼ - x̂ᵢ) ≤ γ, the threshold. Merging keeps the weight,
-    mean and covariance of every owner's mixture.
+    mean and covariance of every owner's mixture. With `groups`, components merge within those instead,
+    and go to the heaviest one's owner.
     """
-    mixture = mixture.take(np.lexsort((-mixture.log_weights, mixture.owners)))
-    light, heavy = _candidate_pairs(mixture, threshold)
+    groups = mixture.owners if groups is None else groups
+    order = np.lexsort((-mixture.log_weights, groups))
+    mixture = mixture.take(order)
+    light, heavy = _candidate_pairs(mixture.owned_by(groups[order]), threshold)
     if not len(light):
         return mixture
     offsets = mixture.means[heavy] - mixture.means[light]
-    near = quadratic(np.linalg.inv(mixture.covariances)[light], offsets) <= threshold
+    lighter = np.unique(light)
+    near = (
+        quadratic(np.linalg.inv(mixture.covariances[lighter])[lighter.searchsorted(light)], offsets)
+        <= threshold
+    )
     near &= mixture.modes[light] == mixture.modes[heavy]
     leaders = _choose_leaders(light[near], heavy[near], mixture.size)
     leads = leaders == np.arange(mixture.size)
     rows = leads.nonzero()[0]
-    groups = (leads.cumsum() - 1)[leaders]
+    merged = (leads.cumsum() - 1)[leaders]
     relative = np.exp(mixture.log_weights - mixture.log_weights[leaders])
-    totals = group_sum(groups, relative, len(rows))
-    moments = match_moments(groups, relative / totals[groups], mixture.means, mixture.covariances, len(rows))
+    totals = group_sum(merged, relative, len(rows))
+    moments = match_moments(merged, relative / totals[merged], mixture.means, mixture.covariances, len(rows))
     log_weights = mixture.log_weights[rows] + np.log(totals)
     return Mixture(log_weights, *moments, mixture.owners[rows], mixture.modes[rows])
 

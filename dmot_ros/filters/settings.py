@@ -31,5 +31,6 @@ class FilterSettings:
     extraction: str
     coast_time: float
     coast_std: float
+    search: bool
     prior_mean: tuple[float, ...]
     prior_std: tuple[float, ...]

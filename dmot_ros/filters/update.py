@@ -22,6 +22,8 @@ from dmot_ros.models.scan import Scan
 _SUREST = 1 - 1e-4
 """With P_D = 1, one empty scan would be impossible under any track that certainly exists."""
 _OUT_OF_VIEW = 1e-3
+_FEW_PAIRS = 250
+"""Up to this many, weighing every pair is quicker than finding the near ones."""
 _SIGMA_POINTS = 2 * np.concatenate((np.zeros((1, 4)), np.eye(4), -np.eye(4)))
 """In standard deviations, for α = 1, β = 2 and κ = 0, with which no weight is negative."""
 
@@ -112,20 +114,24 @@ class Update:
         scan, lag = observation.scan, observation.lag
         detection_probability = min(scan.sensor.detection_probability, _SUREST)
         self._mixture = mixture
-        self.visibility = _visibility(mixture, scan, lag)
+        self.visibility = visibility_of(mixture, scan, lag)
         self.detection_probabilities = detection_probability * self.visibility
         self.components, self.detections, self.ratios = no_ints(), no_ints(), no_floats()
         in_view = (self.visibility > _OUT_OF_VIEW).nonzero()[0]
         if not len(in_view) or not len(scan.detections):
             return
-        expected = forecast(mixture.means[in_view], mixture.covariances[in_view], scan, lag, settings)
+        expected = forecast(
+            mixture.means.take(in_view, 0), mixture.covariances.take(in_view, 0), scan, lag, settings
+        )
         rows, columns = _near(expected, scan, settings.gate)
-        residuals = scan.sensor.wrapped(scan.measurements[columns] - expected.measurements[rows])
-        information, log_volume = invert(expected.covariances[rows] + scan.noise[columns])
+        residuals = scan.sensor.wrapped(
+            scan.measurements.take(columns, 0) - expected.measurements.take(rows, 0)
+        )
+        information, log_volume = invert(expected.covariances.take(rows, 0) + scan.noise.take(columns, 0))
         distances = quadratic(information, residuals)
         gated = (distances <= settings.gate).nonzero()[0]
         self._rows, self._cross_covariances = rows[gated], expected.cross_covariances
-        self._residuals, self._information = residuals[gated], information[gated]
+        self._residuals, self._information = residuals.take(gated, 0), information.take(gated, 0)
         self.components, self.detections = in_view[self._rows], columns[gated]
         likelihoods = np.exp(-0.5 * (distances + log_volume + residuals.shape[1] * LOG_TWO_PI)[gated])
         self.ratios = likelihoods * (detection_probability / observation.clutter_intensity)
@@ -135,14 +141,15 @@ class Update:
         prior = self._mixture.take(self.components[pairs])
         if not len(pairs):
             return prior
-        cross = self._cross_covariances[self._rows[pairs]]
-        gains = cross @ self._information[pairs]
-        means = prior.means + apply(gains, self._residuals[pairs])
+        cross = self._cross_covariances.take(self._rows[pairs], 0)
+        gains = cross @ self._information.take(pairs, 0)
+        means = prior.means + apply(gains, self._residuals.take(pairs, 0))
         covariances = symmetric(prior.covariances - gains @ transpose(cross))
         return Mixture(prior.log_weights, means, covariances, prior.owners, prior.modes)
 
 
-def _visibility(mixture: Mixture, scan: Scan, lag: float) -> Floats:
+def visibility_of(mixture: Mixture, scan: Scan, lag: float) -> Floats:
+    """For each component, the probability that it was in the scan's view."""
     view = scan.sensor.field_of_view
     if not view.limited:
         return np.ones(mixture.size)
@@ -152,7 +159,10 @@ def _visibility(mixture: Mixture, scan: Scan, lag: float) -> Floats:
 
 def _near(expected: Forecast, scan: Scan, gate: float) -> tuple[Ints, Ints]:
     """Pairs that may lie within the gate, judged by the leading quantities that do not wrap."""
+    pair_count = len(expected.measurements) * len(scan.detections)
+    if pair_count <= _FEW_PAIRS or scan.sensor.type == "bearing":
+        return np.divmod(np.arange(pair_count), len(scan.detections))
     width = 2 if scan.sensor.type == "position" else 1
     variances = expected.covariances.diagonal(axis1=1, axis2=2) + scan.noise.max(axis=0).diagonal()
-    reach = np.sqrt(gate * variances[:, :width]) + (np.inf if scan.sensor.type == "bearing" else 0)
+    reach = np.sqrt(gate * variances[:, :width])
     return near_pairs(expected.measurements[:, :width], reach, scan.measurements[:, :width])

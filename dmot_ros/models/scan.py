@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints
-from dmot_ros.densities.gaussians import outer, transpose
+from dmot_ros.densities.gaussians import transpose
 from dmot_ros.models.geometry import Pose
 from dmot_ros.models.sensors import Sensor
 
 NEAREST = 1e-6
 """A bearing has no meaning at zero range, so anything nearer than this is taken to be this far."""
+_QUARTER_TURNS = np.array((0, 1, -1, 0)) * np.pi / 2
+"""The cosines of an angle plus these are the entries of its rotation matrix."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +104,12 @@ class Scan:
         values, noise = self.measurements[:, :2], self.noise[:, :2, :2]
         if self.sensor.type == "position":
             return self.pose.to_world(values), self.pose.rotation @ noise @ self.pose.rotation.T
-        distance, angle = values[:, :1], values[:, 1] + self.pose.yaw
-        radial = np.stack((np.cos(angle), np.sin(angle)), axis=1)
-        across = radial[:, ::-1] * (-1, 1)
-        jacobian = np.stack((radial, distance * across), axis=2)
-        # The second-order term keeps the covariance positive definite at zero range.
-        second_order = (noise[:, 0, 0] * noise[:, 1, 1])[:, None, None] * outer(across)
-        return self.pose.position + distance * radial, jacobian @ noise @ transpose(jacobian) + second_order
+        distance, angle = values[:, :1], values[:, 1:] + self.pose.yaw
+        jacobian = np.cos(angle + _QUARTER_TURNS).reshape(-1, 2, 2)
+        positions = self.pose.position + distance * jacobian[..., 0]
+        # The range's own variance, a second-order term, keeps the covariance positive definite at zero range.
+        jacobian[..., 1] *= np.sqrt(distance**2 + noise[:, 0, :1])
+        return positions, jacobian @ noise @ transpose(jacobian)
 
     def _pose_jacobian(self, pose_covariance: Floats) -> Floats:
         """∂h/∂(x, y, yaw) of the sensor, for each detection."""

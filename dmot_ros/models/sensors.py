@@ -40,7 +40,7 @@ class Sensor:
     range_rate_limit: float = 10.0
     """False detections have range rates within plus or minus this."""
 
-    @property
+    @cached_property
     def type(self) -> str:
         placing = tuple(quantity for quantity in self.quantities if quantity != "range_rate")
         return next(name for name, quantities in SENSOR_TYPES.items() if quantities == placing)

@@ -125,6 +125,7 @@ class Agent:
         self.step += steps
         self.scans.shed_until((self.step - 1) * self.config.period)
         if steps > _LONGEST_COAST:
+            self.neighbours.expect_all(self.step)
             self._forget()
             return
         for _ in range(steps):

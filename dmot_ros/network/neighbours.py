@@ -49,6 +49,10 @@ class Neighbours:
         for neighbour in self.by_name.values():
             neighbour.latest, neighbour.inbox = None, {}
 
+    def expect_all(self, step: int) -> None:
+        """After a gap in which nobody spoke, silence says nothing of who is there."""
+        self._began = step
+
     def receive(self, message: FusionMessage, now: int) -> None:
         neighbour = self.by_name.get(message.sender)
         if neighbour is None:
@@ -73,7 +77,8 @@ class Neighbours:
         return [
             name
             for name, neighbour in self.by_name.items()
-            if step - (neighbour.latest[0] if neighbour.latest else self._began) < self._patience
+            if step - max(self._began, neighbour.latest[0] if neighbour.latest else self._began)
+            < self._patience
         ]
 
     def all_heard(self, turn: Turn) -> bool:

@@ -28,7 +28,7 @@ class ScanQueue:
         """The node's own scans for the step at `time`: all that are stamped up to it and not too old."""
         self.shed_until(time - self._max_age)
         scans, waiting, self._waiting = [], self._waiting, []
-        for scan in waiting:
+        for scan in sorted(waiting, key=lambda scan: scan.key):
             if scan.stamp > now + self._max_age:
                 self._drop(
                     scan, "scan dropped: its stamp is in the future; check the clocks and use_sim_time"

@@ -71,7 +71,7 @@ def check_density(packed: PackedDensity, filter_type: str, modes: int) -> None:
         expect(filter_type == "mdglmb", "it has hypotheses, which its filter has not")
         _check_hypotheses(packed)
     else:
-        expect(kind.intensity or len(np.unique(packed.labels)) == count, "two of its tracks have one label")
+        expect(len(np.unique(packed.labels)) == count, "two of its tracks have one label")
 
 
 def _check_hypotheses(packed: PackedDensity) -> None:

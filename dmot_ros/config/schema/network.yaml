@@ -150,7 +150,7 @@ properties:
         default: threshold
         description: >-
           Report by the two thresholds, or as the thesis does: the likeliest number of objects, then that many
-          tracks. `cphd` always does the latter.
+          tracks. `phd` and `cphd` always count, and keep only those above `report_existence`.
       coast_time:
         <<: *amount
         description: >-
@@ -161,6 +161,12 @@ properties:
         description: >-
           After `coast_time`, the position error at which it is no longer reported, m. It ends at three times
           both. Left out: four times the sensors' median error.
+      search:
+        type: boolean
+        default: true
+        description: >-
+          One object: until it is located, and when its detections stop fitting, pass scans around and search
+          the region for it. The thesis's filters do not.
       prior_mean:
         type: array
         items: *coordinate
