@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 
 TINY = 1e-300
@@ -33,14 +33,16 @@ def group_sum(groups: Ints, values: Floats, count: int) -> Floats:
     """Sum the rows of `values` that share a group, for the groups 0 to `count` - 1."""
     if not len(groups):
         return np.zeros((count, *values.shape[1:]))
+    sums: NDArray[Any]
     if values.ndim == 1:
-        sums: NDArray[Any] = np.bincount(groups, values, count)
+        sums = np.bincount(groups, values, count)
         return sums
     # One flat bincount is many times faster than np.add.at before NumPy 1.25.
     width = values[0].size
     cells = (groups[:, None] * width + np.arange(width)).ravel()
     sums = np.bincount(cells, values.ravel(), count * width)
-    return sums.reshape(count, *values.shape[1:])
+    sums = sums.reshape(count, *values.shape[1:])
+    return sums
 
 
 def group_max(groups: Ints, values: Floats, count: int) -> Floats:
@@ -79,7 +81,7 @@ def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
 def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, Ints]:
     """All pairs (i, j) whose point j lies in the box of half-widths reach[i] around centre i."""
     if len(centres) * len(points) <= 4096:
-        rows, columns = (np.abs(points - centres[:, None]) <= reach[:, None]).all(axis=2).nonzero()
+        rows, columns = np.nonzero((np.abs(points - centres[:, None]) <= reach[:, None]).all(axis=2))
         return rows, columns
     # Sweep along the first axis, so that the work follows the number of near pairs, not of all pairs.
     order = points[:, 0].argsort(kind="stable")

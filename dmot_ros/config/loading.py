@@ -78,8 +78,8 @@ def _fusion(raw: Section, origin: Origin) -> FusionSettings:
         others = ", ".join(name for name, other in FILTERS.items() if rule in other.rules)
         raise origin.error(
             ("fusion", "rule"),
-            f"{rule} has no meaning for the filter {kind}. {kind} works with: {', '.join(FILTERS[kind].rules)}. "
-            f"{rule} works with: {others}.",
+            f"{rule} has no meaning for the filter {kind}. "
+            f"{kind} works with: {', '.join(FILTERS[kind].rules)}. {rule} works with: {others}.",
         )
     for key in ("trigger", "max_bytes"):
         if section.get(key) and FILTERS[kind].single_object:
@@ -106,7 +106,8 @@ def _nodes(raw: Section, sensors: Mapping[str, SensorConfig], origin: Origin) ->
     sections = raw.get("nodes") or {name: {"sensors": [name], "neighbours": []} for name in sensors}
     if not sections:
         raise origin.error(("sensors",), "is empty, and there are no nodes. Add a sensor.")
-    nodes, carriers = [], {}
+    nodes = []
+    carriers: dict[str, str] = {}
     for name, section in sections.items():
         for key, known in (("sensors", sensors), ("neighbours", sections)):
             for other in section[key]:

@@ -29,7 +29,7 @@ def filter_of(raw: Section, region: Region, sensors: Iterable[Sensor], origin: O
         for sensor in sensors
     ]
     speed = _velocity_std(raw)
-    derived = {
+    derived: dict[str, Any] = {
         "coast_time": max(10 * raw["period"], 2.0),
         "coast_std": 4 * statistics.median(errors or [float(region.extent.max()) / 100]),
         "prior_mean": (*region.centre.tolist(), 0.0, 0.0),

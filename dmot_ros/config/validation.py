@@ -74,7 +74,8 @@ def _override(tree: dict[str, Any], override: str, origin: Origin) -> None:
         raise InputError(f"--set {override}: write it as key.path=VALUE, such as fusion.steps=3.")
     origin.places = {known: place for known, place in origin.places.items() if known[: len(path)] != path}
     origin.places[path] = place = f"--set {key}"
-    value, section = parse(text, origin, path, place), tree
+    value = parse(text, origin, path, place)
+    section: Any = tree
     for depth, part in enumerate(path):
         index: Any = part
         if isinstance(section, list) and part.isdecimal() and int(part) < len(section):
@@ -174,7 +175,8 @@ def _explain(error: Any) -> str:
     }
     if rule == "required":
         missing = next(key for key in limit if key not in value)
-        return f"{missing} is missing. Add it. {error.schema['properties'][missing].get('description', '')}".strip()
+        description = error.schema["properties"][missing].get("description", "")
+        return f"{missing} is missing. Add it. {description}".strip()
     if rule == "enum":
         return f"{shown} is not known. {suggestion(str(value), map(str, limit))}"
     if rule == "type":

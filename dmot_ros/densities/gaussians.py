@@ -52,7 +52,8 @@ def invert(covariances: Floats) -> tuple[Floats, Floats]:
 def log_normal(offsets: Floats, covariances: Floats) -> Floats:
     """log N(offset; 0, P)."""
     information, log_volume = invert(covariances)
-    return -0.5 * (quadratic(information, offsets) + log_volume + offsets.shape[-1] * LOG_TWO_PI)
+    size: int = offsets.shape[-1]
+    return -0.5 * (quadratic(information, offsets) + log_volume + size * LOG_TWO_PI)
 
 
 def square_root(covariances: Floats) -> Floats:
@@ -103,5 +104,5 @@ def kullback_leibler(offsets: Floats, actual: Floats, assumed: Floats) -> Floats
     """D(actual ‖ assumed) between Gaussians with these covariances, whose means differ by `offsets`."""
     information, log_volume = invert(assumed)
     trace: Floats = (information * actual).sum(axis=(-2, -1))
-    misfit = quadratic(information, offsets)
-    return 0.5 * (trace + misfit - offsets.shape[-1] + log_volume - log_determinant(actual))
+    size: int = offsets.shape[-1]
+    return 0.5 * (trace + quadratic(information, offsets) - size + log_volume - log_determinant(actual))

@@ -16,7 +16,7 @@ class FilterKind(NamedTuple):
     rules: tuple[str, ...]
     """The fusion rules that have a meaning for it."""
     intensity: bool = False
-    """Whether its tracks are the terms of an intensity, with weights that may exceed one and no lasting ids."""
+    """Whether its tracks are the terms of an intensity, whose weights may exceed one."""
 
     @property
     def single_object(self) -> bool:

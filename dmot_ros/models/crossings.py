@@ -115,7 +115,8 @@ def _meet(first: Scan, second: Scan) -> Floats:
         ahead_of_second = (baseline[0] * ray[:, 1] - baseline[1] * ray[:, 0]) / skew > 0
         distances = np.where(ahead_of_second, (baseline[0] * sine - baseline[1] * cosine) / skew, np.nan)
         distances = np.concatenate((distances, np.full(len(one), np.nan)))
-    return first.pose.position + np.where(distances > 0, distances, np.nan)[:, None] * np.tile(ray, (2, 1))
+    offsets = np.where(distances > 0, distances, np.nan)[:, None] * np.tile(ray, (2, 1))
+    return first.pose.position + offsets
 
 
 def _linearize(scan: Scan, positions: Floats) -> tuple[Floats, Floats]:
@@ -163,7 +164,7 @@ def _distinct(candidates: _Candidates, min_existence: float) -> _Candidates:
     candidates = candidates.take(order[candidates.log_odds[order] > np.log(min_existence)])
     offsets = candidates.positions[:, None] - candidates.positions
     near = quadratic(invert(candidates.spreads[:, None] + candidates.spreads)[0], offsets) < _SAME_PLACE
-    return candidates.take((~np.tril(near, -1).any(axis=1)).nonzero()[0])
+    return candidates.take(np.flatnonzero(~np.tril(near, -1).any(axis=1)))
 
 
 def _compete(candidates: _Candidates) -> Floats:

@@ -60,7 +60,7 @@ class FieldOfView(NamedTuple):
         angles = np.linspace(*(self.bearing or (-np.pi, np.pi)), 65)
         arc = np.stack((np.cos(angles), np.sin(angles)), axis=1)
         if not self.bearing and nearest == 0:
-            return farthest * arc
+            return np.array(farthest * arc)
         return np.concatenate((farthest * arc, nearest * arc[::-1], farthest * arc[:1]))
 
     def area(self) -> float:

@@ -1,7 +1,7 @@
 """What a sensor measures, how well, and how often it errs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -36,7 +36,7 @@ class Sensor:
     """P_D, per scan, inside the field of view."""
     clutter_rate: float
     """λ, the mean number of false detections in a scan."""
-    field_of_view: FieldOfView = FieldOfView()
+    field_of_view: FieldOfView = field(default_factory=FieldOfView)
     range_rate_limit: float = 10.0
     """False detections have range rates within plus or minus this."""
 

@@ -24,7 +24,7 @@ from dmot_ros.network.scan_queue import ScanQueue
 from dmot_ros.network.validation import BadMessageError, check_scan
 
 _BACKLOG = 3
-"""A node that is this many steps behind skips to the present. A clock that goes back as far has been reset."""
+"""A node this many steps behind skips to the present. A clock that goes back as far has been reset."""
 _LONGEST_COAST = 50
 """After skipping more steps than this, predicting would only be a slow way to forget."""
 
@@ -177,8 +177,9 @@ class Agent:
         self.steps_done += 1
         estimate = self._rule.filter.estimate(density)
         order = estimate.tracks.labels.argsort(kind="stable")
-        columns = (estimate.tracks.labels, np.minimum(estimate.tracks.existence, 1), *estimate.moments())
-        return Tracks((self.step - 1) * self.config.period, self.name, *(column[order] for column in columns))
+        tracks, (means, covariances) = estimate.tracks.take(order), estimate.moments()
+        time, existence = (self.step - 1) * self.config.period, np.minimum(tracks.existence, 1)
+        return Tracks(time, self.name, tracks.labels, existence, means[order], covariances[order])
 
     def _start_over(self, cause: str) -> Density:
         """The last defence against extreme input. The neighbours' tracks come back within a step."""

@@ -48,4 +48,4 @@ class Rule(Protocol):
     def filter(self) -> Filter: ...
 
     def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
-        """From the last step's posterior to this one's, given the node's own scans, in `fusion.steps` yields."""
+        """From the last posterior to the next, given the node's own scans, in `fusion.steps` yields."""

@@ -79,8 +79,10 @@ class Sharing:
             return self._part(density, wanted), room
         divergences = self._novelty.divergences(density)
         wanted &= divergences >= self._fusion.trigger
-        part = self._part(density, wanted)
-        if self._fusion.max_bytes is not None:
+        part: Density | None
+        if self._fusion.max_bytes is None:
+            part = self._part(density, wanted)
+        else:
             part, room = self._within(room, density, wanted, divergences)
         if part is not None:
             self._novelty.remember(part)

@@ -38,25 +38,17 @@ def check_density(packed: PackedDensity, filter_type: str, modes: int) -> None:
     expect(len(packed.cardinality) <= limits.CARDINALITY, f"its cardinality goes beyond {limits.CARDINALITY}")
     columns = (packed.existence, packed.confirmed, packed.unseen, packed.hops)
     fits = all(len(column) == count for column in columns) and len(packed.origin) == 2
-    fits &= (len(packed.means), len(packed.factors)) == (4 * size, 10 * size) and len(packed.modes) in (
-        0,
-        size,
-    )
+    fits &= (len(packed.means), len(packed.factors)) == (4 * size, 10 * size)
+    fits &= len(packed.modes) in (0, size)
     if len(packed.component_counts):
-        fits &= len(packed.component_counts) == count and packed.component_counts.all()
+        fits &= len(packed.component_counts) == count and bool(packed.component_counts.all())
         fits &= len(packed.log_weights) == size == packed.component_counts.sum()
     else:
         fits &= size == count and not len(packed.log_weights)
     expect(fits, "the lengths of its arrays do not fit together")
-    numbers = (
-        packed.origin,
-        packed.existence,
-        packed.log_weights,
-        packed.means,
-        packed.factors,
-        packed.cardinality,
-    )
-    expect(_moderate(np.concatenate(numbers)), "its density holds a number that is not finite, or is huge")
+    weights = (packed.existence, packed.log_weights, packed.cardinality)
+    numbers = np.concatenate((*weights, packed.origin, packed.means, packed.factors))
+    expect(_moderate(numbers), "its density holds a number that is not finite, or is huge")
     pivots = packed.factors.reshape(size, 10)[:, DIAGONAL]
     largest = np.maximum.reduceat(np.abs(packed.factors.reshape(size, 10)), (0, 1, 3, 6), axis=1)
     expect((pivots > _SMALLEST**2 + _LEAST_PIVOT * largest).all(), "a covariance is not positive definite")
