@@ -1,0 +1,133 @@
+"""The Gaussian-mixture probability hypothesis density filter (Vo and Ma, 2006), and its consensus."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmot_ros.arrays import Bools, Floats
+from dmot_ros.densities.density import Density
+from dmot_ros.densities.mixture import Mixture
+from dmot_ros.densities.reduction import merge
+from dmot_ros.filters import intensity_update, terms
+from dmot_ros.filters.intensity_update import Corrected
+from dmot_ros.filters.life_cycle import ended, reportable
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.update import Observation
+from dmot_ros.fusion import bernoulli, intensity
+from dmot_ros.fusion.alignment import Alignment, align
+from dmot_ros.fusion.consensus import Opinions
+from dmot_ros.models.birth import StaticBirth
+
+_WORTH_SENDING = 0.1
+_SUREST = 0.99
+
+
+@dataclass(frozen=True)
+class Phd:
+    settings: FilterSettings
+
+    def initial(self) -> Density:
+        return Density.empty()
+
+    def predict(self, density: Density) -> Density:
+        density = self.posterior(density)
+        tracks = density.tracks.aged(self.settings.survival_probability)
+        return self._recounted(Density(self.settings.motion.predict(density.mixture), tracks), density)
+
+    def add_births(self, density: Density, births: Density) -> Density:
+        # A site is no news until a scan has covered it.
+        tracks = births.tracks.aged(1.0) if isinstance(self.settings.birth, StaticBirth) else births.tracks
+        births = Density(self.settings.motion.in_every_mode(births.mixture), tracks)
+        if isinstance(density, Corrected):
+            return density.with_births(births)
+        return self._recounted(density.extended(births), density)
+
+    def correct(self, density: Density, observation: Observation) -> tuple[Density, Floats]:
+        """The step's next scan may follow. `posterior` concludes them, as every other method does."""
+        return intensity_update.correct(Corrected.of(density), observation, self.settings)
+
+    def posterior(self, density: Density) -> Density:
+        """The density after a step's last scan, with nothing merged."""
+        return self._concluded(density) if isinstance(density, Corrected) else density
+
+    def compact(self, density: Density) -> Density:
+        density = self.posterior(density)
+        mixture = merge(terms.components(density), self.settings.merge_threshold)
+        mixture = terms.pruned(mixture, self.settings.min_existence)
+        return replace(density, mixture=mixture.normalized(density.size)[0])
+
+    def reduce(self, density: Density) -> Density:
+        settings, posterior = self.settings, self.posterior(density)
+        # A confirmed term that has died stays for one more step, so that neighbours who cannot see it hear.
+        density = posterior.keep(
+            (posterior.tracks.existence >= settings.min_existence) | posterior.tracks.confirmed
+        )
+        limit = settings.max_components * len(settings.motion.modes)
+        density = terms.regrouped(density, settings.merge_threshold, settings.min_existence, limit)
+        tracks = density.tracks
+        confirmed = tracks.confirmed | (tracks.existence >= settings.confirm_existence)
+        tracks = tracks._replace(confirmed=confirmed & (tracks.existence >= settings.min_existence))
+        wanted = tracks.likeliest(settings.max_tracks) & ~ended(tracks, *density.moments(), settings)
+        return self._recounted(Density(density.mixture, tracks).keep(wanted), posterior)
+
+    def estimate(self, density: Density) -> Density:
+        density = self.posterior(density)
+        peaks = terms.peaks(density)
+        likely = self._likely(density)
+        tracks = peaks.tracks._replace(confirmed=likely, existence=np.ones(peaks.size))
+        return peaks.keep(
+            reportable(tracks, peaks.mixture.covariances, replace(self.settings, extraction="threshold"))
+        )
+
+    def restrict(self, density: Density, wanted: Bools) -> Density:
+        return density.keep(wanted)
+
+    def geometric_average(self, opinions: Opinions) -> Density:
+        alignment = align(opinions, self.settings.min_existence)
+        fused = intensity.geometric_average(
+            opinions, alignment, self._simplify, self.settings.prune_threshold
+        )
+        return self._counted_together(fused, opinions, alignment, geometric=True)
+
+    def arithmetic_average(self, opinions: Opinions) -> Density:
+        alignment = align(opinions, self.settings.min_existence)
+        fused = bernoulli.arithmetic_average(opinions, alignment)
+        return self._counted_together(fused, opinions, alignment, geometric=False)
+
+    def summarize(self, density: Density) -> tuple[Density, Bools]:
+        weights = density.tracks.existence
+        news = (weights >= _WORTH_SENDING) | (weights < self.settings.min_existence)
+        return density.collapsed(), density.tracks.confirmed | news
+
+    def fuse_priors(self, prior: Density, summaries: Opinions) -> Density:
+        alignment = align(summaries, self.settings.min_existence)
+        fused = intensity.follow_summaries(prior, alignment, self.settings.motion.in_every_mode)
+        return self._counted_together(fused, summaries, alignment, geometric=True)
+
+    def _simplify(self, mixture: Mixture) -> Mixture:
+        return merge(mixture, self.settings.merge_threshold)
+
+    def _concluded(self, density: Corrected) -> Density:
+        """A term that no scan covered is weighed as one object, or the edge of a view would wear it away."""
+        tracks, before = density.tracks, density.prior_weights
+        sure = np.minimum(before, _SUREST) * (tracks.unseen > 0)
+        weights = tracks.existence / (1 - sure + sure * tracks.existence / np.maximum(before, 1e-300))
+        return Density(density.mixture, tracks._replace(existence=weights))
+
+    def _likely(self, density: Density) -> Bools:
+        tracks, settings = density.tracks, self.settings
+        heavy = tracks.existence >= settings.report_existence
+        if settings.extraction == "cardinality":
+            return heavy & tracks.likeliest(self._count(density))
+        return heavy & tracks.confirmed
+
+    def _count(self, density: Density) -> int:
+        return round(terms.total(density))
+
+    def _recounted(self, density: Density, before: Density) -> Density:
+        return density
+
+    def _counted_together(
+        self, fused: Density, opinions: Opinions, alignment: Alignment, geometric: bool
+    ) -> Density:
+        return fused
