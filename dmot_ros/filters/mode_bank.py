@@ -1,0 +1,79 @@
+"""One object's density as a Gaussian for each motion mode. Leading axes, if any, hold many such at once."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import TINY, Floats, safe_log
+from dmot_ros.densities.gaussians import apply, match_moments, outer, transpose
+from dmot_ros.densities.mixture import Mixture
+from dmot_ros.models.motion import Motion
+
+
+class Bank(NamedTuple):
+    log_weights: Floats
+    """log μ, the probability of each mode, (..., modes)."""
+    means: Floats
+    """(..., modes, 4)."""
+    covariances: Floats
+    """(..., modes, 4, 4)."""
+
+    @staticmethod
+    def of_gaussian(mean: Floats, covariance: Floats, modes: int) -> Bank:
+        """The same state in every mode, and all modes equally likely."""
+        log_weights = np.full(modes, -np.log(modes))
+        return Bank(log_weights, mean[None].repeat(modes, axis=0), covariance[None].repeat(modes, axis=0))
+
+    @staticmethod
+    def of_mixture(mixture: Mixture, modes: int) -> Bank:
+        """One track's mixture. Unless it has one component for each mode, its modes are not told apart."""
+        if mixture.modes.tolist() == list(range(modes)):
+            return Bank(mixture.log_weights, mixture.means, mixture.covariances)
+        shares = np.exp(mixture.log_weights)
+        means, covariances = match_moments(mixture.owners, shares, mixture.means, mixture.covariances, 1)
+        return Bank.of_gaussian(means[0], covariances[0], modes)
+
+    def mixture(self) -> Mixture:
+        """All the Gaussians in a row, with an owner for each bank."""
+        owners, modes = np.divmod(np.arange(self.log_weights.size), self.log_weights.shape[-1])
+        means, covariances = self.means.reshape(-1, 4), self.covariances.reshape(-1, 4, 4)
+        return Mixture(self.log_weights.ravel(), means, covariances, owners, modes)
+
+    def normalized(self) -> Bank:
+        """Mode probabilities that sum to one, of which none is quite zero."""
+        weights = np.exp(self.log_weights - self.log_weights.max(axis=-1, keepdims=True))
+        return Bank(safe_log(weights / weights.sum(axis=-1, keepdims=True)), self.means, self.covariances)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and covariance over all modes: the thesis's mode fusion."""
+        means, covariances = self._blends(np.exp(self.log_weights)[..., None, :])
+        return means[..., 0, :], covariances[..., 0, :, :]
+
+    def collapsed(self) -> Bank:
+        """Every mode restarted from the mode fusion. The probabilities stay."""
+        shares = np.exp(self.log_weights)[..., None, :]
+        return Bank(self.log_weights, *self._blends(shares.repeat(shares.shape[-1], axis=-2)))
+
+    def mixed(self, motion: Motion) -> Bank:
+        """The jump between modes. Each starts from a blend of those that lead to it, by μ(t|j)."""
+        joint = np.exp(self.log_weights)[..., None, :] * np.transpose(motion.switching) + TINY
+        arriving = joint.sum(axis=-1)
+        return Bank(np.log(arriving), *self._blends(joint / arriving[..., None]))
+
+    def advanced(self, motion: Motion) -> Bank:
+        """The Kalman prediction of each mode over one period."""
+        covariances = motion.transitions @ self.covariances @ transpose(motion.transitions) + motion.noises
+        return Bank(self.log_weights, apply(motion.transitions, self.means), covariances)
+
+    def _blends(self, shares: Floats) -> tuple[Floats, Floats]:
+        """The moments of the modes' mixture, for each row of `shares`, (..., rows, modes)."""
+        if shares.shape[-1] == 1:
+            return self.means, self.covariances
+        # Offsets from one of the modes keep the sums exact far from the origin.
+        means = self.means[..., :1, :] + shares @ (self.means - self.means[..., :1, :])
+        spreads = self.covariances[..., None, :, :, :] + outer(
+            self.means[..., None, :, :] - means[..., None, :]
+        )
+        return means, (shares[..., None, None] * spreads).sum(axis=-3)
