@@ -1,6 +1,6 @@
 """Array types, and the grouped reductions that stand in for loops over tracks."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,16 +33,12 @@ def group_sum(groups: Ints, values: Floats, count: int) -> Floats:
     """Sum the rows of `values` that share a group, for the groups 0 to `count` - 1."""
     if not len(groups):
         return np.zeros((count, *values.shape[1:]))
-    sums: NDArray[Any]
     if values.ndim == 1:
-        sums = np.bincount(groups, values, count)
-        return sums
+        return cast(Floats, np.bincount(groups, values, count))
     # One flat bincount is many times faster than np.add.at before NumPy 1.25.
     width = values[0].size
     cells = (groups[:, None] * width + np.arange(width)).ravel()
-    sums = np.bincount(cells, values.ravel(), count * width)
-    sums = sums.reshape(count, *values.shape[1:])
-    return sums
+    return cast(Floats, np.bincount(cells, values.ravel(), count * width)).reshape(count, *values.shape[1:])
 
 
 def group_max(groups: Ints, values: Floats, count: int) -> Floats:

@@ -29,16 +29,15 @@ def filter_of(raw: Section, region: Region, sensors: Iterable[Sensor], origin: O
         for sensor in sensors
     ]
     speed = _velocity_std(raw)
-    derived: dict[str, Any] = {
+    values: dict[str, Any] = {
         "coast_time": max(10 * raw["period"], 2.0),
         "coast_std": 4 * statistics.median(errors or [float(region.extent.max()) / 100]),
         "prior_mean": (*region.centre.tolist(), 0.0, 0.0),
         "prior_std": (*(region.extent / 2).tolist(), speed, speed),
     }
-    given = {key: tuple(value) if isinstance(value, list) else value for key, value in raw["filter"].items()}
-    return FilterSettings(
-        motion=_motion(raw, origin), region=region, birth=_birth(raw, origin), **derived | given
-    )
+    for key, value in raw["filter"].items():
+        values[key] = tuple(value) if isinstance(value, list) else value
+    return FilterSettings(motion=_motion(raw, origin), region=region, birth=_birth(raw, origin), **values)
 
 
 def sensor_of(name: str, raw: Section, region: Region, origin: Origin) -> SensorConfig:

@@ -115,8 +115,8 @@ def _meet(first: Scan, second: Scan) -> Floats:
         ahead_of_second = (baseline[0] * ray[:, 1] - baseline[1] * ray[:, 0]) / skew > 0
         distances = np.where(ahead_of_second, (baseline[0] * sine - baseline[1] * cosine) / skew, np.nan)
         distances = np.concatenate((distances, np.full(len(one), np.nan)))
-    offsets = np.where(distances > 0, distances, np.nan)[:, None] * np.tile(ray, (2, 1))
-    return first.pose.position + offsets
+    along_rays: Floats = np.where(distances > 0, distances, np.nan)[:, None] * np.tile(ray, (2, 1))
+    return first.pose.position + along_rays
 
 
 def _linearize(scan: Scan, positions: Floats) -> tuple[Floats, Floats]:
