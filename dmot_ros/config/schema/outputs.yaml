@@ -1,2 +1,45 @@
+# The keys under `outputs`.
+description: What live nodes publish besides their tracks, and how they hear each other.
 type: object
 default: {}
+additionalProperties: false
+properties:
+  predicted_rate:
+    description: >-
+      How often a node publishes its tracks predicted to the present, on `/dmot/NODE/predicted`, in Hz. The
+      node's poses, boxes and frames then follow these, and not the steps. Left out: never.
+    type: number
+    minimum: 0.001
+    maximum: 1000
+  poses:
+    description: Publish a geometry_msgs PoseArray on `/dmot/NODE/poses`, and the merged one on `/dmot/poses`.
+    type: boolean
+    default: false
+  boxes:
+    description: Publish a vision_msgs Detection3DArray on `/dmot/NODE/boxes`, and the merged one on `/dmot/boxes`.
+    type: boolean
+    default: false
+  box_size:
+    description: The length, width and height of each box, m. The trackers estimate no size.
+    type: array
+    items: {type: number, minimum: 0, maximum: 1.0e+9}
+    minItems: 3
+    maxItems: 3
+    default: [0.5, 0.5, 0.5]
+  tf:
+    description: Publish a frame `dmot/NODE/track_ID` for each track, and `dmot/track_ID` for each merged one.
+    type: boolean
+    default: false
+  trail:
+    description: The length of a track's trail among the markers, in steps.
+    type: integer
+    minimum: 0
+    maximum: 10000
+    default: 20
+  fusion_reliability:
+    description: >-
+      How a node subscribes to its neighbours. With `best_effort` a lost message delays no other. `reliable`
+      repeats it, which suits wired links and messages of many packets.
+    type: string
+    enum: [best_effort, reliable]
+    default: best_effort

@@ -1,0 +1,76 @@
+"""Run the network, or some nodes of it, as ROS 2 nodes.
+
+Without --play they listen to real sensors until Ctrl-C. With it, the run ends by itself.
+"""
+
+import argparse
+from pathlib import Path
+
+from dmot_ros.cli.common import add_config_arguments, config_of
+from dmot_ros.cli.convert import add_bag_arguments
+from dmot_ros.errors import InputError
+from dmot_ros.recordings.tracks_file import TrackWriter
+from dmot_ros.resources import require_ros
+from dmot_ros.ros.plan import SCENARIO, Plan
+from dmot_ros.ros.processes import MOST_PROCESSES
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_arguments(parser)
+    add = parser.add_argument
+    add("--play", metavar="INPUT", help=f"a recording folder or a bag; `{SCENARIO}` simulates the config's")
+    add("--rate", type=float, metavar="R", help="times real time (1); 0 is as fast as the nodes keep up")
+    add("--seed", type=int, metavar="N", help="of the scenario (0)")
+    add("--node", action="append", default=[], metavar="NAME", help="run only this node; repeatable")
+    add("--out", type=Path, metavar="FILE", help="write the tracks as CSV")
+    add("--record", type=Path, metavar="BAG", help="write the inputs, the truth and the tracks to a new bag")
+    add_bag_arguments(parser)
+    add(
+        "--sim-time",
+        action="store_true",
+        help="follow /clock, as from a simulator or `ros2 bag play --clock`",
+    )
+    add(
+        "--processes",
+        type=int,
+        default=MOST_PROCESSES,
+        metavar="N",
+        help="at most this many for the trackers, which share them if there are more (%(default)s)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    plan = _plan(arguments)
+    require_ros()
+    from dmot_ros.ros.live import LiveRun
+
+    with LiveRun(plan) as live:
+        if arguments.out:
+            writer = live.enter_context(TrackWriter(arguments.out))
+            live.on_step(lambda tracks, *_: writer.write(tracks))
+        if arguments.record:
+            live.record(arguments.record, arguments.storage, arguments.humble)
+        live.run(arguments.processes)
+
+
+def _plan(arguments: argparse.Namespace) -> Plan:
+    needs = {
+        "--rate needs --play": arguments.rate is not None and not arguments.play,
+        f"--seed needs --play {SCENARIO}": arguments.seed is not None and arguments.play != SCENARIO,
+        "--storage and --humble need --record": (arguments.storage or arguments.humble)
+        and not arguments.record,
+        "--processes must be at least 1": arguments.processes < 1,
+    }
+    for problem in filter(needs.get, needs):
+        raise InputError(f"{problem}.")
+    return Plan(
+        config_of(arguments),
+        arguments.overrides,
+        only=arguments.node,
+        play=arguments.play or "",
+        rate=1.0 if arguments.rate is None else arguments.rate,
+        seed=arguments.seed or 0,
+        sim_time=arguments.sim_time,
+        # With one on each robot, several would publish the same topics.
+        picture=not arguments.node,
+    )

@@ -1,0 +1,73 @@
+"""The life of a process with nodes in it: start, spin, and a clean stop."""
+
+import logging
+import signal
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from dmot_ros.errors import InputError, MissingExtraError
+
+SomeNode = TypeVar("SomeNode", bound=Node)
+
+POLL = 0.1
+"""Seconds after which a process with nothing to do looks whether it should stop."""
+
+
+class RunError(OSError):
+    """A run cannot go on, because a node has ended or does not answer."""
+
+
+class Runtime(ExitStack):
+    """A context manager. Ctrl-C and SIGTERM only set `stopping`, so that no callback is cut short."""
+
+    def __init__(self, arguments: list[str] | None = None) -> None:
+        super().__init__()
+        self.stopping = False
+        for number in (signal.SIGINT, signal.SIGTERM):
+            self.callback(signal.signal, number, signal.signal(number, self.stop))
+        rclpy.init(args=arguments or [], signal_handler_options=SignalHandlerOptions.NO)
+        self.callback(rclpy.shutdown)
+        self._executor = SingleThreadedExecutor()
+        self.callback(self._executor.shutdown)
+
+    def add(self, node: SomeNode) -> SomeNode:
+        self.callback(node.destroy_node)
+        self._executor.add_node(node)
+        return node
+
+    def stop(self, *_: Any) -> None:
+        self.stopping = True
+
+    def spin(self) -> None:
+        while not self.stopping:
+            self._executor.spin_once(POLL)
+
+    def follow(self, waits: Iterable[float]) -> None:
+        """Run a script that yields whenever it waits, and says for how many seconds at most."""
+        for seconds in waits:
+            self._executor.spin_once(min(seconds, POLL))
+            if self.stopping:
+                raise KeyboardInterrupt
+
+
+def run_executable(body: Callable[[Runtime], None]) -> int:
+    """The exit status is 0 when done or stopped, 2 for bad input and 1 for anything else."""
+    logging.basicConfig(format="%(levelname)s: %(message)s")
+    try:
+        with Runtime(sys.argv) as runtime:
+            body(runtime)
+    except KeyboardInterrupt:
+        pass
+    except (InputError, MissingExtraError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    # A terminal and `ros2 launch` may both send a Ctrl-C. The second must not interrupt Python's exit.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    return 0
