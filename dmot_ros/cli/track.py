@@ -1,9 +1,13 @@
 """Run the whole network in one process, without ROS, on a recording folder or a bag. Deterministic."""
 
 import argparse
+import sys
+from itertools import groupby
 from pathlib import Path
 
 from dmot_ros.cli.common import add_config_arguments, config_of
+from dmot_ros.evaluation.progress import with_progress
+from dmot_ros.evaluation.summary import Summary, readable_truth
 from dmot_ros.network import Network
 from dmot_ros.recordings import open_recording
 from dmot_ros.recordings.tracks_file import TrackWriter
@@ -18,6 +22,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     config = config_of(arguments)
     recording, network = open_recording(arguments.input, config), Network(config)
+    summary = Summary(config, readable_truth(recording))
+    steps = groupby(network.run(map(summary.observe, recording.scans())), lambda tracks: tracks.time)
     with TrackWriter(arguments.out) as writer:
-        for tracks in network.run(recording.scans()):
-            writer.write(tracks)
+        for _, step in with_progress(steps, "steps"):
+            for tracks in step:
+                writer.write(tracks)
+                summary.add(tracks)
+    agents = network.agents
+    lines = summary.lines(network.seconds, {name: agent.bytes_sent for name, agent in agents.items()})
+    # When the tracks go to a pipe, nothing else may.
+    print(*lines, sep="\n", file=sys.stdout if arguments.out.is_file() else sys.stderr)
+    for ledger in (recording.ledger, network.ledger, *(agent.ledger for agent in agents.values())):
+        for line in ledger.lines():
+            print(line, file=sys.stderr)
+    for name, count in (+network.lost).items():
+        print(f"{name}: {count} x message lost to a simulated fault", file=sys.stderr)

@@ -74,13 +74,11 @@ def crowd(
     section: Section, first_id: int, region: Region, motion: Motion, random: np.random.Generator
 ) -> Iterator[Objects]:
     """The crowd at steps 0, 1, 2, ... It stays evenly spread, for whoever leaves is replaced opposite."""
-    count, corner, period = section["count"], region.corners[0], motion.period
+    count, corner, period = int(section["count"]), region.corners[0], motion.period
 
     def newcomers(number: int) -> Floats:
-        speeds, headings = (
-            random.uniform(*sorted(section["speed"]), number),
-            random.uniform(0, math.tau, number),
-        )
+        speeds = random.uniform(min(section["speed"]), max(section["speed"]), number)
+        headings = random.uniform(0, math.tau, number)
         places = corner + random.random((number, 2)) * region.extent
         return np.column_stack((places, speeds * np.cos(headings), speeds * np.sin(headings)))
 
@@ -98,7 +96,7 @@ def crowd(
             turn_rates = random.normal(kept * turn_rates, section["turn_rate_std"] * math.sqrt(1 - kept**2))
             states = _turned(states, turn_rates * period, period)
         vanished = random.random(count) > math.exp(-period / section.get("lifetime", math.inf))
-        new = (vanished | (region.overshoot(states[:, :2]) > 0).any(axis=1)).nonzero()[0]
+        new = (vanished | (region.overshoot(states[:, :2]).max(axis=1) > 0)).nonzero()[0]
         if len(new):
             fresh, entering = newcomers(len(new)), ~vanished[new]
             crossed = region.overshoot(states[new, :2]) > 0

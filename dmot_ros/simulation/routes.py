@@ -35,7 +35,7 @@ class Waypoints:
             earlier = np.concatenate((legs[-1:] if loop else legs[:1], legs))
             later = np.concatenate((legs, legs[:1] if loop else legs[-1:]))
             # A waypoint given twice is a halt, which a curve must not swing through.
-            moving = earlier.any(axis=1) & later.any(axis=1)
+            moving = (np.hypot(*earlier.T) > 0) & (np.hypot(*later.T) > 0)
             corners = (earlier + later) / 2 * moving[:, None]
             leaving, arriving = corners[:-1], corners[1:]
         self._from, self._to = np.hstack((places[:-1], leaving)), np.hstack((places[1:], arriving))

@@ -82,9 +82,8 @@ class Simulation:
                 for stamp in sensor.stamps(time - period, time):
                     if stamp not in states_at:
                         share = 1 - (time - stamp) / period
-                        states_at[stamp] = between(objects.before, objects.states, period / SECOND, share)[
-                            present
-                        ]
+                        states = between(objects.before, objects.states, period / SECOND, share)
+                        states_at[stamp] = states[present]
                     blank = sensor.blank(stamp)
                     seen = sensor.in_view(blank.pose, states_at[stamp][:, :2])
                     last_seen[present[seen]] = time
@@ -103,7 +102,7 @@ class Simulation:
         first_id = len(self._listed) + 1
         others = crowd(self._scenario["crowd"], first_id, self.config.region, motion, self._random("crowd"))
         return (
-            Objects(*map(np.concatenate, zip(*both, strict=True)))
+            Objects._make(map(np.concatenate, zip(*both, strict=True)))
             for both in zip(listed, others, strict=True)
         )
 
@@ -116,7 +115,7 @@ class Simulation:
 
     def _in_region(self, states: Floats) -> Ints:
         """Outside the region, an object is neither detected nor scored."""
-        return (self.config.region.overshoot(states[:, :2]) <= 0).all(axis=1).nonzero()[0]
+        return np.flatnonzero(self.config.region.overshoot(states[:, :2]).max(axis=1) <= 0)
 
     def _random(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng((self.seed, zlib.crc32(purpose.encode())))

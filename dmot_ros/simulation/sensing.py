@@ -75,7 +75,7 @@ class SimulatedSensor:
         view = self.model.field_of_view
         if not view.limited:
             return np.arange(len(positions))
-        near = (np.abs(positions[:, 0] - pose.x) <= view.radius).nonzero()[0]
+        near: Ints = (np.abs(positions[:, 0] - pose.x) <= view.radius).nonzero()[0]
         return near[view.depth(pose.to_local(positions[near])) >= 0]
 
     def detect(self, blank: Scan, states: Floats, random: np.random.Generator) -> Scan:
@@ -106,7 +106,7 @@ class SimulatedSensor:
             box = np.array((outline.min(axis=0), outline.max(axis=0)))
         places = np.zeros((0, 2))
         for _ in range(_ATTEMPTS):
-            candidates = random.uniform(*box, (2 * count + 4, 2))
+            candidates = random.uniform(box[0], box[1], (2 * count + 4, 2))
             places = np.concatenate((places, candidates[self.in_view(pose, candidates)]))
             if len(places) >= count:
                 break

@@ -1,0 +1,89 @@
+"""Score tracks against the truth, node by node: OSPA, GOSPA, MOTA, IDF1, id switches, RMSE and NEES."""
+
+import argparse
+import json
+import math
+import sys
+from pathlib import Path
+
+from dmot_ros import limits
+from dmot_ros.cli.common import add_set_argument, config_of
+from dmot_ros.config import Config
+from dmot_ros.errors import InputError
+from dmot_ros.evaluation.scoring import VIEWS, default_cutoff, score_nodes
+from dmot_ros.evaluation.tables import HEADINGS, figures, node_table
+from dmot_ros.evaluation.views import PoseLog
+from dmot_ros.recordings import Truth, open_recording
+from dmot_ros.recordings.tracks_file import read_tracks
+from dmot_ros.recordings.truth import read_truth
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("tracks", metavar="TRACKS", type=Path, help="a tracks.csv")
+    parser.add_argument(
+        "truth", metavar="TRUTH", type=Path, help="a truth.csv; with --config also a recording"
+    )
+    parser.add_argument("--config", help="the network file, which says what each node can know")
+    add_set_argument(parser)
+    parser.add_argument(
+        "--cutoff", type=distance, metavar="M", help="of OSPA and GOSPA (default: by the scale)"
+    )
+    parser.add_argument(
+        "--match", type=distance, metavar="M", help="a nearer track is a hit (half the cutoff)"
+    )
+    parser.add_argument(
+        "--view",
+        choices=VIEWS,
+        help="score a node on the objects that it hears of (default with --config), or on all; "
+        "or score one picture, each place from its nearest node",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.overrides and not arguments.config:
+        raise InputError("--set changes a network file. Name one with --config.")
+    config = config_of(arguments) if arguments.config else None
+    tracks = read_tracks(arguments.tracks)
+    truth, poses = _truth_and_poses(arguments.truth, config)
+    cutoff = arguments.cutoff or default_cutoff(truth, config)
+    match = arguments.match or cutoff / 2
+    if not tracks and config is None:
+        raise InputError(f"{arguments.tracks}: has no tracks, and so no nodes. Name them with --config.")
+    scores = score_nodes(tracks, truth, config, cutoff, match, arguments.view, poses)
+    if arguments.json:
+        nodes = {
+            name: {key: value if math.isfinite(value := getattr(score, key)) else None for key in HEADINGS}
+            for name, score in scores.items()
+        }
+        print(json.dumps({"cutoff": cutoff, "match": match, "nodes": nodes}, indent=2))
+        return
+    print(*node_table({name: figures(score, list(HEADINGS)) for name, score in scores.items()}), sep="\n")
+    print(f"Cutoff {cutoff:g} m, hits within {match:g} m.")
+    if (
+        config is None
+        and len(scores) > 1
+        and any(one.missed > 0.1 * one.steps.objects.sum() for one in scores.values())
+    ):
+        print(
+            "Every node is scored on every object. If their views are partial, add --config.", file=sys.stderr
+        )
+
+
+def distance(text: str) -> float:
+    if not 0 < float(text) <= limits.MAGNITUDE:
+        raise argparse.ArgumentTypeError(f"{text} must be a distance above 0, in metres")
+    return float(text)
+
+
+def _truth_and_poses(path: Path, config: Config | None) -> tuple[Truth, PoseLog | None]:
+    if not (path.is_dir() or path.suffix in (".mcap", ".db3")):
+        return read_truth(path), None
+    if config is None:
+        raise InputError(f"{path}: is a recording. Give its truth.csv, or its network file with --config.")
+    recording, poses = open_recording(path, config), PoseLog(config)
+    if (truth := recording.truth()) is None:
+        raise InputError(f"{path}: holds no truth. Give a file of time,id,x,y.")
+    for scan in recording.scans():
+        poses.note(scan)
+    return truth, poses

@@ -1,0 +1,71 @@
+"""The table with which a run ends: each node's tracks, accuracy, step time and bytes."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from dmot_ros.config import Config
+from dmot_ros.errors import InputError, logger
+from dmot_ros.evaluation.scoring import default_cutoff, score_nodes
+from dmot_ros.evaluation.tables import figures, node_table
+from dmot_ros.evaluation.views import PoseLog
+from dmot_ros.filters import FILTERS
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.recordings import Recording, Truth
+
+
+class Summary:
+    """Show it the scans and the tracks of a run. It keeps a history only if there is a truth to score on."""
+
+    def __init__(self, config: Config, truth: Truth | None = None) -> None:
+        self._config, self._truth = config, truth
+        self._poses = PoseLog(config)
+        self._history: list[Tracks] = []
+        self._steps: Counter[str] = Counter()
+        self._tracks: Counter[str] = Counter()
+
+    def observe(self, scan: Scan) -> Scan:
+        """Note where a moving sensor looked, which decides what each node is scored on."""
+        return scan if self._truth is None else self._poses.note(scan)
+
+    def add(self, tracks: Tracks) -> None:
+        self._steps[tracks.node] += 1
+        self._tracks[tracks.node] += len(tracks.ids)
+        if self._truth is not None:
+            self._history.append(tracks._replace(covariances=tracks.covariances[:, :2, :2].copy()))
+
+    def lines(self, seconds: Mapping[str, float], sent: Mapping[str, float]) -> list[str]:
+        """`seconds` of work and bytes `sent` are each node's totals, as far as they are known."""
+        accuracy, notes = self._accuracy()
+        rows: dict[str, dict[str, float]] = {}
+        for name in self._config.nodes:
+            if steps := self._steps[name]:
+                rows[name] = {"steps": steps, "tracks": self._tracks[name] / steps, **accuracy.get(name, {})}
+                if name in seconds:
+                    rows[name]["ms/step"] = 1000 * seconds[name] / steps
+                if name in sent:
+                    rows[name]["bytes/step"] = round(sent[name] / steps)
+        return node_table(rows) + notes if rows else ["No node finished a step."]
+
+    def _accuracy(self) -> tuple[dict[str, dict[str, float]], list[str]]:
+        if self._truth is None:
+            return {}, []
+        cutoff = default_cutoff(self._truth, self._config)
+        try:
+            scores = score_nodes(self._history, self._truth, self._config, cutoff, poses=self._poses)
+        except InputError as error:
+            logger.warning("not scored: %s", error)
+            return {}, []
+        has_ids = not FILTERS[self._config.filter.type].intensity
+        fields = ("ospa", "mota", "idf1", "switches", "rmse") if has_ids else ("ospa", "rmse")
+        note = f"Cutoff {cutoff:g} m, hits within {cutoff / 2:g} m. A node answers for what it hears of."
+        return {name: figures(score, fields) for name, score in scores.items()}, [note]
+
+
+def readable_truth(recording: Recording) -> Truth | None:
+    """The recording's truth. Tracking does without it, so a broken one is only worth a warning."""
+    try:
+        return recording.truth()
+    except InputError as error:
+        logger.warning("not scored: %s", error)
+        return None

@@ -1,0 +1,56 @@
+"""Figures as aligned text."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from dmot_ros.evaluation.metrics import Score
+
+HEADINGS = {
+    "ospa": "OSPA m",
+    "gospa": "GOSPA m",
+    "mota": "MOTA",
+    "idf1": "IDF1",
+    "switches": "switches",
+    "rmse": "RMSE m",
+    "nees": "NEES",
+    "missed": "missed",
+    "false": "false",
+}
+"""Of the fields of a Score."""
+
+
+def figures(score: Score, fields: Sequence[str]) -> dict[str, float]:
+    return {HEADINGS[field]: getattr(score, field) for field in fields}
+
+
+def figure(value: float) -> str:
+    """Three significant digits, but no exponent and at most three decimals."""
+    if not math.isfinite(value):
+        return "-"
+    decimals = 0 if isinstance(value, int) else sum(abs(value) < bound for bound in (1, 10, 100))
+    return f"{value:.{decimals}f}"
+
+
+def with_mean(rows: Mapping[str, Mapping[str, float]]) -> list[tuple[str, Mapping[str, float]]]:
+    """The rows and, if there are several, the mean of each column's known values."""
+    headings = dict.fromkeys(heading for row in rows.values() for heading in row)
+    known = {
+        key: [row[key] for row in rows.values() if math.isfinite(row.get(key, math.nan))] for key in headings
+    }
+    mean = {heading: sum(values) / len(values) for heading, values in known.items() if values}
+    return [*rows.items(), ("mean", mean)] if len(rows) > 1 else list(rows.items())
+
+
+def node_table(rows: Mapping[str, Mapping[str, float]]) -> list[str]:
+    headings = dict.fromkeys(heading for row in rows.values() for heading in row)
+    body = [[name, *(figure(row.get(key, math.nan)) for key in headings)] for name, row in with_mean(rows)]
+    return aligned([["node", *headings], *body])
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Names to the left, in the first column, and figures to the right. No name can steer the terminal."""
+    rows = [[cell if cell.isprintable() else repr(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
+    ]
