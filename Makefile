@@ -11,8 +11,8 @@ STATE := $(VENV)/dmot_ros
 # Bring a stamp in $(STATE) up to date. Under a lock, because two pips in one environment break it.
 UPDATE := $(if $(shell command -v flock),flock .) $(MAKE) --silent --no-print-directory
 
-EXTRAS_kilted := all,ros,ros-build
-EXTRAS_jazzy := all,jazzy,jazzy-build
+EXTRAS_kilted := all,view,ros,ros-build
+EXTRAS_jazzy := all,view,jazzy,jazzy-build
 EXTRAS_none := all
 
 # What pip compiles or copies. Python sources are linked, so editing them needs no new install.
