@@ -4,12 +4,12 @@ Without --play they listen to real sensors until Ctrl-C. With it, the run ends b
 """
 
 import argparse
+import sys
 from pathlib import Path
 
 from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.cli.convert import add_bag_arguments
 from dmot_ros.errors import InputError
-from dmot_ros.recordings.tracks_file import TrackWriter
 from dmot_ros.resources import require_ros
 from dmot_ros.ros.plan import SCENARIO, Plan
 from dmot_ros.ros.processes import MOST_PROCESSES
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="FILE", help="write the tracks as CSV")
     add("--record", type=Path, metavar="BAG", help="write the inputs, the truth and the tracks to a new bag")
     add_bag_arguments(parser)
+    add("--view", action="store_true", help="show the live picture in Rerun's viewer, on this machine only")
     add(
         "--sim-time",
         action="store_true",
@@ -46,11 +47,14 @@ def run(arguments: argparse.Namespace) -> None:
 
     with LiveRun(plan) as live:
         if arguments.out:
-            writer = live.enter_context(TrackWriter(arguments.out))
-            live.on_step(lambda tracks, *_: writer.write(tracks))
+            live.write(arguments.out)
+        if arguments.view:
+            live.view()
         if arguments.record:
             live.record(arguments.record, arguments.storage, arguments.humble)
         live.run(arguments.processes)
+    is_piped = arguments.out and not arguments.out.is_file()
+    print(*live.summary(), sep="\n", file=sys.stderr if is_piped else sys.stdout)
 
 
 def _plan(arguments: argparse.Namespace) -> Plan:
@@ -72,5 +76,5 @@ def _plan(arguments: argparse.Namespace) -> Plan:
         seed=arguments.seed or 0,
         sim_time=arguments.sim_time,
         # With one on each robot, several would publish the same topics.
-        picture=not arguments.node,
+        picture=arguments.view or not arguments.node,
     )

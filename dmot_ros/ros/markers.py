@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
+from rclpy.duration import Duration
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -25,6 +26,8 @@ _LINK, _REGION, _TRUTH = (0.6, 0.6, 0.6, 0.6), (0.5, 0.5, 0.5, 1.0), (1.0, 1.0, 
 _ANGLES = np.linspace(0, 2 * np.pi, 25)
 _ELLIPSE = 2.448 * np.stack((np.cos(_ANGLES), np.sin(_ANGLES)), axis=1)
 """The circle that holds 95% of a standard normal distribution in the plane."""
+_LIFETIME = 3
+"""Times `timing.max_age`. A marker whose deletion was lost goes by itself."""
 
 
 class Markers:
@@ -32,6 +35,7 @@ class Markers:
         self._config = config
         self._unit = float(config.region.extent.max()) / 100
         """Sizes follow the region, which may be a room or a province."""
+        self._lifetime = Duration(nanoseconds=_LIFETIME * config.timing.max_age).to_msg()
         self._trails: dict[int, deque[Floats]] = {}
         self._shown: set[tuple[str, int]] | None = None
 
@@ -55,7 +59,7 @@ class Markers:
         self._shown, header = shown, Header()
         set_header(header, tracks.time, self._config.frame)
         for marker in deletions + markers:
-            marker.header = header
+            marker.header, marker.lifetime = header, self._lifetime
         return MarkerArray(markers=deletions + markers)
 
     def _tracks(self, tracks: Tracks) -> Iterator[Any]:

@@ -18,7 +18,18 @@ from dmot_ros.ros import topics
 from dmot_ros.ros.subscriptions import message_type, qos
 from dmot_ros.ros.track_messages import tracks_message
 
-_BOXES, _HYPOTHESIS = "vision_msgs/msg/Detection3DArray", "vision_msgs/msg/ObjectHypothesisWithPose"
+_TYPES = {
+    "poses": "geometry_msgs/msg/PoseArray",
+    "boxes": "vision_msgs/msg/Detection3DArray",
+    "tf": TF_MESSAGE,
+}
+_HYPOTHESIS = "vision_msgs/msg/ObjectHypothesisWithPose"
+
+
+def check_output_types(config: Config) -> None:
+    """Raises MissingExtraError if an output is switched on whose type is not installed."""
+    for key in filter(config.raw["outputs"].get, _TYPES):
+        message_type(_TYPES[key])
 
 
 class NodeOutputs:
@@ -74,13 +85,13 @@ class StandardOutputs:
     def __init__(self, node: Node, config: Config, prefix: str) -> None:
         self._section, self._prefix = config.raw["outputs"], prefix
         forms = {
-            "poses": ("geometry_msgs/msg/PoseArray", f"{prefix}/poses", self._poses),
-            "boxes": (_BOXES, f"{prefix}/boxes", self._boxes),
-            "tf": (TF_MESSAGE, TF, self._frames),
+            "poses": (f"{prefix}/poses", self._poses),
+            "boxes": (f"{prefix}/boxes", self._boxes),
+            "tf": (TF, self._frames),
         }
         self._publishers = [
-            (node.create_publisher(message_type(type_name), topic, qos(10)), convert)
-            for key, (type_name, topic, convert) in forms.items()
+            (node.create_publisher(message_type(_TYPES[key]), topic, qos(10)), convert)
+            for key, (topic, convert) in forms.items()
             if self._section[key]
         ]
 
@@ -92,7 +103,7 @@ class StandardOutputs:
         return PoseArray(header=tracks.header, poses=[_pose(track) for track in tracks.tracks])
 
     def _boxes(self, tracks: Any) -> Any:
-        boxes = message_type(_BOXES)(header=tracks.header)
+        boxes = message_type(_TYPES["boxes"])(header=tracks.header)
         length, width, height = map(float, self._section["box_size"])
         for track in tracks.tracks:
             hypothesis, covariance = message_type(_HYPOTHESIS)(), np.zeros((6, 6))

@@ -47,17 +47,18 @@ class Plan(NamedTuple):
         # Nothing else shares a player's clock, so a neighbour that is not started here will never speak.
         absent = [name for name in self.config.nodes if name not in names and self.play]
         specs = [
-            self._spec(TRACKER, f"tracker_{token(name)}", node=name, source=source, absent=absent)
+            self.spec(TRACKER, f"tracker_{token(name)}", node=name, source=source, absent=absent)
             for name in names
         ]
         if self.picture:
-            specs.append(self._spec(PUBLISHER, PUBLISHER, nodes=list(self.only)))
+            specs.append(self.spec(PUBLISHER, PUBLISHER, nodes=list(self.only)))
         if self.play:
             settings = {"play": self.play, "rate": float(self.rate), "seed": self.seed, "use_sim_time": False}
-            specs.append(self._spec(PLAYER, PLAYER, nodes=list(self.only), **settings))
+            specs.append(self.spec(PLAYER, PLAYER, nodes=list(self.only), **settings))
         return specs
 
-    def _spec(self, executable: str, name: str, **own: Any) -> NodeSpec:
+    def spec(self, executable: str, name: str, **own: Any) -> NodeSpec:
+        """A node with the parameters that all have in common, and its own."""
         shared = {
             "config": self.config.source,
             "overrides": list(self.overrides),

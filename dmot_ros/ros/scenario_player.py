@@ -4,6 +4,7 @@ Playing is written as a script that yields whenever it waits; `Runtime.follow` r
 """
 
 import math
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from time import monotonic
@@ -17,6 +18,7 @@ from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.errors import InputError
 from dmot_ros.evaluation.progress import with_progress
+from dmot_ros.evaluation.summary import readable_truth
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.steps import in_steps
 from dmot_ros.recordings import Recording, open_recording
@@ -46,7 +48,7 @@ class ScenarioPlayer(ConfiguredNode):
         if not 0 <= self._rate < math.inf:
             raise InputError(f"the rate is {self._rate}. Give 1 for real time, or 0 for as fast as can be.")
         self.recording = _recording(self.config, self.settings["play"], self.settings["seed"])
-        self.truth = self.recording.truth()
+        self.truth = readable_truth(self.recording)
         self._truth = deque(self.truth.by_time() if self.truth else ())
         names = Plan(self.config, only=self.settings["nodes"]).names
         self.listener = TrackListener(self, names)
@@ -62,10 +64,13 @@ class ScenarioPlayer(ConfiguredNode):
         self._ticks = self.create_publisher(Clock, topics.CLOCK, qos(1))
         self._time, self._anchor = 0, (0, 0.0)
 
-    def play(self) -> Script:
-        steps = with_progress(in_steps(self.recording.scans(), self.config.period), "steps")
+    def play(self, observe: Callable[[Scan], Scan] = lambda scan: scan) -> Script:
+        """`observe` is shown each scan on its way."""
+        steps = with_progress(in_steps(map(observe, self.recording.scans()), self.config.period), "steps")
         yield from self._paced(steps) if self._rate else self._in_lockstep(steps)
         self.listener.flush()
+        for line in self.recording.ledger.lines():
+            print(line, file=sys.stderr)
 
     def _in_lockstep(self, steps: Iterator[tuple[int, list[Scan]]]) -> Script:
         """The clock stops at each step's start, so no deadline passes and every message is waited for.
@@ -142,6 +147,8 @@ class ScenarioPlayer(ConfiguredNode):
         began = ticked = monotonic()
         while (names := missing()) and monotonic() - began < seconds:
             yield _TICK
+            if self.count_publishers(topics.CUE) > 1:
+                raise RunError("another player is running in this ROS domain. Set another ROS_DOMAIN_ID.")
             if self._rate and self._time and monotonic() - ticked > _TICK:  # /clock is best effort
                 self._set_clock(self._time)
                 ticked = monotonic()

@@ -1,5 +1,6 @@
 """`tracker_node`: one node of the network. It converts messages, calls the agent, and publishes."""
 
+import sys
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -50,6 +51,11 @@ class TrackerNode(ConfiguredNode):
         self._outputs = NodeOutputs(self, self.agent, self._now)
         self._diagnostics = Diagnostics(self, self.agent)
         steady_timer(self, 1.0, lambda: self._work(self._diagnostics.publish, self._now()))
+
+    def destroy_node(self) -> None:
+        for line in self.agent.ledger.lines():
+            print(line, file=sys.stderr)
+        super().destroy_node()
 
     def _subscribe(self, depth: int, played: bool) -> None:
         add = self._inputs.add

@@ -1,0 +1,51 @@
+"""A ROS domain of one's own, on this machine only, for runs that must neither hear nor disturb others."""
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+_DOMAINS = range(100, 20, -1)
+"""People choose low numbers, and the ports of higher ones are those that Linux hands out at random."""
+
+
+@contextmanager
+def private_domain() -> Iterator[None]:
+    """Set the environment for the nodes and processes that start within the block."""
+    before = dict(os.environ)
+    with _claim_domain() as domain:
+        for elsewhere in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+            os.environ.pop(elsewhere, None)
+        os.environ.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
+        if os.environ.get("ROS_DISTRO") == "humble":
+            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+        try:
+            yield
+        finally:
+            os.environ.clear()
+            os.environ.update(before)
+
+
+@contextmanager
+def _claim_domain() -> Iterator[int]:
+    """A domain has 250 UDP ports. Its first participant takes the eleventh; we hold the last as our claim."""
+    for domain in _DOMAINS:
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(_bound(7400 + 250 * domain + 249))
+                _bound(7400 + 250 * domain + 10).close()
+            except OSError:
+                continue
+            yield domain
+            return
+    raise OSError("no ROS domain is free on this machine, or its loopback interface is down")
+
+
+def _bound(port: int) -> socket.socket:
+    claim = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    try:
+        claim.bind(("127.0.0.1", port))
+    except OSError:
+        claim.close()
+        raise
+    return claim

@@ -1,0 +1,13 @@
+"""A whole network: ros2 launch dmot_ros network.launch.py config:=FILE [play:=INPUT] [rviz:=true] ..."""
+
+from dmot_ros.ros import launching
+
+
+def actions(given):
+    plan = launching.plan_of(given)
+    recorders = [launching.recorder(plan, given["record"])] if given["record"] else []
+    return [*recorders, *launching.nodes(plan, given)]
+
+
+def generate_launch_description():
+    return launching.description(actions, "topology", "play", "rate", "out", "record", "rviz", "use_sim_time")

@@ -1,0 +1,13 @@
+"""A network under `ros2 bag play --clock`: ros2 launch dmot_ros replay.launch.py config:=FILE bag:=BAG"""
+
+from dmot_ros.ros import launching
+
+
+def actions(given):
+    plan = launching.plan_of(given)._replace(sim_time=True)
+    player = launching.bag_player(plan, given["bag"], launching.is_set(given, "loop"))
+    return [*launching.nodes(plan, given), player]
+
+
+def generate_launch_description():
+    return launching.description(actions, "bag", "topology", "rate", "loop", "rviz")
