@@ -48,6 +48,7 @@ class Series(NamedTuple):
     """Summed over the hits."""
     nees: Floats
     """Summed over the hits; NaN where a track has no covariance."""
+    switches: Floats
 
 
 class Score(NamedTuple):
@@ -97,20 +98,14 @@ def score(
     near = pairs.take(pairs.distances < match)
     hits = near.take(_kept_up(near, objects, tracks, match))
     errors = tracks.positions[hits.tracks] - objects.positions[hits.objects]
-    per_hit = np.stack(
-        (np.ones(len(errors)), hits.distances**2, _nees(errors, covariances[hits.tracks])), axis=1
-    )
-    series = Series(
-        ospa,
-        gospa,
-        object_counts,
-        track_counts,
-        *group_sum(objects.steps[hits.objects], per_hit, step_count).T,
-    )
+    switched = _switched(objects.ids[hits.objects], tracks.ids[hits.tracks])
+    per_hit = (np.ones(len(errors)), hits.distances**2, _nees(errors, covariances[hits.tracks]), switched)
+    per_step = group_sum(objects.steps[hits.objects], np.column_stack(per_hit), step_count)
+    series = Series(ospa, gospa, object_counts, track_counts, *per_step.T)
 
     object_total, track_total, hit_total = int(required.sum()), int(counted.sum()), len(errors)
     missed, false = object_total - hit_total, track_total - hit_total
-    switches = _switches(objects.ids[hits.objects], tracks.ids[hits.tracks])
+    switches = int(switched.sum())
     return Score(
         ospa=ratio(ospa.sum(), step_count),
         gospa=ratio(gospa.sum(), step_count),
@@ -182,9 +177,11 @@ def _kept_up(near: Pairs, objects: Points, tracks: Points, match: float) -> Bool
     return np.array(chosen)
 
 
-def _switches(object_ids: Ints, track_ids: Ints) -> int:
-    order = object_ids.argsort(kind="stable")
-    return int(((np.diff(object_ids[order]) == 0) & (np.diff(track_ids[order]) != 0)).sum())
+def _switched(object_ids: Ints, track_ids: Ints) -> Bools:
+    """Which hits are by another track than the object's hit before."""
+    order, switched = object_ids.argsort(kind="stable"), np.zeros(len(object_ids), bool)
+    switched[order[1:]] = (np.diff(object_ids[order]) == 0) & (np.diff(track_ids[order]) != 0)
+    return switched
 
 
 def _agreement(object_ids: Ints, track_ids: Ints) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND
+from dmot_ros.arrays import SECOND, Ints
 from dmot_ros.config import Config
 from dmot_ros.errors import InputError
 from dmot_ros.evaluation.metrics import Score, score
@@ -25,10 +25,12 @@ def score_nodes(
     match: float | None = None,
     view: str | None = None,
     poses: PoseLog | None = None,
+    times: Ints | None = None,
 ) -> dict[str, Score]:
     """Each node's score. The view is `heard` if there is a config; `match` is half the cutoff unless given.
 
-    Without `poses`, a moving sensor is taken to see everywhere.
+    Without `poses`, a moving sensor is taken to see everywhere. The `times` that are scored are by default
+    the steps from the truth's first row to its last.
     """
     view = view or ("heard" if config else "all")
     if config is None and view != "all":
@@ -45,8 +47,11 @@ def score_nodes(
         reports = by_node((), config.nodes) | reports
         if view == "nearest" and len(reports) > 1:
             reports = {"nearest": stitched(config, reports, match / 2)}
-    steps = Steps(reports.values(), truth, config.period if config else None)
-    _check_overlap(reports.values(), truth)
+    if config and times is not None:
+        steps = Steps(times, config.period)
+    else:
+        _check_overlap(reports.values(), truth)
+        steps = Steps.spanning(reports.values(), truth, config.period if config else None)
     objects, required = steps.objects(truth)
     heard = {}
     if config and view == "heard":
@@ -60,10 +65,20 @@ def score_nodes(
 
 
 def default_cutoff(truth: Truth, config: Config | None = None) -> float:
-    """A round figure of at least 1 m: the error at which the filter stops reporting a coasting track, if the
-    config is known, or else a hundredth of the truth's extent."""
-    extent = np.hypot(*np.ptp(truth.positions, axis=0)) if len(truth.ids) else 0.0
-    return max(float(f"{config.filter.coast_std if config else extent / 100:.0e}"), 1.0)
+    """The filter's, if the config is known, or else a hundredth of the truth's extent."""
+    if config:
+        return filter_cutoff(config)
+    return _round(np.hypot(*np.ptp(truth.positions, axis=0)) / 100 if len(truth.ids) else 0.0)
+
+
+def filter_cutoff(config: Config) -> float:
+    """The error at which the filter stops reporting a coasting track."""
+    return _round(config.filter.coast_std)
+
+
+def _round(distance: float) -> float:
+    """To one significant digit, and at least 1 m."""
+    return max(float(f"{distance:.0e}"), 1.0)
 
 
 def _check_overlap(reports: Iterable[Reports], truth: Truth) -> None:

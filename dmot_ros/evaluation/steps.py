@@ -48,22 +48,25 @@ def by_node(tracks: Iterable[Tracks], nodes: Iterable[str] = ()) -> dict[str, Re
 
 
 class Steps:
-    """The tracker's steps, from the first time of the truth to its last."""
+    """The times that are scored."""
 
-    def __init__(self, reports: Iterable[Reports], truth: Truth, period: int | None = None) -> None:
+    def __init__(self, times: Ints, period: int) -> None:
+        self.times, self.period, self._slack = times, period, round(_SLACK * period)
+
+    @staticmethod
+    def spanning(reports: Iterable[Reports], truth: Truth, period: int | None = None) -> Steps:
+        """The tracker's steps, from the first time of the truth to its last. The truth must have a row."""
         reported = np.unique(np.concatenate([no_ints(), *(one.times for one in reports)]))
         known = np.unique(truth.times)
-        self.period = period or _usual_interval(reported if len(reported) > 1 else known)
-        self._slack = round(_SLACK * self.period)
-        start = reported[0] if len(reported) else 0 if period or not len(known) else known[0]
-        times = reported
+        start = reported[0] if len(reported) else 0 if period else known[0]
+        period = period or _usual_interval(reported if len(reported) > 1 else known)
+        times, slack = reported, round(_SLACK * period)
         # Another tracker may report at irregular times, and then only those can be scored.
-        if ((reported - start + self._slack) % self.period <= 2 * self._slack).all():
-            marks = np.unique((np.append(reported, known) - start + self.period // 2) // self.period)
+        if ((reported - start + slack) % period <= 2 * slack).all():
+            marks = np.unique((np.append(reported, known) - start + period // 2) // period)
             gaps = np.diff(marks, append=marks[-1:] + 1)
-            times = start + self.period * ranges(marks, np.where(gaps > _LONGEST_GAP, 1, gaps))[1]
-        covered = (times >= known[0] - self._slack) & (times <= known[-1] + self._slack) if len(known) else []
-        self.times: Ints = times[covered]
+            times = start + period * ranges(marks, np.where(gaps > _LONGEST_GAP, 1, gaps))[1]
+        return Steps(times[(times >= known[0] - slack) & (times <= known[-1] + slack)], period)
 
     def tracks(self, reports: Reports) -> tuple[Points, Floats]:
         """The reports at these steps, and their covariances."""

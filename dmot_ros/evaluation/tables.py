@@ -27,7 +27,7 @@ def figure(value: float) -> str:
     """Three significant digits, but no exponent and at most three decimals."""
     if not math.isfinite(value):
         return "-"
-    decimals = 0 if isinstance(value, int) else sum(abs(value) < bound for bound in (1, 10, 100))
+    decimals = 0 if isinstance(value, int) or not value else sum(abs(value) < bound for bound in (1, 10, 100))
     return f"{value:.{decimals}f}"
 
 

@@ -1,0 +1,77 @@
+"""Compare filters and rules over seeded Monte Carlo trials, and write CSV files and an HTML report.
+
+Each finished run is kept in the output folder, so the same command resumes after an interruption.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from dmot_ros.cli.common import add_set_argument
+from dmot_ros.errors import MissingExtraError, require
+from dmot_ros.evaluation.experiments.report import write_report
+from dmot_ros.evaluation.experiments.runner import run_study
+from dmot_ros.evaluation.experiments.study import load_study
+from dmot_ros.evaluation.experiments.tables import by_case, summary_rows, write_tables
+from dmot_ros.evaluation.tables import aligned
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("study", metavar="NAME_OR_FILE", help="an experiment file, or the name of a bundled one")
+    add("--out", type=Path, required=True, metavar="FOLDER", help="for the report, the tables and the runs")
+    add("--trials", type=count, metavar="N", help="of each case and variant (default: as the file says)")
+    add("--case", action="append", default=[], metavar="NAME", help="only this, or a pattern; repeatable")
+    add("--variant", action="append", default=[], metavar="NAME", help="only this, or a pattern; repeatable")
+    add_set_argument(parser)
+    add("--jobs", type=count, default=-1, metavar="N", help="runs at a time (default: one for each core)")
+    add("--dask", metavar="ADDRESS", help="run the trials on the Dask cluster with this scheduler")
+    add("--fresh", action="store_true", help="run again what the folder holds already")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    study = load_study(
+        arguments.study, arguments.overrides, arguments.trials, arguments.case, arguments.variant
+    )
+    require("matplotlib", "experiments")  # before the hours of work, not after
+    folder = arguments.out
+    try:
+        with _backend(arguments.dask):
+            outcomes = run_study(study, folder, arguments.jobs, arguments.fresh)
+    except KeyboardInterrupt:
+        print(
+            f"The finished runs are kept in {folder}. To resume, run again without --fresh.", file=sys.stderr
+        )
+        raise
+    results = list(zip(study.setups, outcomes, strict=True))
+    write_tables(folder, study, results)
+    write_report(folder / "report.html", study, results)
+    for case, own in by_case(results).items():
+        rows = summary_rows(own, study.settle)
+        print(*aligned([[case, *rows[0][1:]], *rows[1:]]), "", sep="\n")
+    for setup, trials in results:
+        if drops := int(trials.drops.sum()):
+            names = f"{setup.case!r}, {setup.variant!r}"
+            print(f"{names}: nodes dropped something or started afresh {drops} times", file=sys.stderr)
+    print(f"Trials: {len(study.seeds)}; ± is the 95% interval. The report is {folder / 'report.html'}")
+
+
+def count(text: str) -> int:
+    if not 1 <= int(text) <= 100_000:
+        raise argparse.ArgumentTypeError(f"{text} must be from 1 to 100000")
+    return int(text)
+
+
+@contextmanager
+def _backend(dask_address: str | None) -> Iterator[None]:
+    if dask_address is None:
+        yield
+        return
+    try:
+        distributed = require("distributed", "experiments")
+    except MissingExtraError:
+        raise MissingExtraError('--dask needs Dask. Run: pip install "dask[distributed]"') from None
+    with distributed.Client(dask_address), require("joblib", "experiments").parallel_config(backend="dask"):
+        yield
