@@ -43,6 +43,12 @@ properties:
     description: >-
       Score each node on all objects, or on those that it hears of; or score one picture, each place from its
       nearest node.
+  lockstep:
+    type: boolean
+    default: false
+    description: >-
+      One object, without search or link faults: compute all nodes at once, which gives the same errors many
+      times faster, but no time per step.
   settle:
     type: number
     exclusiveMinimum: 0

@@ -86,7 +86,9 @@ def _charts(results: Sequence[Result], styles: Styles) -> str:
     """One case's measures over time, as a data URI. An image keeps the page small for any number of steps."""
     sheet = require("matplotlib.figure", "plots").Figure(figsize=(10, 7.5), layout="constrained")
     wide = ("rmse", "ospa") if headline(results) == "rmse" else ("ospa", "tracks")
-    panels = sheet.subplot_mosaic([[wide[0]] * 3, [wide[1]] * 3, ["nees", "bytes", "milliseconds"]])
+    timed = any(np.isfinite(trials.milliseconds).any() for _, trials in results)
+    narrow = ["nees", "bytes", "milliseconds"] if timed else ["nees", "bytes"]
+    panels = sheet.subplot_mosaic([*([name] * len(narrow) for name in wide), narrow])
     times, true = results[0][1].times[0], results[0][1].objects.mean(axis=0)
     for name, axes in panels.items():
         curves = [MEASURES[name].over_time(trials) for _, trials in results]

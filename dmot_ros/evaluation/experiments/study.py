@@ -38,6 +38,7 @@ class Setup(NamedTuple):
     config: Config
     """What tracks it."""
     scoring: Scoring
+    lockstep: bool = False
 
     @property
     def single_object(self) -> bool:
@@ -47,7 +48,7 @@ class Setup(NamedTuple):
     def fingerprint(self) -> str:
         """Equal for setups that give equal results, whatever their names."""
         world = [*(self.world.raw[key] for key in _WORLD_KEYS), repr(self.world.filter.motion)]
-        content = json.dumps((world, self.config.raw, self.scoring))
+        content = json.dumps((world, self.config.raw, self.scoring, self.lockstep))
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
@@ -92,7 +93,7 @@ def load_study(
             if change := _change_of_world(world, config):
                 problem = f"changes {change}, but all variants get the same scans. Make that a case."
                 raise origin.error(("variants", variant), problem)
-            setups.append(Setup(case, variant, world, config, scoring))
+            setups.append(Setup(case, variant, world, config, scoring, raw["lockstep"]))
     seeds = range(raw["seed"], raw["seed"] + (trials or raw["trials"]))
     return Study(
         raw.get("title", Path(origin.source).stem), raw["description"], seeds, raw.get("settle"), setups

@@ -56,14 +56,14 @@ def run_trial(setup: Setup, seed: int) -> Outcome:
     links = setup.config.raw["links"]
     config = replace(setup.config, raw={**setup.config.raw, "links": links | {"seed": links["seed"] + seed}})
     simulation, network, poses = simulate(setup.world, seed), Network(config), PoseLog(config)
-    traffic = _Traffic(simulation.step_count, config.fusion.steps)
+    traffic = Traffic(simulation.step_count, config.fusion.steps)
     network.agents = {name: _WatchedAgent(config, name, traffic) for name in config.nodes}
     rehearse(config, next(iter(config.nodes)))
 
     history, seconds = [], []
     for moment in simulation.steps():
         scans = [
-            poses.note(_as_believed(scan, config))
+            poses.note(as_believed(scan, config))
             for scan in moment.scans
             if scan.sensor.name in config.sensors
         ]
@@ -97,12 +97,15 @@ def run_trial(setup: Setup, seed: int) -> Outcome:
     )
 
 
-def _as_believed(scan: Scan, config: Config) -> Scan:
+def as_believed(scan: Scan, config: Config) -> Scan:
+    """The scan with the model and the pose that the variant gives its sensor."""
     model, pose, _ = config.sensors[scan.sensor.name]
     return replace(scan, sensor=model, pose=pose or scan.pose)
 
 
-class _Traffic:
+class Traffic:
+    """What the nodes have sent."""
+
     def __init__(self, step_count: int, exchanges: int) -> None:
         self.bytes_sent = np.zeros(step_count)
         self._sizes: list[list[int]] = [[] for _ in range(exchanges)]
@@ -121,7 +124,7 @@ class _Traffic:
 
 
 class _WatchedAgent(Agent):
-    def __init__(self, config: Config, name: str, traffic: _Traffic) -> None:
+    def __init__(self, config: Config, name: str, traffic: Traffic) -> None:
         super().__init__(config, name)
         self._traffic, self.ledger.quiet = traffic, True
 

@@ -46,4 +46,5 @@ def _codes(pixels: Pixels) -> Ints:
 
 
 def _colours(codes: Ints) -> Ints:
-    return codes[:, None] >> _SHIFTS & 255
+    colours: Ints = codes[:, None] >> _SHIFTS & 255
+    return colours
