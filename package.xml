@@ -46,6 +46,7 @@
   <!-- Pictures and experiments -->
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 
   <!-- Large, or known to rosdep only through pip. A robot needs none: DMOT_EXTRAS=all asks for them. -->

@@ -17,6 +17,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["
 # Python libraries by import name: the name for pip, and the rosdep key where rosdep has one.
 # Any other import is taken for a ROS package, whose key is its name.
 LIBRARIES = {
+    "distributed": ("distributed", None),
     "joblib": ("joblib", "python3-joblib"),
     "jsonschema": ("jsonschema", "python3-jsonschema"),
     "lz4": ("lz4", None),
@@ -24,6 +25,7 @@ LIBRARIES = {
     "mcap": ("mcap", "mcap-ros2-support"),
     "numba": ("numba", "python3-numba"),
     "numpy": ("numpy", "python3-numpy"),
+    "PIL": ("Pillow", "python3-pil"),
     "rerun": ("rerun-sdk", None),
     "rosbags": ("rosbags", "python3-rosbags-pip"),
     "scipy": ("scipy", "python3-scipy"),
@@ -84,7 +86,7 @@ def test_package_xml_declares_every_import(imported):
 
 def test_pyproject_declares_every_library(imported):
     needed = {LIBRARIES[module][0] for module in imported & LIBRARIES.keys()}
-    assert needed - names(PROJECT["dependencies"]) - extra("all") - extra("view") == set()
+    assert needed - names(PROJECT["dependencies"]) - extra("all") - extra("dask") - extra("view") == set()
 
 
 def test_the_extra_named_as_a_cure_brings_the_module():
