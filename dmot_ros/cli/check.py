@@ -35,18 +35,20 @@ def run(arguments: argparse.Namespace) -> None:
     Intake(config, config.sensors, Ledger(config.source))  # refuses input sections that cannot work
     kind, fusion = config.filter.type, config.fusion
     print(f"{config.source}: valid")
-    print(f"filter {kind}, rule {fusion.rule}, {fusion.steps} exchanges every {config.period / SECOND:g} s")
+    pace = f"{_count(fusion.steps, 'exchange')} every {config.period / SECOND:g} s"
+    print(f"filter {kind}, rule {fusion.rule}, {pace}")
     findings = [*_graph(config), *_sensors(config), *_coverage(config)]
     if arguments.input:
         recording = open_recording(arguments.input, config)
+        recording.ledger.quiet = True  # its notes come among the findings
         if not isinstance(recording, Folder):
-            findings += _bag(arguments.input, config)
+            findings += _bag(recording)
         findings += _scans(recording, config)
     print("\nFindings:" if findings else "\nNo findings.")
     for finding in findings:
         print(f"- {_printable(finding)}")
     if findings and arguments.strict:
-        raise InputError(f"{config.source}: {len(findings)} findings, listed above.")
+        raise InputError(f"{config.source}: {_count(len(findings), 'finding')}, listed above.")
 
 
 # Each section prints what is there, and yields what the user should look into.
@@ -57,7 +59,8 @@ def _graph(config: Config) -> Iterator[str]:
     links = {(speaker, node.name) for node in nodes.values() for speaker in node.neighbours}
     one_way = sum((listener, speaker) not in links for speaker, listener in links)
     reach = "not connected" if hops is None else f"diameter {hops}"
-    print(f"\nGraph: {len(nodes)} nodes, {(len(links) + one_way) // 2} links ({one_way} one-way), {reach}")
+    size = f"{_count(len(nodes), 'node')}, {_count((len(links) + one_way) // 2, 'link')}"
+    print(f"\nGraph: {size}{f' ({one_way} one-way)' if one_way else ''}, {reach}")
     rows = [
         (node.name, " ".join(node.sensors) or "-", " ".join(node.neighbours) or "-")
         for node in nodes.values()
@@ -98,61 +101,61 @@ def _coverage(config: Config) -> Iterator[str]:
         return
     print(
         f"\nCoverage: {np.mean(views > 0):.0%} of the region is in view, "
-        f"{np.mean(views > 1):.0%} of two or more sensors{f', besides {moving} that move' if moving else ''}"
+        f"and {np.mean(views > 1):.0%} in that of two or more sensors"
+        + (f", not counting {_count(moving, 'moving sensor')}" if moving else "")
     )
     if not moving and (unplaced := np.mean((views == 1) & ~placed)) > 0.05:
         yield f"{unplaced:.0%} of the region is seen by one range or bearing alone, which places no object."
 
 
-def _bag(path: Path, config: Config) -> Iterator[str]:
+def _bag(recording: Recording) -> Iterator[str]:
     from dmot_ros.recordings.bag_recording import BagRecording  # these need the extra `bags`
     from dmot_ros.recordings.survey import mismatches, survey
 
-    recording = BagRecording(path, config)
-    found = survey(recording.bag)
-    print(
-        f"\nBag {path}: {found.messages} messages in {found.seconds:.1f} s, {len(recording.bag.files)} files"
-    )
+    assert isinstance(recording, BagRecording)
+    bag, found = recording.bag, survey(recording.bag)
+    size = f"{_count(found.messages, 'message')} in {found.seconds:.1f} s, {_count(len(bag.files), 'file')}"
+    print(f"\nBag {bag.path}: {size}")
     rows = [
         (
             name,
             topic.type,
             str(topic.count),
-            f"{topic.rate:.1f}",
+            _hertz(topic.rate),
             " ".join(f or "(empty)" for f in topic.frames),
         )
         for name, topic in found.topics.items()
     ]
     _table(("topic", "type", "messages", "Hz", "frames"), rows)
-    if links := found.transforms.links:
-        print()
-        tree = [
-            (child, link.parent, "yes" if link.is_static else "no") for child, link in sorted(links.items())
-        ]
-        _table(("tf frame", "parent", "static"), tree)
+    for namespace, tree in sorted(found.trees.items()):
+        print(f"\nFrames on {_printable(namespace)}/tf:")
+        frames = {*tree.links, *(link.parent for link in tree.links.values())}
+        for *above, frame in sorted(tree.ancestry(frame)[::-1] for frame in frames):
+            moves = frame in tree.links and not tree.links[frame].is_static
+            print(f"{'  ' * (1 + len(above))}{_printable(frame)}{' (moves)' if moves else ''}")
     yield from mismatches(found, recording)
 
 
 def _scans(recording: Recording, config: Config) -> Iterator[str]:
     try:
         tallies = tally(recording.scans(), config)
-    except NothingToTrack:  # the findings on the bag have said why
-        tallies = {}
+    except NothingToTrack:  # the other findings say why
+        tallies = tally([], config)
     print(f"\nScans: {sum(each.scans for each in tallies.values())}")
     rows = [
-        (name, str(each.scans), f"{each.rate:.1f}", f"{each.longest_gap / SECOND:.2f}", str(each.detections))
+        (name, str(each.scans), _hertz(each.rate), f"{each.longest_gap / SECOND:.2f}", str(each.detections))
         for name, each in tallies.items()
     ]
     _table(("sensor", "scans", "Hz", "longest gap (s)", "detections"), rows)
+    if silent := [name for name, each in tallies.items() if not each.scans]:
+        yield f"There are no scans of {', '.join(silent)}."
     for name, each in tallies.items():
-        if not each.scans:
-            yield f"{name} has no scans."
         for where, count in (("its field of view", each.out_of_view), ("the region", each.out_of_region)):
             if count > 0.2 * each.detections:
                 share = f"{count / each.detections:.0%} of {name}'s detections"
                 yield f"{share} lie outside {where}. Check that, the pose, and the units."
     truth = recording.truth()
-    print("Truth: none" if truth is None else f"Truth: {len(set(truth.ids.tolist()))} objects")
+    print("Truth: none" if truth is None else f"Truth: {_count(len(set(truth.ids.tolist())), 'object')}")
     ledger = recording.ledger
     yield from (f"{count} x {reason} ({ledger.details[reason]})" for reason, count in ledger.counts.items())
 
@@ -162,6 +165,14 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     widths = [min(max(map(len, column)), 48) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  " + "  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _hertz(rate: float) -> str:
+    return f"{rate:.3g}" if rate else "-"
 
 
 def _printable(text: str) -> str:

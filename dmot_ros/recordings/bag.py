@@ -9,14 +9,16 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from dmot_ros.errors import InputError, Ledger
 from dmot_ros.recordings.definitions import decoder
-from dmot_ros.recordings.storage import FORMATS, Entry, McapFile, SqliteFile, Topic, zstandard
+from dmot_ros.recordings.storage import FORMATS, LARGEST_RECORD, Entry, McapFile, SqliteFile, Topic, zstandard
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_PIECE = 2**17
 _DATA_FILE = re.compile(r"[^.].*\.(mcap|db3)(\.zstd?)?", re.IGNORECASE)
 
 
@@ -98,7 +100,8 @@ def decoded(topic: Topic, data: bytes) -> Any:
     """The content of a message. Raises ValueError."""
     if data.startswith(_ZSTD_MAGIC):  # CDR begins with a zero
         try:
-            data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+            pieces = zstandard.ZstdDecompressor().read_to_iter(data, write_size=_PIECE)
+            data = b"".join(islice(pieces, LARGEST_RECORD // _PIECE))
         except zstandard.ZstdError as error:
             raise ValueError(str(error)) from None
     return decoder(topic.type, topic.definition)(data)

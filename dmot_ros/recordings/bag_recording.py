@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from difflib import get_close_matches
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,12 @@ class BagRecording:
             self.ledger.note("has nothing for a sensor", problem)
         intake = Intake(config, [name for name in config.sensors if name not in problems], self.ledger)
         wait = round(SECOND * max(sensor.input["transform_wait"] for sensor in config.sensors.values()))
-        return by_stamp(self._arrivals(intake, wait), wait + max(_DISORDER, 4 * config.period), self.ledger)
+        scans = by_stamp(self._arrivals(intake, wait), wait + max(_DISORDER, 4 * config.period), self.ledger)
+        if (first_scan := next(scans, None)) is None:
+            raise NothingToTrack(
+                f"{self.bag.path}: no message gave a scan. `dmot check` with the bag says why."
+            )
+        return chain([first_scan], scans)
 
     def truth(self) -> Truth | None:
         if self.types.get(TRUTH_TOPIC) != TRUTH:

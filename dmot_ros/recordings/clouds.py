@@ -39,7 +39,8 @@ class Background:
 
     def __init__(self, settling_time: float) -> None:
         self._settling_time = settling_time
-        self._ranges = self._candidates = self._nearer_for = self._farther_for = np.zeros(0)
+        no_beams: Floats = np.zeros(0)
+        self._ranges = self._candidates = self._nearer_for = self._farther_for = no_beams
         self._stamp = 0
 
     def foreground(self, ranges: Floats, stamp: int) -> Bools:

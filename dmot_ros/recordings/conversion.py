@@ -75,7 +75,7 @@ def _scan_messages(
 def _tf_suffices(config: Config, scan: Scan) -> bool:
     """tf has no covariance or velocity, and an input section may look for the pose elsewhere."""
     name, settings = scan.sensor.name, config.sensors[scan.sensor.name].input
-    is_plain = not {"pose", "frame", "sensor_frame", "optical"} & settings.keys()
+    is_plain = not {"pose", "frame", "sensor_frame", "optical", "tf_namespace"} & settings.keys()
     has_plain_name = "optical" not in name and name != config.frame
     has_more = scan.pose_covariance is not None or "range_rate" in scan.sensor.quantities
     return is_plain and has_plain_name and not has_more

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from statistics import median
@@ -15,6 +16,7 @@ import yaml
 from dmot_ros.config import config_from_dict
 from dmot_ros.errors import InputError, Ledger
 from dmot_ros.models.sensors import SENSOR_TYPES
+from dmot_ros.recordings import NothingToTrack
 from dmot_ros.recordings.bag import Bag
 from dmot_ros.recordings.bag_recording import BagRecording
 from dmot_ros.recordings.survey import Survey, TopicSurvey, survey
@@ -43,7 +45,7 @@ def draft_config(path: Path) -> str:
         held = sorted({topic.type for topic in found.topics.values() if topic.count})
         raise InputError(
             f"{path}: has no messages that a sensor can take. It holds {', '.join(held) or 'nothing'}. "
-            f"Record one of {', '.join(INPUT_TYPES)}."
+            f"Record one of {', '.join(kind.rpartition('/')[2] for kind in INPUT_TYPES)}."
         )
     frame = _network_frame(found, sources)
     rate = median(source.found.rate / len(source.found.frames) for source in sources.values())
@@ -80,10 +82,8 @@ def _sources(found: Survey) -> dict[str, _Source]:
 
 def _network_frame(found: Survey, sources: dict[str, _Source]) -> str:
     """The root of the sensors' tf tree, or else the frame of an odometry, or else `map`."""
-    links = found.transforms.links
-    roots = Counter(
-        found.transforms.ancestry(each.frame)[-1] for each in sources.values() if each.frame in links
-    )
+    chains = (found.tree_of(each.topic, each.frame)[1].ancestry(each.frame) for each in sources.values())
+    roots = Counter(chain[-1] for chain in chains if len(chain) > 1)
     roots += Counter(each.frame for each in sources.values() if each.frame in ("map", "world", "odom"))
     odometry = [frame for topic in found.topics.values() if topic.type == _ODOMETRY for frame in topic.frames]
     return next(filter(None, [*(root for root, _ in roots.most_common()), *odometry, "map"]))
@@ -134,14 +134,16 @@ def _measured(message: Any) -> str:
 
 def _pose(source: _Source, found: Survey, network_frame: str) -> tuple[str, list[str]]:
     """The value of `pose`, and the lines that it needs under `input`."""
-    transforms = found.transforms
+    namespace, transforms = found.tree_of(source.topic, source.frame)
     chain = transforms.ancestry(source.frame)
     is_laser = source.found.type.endswith("LaserScan")
     if getattr(source.found.example, "has_pose", False):
         return "moving  # each message carries the pose", []
     if network_frame in chain[1:]:
         stands = all(transforms.links[frame].is_static for frame in chain[: chain.index(network_frame)])
-        return "moving  # from tf", ["background_time: 60  # it stands still"] if stands and is_laser else []
+        own_tree = [f"tf_namespace: {_text(namespace)}"] if namespace else []
+        background = ["background_time: 60  # it stands still"] if stands and is_laser else []
+        return "moving  # from tf", own_tree + background
     if source.frame == network_frame or not (source.frame or is_laser):
         frame = (
             [] if source.frame else [f"frame: {_text(network_frame)}  # GUESS: the messages name no frame"]
@@ -175,13 +177,14 @@ def _region(path: Path, rest: str) -> str:
     """Around the sensors and what they saw, found by reading the bag with the rest of the draft."""
     content = yaml.safe_load(rest) | {"region": {"x": [-1, 1], "y": [-1, 1]}}
     low, high = np.full(2, np.inf), np.full(2, -np.inf)
-    for scan in islice(BagRecording(path, config_from_dict(content)).scans(), _SCANS_FOR_REGION):
-        if scan.sensor.locates:
-            points = scan.located[0]
-        else:
-            reach = scan.detections.max(initial=0) if scan.sensor.type == "range" else 10.0
-            points = scan.pose.position + np.array([[-reach], [reach]])
-        low, high = np.vstack((low, points)).min(axis=0), np.vstack((high, points)).max(axis=0)
+    with suppress(NothingToTrack):  # a guess was wrong, and the user still needs the draft to correct it
+        for scan in islice(BagRecording(path, config_from_dict(content)).scans(), _SCANS_FOR_REGION):
+            if scan.sensor.locates:
+                points = scan.located[0]
+            else:
+                reach = scan.detections.max(initial=0) if scan.sensor.type == "range" else 10.0
+                points = scan.pose.position + np.array([[-reach], [reach]])
+            low, high = np.vstack((low, points)).min(axis=0), np.vstack((high, points)).max(axis=0)
     bounds = np.array((np.floor(low) - 1, np.ceil(high) + 1)) if low[0] <= high[0] else [[-10, -10], [10, 10]]
     x, y = np.array(bounds, int).T.tolist()
     return f"region: {{x: {x}, y: {y}}}  # GUESS: around the detections; a track that leaves it ends"

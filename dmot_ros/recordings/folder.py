@@ -73,6 +73,11 @@ class Folder:
             else:
                 detail = f"{name[:40]!r}, line {table.lines[own[0]]}"
                 self.ledger.note("skipped a row of a sensor that is not in the config", detail, len(own))
+        if not scans:
+            raise InputError(
+                f"{self.path}: no scan lies within the times of its sensor's rows in poses.csv. "
+                "Give both files the same clock and unit."
+            )
         scans = [
             scan if scan.covariances is None and scan.pose_covariance is None else screened(scan, self.ledger)
             for scan in scans

@@ -23,10 +23,10 @@ from dmot_ros.recordings.screening import plausible, screened
 from dmot_ros.recordings.topics import (
     CAMERA_INFO,
     TF_MESSAGE,
-    TF_STATIC,
     Subscription,
     check_input,
     sensor_subscriptions,
+    tf_namespace,
 )
 from dmot_ros.recordings.transforms import TransformBuffer, Unavailable, frame_name, stamp_of
 
@@ -46,8 +46,11 @@ class Intake:
     """
 
     def __init__(self, config: Config, sensor_names: Iterable[str], ledger: Ledger) -> None:
-        self._ledger, self._transforms = ledger, TransformBuffer()
-        self._inlets = [_Inlet(config, name, self._transforms, ledger) for name in sensor_names]
+        self._ledger = ledger
+        self._trees: dict[str, TransformBuffer] = defaultdict(TransformBuffer)
+        self._inlets = [
+            _Inlet(config, name, self._trees[tf_namespace(config, name)], ledger) for name in sensor_names
+        ]
         self._listeners: dict[str, list[Callable[[Any, int], None]]] = defaultdict(list)
         wishes: dict[str, Subscription] = {}
         for inlet in self._inlets:
@@ -60,7 +63,8 @@ class Intake:
                     )
                 wishes[wish.topic] = earlier._replace(optional=earlier.optional and wish.optional)
                 if wish.type == TF_MESSAGE:
-                    self._listeners[wish.topic] = [partial(self._hear_transforms, wish.topic == TF_STATIC)]
+                    tree = self._trees[tf_namespace(config, inlet.name)]
+                    self._listeners[wish.topic] = [partial(self._hear_transforms, tree, wish.transient_local)]
                 else:
                     aside = inlet.hear_camera if wish.type == CAMERA_INFO else inlet.hear_pose
                     self._listeners[wish.topic].append(aside if rank else inlet.hear)
@@ -87,12 +91,13 @@ class Intake:
 
     def reset(self) -> None:
         """Start afresh after a jump in time, keeping the static transforms and the cameras' models."""
-        self._transforms.reset()
+        for tree in self._trees.values():
+            tree.reset()
         for inlet in self._inlets:
             inlet.reset()
 
-    def _hear_transforms(self, is_static: bool, message: Any, _now: int) -> None:
-        for frame in self._transforms.hear(message, is_static):
+    def _hear_transforms(self, tree: TransformBuffer, is_static: bool, message: Any, _now: int) -> None:
+        for frame in tree.hear(message, is_static):
             self._ledger.note(_BAD_POSE, f"the frame {frame[:60]!r}")
 
 

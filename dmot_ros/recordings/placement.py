@@ -78,7 +78,8 @@ class Locator:
         """For a message in `frame`. Only Cartesian coordinates can be the network's own."""
         in_network_frame = is_cartesian and frame == self._network_frame
         own_frame = self._sensor_frame or ("" if in_network_frame else frame)
-        data = sensor = np.eye(4)
+        sensor: Floats = np.eye(4)
+        data = sensor
         covariance, velocity = None, (0.0, 0.0)
         if self.fixed is not None:
             sensor = upright(self.fixed) @ self._mounted(own_frame)
@@ -108,7 +109,9 @@ class Locator:
         """The transform from the sensor's frame to the network's, and the covariance of x, y and yaw."""
         if "pose" not in self._settings:
             if not frame:
-                raise Unavailable("the message does not name the sensor's own frame: set input.sensor_frame")
+                raise Unavailable(
+                    "the sensor's own frame is not named: set input.frame or input.sensor_frame"
+                )
             return self._transforms.lookup(self._network_frame, frame, stamp), None
         if self._poses is None:
             raise Unavailable(f"no pose has come on {self._settings['pose']['topic']}")

@@ -27,7 +27,7 @@ zstandard = require("zstandard", "bags")
 
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
 _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15
-_LARGEST_RECORD = 2**30
+LARGEST_RECORD = 2**30
 
 
 class Topic(NamedTuple):
@@ -72,7 +72,7 @@ class McapFile:
 
 def _summary(stream: IO[bytes]) -> Any:
     with suppress(Exception):  # an unfinished file has none
-        return _mcap.SeekingReader(stream, record_size_limit=_LARGEST_RECORD).get_summary()
+        return _mcap.SeekingReader(stream, record_size_limit=LARGEST_RECORD).get_summary()
     return None
 
 
@@ -115,7 +115,7 @@ def _walk(stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
     """Each whole record, even in a chunk that is cut short, which the mcap library would give up whole."""
     while len(head := stream.read(9)) == 9 and head[0]:
         opcode, length = struct.unpack("<BQ", head)
-        body = stream.read(min(length, _LARGEST_RECORD))
+        body = stream.read(min(length, LARGEST_RECORD))
         if opcode == _CHUNK:
             (name_length,) = struct.unpack_from("<I", body, 28)
             compression, data = body[32 : 32 + name_length], io.BytesIO(body[40 + name_length :])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,6 +18,7 @@ from dmot_ros.recordings.topics import (
     TF_MESSAGE,
     TF_STATIC,
     sensor_subscriptions,
+    tf_namespace,
 )
 from dmot_ros.recordings.transforms import TransformBuffer, frame_name, stamp_of
 
@@ -56,7 +57,8 @@ class TopicSurvey:
 
 class Survey(NamedTuple):
     topics: dict[str, TopicSurvey]
-    transforms: TransformBuffer
+    trees: dict[str, TransformBuffer]
+    """Of transforms, by the namespace of their /tf and /tf_static."""
 
     @property
     def messages(self) -> int:
@@ -67,6 +69,12 @@ class Survey(NamedTuple):
         heard = [topic for topic in self.topics.values() if topic.count]
         return (max(t.last for t in heard) - min(t.first for t in heard)) / SECOND if heard else 0.0
 
+    def tree_of(self, topic: str, frame: str) -> tuple[str, TransformBuffer]:
+        """The namespace and the tree that place a topic's frame: the closest around the topic that has it."""
+        around = [space for space in self.trees if topic.startswith(f"{space}/")]
+        namespace = max((space for space in around if frame in self.trees[space].links), key=len, default="")
+        return namespace, self.trees.get(namespace, TransformBuffer())
+
     def clocks_differ(self, names: list[str]) -> bool:
         """Whether these topics' stamps are seconds apart. Stamps of zero count as the recorder's."""
         offsets = [self.topics[name].clock_offset or 0 for name in names] or [0]
@@ -75,14 +83,17 @@ class Survey(NamedTuple):
 
 def survey(bag: Bag) -> Survey:
     """Read the bag once. Of a topic that no sensor can use, only the first message is decoded."""
-    found = Survey({topic.name: TopicSurvey(topic.type) for topic in bag.counts}, TransformBuffer())
+    found = Survey(
+        {topic.name: TopicSurvey(topic.type) for topic in bag.counts}, defaultdict(TransformBuffer)
+    )
     for topic, time, data in bag.entries():
         entry = found.topics.setdefault(topic.name, TopicSurvey(topic.type))
         entry.first = min(entry.first, time) if entry.count else time
         entry.last, entry.count = max(entry.last, time), entry.count + 1
         with suppress(ValueError, AttributeError):  # tracking counts what it cannot decode
-            if topic.type == TF_MESSAGE and topic.name in (TF, TF_STATIC):
-                found.transforms.hear(decoded(topic, data), topic.name == TF_STATIC)
+            if topic.type == TF_MESSAGE and topic.name.endswith((TF, TF_STATIC)):
+                tree = found.trees[topic.name.rpartition("/")[0]]
+                tree.hear(decoded(topic, data), topic.name.endswith(TF_STATIC))
             elif entry.count == 1 or topic.type in INPUT_TYPES:
                 entry.note(decoded(topic, data), time)
     return found
@@ -103,6 +114,12 @@ def mismatches(found: Survey, recording: BagRecording) -> Iterator[str]:
         topic, settings = found.topics[own.topic], sensor.input
         if topic.unstamped > 1 and settings["stamp"] == "header":
             yield f"{own.topic} has {topic.unstamped} zero stamps. Set sensors.{name}.input.stamp: arrival."
+        if "match_frame" in settings and frame_name(settings["match_frame"]) not in topic.frames:
+            held = ", ".join(map(repr, topic.frames))
+            yield f"{own.topic} has only the frames {held}. Correct sensors.{name}.input.match_frame."
+        spaces = {found.tree_of(own.topic, frame)[0] for frame in topic.frames} - {""}
+        if sensor.pose is None and spaces and tf_namespace(config, name) not in spaces:
+            yield f"{own.topic} has its own tf tree. Set sensors.{name}.input.tf_namespace: {min(spaces)}."
         if "match_frame" in settings or "frame" in settings or getattr(topic.example, "has_pose", False):
             continue
         if "" in topic.frames and own.type != DETECTIONS:

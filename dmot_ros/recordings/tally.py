@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Bools, wrap
+from dmot_ros.arrays import SECOND, Bools, Floats, wrap
 from dmot_ros.config import Config
 from dmot_ros.models.scan import Scan
 
@@ -51,6 +51,5 @@ def _out_of_view(scan: Scan) -> Bools:
     if limits is None:
         return np.zeros(len(values), bool)
     off_centre = values - sum(limits) / 2
-    return (
-        np.abs(off_centre if scan.sensor.type == "range" else wrap(off_centre)) > (limits[1] - limits[0]) / 2
-    )
+    distance: Floats = np.abs(off_centre if scan.sensor.type == "range" else wrap(off_centre))
+    return distance > (limits[1] - limits[0]) / 2

@@ -64,6 +64,11 @@ def input_topic(config: Config, sensor: str) -> str:
     return absolute(config.sensors[sensor].input.get("topic", default_topic(sensor)))
 
 
+def tf_namespace(config: Config, sensor: str) -> str:
+    """What stands before /tf and /tf_static in the topics of the sensor's transforms."""
+    return absolute(config.sensors[sensor].input.get("tf_namespace", "")).rstrip("/")
+
+
 def as_played(config: Config, names: Iterable[str]) -> Config:
     """The config in which these sensors take finished scans, as our Detections on their default topics."""
     sensors = dict(config.sensors)
@@ -85,8 +90,9 @@ def sensor_subscriptions(config: Config, name: str) -> Iterator[Subscription]:
         yield Subscription(absolute(settings["pose"]["topic"]), settings["pose"]["type"])
     if sensor.pose is None or "sensor_frame" in settings:
         optional = "pose" in settings or settings["type"] == DETECTIONS or sensor.pose is not None
-        yield Subscription(TF, TF_MESSAGE, optional=optional)
-        yield Subscription(TF_STATIC, TF_MESSAGE, reliable=True, transient_local=True, optional=optional)
+        moving, static = (tf_namespace(config, name) + topic for topic in (TF, TF_STATIC))
+        yield Subscription(moving, TF_MESSAGE, optional=optional)
+        yield Subscription(static, TF_MESSAGE, reliable=True, transient_local=True, optional=optional)
 
 
 def check_input(config: Config, name: str) -> None:
@@ -113,6 +119,8 @@ def _problems(config: Config, name: str) -> Iterator[tuple[str, str]]:
         yield "input.mount.z", "is needed to find a box's foot on the ground. Give the camera's height"
     if "pose" in settings and is_fixed:
         yield "input.pose", "is for a sensor that moves. Remove it, or set the sensor's pose to `moving`"
+    if "tf_namespace" in settings and is_fixed and "sensor_frame" not in settings:
+        yield "input.tf_namespace", "is for a sensor on tf. Remove it, or set the sensor's pose to `moving`"
     if "mount" in settings and not is_fixed and "pose" not in settings:
         yield "input.mount", "is not for a pose from tf. Remove it, and publish the mount on /tf_static"
     if is_fixed and any(settings.get("mount", {}).get(key) for key in ("x", "y", "yaw")):

@@ -1,5 +1,7 @@
 """dmot convert, check and init, and the example configs."""
 
+import itertools
+
 import numpy as np
 import pytest
 import recorded as r
@@ -89,11 +91,11 @@ def test_check_describes_the_graph_and_the_coverage(tmp_path, capsys):
     file = saved(tmp_path, a=half, b=half, c=half)
     assert dmot("check", file, "--set", "topology.type=line", "--strict") == 0
     output = capsys.readouterr().out
-    assert "3 nodes, 2 links (0 one-way), diameter 2" in output
+    assert "3 nodes, 2 links, diameter 2" in output
     assert "50% of the region is in view" in output
     nodes = "nodes={a: {sensors: [a, b], neighbours: [c]}, c: {sensors: [c]}}"
     assert dmot("check", file, "--set", nodes, "--strict") == 2
-    assert "1 links (1 one-way), not connected" in capsys.readouterr().out
+    assert "1 link (1 one-way), not connected" in capsys.readouterr().out
 
 
 @pytest.fixture
@@ -123,7 +125,8 @@ def test_check_lists_a_bag_and_what_does_not_match(robots, tmp_path, capsys):
     output = " ".join(capsys.readouterr().out.split())
     for expected in (
         "122 messages",
-        "/left/people geometry_msgs/msg/PoseArray 20 10.0 sensor",
+        "/left/people geometry_msgs/msg/PoseArray 20 10 sensor",
+        "Frames on /tf: world base (moves) sensor",
         "No message is on /left/peeple. Set sensors.a.input.topic; the bag has /left/people",
         "/right/scan holds sensor_msgs/msg/LaserScan, not geometry_msgs/msg/PoseArray",
         "20 x dropped a scan that could not be placed in time (c: no chain of transforms",
@@ -138,6 +141,31 @@ def test_a_bag_with_nothing_for_the_config_is_described_but_not_tracked(robots, 
     assert dmot("check", file, robots) == 0
     assert dmot("track", file, robots, "--out", tmp_path / "tracks.csv") == 2
     assert "No message is on /dmot/a/detections" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("pose", "settings", "cause"),
+    [("moving", {}, "no chain of transforms"), (None, {"match_frame": "sonser"}, "only the frames 'sensor'")],
+)
+def test_a_bag_of_which_no_message_gives_a_scan_is_refused(pose, settings, cause, robots, tmp_path, capsys):
+    file = saved(tmp_path, a=r.sensor(pose=pose, topic="/left/people", type=r.POSE_ARRAY, **settings))
+    assert dmot("track", file, robots, "--out", tmp_path / "tracks.csv") == 2
+    assert dmot("check", file, robots) == 0
+    assert cause in capsys.readouterr().out
+
+
+def test_robots_with_a_tf_tree_each_keep_their_frames_apart(tmp_path, capsys):
+    places = {"one": 5, "two": -5}
+    entries = [(1, f"/{robot}/tf_static", r.transform(0, "base", "sensor", (1,))) for robot in places]
+    for time, (robot, y) in itertools.product((1, 2, 3), places.items()):
+        entries.append((time, f"/{robot}/tf", r.transform(time, "map", "base", (time, y))))
+        entries.append((time, f"/{robot}/people", r.pose_array(time, [(2, 0)])))
+    bag, file = r.write_bag(tmp_path / "bag", entries), tmp_path / "draft.yaml"
+    assert dmot("init", bag, "--out", file) == 0
+    seen = [scan.located[0][0] for scan in open_recording(bag, load_config(file)).scans()]
+    assert_allclose(seen, [(x, y) for x in (4, 5, 6) for y in (5, -5)])
+    assert dmot("check", file, bag, "--set", "sensors.one_people.input.tf_namespace=null") == 0
+    assert "Set sensors.one_people.input.tf_namespace: /one" in capsys.readouterr().out
 
 
 def test_init_drafts_a_config_that_reads_the_whole_bag(robots, tmp_path):

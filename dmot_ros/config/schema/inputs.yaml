@@ -64,6 +64,12 @@ properties:
       frame. Give it if the detector publishes in another frame, such as `odom`.
     type: string
     minLength: 1
+  tf_namespace:
+    description: >-
+      For a robot that keeps its transforms to itself: with `/robot1`, they are read from `/robot1/tf` and
+      `/robot1/tf_static`, apart from other robots' frames of the same names. Left out, from `/tf` and `/tf_static`.
+    type: string
+    pattern: *topic
   transform_wait:
     description: Seconds that a scan waits for its transform, pose or CameraInfo, before it is dropped.
     type: number
