@@ -49,8 +49,11 @@ class Folder:
         """Those of the config's moving sensors."""
         moving = {name for name, sensor in self.config.sensors.items() if sensor.pose is None}
         path = find_file(self.path.parent, "poses.csv")
-        found = read_trajectories(path) if path and moving else {}
-        return {name: poses for given, poses in found.items() if (name := self._known(given)) in moving}
+        found = read_trajectories(path, self._known) if path and moving else {}
+        for name in sorted(found.keys() - self.config.sensors.keys()):
+            reason = "skipped a pose of a sensor that is not in the config"
+            self.ledger.note(reason, repr(name[:40]), len(found[name].times))
+        return {name: poses for name, poses in found.items() if name in moving}
 
     @cached_property
     def _scans(self) -> list[Scan]:

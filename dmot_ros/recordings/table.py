@@ -159,7 +159,7 @@ def _tidy_columns(body: str, separator: str, headings: list[str]) -> list[Sequen
         return None
     texts = separator.join(lines).split(separator)
     columns: list[Sequence[str]] = [texts[place :: len(headings)] for place in range(len(headings))]
-    return None if "" in columns[0] or headings[0] in columns[0] else columns
+    return columns if {"", "-", headings[0]}.isdisjoint(columns[0]) else None
 
 
 def _untidy_columns(
@@ -172,7 +172,7 @@ def _untidy_columns(
     comment = re.compile(r"#(\s|$)" if starts_with_names else r"#(?!(N/A|[A-Z/0]+[!?]|#+)$)")
     for line, row in _rows(path, io.StringIO(body), separator, heading_line):
         is_comment = row and (comment.match(row[0]) or (len(row) == 1 and row[0].startswith("#")))
-        if not "".join(row).strip() or is_comment or row == headings:
+        if not "".join(row).replace("-", "").strip() or is_comment or row == headings:
             continue
         if len(row) > len(headings) and "".join(row[len(headings) :]).strip():
             raise InputError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -66,11 +67,11 @@ class Trajectory(NamedTuple):
         return after - 1, after, (time - start) / (end - start)
 
 
-def read_trajectories(path: Path) -> dict[str, Trajectory]:
-    """Each sensor's trajectory, by the name that the file gives it."""
+def read_trajectories(path: Path, spelling: Callable[[str], str] = str) -> dict[str, Trajectory]:
+    """Each sensor's trajectory, by its name in the proper `spelling`."""
     optional = (*VELOCITY_COLUMNS, *covariance_columns(POSE_COLUMNS))
     table = read_table(path, ("time", "sensor", *POSE_COLUMNS), optional)
-    (names, sensors), times = table.codes("sensor"), table.times()
+    (names, sensors), times = table.codes("sensor", spelling), table.times()
     columns = (times, table.finite_numbers(*POSE_COLUMNS), table.numbers(*VELOCITY_COLUMNS))
     whole = Trajectory(*columns, table.covariances(POSE_COLUMNS))
     order = np.lexsort((times, sensors))

@@ -48,6 +48,7 @@ SAVED = {
     "synonyms": CLEAN.replace(HEAD, "Timestamp,Sensor ID,Distance [m],azimuth_rad"),
     "units": "t (ms),sensor,range_km,bearing\n250,front,0.0025,-0.5\n250,front,1.2345,0.125\n61500,front\n",
     "row of units": "\n".join([HEAD, "[s],-,[m],[rad]", *ROWS]),
+    "row of dashes": "\n".join([HEAD, "-,,-,-", *ROWS]),
 }
 
 
@@ -102,6 +103,19 @@ def test_poses_are_interpolated_and_never_extrapolated(tmp_path):
     (scan,) = recording.scans()
     assert_allclose([*scan.pose, *scan.velocity], [1, 0.5, math.radians(175), 2, 1])
     assert list(recording.ledger.counts.values()) == [2]
+
+
+def test_poses_count_in_any_letter_case_and_a_stray_name_is_noted(tmp_path):
+    (tmp_path / "poses.csv").write_text("time,sensor,x,y,yaw\n0,FRONT,0,0,0\n1,frnot,9,9,0\n2,front,4,0,0\n")
+    recording = opened(tmp_path, "time,sensor,range,bearing,range_rate\n1,front,1,0,0\n", ROVING)
+    assert [scan.pose for scan in recording.scans()] == [(2, 0, 0)]
+    assert list(recording.ledger.details.values()) == ["'frnot'"]
+
+
+def test_poses_on_another_clock_are_refused(tmp_path):
+    (tmp_path / "poses.csv").write_text("time,sensor,x,y,yaw\n1e9,front,0,0,0\n")
+    with pytest.raises(InputError, match="the same clock"):
+        opened(tmp_path, "time,sensor,range,bearing,range_rate\n1,front,1,0,0\n", ROVING).scans()
 
 
 def test_two_poses_at_one_time_are_refused(tmp_path):
