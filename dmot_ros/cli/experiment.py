@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dmot_ros.cli.common import add_set_argument
-from dmot_ros.errors import MissingExtraError, require
+from dmot_ros.errors import require
 from dmot_ros.evaluation.experiments.report import write_report
 from dmot_ros.evaluation.experiments.runner import run_study
 from dmot_ros.evaluation.experiments.study import load_study
@@ -69,9 +69,6 @@ def _backend(dask_address: str | None) -> Iterator[None]:
     if dask_address is None:
         yield
         return
-    try:
-        distributed = require("distributed", "experiments")
-    except MissingExtraError:
-        raise MissingExtraError('--dask needs Dask. Run: pip install "dask[distributed]"') from None
+    distributed = require("distributed", "dask")
     with distributed.Client(dask_address), require("joblib", "experiments").parallel_config(backend="dask"):
         yield
