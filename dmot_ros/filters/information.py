@@ -4,13 +4,15 @@ Everything here works over leading axes, for one node or for a whole network. St
 which keeps the sums exact in a frame such as UTM.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dmot_ros.arrays import Floats
 from dmot_ros.densities.gaussians import apply, log_determinant, quadratic, square_root, symmetric, transpose
 from dmot_ros.filters.mode_bank import Bank
 
-Terms = tuple[Floats, Floats, Floats]
+Terms = Sequence[Floats]
 """Ω, q and c of g(x) = exp(c + xᵀq - ½ xᵀΩx), for each mode."""
 
 
@@ -40,7 +42,7 @@ def product(prior: Bank, likelihood: Terms, origin: Floats) -> Bank:
     return Bank(prior.log_weights + log_evidence, prior.means + apply(covariances, slopes), covariances)
 
 
-def quotient(posterior: Bank, prior: Bank, origin: Floats) -> Terms:
+def quotient(posterior: Bank, prior: Bank, origin: Floats) -> tuple[Floats, Floats, Floats]:
     """The Gaussian likelihood that takes the prior to the posterior: δΩ = Ω⁺ - Ω and δq = q⁺ - q.
 
     Doubt about the association can widen a density, which no likelihood does. Such directions get δΩ = 0.
@@ -54,8 +56,6 @@ def quotient(posterior: Bank, prior: Bank, origin: Floats) -> Terms:
     slopes = apply(transpose(axes), precisions * shifts)
     offsets = prior.means - origin
     vectors = slopes + apply(matrices, offsets)
-    log_evidence = 0.5 * (precisions * shifts**2 - np.log(precisions) + (vectors + slopes) * offsets).sum(
-        axis=-1
-    )
-    constants = posterior.log_weights - prior.log_weights - log_evidence
+    exponents = precisions * shifts**2 - np.log(precisions) + (vectors + slopes) * offsets
+    constants = posterior.log_weights - prior.log_weights - 0.5 * exponents.sum(axis=-1)
     return matrices, vectors, constants - constants.max(axis=-1, keepdims=True)

@@ -8,8 +8,8 @@ from dmot_ros.arrays import Floats
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import quadratic
 from dmot_ros.errors import Ledger
-from dmot_ros.filters import pda
 from dmot_ros.filters.mode_bank import Bank
+from dmot_ros.filters.pda import Correction, too_wide
 from dmot_ros.filters.search import Search
 from dmot_ros.filters.single_object import InteractingMultipleModel, tracks_of
 from dmot_ros.filters.update import Observation
@@ -41,17 +41,13 @@ class Lookout:
     def searching(self) -> bool:
         return self._search is not None
 
-    def watch(self, prior: Density, observations: Sequence[Observation]) -> None:
-        """Hold scans against the step's prior, and begin a search if they call for one."""
-        bank = self._filter.bank(prior)
-        for observation in observations:
-            if self._alarming(bank, observation):
-                self._last_alarm = self._step
-                if self._search is None:
-                    self._search, self._began = (
-                        Search(self._filter.settings, self._filter.speed_std),
-                        self._step,
-                    )
+    def watch(self, corrections: Sequence[Correction]) -> None:
+        """See how well scans fitted the filter, and begin a search if they call for one."""
+        if not self._filter.settings.search or not sum(map(self._alarming, corrections)):
+            return
+        self._last_alarm = self._step
+        if self._search is None:
+            self._search, self._began = Search(self._filter.settings, self._filter.speed_std), self._step
 
     def conclude(self, posterior: Density, observations: Sequence[Observation]) -> Density:
         """End the step: the posterior, or what the search has found instead."""
@@ -64,20 +60,19 @@ class Lookout:
         found = self._search.step(observations) if self._search else None
         return posterior if found is None or not observations else self._better(posterior, *found)
 
-    def _alarming(self, bank: Bank, observation: Observation) -> bool:
+    def _alarming(self, correction: Correction) -> bool:
         """Page's test of the filter against an object that is anywhere in the sensor's view."""
-        scan, sensor = observation.scan, observation.scan.sensor
+        scan, sensor, used = correction.observation.scan, correction.observation.scan.sensor, correction.used
         if not len(scan.detections):
             return False
-        corrected, gated = pda.correct(bank, observation, self._filter.settings)
         false = max(sensor.clutter_rate, 1e-4)
         anywhere = np.log1p(sensor.detection_probability * (len(scan.detections) / false - 1))
-        evidence = anywhere - np.logaddexp.reduce(corrected.log_weights)
-        if gated.any() and not sensor.clutter_rate:
+        evidence = anywhere - correction.log_ratio
+        if used and not sensor.clutter_rate:
             evidence = -_MOST_FROM_A_SCAN
         doubt = self._doubts.get(sensor.name, (0.0, 0))[0] + min(max(evidence, -_ALARM), _MOST_FROM_A_SCAN)
         self._doubts[sensor.name] = min(max(doubt, 0.0), _ALARM), self._step
-        return bool(doubt >= _ALARM or gated.sum() > 3 or (gated.any() and pda.too_wide(bank, scan)))
+        return bool(doubt >= _ALARM or used > 3 or (used and too_wide(correction.prior, scan)))
 
     def _better(self, posterior: Density, mean: Floats, covariance: Floats) -> Density:
         settings, label = self._filter.settings, int(posterior.tracks.labels[0])

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Floats, safe_log
+from dmot_ros.arrays import TINY, Floats, Ints, safe_log
 from dmot_ros.densities.gaussians import apply, match_moments, outer, transpose
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.models.motion import Motion
@@ -40,6 +41,14 @@ class Bank(NamedTuple):
         owners, modes = np.divmod(np.arange(self.log_weights.size), self.log_weights.shape[-1])
         means, covariances = self.means.reshape(-1, 4), self.covariances.reshape(-1, 4, 4)
         return Mixture(self.log_weights.ravel(), means, covariances, owners, modes)
+
+    @staticmethod
+    def stack(banks: Iterable[Bank]) -> Bank:
+        """The banks along a new first axis."""
+        return Bank._make(map(np.array, zip(*banks, strict=True)))
+
+    def take(self, which: int | Ints) -> Bank:
+        return Bank(self.log_weights[which], self.means[which], self.covariances[which])
 
     def normalized(self) -> Bank:
         """Mode probabilities that sum to one, of which none is quite zero."""

@@ -1,11 +1,11 @@
 """One object's correction by one scan: probabilistic data association (Bar-Shalom and Tse, 1975)."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, safe_log
 from dmot_ros.densities.gaussians import LOG_TWO_PI, apply, invert, outer, quadratic, symmetric, transpose
 from dmot_ros.filters.mode_bank import Bank
 from dmot_ros.filters.settings import FilterSettings
@@ -21,10 +21,13 @@ _ROUNDING = 1 + 1e-13
 
 
 class Correction(NamedTuple):
-    bank: Bank
-    """Not normalized: each mode's weight has been multiplied by the likelihood ratio of the scan."""
-    gated: Bools
-    """Which detections may be the object's. The rest were ignored."""
+    observation: Observation
+    prior: Bank
+    posterior: Bank
+    used: int
+    """How many detections may be the object's. The rest were ignored."""
+    log_ratio: float
+    """How much likelier the scan is with the object where the prior has it, than as clutter alone."""
 
 
 def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> Correction:
@@ -34,7 +37,7 @@ def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> C
     """
     scan, (log_weights, means, covariances) = observation.scan, bank
     if not len(scan.detections):
-        return Correction(bank, np.zeros(0, bool))
+        return Correction(observation, bank, bank, 0, 0.0)
     if settings.update == "extended" and too_wide(bank, scan):
         # A Jacobian would be confidently wrong. Sigma points count their own misfit as noise.
         settings = replace(settings, update="unscented")
@@ -45,12 +48,12 @@ def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> C
     seen = _in_view(bank, observation)
     # All modes share one gate, or they would be judged on different detections.
     gated = (distances.min(axis=0) <= settings.gate) & (seen > _OUT_OF_VIEW)
-    log_miss = np.log(max(1 - scan.sensor.detection_probability * seen, _LEAST_MISS))
+    log_miss = math.log(max(1 - scan.sensor.detection_probability * seen, _LEAST_MISS))
     if not gated.any():
-        return Correction(Bank(log_weights + log_miss, means, covariances), gated)
+        return Correction(observation, bank, bank, 0, log_miss)
 
     log_hits = -0.5 * (distances + log_volumes + residuals.shape[-1] * LOG_TWO_PI)[:, gated]
-    log_hits += safe_log(scan.sensor.detection_probability / observation.clutter_intensity)
+    log_hits += math.log(scan.sensor.detection_probability / observation.clutter_intensity)
     log_ratios = np.logaddexp.reduce(log_hits, axis=1)
     if scan.sensor.clutter_rate:
         log_ratios = np.logaddexp(log_ratios, log_miss)
@@ -63,14 +66,16 @@ def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> C
     gained = (shares[..., None, None] * (gains @ transpose(cross))).sum(axis=1)
     doubt = (shares[..., None, None] * outer(shifts)).sum(axis=1) - outer(shift)
     covariances = symmetric(_ROUNDING * covariances - gained + doubt)
-    return Correction(Bank(log_weights + log_ratios, means + shift, covariances), gated)
+    log_ratio = float(np.logaddexp.reduce(log_weights + log_ratios))
+    posterior = Bank(log_weights + log_ratios - log_ratio, means + shift, covariances)
+    return Correction(observation, bank, posterior, log_hits.shape[1], log_ratio)
 
 
 def too_wide(bank: Bank, scan: Scan) -> bool:
     """Whether the sensor's range or bearing bends too much over the density to be linearized."""
     if scan.sensor.type == "position":
         return False
-    mean, covariance = bank.normalized().moments()
+    mean, covariance = bank.moments()
     squared_distance = (mean[0] - scan.pose.x) ** 2 + (mean[1] - scan.pose.y) ** 2
     return bool(covariance[0, 0] + covariance[1, 1] > _STRAIGHT**2 * squared_distance)
 
@@ -79,5 +84,5 @@ def _in_view(bank: Bank, observation: Observation) -> float:
     """The probability that the object is in the sensor's view."""
     if not observation.scan.sensor.field_of_view.limited:
         return 1.0
-    mixture = bank.normalized().mixture()
+    mixture = bank.mixture()
     return float(np.exp(mixture.log_weights) @ visibility_of(mixture, observation.scan, observation.lag))

@@ -13,9 +13,9 @@ import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints
 from dmot_ros.densities.density import Density, TrackTable
-from dmot_ros.filters import pda
 from dmot_ros.filters.life_cycle import ended, reportable
 from dmot_ros.filters.mode_bank import Bank
+from dmot_ros.filters.pda import Correction, correct
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.update import Observation
 
@@ -33,21 +33,22 @@ class InteractingMultipleModel:
     settings: FilterSettings
 
     def initial(self) -> Density:
-        mean, covariance = (
-            np.array(self.settings.prior_mean, float),
-            np.diag(np.square(self.settings.prior_std)),
-        )
-        bank = Bank.of_gaussian(mean, covariance.astype(float), len(self.settings.motion.modes))
+        mean, std = np.array((self.settings.prior_mean, self.settings.prior_std), float)
+        bank = Bank.of_gaussian(mean, np.diag(std**2), len(self.settings.motion.modes))
         return Density(bank.mixture(), tracks_of(np.array([NEVER_SEEN]), label=0))
 
     def predict(self, density: Density) -> Density:
         return Density(self.predicted(self.bank(density)).mixture(), density.tracks.aged(1.0))
 
-    def correct(self, density: Density, observations: Iterable[Observation]) -> tuple[Density, int]:
-        """The posterior after a step's scans, and how many of their detections may be the object's."""
-        bank, used = self.corrected(self.bank(density), observations)
-        tracks = density.tracks._replace(unseen=density.tracks.unseen * (not used))
-        return Density(bank.mixture(), tracks), used
+    def correct(
+        self, density: Density, observations: Iterable[Observation]
+    ) -> tuple[Density, list[Correction]]:
+        """The posterior after a step's scans, and what each of them did."""
+        bank, corrections = self.corrected(self.bank(density), observations)
+        missed = not any(correction.used for correction in corrections)
+        return Density(
+            bank.mixture(), density.tracks._replace(unseen=density.tracks.unseen * missed)
+        ), corrections
 
     def reduce(self, density: Density) -> Density:
         return Density(self.bounded(self.bank(density)).mixture(), density.tracks)
@@ -63,12 +64,12 @@ class InteractingMultipleModel:
     def predicted(self, bank: Bank) -> Bank:
         return bank.mixed(self.settings.motion).advanced(self.settings.motion)
 
-    def corrected(self, bank: Bank, observations: Iterable[Observation]) -> tuple[Bank, int]:
-        used = 0
+    def corrected(self, bank: Bank, observations: Iterable[Observation]) -> tuple[Bank, list[Correction]]:
+        corrections = []
         for observation in sorted(observations, key=lambda observation: observation.scan.key):
-            bank, gated = pda.correct(bank, observation, self.settings)
-            used += int(gated.sum())
-        return bank.normalized(), used
+            corrections.append(correct(bank, observation, self.settings))
+            bank = corrections[-1].posterior
+        return bank, corrections
 
     def bounded(self, bank: Bank) -> Bank:
         """The bank, or one that covers the region where nothing is known any more."""

@@ -1,4 +1,11 @@
-"""ρ, by which consensus on likelihoods makes up for averaging what should be summed (thesis, chapter 3)."""
+"""ρ, by which consensus on likelihoods makes up for averaging what should be summed (thesis, chapter 3).
+
+| Choice               | ρ                  | Needs                | Counts a scan more than once |
+|----------------------|--------------------|----------------------|------------------------------|
+| `sensor_fraction`    | 1 / b              | nothing              | never                        |
+| `min_inverse_weight` | min 1 / ω, sensors | the graph, to L hops | never                        |
+| `node_count`         | the number of nodes| that number          | unless L is large            |
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,9 +14,12 @@ import numpy as np
 from dmot_ros.arrays import Floats, group_sum
 from dmot_ros.fusion.consensus import metropolis_weights
 
+Graph = Mapping[str, Sequence[str]]
+"""For each node, those that it listens to."""
 
-def consensus_rows(graph: Mapping[str, Sequence[str]], names: Sequence[str], exchanges: int) -> Floats:
-    """Rows of Π to the power L: the weight that each named node ends up giving every node of the graph."""
+
+def consensus_rows(graph: Graph, names: Sequence[str], exchanges: int) -> Floats:
+    """Rows of Π to the power L: the weight ω that each named node ends up giving every node of the graph."""
     index = {name: number for number, name in enumerate(graph)}
     listeners = np.array([index[name] for name, heard in graph.items() for _ in (name, *heard)])
     speakers = np.array([index[other] for name, heard in graph.items() for other in (name, *heard)])
@@ -22,7 +32,6 @@ def consensus_rows(graph: Mapping[str, Sequence[str]], names: Sequence[str], exc
     return columns.T
 
 
-def likelihood_weights(planned: Floats | float, sensor_fraction: Floats | float) -> Floats:
-    """The ρ planned from the topology, and at least 1/b, under which no likelihood weighs more than one."""
-    fraction = np.where(np.greater(sensor_fraction, 1e-100), sensor_fraction, 1.0)
-    return np.maximum(planned, 1 / fraction)
+def reciprocal(shares: Floats | float) -> Floats:
+    """1 / b, or 1 / ω. Where no sensor has a share, the likelihood is flat and any ρ will do."""
+    return 1 / np.where(np.greater(shares, 1e-100), shares, 1.0)

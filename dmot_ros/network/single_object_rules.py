@@ -10,7 +10,7 @@ from dmot_ros.config import Config
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.likelihood import Likelihood
 from dmot_ros.errors import Ledger
-from dmot_ros.filters import make_filter
+from dmot_ros.filters import make_filter, pda
 from dmot_ros.filters.information import average, product, quotient, weighted_sum
 from dmot_ros.filters.lookout import Lookout
 from dmot_ros.filters.mode_bank import Bank
@@ -18,7 +18,7 @@ from dmot_ros.filters.recursion import observe
 from dmot_ros.filters.single_object import InteractingMultipleModel
 from dmot_ros.filters.update import Observation
 from dmot_ros.fusion.consensus import Opinions
-from dmot_ros.fusion.likelihood_weight import consensus_rows, likelihood_weights
+from dmot_ros.fusion.likelihood_weight import consensus_rows, reciprocal
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.exchange import Exchanges, Heard, Rule
 from dmot_ros.network.messages import Payload, RelayedScan
@@ -39,14 +39,15 @@ def mode_exchanges(config: Config) -> int:
     return config.fusion.steps // 2 if several else 0
 
 
-def weight_from_topology(config: Config, names: Sequence[str]) -> Floats:
-    """ρ for these nodes, as far as the network file gives it."""
+def planned_weights(config: Config, names: Sequence[str]) -> Floats | None:
+    """ρ for these nodes, if it is chosen from the network file and not by consensus."""
+    if config.fusion.likelihood_weight == "sensor_fraction":
+        return None
+    if config.fusion.likelihood_weight == "node_count":
+        return np.full(len(names), float(len(config.nodes)))
     graph = {name: node.neighbours for name, node in config.nodes.items()}
-    if config.fusion.likelihood_weight != "min_inverse_weight":
-        return np.full(len(names), len(graph) if config.fusion.likelihood_weight == "node_count" else 1.0)
     sensing = [bool(node.sensors) for node in config.nodes.values()]
-    heaviest: Floats = (consensus_rows(graph, names, config.fusion.steps) * sensing).max(axis=1)
-    return 1 / np.where(heaviest > 0, heaviest, 1)
+    return reciprocal((consensus_rows(graph, names, config.fusion.steps) * sensing).max(axis=1))
 
 
 class _SingleObjectRule:
@@ -63,16 +64,15 @@ class _SingleObjectRule:
     def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
         settings, prior = self.config.filter, self.filter.predict(posterior)
         observations = [observe(scan, time, settings) for scan in scans]
-        if settings.search:
-            self._lookout.watch(prior, observations)
+        posterior, measured = self._correct(prior, observations)
         own = [RelayedScan(scan, 1) for scan in scans if self._lookout.searching and self.config.fusion.steps]
         # What is still to be passed on must not be too old for the neighbours by now.
         oldest = time - self.config.timing.max_age
         self._outbox, self._relayed = own + [one for one in self._outbox if one.scan.stamp > oldest], []
-        density = yield from self.fuse(prior, *self._correct(prior, observations))
+        density = yield from self.fuse(prior, posterior, measured)
         nearest = sorted(self._relayed, key=lambda one: (one.hops, one.scan.key))[:_SEARCH_SCANS]
         relayed = [observe(scan, time, settings) for scan, _ in nearest]
-        self._lookout.watch(density, relayed)
+        self._lookout.watch([pda.correct(self.filter.bank(density), one, settings) for one in relayed])
         return self.filter.reduce(self._lookout.conclude(density, observations + relayed))
 
     def fuse(self, prior: Density, posterior: Density, measured: bool) -> Exchanges:
@@ -95,7 +95,7 @@ class _SingleObjectRule:
         current = np.flatnonzero(labels == labels.max()).tolist()
         if len(current) == 1:
             return Density(self.filter.bank(densities[current[0]]).mixture(), densities[current[0]].tracks)
-        banks = Bank(*map(np.array, zip(*(self.filter.bank(densities[i]) for i in current), strict=True)))
+        banks = Bank.stack(self.filter.bank(densities[i]) for i in current)
         bank = average(weights[current] / weights[current].sum(), banks, self.filter.origin)
         tracks = min((densities[i].tracks for i in current), key=lambda tracks: int(tracks.unseen[0]))
         return Density(bank.mixture(), tracks)
@@ -103,7 +103,9 @@ class _SingleObjectRule:
     def _correct(self, prior: Density, observations: Sequence[Observation]) -> tuple[Density, bool]:
         if not observations:
             return prior, False
-        posterior, used = self.filter.correct(prior, observations)
+        posterior, corrections = self.filter.correct(prior, observations)
+        self._lookout.watch(corrections)
+        used = sum(correction.used for correction in corrections)
         if ignored := sum(len(observation.scan.detections) for observation in observations) - used:
             self.ledger.note("detection ignored: it is too far from the one object", count=ignored)
         return posterior, used > 0
@@ -142,15 +144,14 @@ class ConsensusOnLikelihoods(_SingleObjectRule):
 
     def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
         super().__init__(config, name, ledger)
-        self._planned_weight = weight_from_topology(config, [name])[0]
+        self._planned_weight = planned_weights(config, [name])
 
     def fuse(self, prior: Density, posterior: Density, measured: bool) -> Exchanges:
         origin, with_priors = self.filter.origin, self.config.fusion.rule == "clcp"
         likelihood, complete = self._no_likelihood(), True
         if measured:
-            likelihood = Likelihood(
-                *quotient(self.filter.bank(posterior), self.filter.bank(prior), origin), 1.0
-            )
+            terms = quotient(self.filter.bank(posterior), self.filter.bank(prior), origin)
+            likelihood = Likelihood(*terms, sensor_fraction=1.0)
         for _ in range(self.config.fusion.steps):
             heard = yield from self.exchange(prior if with_priors else None, likelihood)
             label, prior = prior.tracks.labels[0], self.averaged(heard.opinions(prior))
@@ -161,10 +162,9 @@ class ConsensusOnLikelihoods(_SingleObjectRule):
         if not likelihood.sensor_fraction:
             return prior
         # With a neighbour missing, the weights are not those of the file, and its ρ would count scans twice.
-        rho = likelihood_weights(self._planned_weight if complete else 1.0, likelihood.sensor_fraction)
-        bank = product(
-            self.filter.bank(prior), (rho * likelihood[0], rho * likelihood[1], rho * likelihood[2]), origin
-        )
+        planned = self._planned_weight if complete else None
+        rho = reciprocal(likelihood.sensor_fraction) if planned is None else planned[0]
+        bank = product(self.filter.bank(prior), [rho * term for term in likelihood[:3]], origin)
         return Density(bank.normalized().mixture(), prior.tracks._replace(unseen=np.zeros(1, np.int64)))
 
     def _averaged_likelihood(self, own: Likelihood, heard: Heard, label: int) -> tuple[Likelihood, int]:

@@ -1,0 +1,85 @@
+"""The batched engine of the studies gives what the agents give."""
+
+import numpy as np
+import pytest
+from one_object import LOCATED, TURNS, run, yard
+
+from dmot_ros.config.topology import diameter
+from dmot_ros.errors import InputError
+from dmot_ros.evaluation.experiments.lockstep_trial import run_lockstep_trial
+from dmot_ros.evaluation.experiments.study import Scoring, Setup, load_study
+from dmot_ros.evaluation.experiments.trial import Outcome, run_trial
+from dmot_ros.network.lockstep import Lockstep
+from dmot_ros.simulation import simulate
+
+IMM, GPB1 = ["filter.type=imm", *TURNS], ["filter.type=gpb1", *TURNS]
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["fusion={rule: kla, steps: 1}"],
+        ["fusion={rule: cl, steps: 3, likelihood_weight: node_count}"],
+        ["fusion={rule: clcp, steps: 1, likelihood_weight: sensor_fraction}"],
+        ["fusion={rule: clcp, steps: 2, likelihood_weight: node_count}"],
+        ["fusion={rule: clcp, steps: 3, likelihood_weight: min_inverse_weight}"],
+        ["fusion={rule: clcp}", "nodes.r.neighbours=[b]"],
+        ["fusion={rule: global}"],
+        [*IMM, "fusion={rule: centralized}"],
+        [*IMM, "fusion={rule: kla, steps: 2}"],
+        [*IMM, "fusion={rule: cl, steps: 3, likelihood_weight: node_count}"],
+        [*GPB1, "fusion={rule: kla, steps: 1}"],
+        [*GPB1, "fusion={rule: kla, steps: 3}"],
+    ],
+    ids=lambda overrides: " ".join(one for one in overrides if one not in TURNS),
+)
+def test_lockstep_equals_the_agents(overrides):
+    coasting = ["filter.coast_time=0.5", "filter.coast_std=0.05"]
+    config = yard(*LOCATED, *coasting, *overrides, steps=8, detection_probability=0.6, clutter_rate=0.5)
+    agents, lockstep = run(config), Lockstep(config)
+    for row, moment in enumerate(simulate(config).steps()):
+        means, covariances, reported = lockstep.step(moment.step, moment.scans)
+        assert reported.tolist() == np.isfinite(agents.errors[row]).tolist()
+        assert means[reported] == pytest.approx(agents.means[row, reported], abs=1e-4)
+        assert covariances[reported] == pytest.approx(agents.covariances[row, reported], abs=1e-5)
+    assert np.isfinite(agents.errors).mean() > 0.5
+
+
+@pytest.mark.parametrize(
+    ("override", "cause"),
+    [("filter.search=true", "search"), ("filter.type=lmb", "one-object"), ("links.loss=0.1", "links.loss")],
+)
+def test_lockstep_refuses_what_it_cannot_compute(override, cause):
+    with pytest.raises(InputError, match=cause):
+        Lockstep(yard(*LOCATED, override))
+
+
+@pytest.mark.parametrize("overrides", [["fusion={rule: clcp, steps: 1}"], [*GPB1, "fusion.rule=kla"]])
+def test_a_lockstep_trial_scores_as_a_trial_of_agents_does(overrides):
+    coasting = ["filter.coast_time=0", "filter.coast_std=0.05"]
+    config = yard(*LOCATED, *coasting, *overrides, steps=8, detection_probability=0.5)
+    setup = Setup("case", "variant", config, config, Scoring(cutoff=0.2, match=0.1, view="all"))
+    batched, agents = run_lockstep_trial(setup, seed=3), run_trial(setup, seed=3)
+    assert 0 < agents.hits.mean() < 1
+    for field in set(Outcome._fields) - {"milliseconds", "drops"}:
+        assert getattr(batched, field) == pytest.approx(getattr(agents, field), abs=1e-4), field
+
+
+def test_a_lockstep_trial_refuses_an_object_that_comes_late():
+    config = yard(*LOCATED, "scenario.objects=[{state: [5, 5, 0, 0], start: 2}]")
+    with pytest.raises(InputError, match="from start to end"):
+        run_lockstep_trial(Setup("case", "variant", config, config, Scoring(1, 1, "all")), seed=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "picked", "nodes", "sensors", "steps"),
+    [
+        ("range_relays", {"cases": ["L = 1"], "variants": ["CP"]}, 60, 10, 300),
+        ("manoeuvres", {"variants": ["DIMM L = 1"]}, 12, 8, 128),
+    ],
+)
+def test_the_studies_have_the_sizes_of_the_thesis(name, picked, nodes, sensors, steps):
+    (setup,) = load_study(name, **picked).setups
+    sizes = len(setup.config.nodes), len(setup.config.sensors), simulate(setup.world).step_count
+    assert sizes == (nodes, sensors, steps)
+    assert diameter(setup.config.nodes) is not None
