@@ -7,12 +7,11 @@ import numpy as np
 from dmot_ros.arrays import TINY, Bools, Floats, group_sum, no_floats, safe_log
 from dmot_ros.densities import cardinality
 from dmot_ros.densities.density import Density
-from dmot_ros.filters import terms
+from dmot_ros.densities.intensity import components, of_components, reweighted, total
 from dmot_ros.filters.intensity_update import UNDETECTED, Corrected
 from dmot_ros.filters.phd import Phd
-from dmot_ros.fusion.alignment import Alignment
 from dmot_ros.fusion.consensus import Opinions
-from dmot_ros.fusion.intensity import fused_cardinality
+from dmot_ros.fusion.intensity import Average, fused_cardinality
 
 _COUNTS_PER_TERM = 18
 """So many entries of ρ take the room of one term in a message."""
@@ -39,19 +38,19 @@ class CardinalizedPhd(Phd):
         """
         most, posterior = self.settings.max_objects, super()._concluded(density)
         covered = (density.tracks.unseen == 0) & (density.prior_weights > 0)
-        mixture = terms.components(posterior)
+        mixture = components(posterior)
         counts: Floats = np.ones(1)
         if covered.any():
-            rows, total = covered[mixture.owners].nonzero()[0], float(density.prior_weights[covered].sum())
+            rows, mass = covered[mixture.owners].nonzero()[0], float(density.prior_weights[covered].sum())
             present = np.unique(np.append(UNDETECTED, density.sources[rows]))
             sources = present.searchsorted(density.sources[rows])
             before = group_sum(sources, np.exp(mixture.log_weights[rows]), len(present))
             odds = before[1:] / np.maximum(1 - before[1:], np.finfo(float).eps)
-            prior = cardinality.resized(density.cardinality, total, most)
-            counts, missed, detected = cardinality.conditioned(prior, before[0] / total, odds / total)
+            prior = cardinality.resized(density.cardinality, mass, most)
+            counts, missed, detected = cardinality.conditioned(prior, before[0] / mass, odds / mass)
             mixture.log_weights[rows] += (safe_log(np.append(missed, detected)) - safe_log(before))[sources]
         counts = cardinality.with_independent(counts, posterior.tracks.existence[~covered], most)
-        return replace(terms.of_components(mixture, posterior.tracks), cardinality=counts)
+        return replace(of_components(mixture, posterior.tracks), cardinality=counts)
 
     def _likely(self, density: Density) -> Bools:
         """A missed object's weight is shared out among all, but ρ still counts it, and so it is reported."""
@@ -64,13 +63,11 @@ class CardinalizedPhd(Phd):
         return int(density.cardinality.argmax())
 
     def _recounted(self, density: Density, before: Density) -> Density:
-        counts = cardinality.resized(before.cardinality, terms.total(density), self.settings.max_objects)
+        counts = cardinality.resized(before.cardinality, total(density), self.settings.max_objects)
         return replace(density, cardinality=counts)
 
-    def _counted_together(
-        self, fused: Density, opinions: Opinions, alignment: Alignment, geometric: bool
-    ) -> Density:
-        weights = fused.tracks.existence
-        counts = fused_cardinality(opinions, alignment, weights, geometric, self.settings.max_objects)
+    def _counted_together(self, opinions: Opinions, fused: Average, geometric: bool) -> Density:
+        counts = fused_cardinality(opinions, fused, geometric, self.settings.max_objects)
+        weights = fused.intensity.tracks.existence
         weights = weights / (weights.sum() + TINY) * cardinality.expected(counts)
-        return replace(terms.reweighted(fused, weights), cardinality=counts)
+        return replace(reweighted(fused.intensity, weights), cardinality=counts)

@@ -13,9 +13,9 @@ import numpy as np
 
 from dmot_ros.arrays import TINY, Floats, Ints, group_max, group_sum, no_floats, no_ints
 from dmot_ros.densities.density import Density, TrackTable
+from dmot_ros.densities.intensity import of_components
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.reduction import merge
-from dmot_ros.filters import terms
 from dmot_ros.filters.belief_propagation import marginals
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.update import Observation, Update
@@ -32,6 +32,8 @@ class Corrected(Density):
     """For each component, UNDETECTED or the Bernoulli object of which it is one alternative."""
     prior_weights: Floats = field(default_factory=no_floats)
     """For each term, its weight before the first scan; zero if a scan gave birth to it."""
+    seen_everywhere: bool = False
+    """Whether one of the scans had the whole region in view."""
 
     @staticmethod
     def of(density: Density) -> Corrected:
@@ -45,7 +47,9 @@ class Corrected(Density):
         joined, first = self.extended(births), self.sources.max(initial=UNDETECTED) + 1
         sources = np.append(self.sources, first + births.mixture.owners)
         prior_weights = np.append(self.prior_weights, np.zeros(births.size))
-        return Corrected(joined.mixture, joined.tracks, self.cardinality, None, sources, prior_weights)
+        return replace(
+            self, mixture=joined.mixture, tracks=joined.tracks, sources=sources, prior_weights=prior_weights
+        )
 
 
 def correct(prior: Corrected, observation: Observation, settings: FilterSettings) -> tuple[Corrected, Floats]:
@@ -86,8 +90,12 @@ def correct(prior: Corrected, observation: Observation, settings: FilterSettings
     sources = sources[kept]
     if count > 1 and mixture.size > 4 * prior.size + 64:
         mixture, sources = _merged(mixture, sources, tracks, settings.merge_threshold)
-    posterior = terms.of_components(mixture, tracks)
-    return replace(prior, mixture=posterior.mixture, tracks=posterior.tracks, sources=sources), unexplained
+    posterior = of_components(mixture, tracks)
+    everywhere = prior.seen_everywhere or not scan.sensor.field_of_view.limited
+    changed = replace(
+        prior, mixture=posterior.mixture, tracks=posterior.tracks, sources=sources, seen_everywhere=everywhere
+    )
+    return changed, unexplained
 
 
 def _worth_keeping(weights: Floats, owners: Ints, sources: Ints, threshold: float) -> tuple[Ints, Floats]:

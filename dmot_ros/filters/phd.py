@@ -6,16 +6,14 @@ import numpy as np
 
 from dmot_ros.arrays import Bools, Floats
 from dmot_ros.densities.density import Density
-from dmot_ros.densities.mixture import Mixture
-from dmot_ros.densities.reduction import merge
+from dmot_ros.densities.intensity import REMAINDER, total
 from dmot_ros.filters import intensity_update, terms
 from dmot_ros.filters.intensity_update import Corrected
 from dmot_ros.filters.life_cycle import ended, reportable
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.update import Observation
-from dmot_ros.fusion import bernoulli, intensity
-from dmot_ros.fusion.alignment import Alignment, align
 from dmot_ros.fusion.consensus import Opinions
+from dmot_ros.fusion.intensity import Average, average, follow_summaries
 from dmot_ros.models.birth import StaticBirth
 
 _WORTH_SENDING = 0.1
@@ -51,19 +49,24 @@ class Phd:
         return self._concluded(density) if isinstance(density, Corrected) else density
 
     def compact(self, density: Density) -> Density:
-        density = self.posterior(density)
-        mixture = merge(terms.components(density), self.settings.merge_threshold)
-        mixture = terms.pruned(mixture, self.settings.min_existence)
-        return replace(density, mixture=mixture.normalized(density.size)[0])
+        """A light term is evidence against a neighbour's heavy one, so it stays unless a remainder can.
+
+        With adaptive birth none can: a node that lacks a term may have missed a new object just once.
+        """
+        settings, posterior = self.settings, self.posterior(density)
+        ordinary = posterior.tracks.labels != REMAINDER
+        merged = self._regrouped(posterior.keep(ordinary))
+        everywhere = density.seen_everywhere if isinstance(density, Corrected) else not ordinary.all()
+        if everywhere and isinstance(settings.birth, StaticBirth):
+            merged = terms.truncated(merged, settings.min_existence, settings.region)
+        return replace(merged, cardinality=posterior.cardinality)
 
     def reduce(self, density: Density) -> Density:
         settings, posterior = self.settings, self.posterior(density)
+        tracks = posterior.tracks
         # A confirmed term that has died stays for one more step, so that neighbours who cannot see it hear.
-        density = posterior.keep(
-            (posterior.tracks.existence >= settings.min_existence) | posterior.tracks.confirmed
-        )
-        limit = settings.max_components * len(settings.motion.modes)
-        density = terms.regrouped(density, settings.merge_threshold, settings.min_existence, limit)
+        alive = (tracks.existence >= settings.min_existence) | tracks.confirmed
+        density = self._regrouped(posterior.keep(alive & (tracks.labels != REMAINDER)))
         tracks = density.tracks
         confirmed = tracks.confirmed | (tracks.existence >= settings.confirm_existence)
         tracks = tracks._replace(confirmed=confirmed & (tracks.existence >= settings.min_existence))
@@ -83,16 +86,12 @@ class Phd:
         return density.keep(wanted)
 
     def geometric_average(self, opinions: Opinions) -> Density:
-        alignment = align(opinions, self.settings.min_existence)
-        fused = intensity.geometric_average(
-            opinions, alignment, self._simplify, self.settings.prune_threshold
-        )
-        return self._counted_together(fused, opinions, alignment, geometric=True)
+        return self._counted_together(opinions, average(opinions, True, self.settings.merge_threshold), True)
 
     def arithmetic_average(self, opinions: Opinions) -> Density:
-        alignment = align(opinions, self.settings.min_existence)
-        fused = bernoulli.arithmetic_average(opinions, alignment)
-        return self._counted_together(fused, opinions, alignment, geometric=False)
+        return self._counted_together(
+            opinions, average(opinions, False, self.settings.merge_threshold), False
+        )
 
     def summarize(self, density: Density) -> tuple[Density, Bools]:
         weights = density.tracks.existence
@@ -100,12 +99,14 @@ class Phd:
         return density.collapsed(), density.tracks.confirmed | news
 
     def fuse_priors(self, prior: Density, summaries: Opinions) -> Density:
-        alignment = align(summaries, self.settings.min_existence)
-        fused = intensity.follow_summaries(prior, alignment, self.settings.motion.in_every_mode)
-        return self._counted_together(fused, summaries, alignment, geometric=True)
+        settings = self.settings
+        fused = follow_summaries(prior, summaries, settings.min_existence, settings.motion.in_every_mode)
+        return self._counted_together(summaries, fused, True)
 
-    def _simplify(self, mixture: Mixture) -> Mixture:
-        return merge(mixture, self.settings.merge_threshold)
+    def _regrouped(self, density: Density) -> Density:
+        settings = self.settings
+        limit = settings.max_components * len(settings.motion.modes)
+        return terms.regrouped(density, settings.merge_threshold, settings.min_existence, limit)
 
     def _concluded(self, density: Corrected) -> Density:
         """A term that no scan covered is weighed as one object, or the edge of a view would wear it away."""
@@ -122,12 +123,10 @@ class Phd:
         return heavy & tracks.confirmed
 
     def _count(self, density: Density) -> int:
-        return round(terms.total(density))
+        return round(total(density))
 
     def _recounted(self, density: Density, before: Density) -> Density:
         return density
 
-    def _counted_together(
-        self, fused: Density, opinions: Opinions, alignment: Alignment, geometric: bool
-    ) -> Density:
-        return fused
+    def _counted_together(self, opinions: Opinions, fused: Average, geometric: bool) -> Density:
+        return fused.intensity

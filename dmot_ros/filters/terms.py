@@ -1,50 +1,19 @@
-"""A Gaussian-mixture intensity v(x), held in a Density as terms: components of common descent, under a label.
-
-A term is not an object. Its weight is an expected number of objects, and components move between terms.
-"""
+"""Keeping an intensity small, with a term for each object that it holds."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, rank_in_group, safe_log
+from dmot_ros.arrays import Ints, rank_in_group
 from dmot_ros.densities.density import Density, TrackTable
+from dmot_ros.densities.intensity import REMAINDER, components, of_components
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.reduction import merge
+from dmot_ros.models.geometry import Region
 from dmot_ros.models.labels import sibling_label
 
 _OBJECT = 0.5
 """A component with more than this weight is likelier an object than not."""
-
-
-def components(density: Density) -> Mixture:
-    """The components with their weights in the intensity, not in their term."""
-    mixture = density.mixture
-    return mixture.weighted(mixture.log_weights + safe_log(density.tracks.existence)[mixture.owners])
-
-
-def of_components(mixture: Mixture, tracks: TrackTable) -> Density:
-    """The intensity with these components, less the terms that own none."""
-    count = len(tracks.labels)
-    mixture, log_weights = mixture.normalized(count)
-    density = Density(mixture, tracks._replace(existence=np.exp(log_weights)))
-    return density.keep(np.bincount(mixture.owners, minlength=count) > 0)
-
-
-def reweighted(density: Density, weights: Floats) -> Density:
-    return replace(density, tracks=density.tracks._replace(existence=weights))
-
-
-def total(density: Density) -> float:
-    """∫ v(x) dx, the expected number of objects."""
-    return float(density.tracks.existence.sum())
-
-
-def pruned(mixture: Mixture, threshold: float) -> Mixture:
-    """Without the components lighter than γ_t, the threshold, except each owner's heaviest."""
-    mixture, ranks = _ranked(mixture)
-    return mixture.take((mixture.log_weights >= np.log(threshold)) | (ranks == 0))
 
 
 def regrouped(density: Density, merge_threshold: float, prune_threshold: float, limit: int) -> Density:
@@ -54,7 +23,9 @@ def regrouped(density: Density, merge_threshold: float, prune_threshold: float, 
     """
     mixture = components(density)
     mixture = merge(mixture, merge_threshold, np.zeros(mixture.size, np.int64))
-    mixture, ranks = _ranked(pruned(mixture, prune_threshold))
+    mixture, ranks = _ranked(mixture)
+    kept = (np.exp(mixture.log_weights) >= prune_threshold) | (ranks == 0)
+    mixture, ranks = mixture.take(kept), ranks[kept]
     # A component of another mode than its term's heaviest is the same object, however heavy it is.
     alike = mixture.modes == mixture.modes[np.arange(mixture.size) - ranks]
     leaving = ((ranks > 0) & alike & (mixture.log_weights > np.log(_OBJECT)) | (ranks >= limit)).nonzero()[0]
@@ -67,6 +38,17 @@ def regrouped(density: Density, merge_threshold: float, prune_threshold: float, 
         mixture.owners[leaving] = density.size + np.arange(len(leaving))
         tracks = TrackTable.concatenate([tracks, offspring])
     return of_components(mixture, tracks)
+
+
+def truncated(density: Density, threshold: float, region: Region) -> Density:
+    """With a remainder in place of the tentative terms that are lighter than the threshold."""
+    spread = np.diag(np.append(region.extent, (1, 1)) ** 2)
+    remainder = Density.of_gaussians(
+        np.array([REMAINDER]), np.array([threshold]), np.append(region.centre, (0, 0))[None], spread[None]
+    )
+    return density.keep(density.tracks.confirmed | (density.tracks.existence >= threshold)).extended(
+        remainder
+    )
 
 
 def peaks(density: Density) -> Density:

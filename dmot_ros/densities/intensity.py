@@ -1,0 +1,42 @@
+"""A Gaussian-mixture intensity v(x), held in a Density as terms: components of one descent, under a label.
+
+A term is not an object. Its weight is an expected number of objects, and components move between terms.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dmot_ros.arrays import Floats, safe_log
+from dmot_ros.densities.density import Density, TrackTable
+from dmot_ros.densities.mixture import Mixture
+
+REMAINDER = 2**63 - 1
+"""The label of a term that stands for all that was truncated before sending.
+
+It says: the whole region has been seen, and no term that is left out is heavier than this one. Without it,
+a node that lacks a term may just be blind there.
+"""
+
+
+def components(density: Density) -> Mixture:
+    """The components with their weights in the intensity, not in their term."""
+    mixture = density.mixture
+    return mixture.weighted(mixture.log_weights + safe_log(density.tracks.existence)[mixture.owners])
+
+
+def of_components(mixture: Mixture, tracks: TrackTable) -> Density:
+    """The intensity with these components, less the terms that own none."""
+    count = len(tracks.labels)
+    mixture, log_weights = mixture.normalized(count)
+    density = Density(mixture, tracks._replace(existence=np.exp(log_weights)))
+    return density.keep(np.bincount(mixture.owners, minlength=count) > 0)
+
+
+def reweighted(density: Density, weights: Floats) -> Density:
+    return replace(density, tracks=density.tracks._replace(existence=weights))
+
+
+def total(density: Density) -> float:
+    """∫ v(x) dx, the expected number of objects."""
+    return float(density.tracks.existence.sum())
