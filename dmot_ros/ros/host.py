@@ -33,9 +33,12 @@ def _run(runtime: Runtime) -> None:
 
     threading.Thread(target=stop_with_input, daemon=True).start()
     for spec in specs:
-        kind = TrackerNode if spec.executable == TRACKER else TrackPublisher
         # The executor walks over every service in each round, and the parameters have six for each node.
-        runtime.add(kind(**options_of(spec), start_parameter_services=len(specs) == 1))
+        options = {**options_of(spec), "start_parameter_services": len(specs) == 1}
+        if spec.executable == TRACKER:
+            runtime.callback(runtime.add(TrackerNode(**options)).report)
+        else:
+            runtime.add(TrackPublisher(**options))
     runtime.spin()
 
 

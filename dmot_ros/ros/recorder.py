@@ -29,7 +29,7 @@ def recording(
 
     def write(wish: Subscription, data: bytes) -> None:
         time = _stamp_in(data) if plan.play else node.get_clock().now().nanoseconds
-        bag.write(wish.topic, wish.type, time, data, latched=wish.topic == TF_STATIC)
+        bag.write(wish.topic, wish.type, time, data, latched=wish.topic.endswith(TF_STATIC))
 
     def catch_up(callback: Callable[[bytes], None], data: bytes) -> None:
         callback(data)

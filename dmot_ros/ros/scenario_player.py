@@ -26,6 +26,7 @@ from dmot_ros.recordings.own_messages import TRUTH_TOPIC, detections_message, se
 from dmot_ros.recordings.topics import default_topic
 from dmot_ros.recordings.tracks_file import TrackWriter
 from dmot_ros.ros import topics
+from dmot_ros.ros.clocks import steady_timer
 from dmot_ros.ros.parameters import ConfiguredNode
 from dmot_ros.ros.plan import SCENARIO, Plan
 from dmot_ros.ros.runtime import RunError, Runtime, run_executable
@@ -63,6 +64,7 @@ class ScenarioPlayer(ConfiguredNode):
         self._cues = self.create_publisher(msg.Cue, topics.CUE, qos(1, transient_local=True))
         self._ticks = self.create_publisher(Clock, topics.CLOCK, qos(1))
         self._time, self._anchor = 0, (0, 0.0)
+        steady_timer(self, 1.0, self._check_alone)
 
     def play(self, observe: Callable[[Scan], Scan] = lambda scan: scan) -> Script:
         """`observe` is shown each scan on its way."""
@@ -147,8 +149,6 @@ class ScenarioPlayer(ConfiguredNode):
         began = ticked = monotonic()
         while (names := missing()) and monotonic() - began < seconds:
             yield _TICK
-            if self.count_publishers(topics.CUE) > 1:
-                raise RunError("another player is running in this ROS domain. Set another ROS_DOMAIN_ID.")
             if self._rate and self._time and monotonic() - ticked > _TICK:  # /clock is best effort
                 self._set_clock(self._time)
                 ticked = monotonic()
@@ -165,6 +165,10 @@ class ScenarioPlayer(ConfiguredNode):
             if not self.count_publishers(topics.tracks_topic(name))
             or not all(self._scans[own].get_subscription_count() for own in self.config.nodes[name].sensors)
         ]
+
+    def _check_alone(self) -> None:
+        if self.count_publishers(topics.CUE) > 1:
+            raise RunError("another player is running in this ROS domain. Set another ROS_DOMAIN_ID.")
 
     def _set_clock(self, time: int) -> None:
         self._time = time

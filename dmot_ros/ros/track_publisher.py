@@ -10,6 +10,7 @@ import dmot_ros.msg as msg
 from dmot_ros import limits
 from dmot_ros.arrays import no_floats, no_ints
 from dmot_ros.errors import Ledger
+from dmot_ros.evaluation.merging import merged
 from dmot_ros.models.geometry import Pose
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.recordings.own_messages import TRUTH, TRUTH_TOPIC, truth_of
@@ -18,7 +19,6 @@ from dmot_ros.recordings.truth import Truth
 from dmot_ros.ros import topics
 from dmot_ros.ros.clocks import steady_timer
 from dmot_ros.ros.markers import Markers
-from dmot_ros.ros.merging import merged
 from dmot_ros.ros.outputs import StandardOutputs
 from dmot_ros.ros.parameters import ConfiguredNode
 from dmot_ros.ros.plan import Plan

@@ -52,10 +52,9 @@ class TrackerNode(ConfiguredNode):
         self._diagnostics = Diagnostics(self, self.agent)
         steady_timer(self, 1.0, lambda: self._work(self._diagnostics.publish, self._now()))
 
-    def destroy_node(self) -> None:
-        for line in self.agent.ledger.lines():
-            print(line, file=sys.stderr)
-        super().destroy_node()
+    def report(self) -> None:
+        """Say all that was dropped. While it runs, a node warns only once of each reason."""
+        sys.stderr.write("".join(f"{line}\n" for line in self.agent.ledger.lines()))
 
     def _subscribe(self, depth: int, played: bool) -> None:
         add = self._inputs.add
@@ -155,7 +154,7 @@ def _without(config: Config, absent: list[str]) -> Config:
 
 
 def _run(runtime: Runtime) -> None:
-    runtime.add(TrackerNode())
+    runtime.callback(runtime.add(TrackerNode()).report)
     runtime.spin()
 
 

@@ -1,0 +1,45 @@
+"""Run a live ROS 2 network on a bundled scenario, print each node's accuracy, and draw the tracks.
+
+The nodes are processes that talk over DDS, on this machine only and in a ROS domain of their own.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from dmot_ros.cli.common import add_set_argument
+from dmot_ros.config import load_config
+from dmot_ros.recordings.folder_writer import write_folder
+from dmot_ros.recordings.tracks_file import read_tracks
+from dmot_ros.resources import bundled, require_ros
+from dmot_ros.ros.discovery import private_domain
+from dmot_ros.ros.plan import Plan
+from dmot_ros.simulation import simulate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, default=Path("demo_output"), metavar="FOLDER", help="for results (%(default)s)")
+    add("--view", action="store_true", help="run in real time, and watch it in Rerun's viewer")
+    add_set_argument(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    require_ros()
+    from dmot_ros.evaluation.pictures import Scene, still  # needs the extra `plots`
+    from dmot_ros.ros.live import LiveRun
+
+    config = load_config(bundled("demo") or "demo", arguments.overrides)
+    folder, simulation = arguments.out, simulate(config, 0)
+    tracks, picture, truth = folder / "tracks.csv", folder / "tracks.png", simulation.truth()
+    write_folder(folder, config, simulation.scans(), truth)
+    print(f"starting {len(config.nodes)} ROS 2 nodes on {config.source}", file=sys.stderr)
+    plan = Plan(config, arguments.overrides, play=str(folder), rate=1.0 if arguments.view else 0.0)
+    with private_domain(), LiveRun(plan) as live:
+        live.write(tracks)
+        if arguments.view:
+            live.view()
+        live.run()
+    print(*live.summary(), sep="\n")
+    still(Scene(config, read_tracks(tracks), truth, simulation.scans(), None), picture, None)
+    print(f"The tracks are in {tracks}, and drawn in {picture}.")

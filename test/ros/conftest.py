@@ -1,0 +1,26 @@
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+from dmot_ros.ros.discovery import private_domain
+
+# Only where there are no ROS wheels, or on the core alone.
+collect_ignore_glob = [] if find_spec("rclpy") else ["*"]
+
+sys.path.append(str(Path(__file__).parents[1] / "recordings"))  # its messages serve here too
+
+
+@pytest.fixture
+def domain():
+    with private_domain():
+        yield
+
+
+@pytest.fixture
+def rig(domain, tmp_path):
+    from live_rig import Rig
+
+    with Rig(tmp_path) as made:
+        yield made

@@ -1,0 +1,56 @@
+"""Every family of filters, live, against its offline run; and what the nodes said to each other."""
+
+from collections import defaultdict
+
+import pytest
+from live_rig import YARD
+from numpy.testing import assert_array_equal
+
+import dmot_ros.msg as msg
+from dmot_ros.network import Network
+from dmot_ros.ros import topics
+from dmot_ros.ros.plan import SCENARIO, Plan
+from dmot_ros.ros.track_messages import tracks_of
+from dmot_ros.simulation import simulate
+
+ONE = ["scenario.objects=[{state: [8, 8, 1, 0]}]"]
+RUNS = [
+    ("lmb", "clcp", []),
+    ("lmb", "kla", ["fusion.trigger=0.5"]),
+    ("lmb", "arithmetic", []),
+    ("lmb", "global", []),
+    ("phd", "kla", []),
+    ("cphd", "kla", []),
+    ("cphd", "clcp", []),
+    ("mdglmb", "kla", []),
+    ("mdglmb", "clcp", []),
+    ("dglmb", "centralized", []),
+    ("kalman", "clcp", ONE),
+    ("imm", "cl", ONE),
+    ("gpb1", "kla", ONE),
+]
+
+
+@pytest.mark.parametrize(("family", "rule", "more"), RUNS, ids=[f"{run[0]}-{run[1]}" for run in RUNS])
+def test_live_equals_offline_to_the_bit_and_to_the_byte(rig, family, rule, more):
+    overrides = [f"filter.type={family}", f"fusion.rule={rule}", *more]
+    config = rig.config(YARD, *overrides)
+    network = Network(config)
+    expected = list(network.run(simulate(config, 0).scans()))
+    wire = {name: rig.hear(topics.fusion_topic(name), msg.FusionMessage, raw=True) for name in config.nodes}
+
+    *_, player = map(rig.start, Plan(config, overrides, play=SCENARIO, rate=0, picture=False).nodes())
+    messages = []
+    player.listener.sinks.append(messages.append)
+    rig.follow(player.play())
+
+    assert len(expected[-1].ids) > 0
+    for live, offline in zip(map(tracks_of, messages), expected, strict=True):
+        for column, wanted in zip(live, offline, strict=True):
+            assert_array_equal(column, wanted)
+    reported = defaultdict(int)
+    for message in messages:
+        reported[message.node] += message.bytes_sent
+    for name, agent in network.agents.items():
+        rig.until(lambda name=name, agent=agent: len(wire[name]) == agent.messages_sent)
+        assert sum(map(len, wire[name])) == agent.bytes_sent == reported[name]

@@ -1,0 +1,146 @@
+"""From each type of message, through a real subscription, to a track; and the outputs in standard types."""
+
+import math
+
+import pytest
+import recorded as r
+from geometry_msgs.msg import PoseArray
+from live_rig import PAIR, detections, ns
+from numpy.testing import assert_allclose
+from rclpy.serialization import deserialize_message
+from test_input_types import WALKS
+
+import dmot_ros.msg as msg
+from dmot_ros.errors import MissingExtraError
+from dmot_ros.recordings.definitions import encode
+from dmot_ros.recordings.transforms import stamp_of
+from dmot_ros.ros.subscriptions import message_type
+
+NORTH = {"x": 1, "y": 2, "yaw": math.pi / 2}
+
+
+def installed(kind):
+    pytest.importorskip(kind.split("/")[0])
+    return message_type(kind)
+
+
+def real(made):
+    return deserialize_message(encode(made, made.kind), installed(made.kind))
+
+
+def walk(rig, messages):
+    """Something walks along the sensor's axis. `messages(t, x)` gives the topics and messages of a step."""
+    node, tracks = rig.tracker("front"), rig.hear("/dmot/front/tracks", msg.Tracks)
+    rig.tick(0.95)
+    for tenth in range(10, 31):
+        time = tenth / 10
+        for topic, made in messages(time, 1 + time):
+            rig.send(topic, real(made))
+        rig.step(time, tracks, after=0.05)
+    assert not node.agent.ledger.counts
+    return [(track.x, track.y, track.vx, track.vy) for track in tracks[-1].tracks]
+
+
+@pytest.mark.parametrize("kind", WALKS)
+def test_a_walk_in_each_type_gives_one_track(rig, kind):
+    installed(kind)
+    settings, make = WALKS[kind]
+    rig.config(r.content(front=r.sensor("position", NORTH, **{"topic": "/in", "type": kind, **settings})))
+    camera = [("/info", r.camera_info())] if "camera_info" in settings else []
+    assert_allclose(walk(rig, lambda t, x: [*camera, ("/in", make(t, x, 0.0))]), [[1, 6, 0, 1]], atol=0.15)
+
+
+def test_a_moving_sensor_is_placed_by_its_odometry(rig):
+    def messages(time, x):
+        odometry = r.message("nav_msgs/msg/Odometry", time, "map")
+        odometry.pose.pose = r.pose((1, x), (0, 0, math.pi / 2))
+        return ("/in", r.pose_array(time, [(2, 0)])), ("/odom", odometry)
+
+    sensor = r.sensor(pose="moving", topic="/in", type=r.POSE_ARRAY)
+    sensor["input"]["pose"] = {"topic": "/odom"}
+    rig.config(r.content(front=sensor))
+    assert_allclose(walk(rig, messages), [[1, 6, 0, 1]], atol=0.15)
+
+
+def test_a_moving_sensor_is_placed_by_tf(rig):
+    def messages(time, x):
+        return ("/in", r.pose_array(time, [(1.5, 0)])), ("/tf", r.transform(time, "map", "base", (1, x)))
+
+    mount = real(r.transform(0, "base", "sensor", (0, 0.5), (0, 0, math.pi / 2)))
+    rig.publisher("/tf_static", type(mount), 0, transient_local=True).publish(mount)
+    rig.config(r.content(front=r.sensor(pose="moving", topic="/in", type=r.POSE_ARRAY)))
+    assert_allclose(walk(rig, messages), [[1, 6, 0, 1]], atol=0.15)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "offered", "is_heard"),
+    [
+        ({}, {"reliable": False}, True),
+        ({}, {"reliable": True, "transient_local": True}, True),
+        ({"reliability": "reliable"}, {"reliable": True}, True),
+        ({"reliability": "reliable"}, {"reliable": False}, False),
+        ({"durability": "transient_local"}, {}, False),
+    ],
+)
+def test_which_publishers_a_qos_hears(rig, wanted, offered, is_heard):
+    rig.config(r.content(front=r.sensor(topic="/in", qos=wanted)))
+    node = rig.tracker("front")
+    publisher = rig.publisher("/in", msg.Detections, int(is_heard), **offered)
+    rig.tick(0.95)
+    publisher.publish(detections(1, (1, 1)))
+    rig.tick(1.05, lambda: node.agent.steps_done)
+    assert node.agent.scans.counts["front"] == is_heard
+
+
+def test_a_type_that_is_not_installed_is_named_with_its_package():
+    with pytest.raises(MissingExtraError, match=r"ros-\$ROS_DISTRO-absent-msgs"):
+        message_type("absent_msgs/msg/Thing")
+
+
+def northwards(rig, topic, kind, *overrides):
+    """What is heard on a topic when an object has walked north at 0.5 m/s, to (5, 8)."""
+    rig.config(PAIR)
+    overrides = ["fusion.rule=none", *overrides]
+    rig.tracker("a", overrides=overrides), rig.picture(overrides=overrides, nodes=["a"])
+    tracks, heard = rig.hear("/dmot/tracks", msg.Tracks), rig.hear(topic, kind)
+    rig.tick(9.5)
+    for time in range(10, 17):
+        rig.send("/dmot/a/detections", detections(time, (5, time / 2)))
+        rig.step(time, tracks)
+    return tracks[-1].tracks[0], heard
+
+
+@pytest.mark.parametrize("topic", ["/dmot/a/poses", "/dmot/poses"])
+def test_poses_face_along_the_velocity(rig, topic):
+    _, heard = northwards(rig, topic, PoseArray, "outputs.poses=true")
+    rig.until(lambda: len(heard) == 7)
+    (pose,) = heard[-1].poses
+    assert (heard[-1].header.frame_id, stamp_of(heard[-1].header)) == ("map", ns(16))
+    found = (pose.position.x, pose.position.y, pose.orientation.z, pose.orientation.w)
+    assert_allclose(found, (5, 8, 0.707, 0.707), atol=0.02)
+
+
+def test_boxes_carry_the_id_and_the_covariance(rig):
+    kind = installed("vision_msgs/msg/Detection3DArray")
+    track, heard = northwards(rig, "/dmot/a/boxes", kind, "outputs={boxes: true, box_size: [1, 2, 3]}")
+    rig.until(lambda: len(heard) == 7)
+    (box,) = heard[-1].detections
+    assert (box.id, box.bbox.size.y, box.bbox.center.position.z) == (str(track.id), 2, 1.5)
+    assert box.results[0].hypothesis.score == track.existence
+    assert_allclose(box.results[0].pose.covariance[[0, 1, 6, 7]], track.covariance[[0, 1, 4, 5]], atol=1e-12)
+
+
+def test_each_track_has_a_frame(rig):
+    track, heard = northwards(rig, "/tf", installed(r.TF), "outputs.tf=true")
+    rig.until(lambda: len(heard) == 14)
+    frames = {link.child_frame_id: link for message in heard for link in message.transforms}
+    assert frames.keys() == {f"dmot/a/track_{track.id}", f"dmot/track_{track.id}"}
+    assert all(link.transform.translation.y == pytest.approx(track.y) for link in frames.values())
+
+
+def test_tracks_are_predicted_to_the_present_between_steps(rig):
+    track, heard = northwards(rig, "/dmot/a/predicted", msg.Tracks, "outputs.predicted_rate=10")
+    rig.tick(16.8, lambda: heard and stamp_of(heard[-1].header) == ns(16.8))
+    (predicted,) = heard[-1].tracks
+    assert (predicted.id, predicted.y) == (track.id, pytest.approx(track.y + 0.8 * track.vy))
+    assert predicted.covariance[0] > track.covariance[0]

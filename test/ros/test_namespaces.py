@@ -1,0 +1,166 @@
+"""Each node on a host of its own, on a private bridge with no route out. `make test-network` runs this."""
+
+import ctypes
+import os
+import re
+import shutil
+import signal
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+from urllib.parse import unquote
+from urllib.request import ProxyHandler, build_opener
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from live_rig import YARD, Rig, detections, values
+
+import dmot_ros.msg as msg
+
+pytestmark = pytest.mark.namespaces
+
+NEW_NETWORK = 0x40000000
+ADDRESSES = {"a": "10.77.0.1", "b": "10.77.0.2", "c": "10.77.0.3"}
+TRIANGLE = """
+period: 0.4
+region: {x: [0, 20], y: [0, 20]}
+motion: {acceleration_std: 0.1}
+birth: {type: adaptive, velocity_std: 0.3}
+sensors:
+  a: &sensor {type: position, pose: {x: 0, y: 0}, noise_std: {position: 0.1}, clutter_rate: 0.1}
+  b: *sensor
+  c: *sensor
+"""
+
+
+def run(command, prefix=(), given=None):
+    subprocess.run([*prefix, *command.split()], input=given, text=True, check=True)
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch):
+    """This thread, and all that it starts, moves to a new network that has only its loopback."""
+    for tool, package in {"ip": "iproute2", "nft": "nftables", "nsenter": "util-linux"}.items():
+        if not shutil.which(tool):
+            pytest.skip(f"there is no `{tool}`: install {package}")
+    libc = ctypes.CDLL(None, use_errno=True)
+    with Path("/proc/thread-self/ns/net").open("rb") as home, ExitStack() as stack:
+        if libc.unshare(NEW_NETWORK):
+            pytest.skip(f"making a network namespace needs root: {os.strerror(ctypes.get_errno())}")
+        stack.callback(libc.setns, home.fileno(), NEW_NETWORK)
+        run("ip link set lo up")
+        run("ip link add hub up type bridge mcast_snooping 0")
+        run("ip address add 10.77.0.254/24 dev hub")
+        run("ip link add spare up master hub type veth peer name spare_end")  # gives the bridge a carrier
+        run("ip link set spare_end up")
+        monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
+        monkeypatch.setenv("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")  # shared memory would go around the bridge
+        for elsewhere in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):
+            monkeypatch.delenv(elsewhere, raising=False)
+        yield stack.enter_context(Rig(tmp_path))
+
+
+class Host:
+    def __init__(self, rig, name):
+        self._rig, self._name = rig, name
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        holder = rig.enter_context(subprocess.Popen(["unshare", "--net", "sh", "-c", "echo; cat"], **pipes))
+        assert holder.stdout.readline()
+        self._inside = ("nsenter", "--net", "--target", str(holder.pid))
+        run(f"ip link add to_{name} up master hub type veth peer name radio netns {holder.pid}")
+        for command in ("link set lo up", "link set radio up", f"address add {ADDRESSES[name]}/24 dev radio"):
+            run(f"ip {command}", self._inside)
+        self.tracks = rig.hear(f"/dmot/{name}/tracks", msg.Tracks)
+        self.start()
+
+    def start(self):
+        parameters = {"config": self._rig.file, "node": self._name}
+        self.process = self._rig.executable("tracker_node", prefix=self._inside, **parameters)
+
+    def drop(self, senders="", percent=100):
+        """Lose this share of the packets from these other hosts."""
+        rules = [
+            f"ip saddr {ADDRESSES[name]} numgen random mod 100 <= {percent - 1} drop;" for name in senders
+        ]
+        table = f"table ip radio {{ chain in {{ type filter hook input priority 0; {' '.join(rules)} }}; }}"
+        run("nft -f -", self._inside, f"flush ruleset\n{table}\n")
+
+    @property
+    def ids(self):
+        """By the x of each object."""
+        tracks = self.tracks[-1].tracks if self.tracks else []
+        return sorted((round(track.x), track.id) for track in tracks)
+
+
+def test_the_ids_agree_through_loss_a_partition_and_a_kill(rig):
+    rig.config(TRIANGLE)
+    a, b, c = hosts = [Host(rig, name) for name in ADDRESSES]
+    objects, reports = [(3, 5)], rig.hear("/diagnostics", DiagnosticArray)
+    sensors = [rig.publisher(f"/dmot/{name}/detections", msg.Detections) for name in ADDRESSES]
+
+    def scan():
+        for sensor in sensors:
+            sensor.publish(detections(rig.node.get_clock().now().nanoseconds / 1e9, *objects))
+
+    def agree(*some):
+        places = [x for x, _ in some[0].ids]
+        return places == [x for x, _ in objects] and all(host.ids == some[0].ids for host in some)
+
+    def status(name):
+        statuses = [each for report in reports for each in report.status if each.name == f"dmot {name}"]
+        return statuses[-1] if statuses else None
+
+    def figure(name, key):
+        return int(values(status(name))[key]) if status(name) else 0
+
+    rig.node.create_timer(0.4, scan)
+    rig.until(lambda: agree(*hosts) and all(figure(f"{n}: tracker", "neighbours heard") == 2 for n in "abc"))
+
+    for host, others in zip(hosts, ("bc", "ac", "ab"), strict=True):
+        host.drop(others, 30)
+    missed = figure("a: neighbour b", "missed")
+    objects.append((7, 5))
+    rig.until(lambda: agree(*hosts) and figure("a: neighbour b", "missed") >= missed + 5)
+
+    a.drop("c"), b.drop("c"), c.drop("ab")
+    rig.until(lambda: figure("c: tracker", "neighbours heard") == 0)
+    objects.append((11, 5))
+    rig.until(lambda: agree(a, b) and agree(c))
+    assert a.ids[-1] != c.ids[-1]
+    for host in hosts:
+        host.drop()
+    rig.until(lambda: agree(*hosts))
+
+    before = a.ids
+    b.process.send_signal(signal.SIGKILL)
+    objects.append((15, 5))
+    rig.until(lambda: agree(a, c) and status("a: neighbour b").message.startswith("not heard"))
+    b.start()
+    rig.until(lambda: agree(*hosts))
+    assert b.ids[:3] == before
+
+
+def test_the_viewer_listens_on_localhost_only_and_is_sent_the_tracks(rig):
+    """Here, because Rerun's viewer may try to report its use to its makers."""
+    pytest.importorskip("rerun")
+    rig.config(YARD)
+    words = ("--play", "scenario", "--set", "scenario.duration=1000", "--processes", 1, "--view")
+    process = rig.dmot("run", rig.file, *words, env={"DISPLAY": "", "WAYLAND_DISPLAY": ""})
+    rig.until(lambda: "http://" in process.log.read_text() or process.poll() is not None)
+    page, address = re.search(r"(http://127\S+url=(\S+))", process.log.read_text()).groups()
+
+    def listening():
+        table = subprocess.run(["ss", "-Hltn"], capture_output=True, text=True, check=True).stdout
+        return [line.split()[3].rpartition(":")[0] for line in table.splitlines()]
+
+    rig.until(lambda: len(listening()) == 2)
+    assert listening() == ["127.0.0.1"] * 2
+    with build_opener(ProxyHandler({})).open(page) as response:
+        assert b"rerun" in response.read().lower()
+    copy = rig.folder / "sent.rrd"
+    client = rig.spawn("-m", "rerun_cli", "--save", copy, unquote(address), start_new_session=True)
+    rig.callback(os.killpg, client.pid, signal.SIGKILL)
+    rig.until(lambda: copy.exists() and b"covariances" in copy.read_bytes())
+    process.send_signal(signal.SIGINT)
+    rig.finish(process, 1)
+    rig.until(lambda: not listening())
