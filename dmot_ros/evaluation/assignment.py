@@ -11,6 +11,9 @@ import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints
 
+Claim = tuple[int, float, int]
+"""A row, its gain from a column, and the index of that pair."""
+
 
 def best_pairs(rows: Ints, columns: Ints, gains: Floats) -> Bools:
     """Which pairs to take for the greatest total gain, with no row or column taken twice."""
@@ -36,7 +39,7 @@ def solve(rows: Sequence[int], columns: Sequence[int], gains: Sequence[float]) -
     for index, (row, column, gain) in enumerate(zip(rows, columns, gains, strict=True)):
         options.setdefault(row, [(~row, 0.0, -1)]).append((column, gain, index))
     prices: dict[int, float] = {}
-    holders: dict[int, tuple[int, float, int]] = {}
+    holders: dict[int, Claim] = {}
     for newcomer in options:
         _make_room(newcomer, options, prices, holders)
     return [index for _, _, index in holders.values() if index >= 0]
@@ -46,21 +49,21 @@ def _make_room(
     row: int,
     options: dict[int, list[tuple[int, float, int]]],
     prices: dict[int, float],
-    holders: dict[int, tuple[int, float, int]],
+    holders: dict[int, Claim],
 ) -> None:
     """Give a row a column by the cheapest chain of displacements. Prices keep every row's choice its best."""
-    queue: list[tuple[float, int, int | None, tuple[int, float, int]]] = []
-    reached: dict[int, tuple[float, int | None, tuple[int, float, int]]] = {}
+    queue: list[tuple[float, int, Claim, int | None]] = []
+    reached: dict[int, tuple[float, int | None, Claim]] = {}
     column: int | None = None
     offset = 0.0
     while True:
         for other, gain, index in options[row]:
             if other not in reached:
                 heapq.heappush(
-                    queue, (offset + prices.get(other, 0.0) - gain, other, column, (row, gain, index))
+                    queue, (offset + prices.get(other, 0.0) - gain, other, (row, gain, index), column)
                 )
         while column is None or column in reached:
-            loss, column, vacated, claim = heapq.heappop(queue)
+            loss, column, claim, vacated = heapq.heappop(queue)
         reached[column] = (loss, vacated, claim)
         if column not in holders:
             break

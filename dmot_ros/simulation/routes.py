@@ -128,7 +128,8 @@ def route_of(section: Section, duration: float, origin: Origin, path: KeyPath) -
 def _timetable(places: Floats, section: Section, duration: float) -> Floats:
     distances = np.cumsum((0.0, *np.linalg.norm(np.diff(places, axis=0), axis=1)))
     start = section.get("start", 0.0)
-    available = section.get("end", duration) - start
+    # One that sets out after the end never appears, so any pace will do.
+    available = section.get("end", duration if duration > start else start + 1) - start
     pace = 1 / section["speed"] if "speed" in section else available / max(distances[-1], 1e-12)
     times: Floats = start + distances * pace
     return times

@@ -1,6 +1,5 @@
 """One run of one setup: simulated, tracked and scored."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from time import thread_time
 from typing import NamedTuple
@@ -16,9 +15,7 @@ from dmot_ros.evaluation.scoring import score_nodes
 from dmot_ros.evaluation.views import PoseLog
 from dmot_ros.filters import FILTERS
 from dmot_ros.models.scan import Scan
-from dmot_ros.models.tracks import Tracks
 from dmot_ros.network import Network
-from dmot_ros.network.agent import Agent
 from dmot_ros.network.message_size import message_bytes
 from dmot_ros.network.messages import FusionMessage
 from dmot_ros.network.rehearsal import rehearse
@@ -57,7 +54,9 @@ def run_trial(setup: Setup, seed: int) -> Outcome:
     config = replace(setup.config, raw={**setup.config.raw, "links": links | {"seed": links["seed"] + seed}})
     simulation, network, poses = simulate(setup.world, seed), Network(config), PoseLog(config)
     traffic = Traffic(simulation.step_count, config.fusion.steps)
-    network.agents = {name: _WatchedAgent(config, name, traffic) for name in config.nodes}
+    network.on_message = traffic.note
+    for agent in network.agents.values():
+        agent.ledger.quiet = True
     rehearse(config, next(iter(config.nodes)))
 
     history, seconds = [], []
@@ -121,15 +120,3 @@ class Traffic:
             for sizes in (np.array(sizes, float) for sizes in self._sizes)
         ]
         return np.reshape(rows, (-1, 5))
-
-
-class _WatchedAgent(Agent):
-    def __init__(self, config: Config, name: str, traffic: Traffic) -> None:
-        super().__init__(config, name)
-        self._traffic, self.ledger.quiet = traffic, True
-
-    def advance(self, now: int) -> Iterator[FusionMessage | Tracks]:
-        for output in super().advance(now):
-            if isinstance(output, FusionMessage):
-                self._traffic.note(output)
-            yield output
