@@ -1,5 +1,6 @@
 """Noticing that a one-object filter has not found its object, or has lost it, and putting it right."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from dmot_ros.filters.mode_bank import Bank
 from dmot_ros.filters.pda import Correction, too_wide
 from dmot_ros.filters.search import Search
 from dmot_ros.filters.single_object import InteractingMultipleModel, tracks_of
-from dmot_ros.filters.update import Observation
+from dmot_ros.filters.update import Observation, forecast
 
 _ALARM = 6.9
 """Log odds of a thousand to one that the object is not where the filter has it."""
@@ -24,11 +25,15 @@ _LINGER = 10
 """Steps for which a search goes on after the last alarm."""
 _HEARING = 6
 """Steps that other nodes get to answer with their scans, before their estimate is overruled."""
+_RIVALS, _VAGUE = 3, 25.0
+"""More detections than this in the gate call for a search, if the prior's variance is this many times R."""
 _SHARPER = 9.0
 """A find that agrees with the filter replaces it only with a variance this many times smaller."""
 
 
 class Lookout:
+    """Watches each scan's fit. After an alarm it runs a search beside the filter, until things are calm."""
+
     def __init__(self, filter: InteractingMultipleModel, alone: bool, ledger: Ledger) -> None:
         self._filter, self._ledger = filter, ledger
         self._hearing = 0 if alone else _HEARING
@@ -61,20 +66,34 @@ class Lookout:
         return posterior if found is None or not observations else self._better(posterior, *found)
 
     def _alarming(self, correction: Correction) -> bool:
-        """Page's test of the filter against an object that is anywhere in the sensor's view."""
-        scan, sensor, used = correction.observation.scan, correction.observation.scan.sensor, correction.used
-        if not len(scan.detections):
+        if not len(correction.observation.scan.detections):
             return False
+        return self._doubt(correction) >= _ALARM or self._ambiguous(correction)
+
+    def _doubt(self, correction: Correction) -> float:
+        """Page's test of the filter against an object that is anywhere in the sensor's view."""
+        scan = correction.observation.scan
+        sensor = scan.sensor
         false = max(sensor.clutter_rate, 1e-4)
-        anywhere = np.log1p(sensor.detection_probability * (len(scan.detections) / false - 1))
-        evidence = anywhere - correction.log_ratio
-        if used and not sensor.clutter_rate:
+        anywhere = math.log1p(sensor.detection_probability * (len(scan.detections) / false - 1))
+        evidence = min(max(anywhere - correction.log_ratio, -_ALARM), _MOST_FROM_A_SCAN)
+        if correction.used and not sensor.clutter_rate:
             evidence = -_MOST_FROM_A_SCAN
-        doubt = self._doubts.get(sensor.name, (0.0, 0))[0] + min(max(evidence, -_ALARM), _MOST_FROM_A_SCAN)
-        self._doubts[sensor.name] = min(max(doubt, 0.0), _ALARM), self._step
-        return bool(doubt >= _ALARM or used > 3 or (used and too_wide(correction.prior, scan)))
+        doubt = min(max(self._doubts.get(sensor.name, (0.0, 0))[0] + evidence, 0.0), _ALARM)
+        self._doubts[sensor.name] = doubt, self._step
+        return doubt
+
+    def _ambiguous(self, correction: Correction) -> bool:
+        """Whether the prior was so wide that no single Gaussian can hold what the scan says."""
+        scan, lag, prior = correction.observation.scan, correction.observation.lag, correction.prior
+        if correction.used > _RIVALS:
+            expected = forecast(prior.means, prior.covariances, scan, lag, self._filter.settings)
+            if (expected.covariances.mean(axis=0).diagonal() > _VAGUE * scan.noise[0].diagonal()).any():
+                return True
+        return correction.used > 0 and too_wide(prior, scan)
 
     def _better(self, posterior: Density, mean: Floats, covariance: Floats) -> Density:
+        """The posterior or the find. One that lies elsewhere takes a new label, so neighbours adopt it."""
         settings, label = self._filter.settings, int(posterior.tracks.labels[0])
         own_mean, own_covariance = self._filter.bank(posterior).moments()
         spread, own_spread = covariance[:2, :2], own_covariance[:2, :2]
@@ -82,7 +101,7 @@ class Lookout:
             if self._step - self._began <= self._hearing:
                 return posterior
             self._ledger.note("track moved: the scans place the object elsewhere")
-            label += 1
+            label = min(label + 1, np.iinfo(np.int64).max)
         elif own_spread.trace() < _SHARPER * spread.trace():
             return posterior
         self._doubts.clear()

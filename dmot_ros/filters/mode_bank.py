@@ -82,7 +82,6 @@ class Bank(NamedTuple):
             return self.means, self.covariances
         # Offsets from one of the modes keep the sums exact far from the origin.
         means = self.means[..., :1, :] + shares @ (self.means - self.means[..., :1, :])
-        spreads = self.covariances[..., None, :, :, :] + outer(
-            self.means[..., None, :, :] - means[..., None, :]
-        )
+        offsets = self.means[..., None, :, :] - means[..., None, :]
+        spreads = self.covariances[..., None, :, :, :] + outer(offsets)
         return means, (shares[..., None, None] * spreads).sum(axis=-3)

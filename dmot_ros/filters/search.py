@@ -23,6 +23,8 @@ from dmot_ros.models.scan import NEAREST, Scan
 _PIECES = 48
 """Into how many Gaussians a ring or a ray is cut."""
 _MOST_CANDIDATES = 1500
+_MOST_PAIRS = 100_000
+"""Of a candidate and a detection. A crowded scan is held against the likeliest candidates only."""
 _NEGLIGIBLE = 1e-9
 _ALIKE = 1.0
 """Candidates merge within this squared distance, at which the pieces of a ring stay apart."""
@@ -52,7 +54,13 @@ class Search:
         return self._agreement()
 
     def _correct(self, observation: Observation) -> None:
-        candidates, sensor = self._candidates, observation.scan.sensor
+        candidates, sensor, count = (
+            self._candidates,
+            observation.scan.sensor,
+            len(observation.scan.detections),
+        )
+        if candidates.size * count > _MOST_PAIRS:
+            candidates = prune(candidates, _NEGLIGIBLE, _MOST_PAIRS // count)
         update = Update(candidates, observation, self._settings)
         missed = candidates.weighted(candidates.log_weights + np.log1p(-update.detection_probabilities))
         hits = update.corrected(np.arange(len(update.ratios)))
@@ -109,14 +117,11 @@ def _places(scan: Scan, region: Region) -> tuple[Floats, Floats, Floats]:
     else:
         farthest = max(np.hypot(*(region.corners - scan.pose.position).T).max(), NEAREST)
         pitch = 0.2  # Each piece of a ray is longer than the last by this share.
-        distances, angles = (
-            farthest * np.exp(-pitch * np.arange(_PIECES)) * grid,
-            (values + scan.pose.yaw) * grid,
-        )
+        distances = farthest * np.exp(-pitch * np.arange(_PIECES)) * grid
+        angles = (values + scan.pose.yaw) * grid
         areas = pitch * distances**2
         along, across = (0.6 * pitch * distances) ** 2, noise * distances**2
     radial = np.stack((np.cos(angles.ravel()), np.sin(angles.ravel())), axis=1)
-    spreads = along.reshape(-1, 1, 1) * outer(radial) + across.reshape(-1, 1, 1) * outer(
-        radial[:, ::-1] * (-1, 1)
-    )
+    sideways = radial[:, ::-1] * (-1, 1)
+    spreads = along.reshape(-1, 1, 1) * outer(radial) + across.reshape(-1, 1, 1) * outer(sideways)
     return scan.pose.position + distances.reshape(-1, 1) * radial, spreads, areas.ravel()

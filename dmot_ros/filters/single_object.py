@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dmot_ros import limits
 from dmot_ros.arrays import Bools, Floats, Ints
 from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.filters.life_cycle import ended, reportable
@@ -75,6 +76,7 @@ class InteractingMultipleModel:
         """The bank, or one that covers the region where nothing is known any more."""
         variances = bank.covariances[..., 0, 0] + bank.covariances[..., 1, 1]
         lost = variances.max(axis=-1) > self._hopeless_variance
+        lost |= np.abs(bank.means).max(axis=(-2, -1)) > limits.MAGNITUDE
         if not lost.any():
             return bank
         means = np.where(lost[..., None, None], self.origin, bank.means)

@@ -1,10 +1,10 @@
 """ρ, by which consensus on likelihoods makes up for averaging what should be summed (thesis, chapter 3).
 
-| Choice               | ρ                  | Needs                | Counts a scan more than once |
-|----------------------|--------------------|----------------------|------------------------------|
-| `sensor_fraction`    | 1 / b              | nothing              | never                        |
-| `min_inverse_weight` | min 1 / ω, sensors | the graph, to L hops | never                        |
-| `node_count`         | the number of nodes| that number          | unless L is large            |
+| Choice               | ρ                          | Counts a scan more than once        |
+|----------------------|----------------------------|-------------------------------------|
+| `sensor_fraction`    | 1 / b, found by consensus  | never                               |
+| `min_inverse_weight` | the least 1 / ω of sensors | only if the graph is not as planned |
+| `node_count`         | the number of nodes        | unless L is large                   |
 """
 
 from collections.abc import Mapping, Sequence

@@ -72,6 +72,7 @@ class _SingleObjectRule:
         density = yield from self.fuse(prior, posterior, measured)
         nearest = sorted(self._relayed, key=lambda one: (one.hops, one.scan.key))[:_SEARCH_SCANS]
         relayed = [observe(scan, time, settings) for scan, _ in nearest]
+        # A neighbour's scans that do not fit make this node search too, and so answer with its own.
         self._lookout.watch([pda.correct(self.filter.bank(density), one, settings) for one in relayed])
         return self.filter.reduce(self._lookout.conclude(density, observations + relayed))
 
@@ -82,6 +83,7 @@ class _SingleObjectRule:
     def exchange(
         self, density: Density | None, likelihood: Likelihood | None = None
     ) -> Generator[Payload, Heard, Heard]:
+        """Send and hear, with the scans of any search passed along."""
         heard = yield Payload(density, self._outbox, likelihood)
         self._relayed += heard.scans
         onward = [RelayedScan(scan, hops + 1) for scan, hops in heard.scans if hops < _SEARCH_HOPS]
@@ -105,10 +107,14 @@ class _SingleObjectRule:
             return prior, False
         posterior, corrections = self.filter.correct(prior, observations)
         self._lookout.watch(corrections)
-        used = sum(correction.used for correction in corrections)
-        if ignored := sum(len(observation.scan.detections) for observation in observations) - used:
-            self.ledger.note("detection ignored: it is too far from the one object", count=ignored)
-        return posterior, used > 0
+        for correction in corrections:
+            scan = correction.observation.scan
+            # Of a sensor that has clutter, detections far from the object are expected.
+            if not scan.sensor.clutter_rate and (ignored := len(scan.detections) - correction.used):
+                self.ledger.note(
+                    "detection ignored: it is too far from the one object", scan.sensor.name, ignored
+                )
+        return posterior, any(correction.used for correction in corrections)
 
 
 class ConsensusOnPosteriors(_SingleObjectRule):
@@ -158,10 +164,10 @@ class ConsensusOnLikelihoods(_SingleObjectRule):
             if prior.tracks.labels[0] != label:
                 likelihood = self._no_likelihood()  # It was linearized in the wrong place.
             likelihood, count = self._averaged_likelihood(likelihood, heard, prior.tracks.labels[0])
-            complete &= count == self.neighbour_count
+            complete &= count == self.neighbour_count and not heard.lossy
         if not likelihood.sensor_fraction:
             return prior
-        # With a neighbour missing, the weights are not those of the file, and its ρ would count scans twice.
+        # Where messages go missing, the weights are not those of the file, and its ρ would count scans twice.
         planned = self._planned_weight if complete else None
         rho = reciprocal(likelihood.sensor_fraction) if planned is None else planned[0]
         bank = product(self.filter.bank(prior), [rho * term for term in likelihood[:3]], origin)
