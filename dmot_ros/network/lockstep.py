@@ -1,28 +1,32 @@
-"""A faultless one-object network with all its nodes in one set of arrays, for large Monte Carlo studies.
+"""A one-object network as ideal as the thesis's, with all nodes in one set of arrays, for large studies.
 
 When no message is lost or late, L exchanges are one product with the L-th power of the consensus matrix.
 The estimates are those of the agents, but for the single precision of their messages.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints
 from dmot_ros.config import Config
+from dmot_ros.densities.gaussians import apply, invert, quadratic, symmetric, transpose
 from dmot_ros.errors import InputError
 from dmot_ros.filters import FILTERS, make_filter
 from dmot_ros.filters.information import average, product, quotient, weighted_sum
 from dmot_ros.filters.mode_bank import Bank
-from dmot_ros.filters.recursion import observe
 from dmot_ros.filters.single_object import NEVER_SEEN, InteractingMultipleModel
+from dmot_ros.filters.update import forecast
 from dmot_ros.fusion.likelihood_weight import consensus_rows, reciprocal
+from dmot_ros.models.geometry import Pose
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.single_object_rules import mode_exchanges, planned_weights
 
 _FAULTS = ("loss", "delay", "jitter", "partitions", "outages")
+_CURE = "Set lockstep to false, to run the agents instead."
 
 
 class Estimates(NamedTuple):
@@ -35,10 +39,7 @@ class Estimates(NamedTuple):
 
 class Lockstep:
     def __init__(self, config: Config) -> None:
-        if not FILTERS[config.filter.type].single_object or config.filter.search:
-            raise InputError(f"{config.source}: lockstep needs a one-object filter, and filter.search false.")
-        for fault in filter(config.raw["links"].get, _FAULTS):
-            raise InputError(f"{config.source}: lockstep cannot have links.{fault}. Remove one of the two.")
+        _check(config)
         self._config = config
         self._filter: InteractingMultipleModel = make_filter(config.filter)
         graph, names = {name: node.neighbours for name, node in config.nodes.items()}, list(config.nodes)
@@ -69,16 +70,52 @@ class Lockstep:
 
     def _corrected(self, priors: Bank, scans: Iterable[Scan], time: int) -> tuple[Bank, Ints]:
         """Each node's own posterior, and the nodes that detected the object."""
-        observations = defaultdict(list)
-        for scan in scans:
-            observations[self._carriers[scan.sensor.name]].append(observe(scan, time, self._config.filter))
-        posteriors, measured = Bank._make(column.copy() for column in priors), []
-        for row, own in observations.items():
-            bank, corrections = self._filter.corrected(priors.take(row), own)
-            posteriors.log_weights[row], posteriors.means[row], posteriors.covariances[row] = bank
-            if any(correction.used for correction in corrections):
-                measured.append(row)
-        return posteriors, np.array(measured, np.int64)
+        batches, turns = defaultdict(list), Counter[int]()
+        for scan in sorted(scans, key=lambda scan: scan.key):
+            if len(scan.detections):
+                row = self._carriers[scan.sensor.name]
+                turns[row] += 1
+                batches[turns[row], scan.stamp, scan.sensor.quantities, scan.pose.yaw, scan.velocity].append(
+                    scan
+                )
+        posteriors, measured = (
+            Bank._make(column.copy() for column in priors),
+            np.zeros(len(self._omega), bool),
+        )
+        for _, alike in sorted(batches.items()):
+            rows = np.array([self._carriers[scan.sensor.name] for scan in alike])
+            banks, gated = self._updated(posteriors.take(rows), alike, time)
+            for column, updated in zip(posteriors, banks, strict=True):
+                column[rows[gated]] = updated[gated]
+            measured[rows[gated]] = True
+        return posteriors, measured.nonzero()[0]
+
+    def _updated(self, banks: Bank, scans: Sequence[Scan], time: int) -> tuple[Bank, Bools]:
+        """The Kalman update of each bank by its own scan, and whether that lay within the gate.
+
+        The scans differ only in noise and place, so one sensor at the origin can stand for all of them.
+        """
+        if any(len(scan.detections) > 1 for scan in scans):
+            raise InputError(f"{self._config.source}: lockstep takes one detection a scan. {_CURE}")
+        first, settings = scans[0], self._config.filter
+        places = np.array([(scan.pose.x, scan.pose.y, 0, 0) for scan in scans])
+        flat = banks._replace(means=banks.means - places[:, None]).mixture()
+        at_origin = replace(first, pose=Pose(yaw=first.pose.yaw))
+        expected, spreads, cross = (
+            column.reshape(banks.log_weights.shape + column.shape[1:])
+            for column in forecast(
+                flat.means, flat.covariances, at_origin, (time - first.stamp) / SECOND, settings
+            )
+        )
+        residuals = first.sensor.wrapped(np.array([scan.measurements for scan in scans]) - expected)
+        information, log_volumes = invert(spreads + np.array([scan.noise for scan in scans]))
+        distances, gains = quadratic(information, residuals), cross @ information
+        updated = Bank(
+            banks.log_weights - (distances + log_volumes) / 2,
+            banks.means + apply(gains, residuals),
+            symmetric(banks.covariances - gains @ transpose(cross)),
+        )
+        return updated.normalized(), distances.min(axis=1) <= settings.gate
 
     def _consensus_on_posteriors(self, banks: Bank) -> Bank:
         if not self._phases:
@@ -102,3 +139,17 @@ class Lockstep:
     def _averaged(self, omega: Floats, banks: Bank) -> Bank:
         self._unseen = np.where(omega > 0, self._unseen, self._unseen[:, None]).min(axis=1)
         return average(omega, banks, self._filter.origin)
+
+
+def _check(config: Config) -> None:
+    sensors = [sensor.model for sensor in config.sensors.values()]
+    needs = {
+        "a one-object filter": FILTERS[config.filter.type].single_object,
+        "filter.search: false": not config.filter.search,
+        "filter.update: unscented": config.filter.update == "unscented",
+        "sensors without clutter": not any(sensor.clutter_rate for sensor in sensors),
+        "sensors that see the whole region": not any(sensor.field_of_view.limited for sensor in sensors),
+        "links without faults": not any(config.raw["links"][fault] for fault in _FAULTS),
+    }
+    if unmet := [need for need, met in needs.items() if not met]:
+        raise InputError(f"{config.source}: lockstep needs {', and '.join(unmet)}. {_CURE}")

@@ -25,6 +25,9 @@ IMM, GPB1 = ["filter.type=imm", *TURNS], ["filter.type=gpb1", *TURNS]
         ["fusion={rule: clcp, steps: 3, likelihood_weight: min_inverse_weight}"],
         ["fusion={rule: clcp}", "nodes.r.neighbours=[b]"],
         ["fusion={rule: global}"],
+        ["filter.gate=1"],
+        ["sensors.a.type=bearing", "sensors.a.noise_std={bearing: 0.02}", "scenario.all_sensors={rate: 3}"],
+        ["sensors.b.type=position", "sensors.b.noise_std={position: 0.2}", "sensors.c.pose.yaw=0"],
         [*IMM, "fusion={rule: centralized}"],
         [*IMM, "fusion={rule: kla, steps: 2}"],
         [*IMM, "fusion={rule: cl, steps: 3, likelihood_weight: node_count}"],
@@ -35,7 +38,7 @@ IMM, GPB1 = ["filter.type=imm", *TURNS], ["filter.type=gpb1", *TURNS]
 )
 def test_lockstep_equals_the_agents(overrides):
     coasting = ["filter.coast_time=0.5", "filter.coast_std=0.05"]
-    config = yard(*LOCATED, *coasting, *overrides, steps=8, detection_probability=0.6, clutter_rate=0.5)
+    config = yard(*LOCATED, *coasting, *overrides, steps=8, detection_probability=0.6)
     agents, lockstep = run(config), Lockstep(config)
     for row, moment in enumerate(simulate(config).steps()):
         means, covariances, reported = lockstep.step(moment.step, moment.scans)
@@ -47,11 +50,20 @@ def test_lockstep_equals_the_agents(overrides):
 
 @pytest.mark.parametrize(
     ("override", "cause"),
-    [("filter.search=true", "search"), ("filter.type=lmb", "one-object"), ("links.loss=0.1", "links.loss")],
+    [
+        ("filter.search=true", "search"),
+        ("filter.type=lmb", "one-object"),
+        ("filter.update=extended", "unscented"),
+        ("links.loss=0.1", "without faults"),
+        ("sensors.a.clutter_rate=1", "without clutter"),
+        ("sensors.a.field_of_view.range=[0, 5]", "whole region"),
+        ("scenario.all_sensors.clutter_rate=9", "one detection"),
+    ],
 )
 def test_lockstep_refuses_what_it_cannot_compute(override, cause):
+    config = yard(*LOCATED, override)
     with pytest.raises(InputError, match=cause):
-        Lockstep(yard(*LOCATED, override))
+        Lockstep(config).step(1, next(simulate(config).steps()).scans)
 
 
 @pytest.mark.parametrize("overrides", [["fusion={rule: clcp, steps: 1}"], [*GPB1, "fusion.rule=kla"]])

@@ -21,7 +21,7 @@ from dmot_ros.simulation.scenario import Moment
 def run_lockstep_trial(setup: Setup, seed: int) -> Outcome:
     """What `run_trial` gives, but for the time taken and the drops, which only agents can tell."""
     config, cutoff, network = setup.config, setup.scoring.cutoff, Lockstep(setup.config)
-    moments = _simulated(json.dumps(setup.world.raw), seed)
+    moments = _simulated(json.dumps({**setup.world.raw, "fusion": {}}), seed)
     if setup.scoring.view != "all" or any(moment.truth.required.tolist() != [True] for moment in moments):
         raise InputError(
             f"{config.source}: lockstep needs view: all, and one object that is in some sensor's view from "
@@ -60,7 +60,7 @@ def run_lockstep_trial(setup: Setup, seed: int) -> Outcome:
 
 @lru_cache(maxsize=1)
 def _simulated(world: str, seed: int) -> list[Moment]:
-    """Simulating takes as long as tracking does here, and the variants of a case come one after another."""
+    """Simulating takes as long as tracking does here, and setups with one world come one after another."""
     return list(simulate(config_from_dict(json.loads(world)), seed).steps())
 
 
