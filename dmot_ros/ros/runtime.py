@@ -18,6 +18,7 @@ SomeNode = TypeVar("SomeNode", bound=Node)
 
 POLL = 0.1
 """Seconds after which a process with nothing to do looks whether it should stop."""
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class RunError(OSError):
@@ -30,7 +31,7 @@ class Runtime(ExitStack):
     def __init__(self, arguments: list[str] | None = None) -> None:
         super().__init__()
         self.stopping = False
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in _SIGNALS:
             self.callback(signal.signal, number, signal.signal(number, self.stop))
         rclpy.init(args=arguments or [], signal_handler_options=SignalHandlerOptions.NO)
         self.callback(rclpy.shutdown)
@@ -60,6 +61,9 @@ class Runtime(ExitStack):
 def run_executable(body: Callable[[Runtime], None]) -> int:
     """The exit status is 0 when done or stopped, 2 for bad input and 1 for anything else."""
     logging.basicConfig(format="%(levelname)s: %(message)s")
+    # A terminal and `ros2 launch` may both send a signal. The second must not interrupt Python's exit.
+    for number in _SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
     try:
         with Runtime(sys.argv) as runtime:
             body(runtime)
@@ -68,6 +72,4 @@ def run_executable(body: Callable[[Runtime], None]) -> int:
     except (InputError, MissingExtraError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
-    # A terminal and `ros2 launch` may both send a Ctrl-C. The second must not interrupt Python's exit.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     return 0

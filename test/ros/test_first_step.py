@@ -1,0 +1,39 @@
+"""A node starts no pool of BLAS threads, and imports and compiles nothing once it is running."""
+
+import os
+
+import pytest
+from live_rig import YARD
+
+# A loop is compiled in `fastest`, which runs once for each, with Numba or without.
+PROGRAM = """
+import os, sys
+import dmot_ros.ros, scipy.linalg
+threads = len(os.listdir("/proc/self/task"))
+from dmot_ros.ros.host import Runtime, TrackerNode, options_of
+from dmot_ros.config import load_config
+from dmot_ros.ros.plan import Plan
+from dmot_ros.ros.scenario_player import ScenarioPlayer
+
+*trackers, player = Plan(load_config(sys.argv[1]), play="scenario", rate=0, picture=False).nodes()
+with Runtime() as runtime:
+    player = runtime.add(ScenarioPlayer(**options_of(player)))
+    list(player.recording.scans())
+    for spec in trackers:
+        runtime.add(TrackerNode(**options_of(spec)))
+    before, compiled = set(sys.modules), []
+    sys.setprofile(lambda frame, *_: frame.f_code.co_name == "fastest" and compiled.append(frame.f_locals))
+    runtime.follow(player.play())
+    sys.setprofile(None)
+print("threads", threads, "imported", sorted(sys.modules.keys() - before), "compiled", compiled)
+"""
+
+
+@pytest.mark.parametrize(
+    ("family", "rule"), [("lmb", "clcp"), ("cphd", "kla"), ("mdglmb", "kla"), ("imm", "cl")]
+)
+def test_nothing_is_left_for_the_first_steps(rig, monkeypatch, family, rule):
+    rig.config(f"{YARD}filter: {{type: {family}}}\nfusion: {{rule: {rule}}}".replace("n: 3", "n: 1.5"))
+    for name in [name for name in os.environ if name.endswith("_NUM_THREADS")]:
+        monkeypatch.delenv(name)
+    assert "threads 1 imported [] compiled []" in rig.finish(rig.spawn("-c", PROGRAM, rig.file))
