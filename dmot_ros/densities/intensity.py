@@ -14,7 +14,7 @@ from dmot_ros.densities.mixture import Mixture
 REMAINDER = 2**63 - 1
 """The label of a term that stands for all that was truncated before sending.
 
-It says: the whole region has been seen, and no term that is left out is heavier than this one. Without it,
+It says: the whole region has been seen, and what is left out is about as light as this term. Without it,
 a node that lacks a term may just be blind there.
 """
 

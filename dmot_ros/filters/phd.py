@@ -6,7 +6,7 @@ import numpy as np
 
 from dmot_ros.arrays import Bools, Floats
 from dmot_ros.densities.density import Density
-from dmot_ros.densities.intensity import REMAINDER, total
+from dmot_ros.densities.intensity import REMAINDER
 from dmot_ros.filters import intensity_update, terms
 from dmot_ros.filters.intensity_update import Corrected
 from dmot_ros.filters.life_cycle import ended, reportable
@@ -18,6 +18,8 @@ from dmot_ros.models.birth import StaticBirth
 
 _WORTH_SENDING = 0.1
 _SUREST = 0.99
+_SHARE_OF_BIRTH = 0.1
+"""A component lighter than this share of what every site adds at every step is not worth its bytes."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class Phd:
         merged = self._regrouped(posterior.keep(ordinary))
         everywhere = density.seen_everywhere if isinstance(density, Corrected) else not ordinary.all()
         if everywhere and isinstance(settings.birth, StaticBirth):
-            merged = terms.truncated(merged, settings.min_existence, settings.region)
+            threshold = max(settings.min_existence, _SHARE_OF_BIRTH * float(settings.birth.existence.min()))
+            merged = terms.truncated(merged, threshold, settings.min_existence, settings.region)
         return replace(merged, cardinality=posterior.cardinality)
 
     def reduce(self, density: Density) -> Density:
@@ -123,7 +126,8 @@ class Phd:
         return heavy & tracks.confirmed
 
     def _count(self, density: Density) -> int:
-        return round(total(density))
+        """Vo and Ma's count. A geometric mean lightens every term, so the total would leave objects out."""
+        return int(density.tracks.existence.round().sum())
 
     def _recounted(self, density: Density, before: Density) -> Density:
         return density

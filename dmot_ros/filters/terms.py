@@ -6,6 +6,7 @@ import numpy as np
 
 from dmot_ros.arrays import Ints, rank_in_group
 from dmot_ros.densities.density import Density, TrackTable
+from dmot_ros.densities.gaussians import invert, quadratic
 from dmot_ros.densities.intensity import REMAINDER, components, of_components
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.reduction import merge
@@ -14,21 +15,29 @@ from dmot_ros.models.labels import sibling_label
 
 _OBJECT = 0.5
 """A component with more than this weight is likelier an object than not."""
+_APART = 9.0
+"""Beyond this squared Mahalanobis distance in position (99%), a component is not at its term's place."""
 
 
 def regrouped(density: Density, merge_threshold: float, prune_threshold: float, limit: int) -> Density:
     """Merge and prune as the thesis does, across terms. Then give each object a term of its own.
 
-    So does each component past the `limit` of a term: a wide term may hold many objects' first detections.
+    A component that has strayed gets one too, or it would pass for confirmed and seen. So does each past
+    the `limit` of a term: a wide term may hold many objects' first detections.
     """
     mixture = components(density)
     mixture = merge(mixture, merge_threshold, np.zeros(mixture.size, np.int64))
     mixture, ranks = _ranked(mixture)
     kept = (np.exp(mixture.log_weights) >= prune_threshold) | (ranks == 0)
     mixture, ranks = mixture.take(kept), ranks[kept]
+    heaviest, spreads = np.arange(mixture.size) - ranks, mixture.covariances[:, :2, :2]
+    offsets = mixture.means[:, :2] - mixture.means[heaviest, :2]
+    elsewhere = quadratic(invert(spreads + spreads[heaviest])[0], offsets) > _APART
     # A component of another mode than its term's heaviest is the same object, however heavy it is.
-    alike = mixture.modes == mixture.modes[np.arange(mixture.size) - ranks]
-    leaving = ((ranks > 0) & alike & (mixture.log_weights > np.log(_OBJECT)) | (ranks >= limit)).nonzero()[0]
+    second = (
+        (ranks > 0) & (mixture.modes == mixture.modes[heaviest]) & (mixture.log_weights > np.log(_OBJECT))
+    )
+    leaving = (elsewhere | second | (ranks >= limit)).nonzero()[0]
     tracks = density.tracks
     if len(leaving):
         parents = tracks.take(mixture.owners[leaving])
@@ -40,15 +49,17 @@ def regrouped(density: Density, merge_threshold: float, prune_threshold: float, 
     return of_components(mixture, tracks)
 
 
-def truncated(density: Density, threshold: float, region: Region) -> Density:
-    """With a remainder in place of the tentative terms that are lighter than the threshold."""
+def truncated(density: Density, threshold: float, weight: float, region: Region) -> Density:
+    """With a remainder of this weight for the light components. A confirmed term keeps its heaviest."""
+    mixture, ranks = _ranked(components(density))
+    kept = (mixture.log_weights >= np.log(threshold)) | (ranks == 0) & density.tracks.confirmed[
+        mixture.owners
+    ]
     spread = np.diag(np.append(region.extent, (1, 1)) ** 2)
     remainder = Density.of_gaussians(
-        np.array([REMAINDER]), np.array([threshold]), np.append(region.centre, (0, 0))[None], spread[None]
+        np.array([REMAINDER]), np.array([weight]), np.append(region.centre, (0, 0))[None], spread[None]
     )
-    return density.keep(density.tracks.confirmed | (density.tracks.existence >= threshold)).extended(
-        remainder
-    )
+    return of_components(mixture.take(kept), density.tracks).extended(remainder)
 
 
 def peaks(density: Density) -> Density:

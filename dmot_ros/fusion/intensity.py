@@ -193,8 +193,8 @@ class _Meeting:
         shares = pool.speakers[which] @ self._weights
         shares /= shares + self._weights[holders].sum()
         if self._geometric:
-            log_ceiling = safe_log(self._entries.existence[remainders].max())
-            pool.mixture.log_weights[which] -= (1 - shares) * np.maximum(log_weights - log_ceiling, 0)
+            log_left = safe_log(self._entries.existence[remainders].max())
+            pool.mixture.log_weights[which] -= (1 - shares) * np.maximum(log_weights - log_left, 0)
         else:
             pool.mixture.log_weights[which] += np.log(shares)
         pool.speakers[which.nonzero()[0][:, None], holders] = True
