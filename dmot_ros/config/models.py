@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,13 +23,15 @@ def region_of(raw: Section, origin: Origin) -> Region:
     return Region(*(_interval(raw["region"][axis], ("region", axis), origin) for axis in "xy"))
 
 
-def filter_of(raw: Section, region: Region, sensors: Iterable[Sensor], origin: Origin) -> FilterSettings:
+def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: Origin) -> FilterSettings:
     errors = [
         _position_error(sensor.quantities, sensor.noise_std, sensor.field_of_view, region)
         for sensor in sensors
     ]
     speed = _velocity_std(raw)
     values: dict[str, Any] = {
+        "confirm_existence": 0.5 if raw["fusion"]["rule"] in ("kla", "global") else 0.75,
+        "collapse": all(sensor.locates for sensor in sensors),
         "coast_time": max(10 * raw["period"], 2.0),
         "coast_std": 4 * statistics.median(errors or [float(region.extent.max()) / 100]),
         "prior_mean": (*region.centre.tolist(), 0.0, 0.0),

@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, group_max, join
+from dmot_ros.arrays import Floats, group_max, group_sum, join
 from dmot_ros.densities.gaussians import (
     LOG_TWO_PI,
     apply,
     invert,
     log_determinant,
+    log_normal,
     quadratic,
     symmetric,
 )
@@ -17,18 +18,34 @@ from dmot_ros.densities.mixture import Mixture
 
 
 def power(mixture: Mixture, exponents: Floats | float) -> Mixture:
-    """[Σ α N(x̂, P)]^ω ≈ Σ α^ω β(ω, P) N(x̂, P/ω), with one ω or one for each component.
+    """[Σ α N(x̂, P)]^ω ≈ Σ α^ω β(ω, P) s^(1-ω) N(x̂, P/ω), with one ω or one for each component.
 
-    β(ω, P) = det(2πP/ω)^½ / det(2πP)^(ω/2). Exact for one component, and good for well separated ones.
+    β(ω, P) = det(2πP/ω)^½ / det(2πP)^(ω/2). The thesis has s = 1, which holds for well separated
+    components and counts overlapping ones too often. With each one's share s it is exact for equal ones too.
     """
     omega = np.broadcast_to(exponents, mixture.size)
     size = mixture.means.shape[1]
     log_volume = log_determinant(mixture.covariances) + size * LOG_TWO_PI
     log_beta = 0.5 * ((1 - omega) * log_volume - size * np.log(omega))
     return mixture._replace(
-        log_weights=omega * mixture.log_weights + log_beta,
+        log_weights=omega * mixture.log_weights + log_beta + (1 - omega) * _log_own_shares(mixture),
         covariances=mixture.covariances / omega[:, None, None],
     )
+
+
+def _log_own_shares(mixture: Mixture) -> Floats:
+    """log s: how much of its mixture, around each component, is that component itself."""
+    keys = mixture.owners << 8 | mixture.modes
+    one, other = join(keys, keys)
+    if len(one) == mixture.size:
+        return np.zeros(mixture.size)
+    one, other = one[one < other], other[one < other]
+    offsets = mixture.means[one] - mixture.means[other]
+    log_overlaps = log_normal(offsets, mixture.covariances[one] + mixture.covariances[other])
+    log_own = mixture.log_weights + log_normal(0 * mixture.means, 2 * mixture.covariances)
+    one, other = np.concatenate((one, other)), np.concatenate((other, one))
+    log_ratios = mixture.log_weights[other] + np.tile(log_overlaps, 2) - log_own[one]
+    return -np.log1p(group_sum(one, np.exp(np.minimum(log_ratios, 700)), mixture.size))
 
 
 def product(first: Mixture, second: Mixture, threshold: float = 0.0) -> Mixture:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmot_ros.arrays import Ints, group_max, group_sum, near_pairs, ranges, rank_in_group
+from dmot_ros.arrays import Bools, Ints, group_max, group_sum, near_pairs, ranges, rank_in_group
 from dmot_ros.densities.gaussians import match_moments, quadratic
 from dmot_ros.densities.mixture import Mixture
 
@@ -30,7 +30,18 @@ def merge(mixture: Mixture, threshold: float, groups: Ints | None = None) -> Mix
         <= threshold
     )
     near &= mixture.modes[light] == mixture.modes[heavy]
-    leaders = _choose_leaders(light[near], heavy[near], mixture.size)
+    return _absorbed(mixture, _choose_leaders(light[near], heavy[near], mixture.size))
+
+
+def collapse(mixture: Mixture, chosen: Bools) -> Mixture:
+    """Merge all components of each chosen owner, however far apart, into one for each mode."""
+    mixture = mixture.take(np.lexsort((-mixture.log_weights, mixture.modes, mixture.owners)))
+    keys = mixture.owners << 8 | mixture.modes
+    return _absorbed(mixture, np.where(chosen[mixture.owners], keys.searchsorted(keys), np.arange(len(keys))))
+
+
+def _absorbed(mixture: Mixture, leaders: Ints) -> Mixture:
+    """Each component merged into its leader, which is at least as heavy."""
     leads = leaders == np.arange(mixture.size)
     rows = leads.nonzero()[0]
     merged = (leads.cumsum() - 1)[leaders]

@@ -7,7 +7,7 @@ import numpy as np
 from dmot_ros.arrays import TINY, Bools, Floats, group_sum
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.mixture import Mixture
-from dmot_ros.densities.reduction import merge, prune
+from dmot_ros.densities.reduction import collapse, merge, prune
 from dmot_ros.filters.belief_propagation import marginals
 from dmot_ros.filters.life_cycle import ended, reportable
 from dmot_ros.filters.settings import FilterSettings
@@ -16,6 +16,8 @@ from dmot_ros.fusion import bernoulli
 from dmot_ros.fusion.alignment import align
 from dmot_ros.fusion.consensus import Opinions
 
+_DOUBTFUL = 0.02
+"""A track below this counts as evidence against an object, and its shape hardly matters."""
 _WORTH_SENDING = 0.1
 """A tentative track below this is mostly clutter, and the scans that travel tell of it anyway."""
 
@@ -62,10 +64,16 @@ class LabeledMultiBernoulli:
         tracks = tracks.observed(np.minimum(existence, 1), covered, observation.hops)
         posterior = Density(mixture, tracks)
         # Merging after every scan would take longer than the update.
-        return self.compact(posterior) if mixture.size > 4 * count + 64 else posterior, unexplained
+        return self.simplified(posterior) if mixture.size > 4 * count + 64 else posterior, unexplained
 
     def compact(self, density: Density) -> Density:
-        return replace(density, mixture=self._simplify(density.mixture).normalized(density.size)[0])
+        """Only where a detection leaves the position open must the alternatives reach the neighbours.
+
+        An average raises each likelihood to a power below one, which flattens its peak against its floor
+        of missed detections. In a crowd the tails that this leaves in a mixture grow from step to step.
+        """
+        single = (density.tracks.existence < _DOUBTFUL) | self.settings.collapse
+        return self.simplified(replace(density, mixture=collapse(density.mixture, single)))
 
     def reduce(self, density: Density) -> Density:
         settings, tracks = self.settings, density.tracks
@@ -73,7 +81,7 @@ class LabeledMultiBernoulli:
         # A confirmed track that has died stays for one more step, so that neighbours who cannot see it hear.
         wanted = (alive | tracks.confirmed) & tracks.likeliest(settings.max_tracks)
         confirmed = alive & (tracks.confirmed | (tracks.existence >= settings.confirm_existence))
-        density = self.compact(Density(density.mixture, tracks._replace(confirmed=confirmed)).keep(wanted))
+        density = self.simplified(Density(density.mixture, tracks._replace(confirmed=confirmed)).keep(wanted))
         return density.keep(~ended(density.tracks, *density.moments(), settings))
 
     def estimate(self, density: Density) -> Density:
@@ -98,6 +106,9 @@ class LabeledMultiBernoulli:
     def fuse_priors(self, prior: Density, summaries: Opinions) -> Density:
         alignment = align(summaries, self.settings.min_existence)
         return bernoulli.follow_summaries(prior, alignment, self.settings.motion.in_every_mode)
+
+    def simplified(self, density: Density) -> Density:
+        return replace(density, mixture=self._simplify(density.mixture).normalized(density.size)[0])
 
     def _simplify(self, mixture: Mixture) -> Mixture:
         settings = self.settings

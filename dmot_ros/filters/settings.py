@@ -21,9 +21,11 @@ class FilterSettings:
     """γ_m."""
     prune_threshold: float
     """γ_t."""
+    collapse: bool
     max_components: int
     max_tracks: int
     max_hypotheses: int
+    min_dependence: float
     max_objects: int
     min_existence: float
     confirm_existence: float

@@ -36,11 +36,11 @@ class Agent:
     are present have been heard, or at its deadline.
     """
 
-    def __init__(self, config: Config, name: str) -> None:
+    def __init__(self, config: Config, name: str, ledger: Ledger | None = None) -> None:
         if name not in config.nodes:
             raise InputError(f"{config.source}: there is no node {name}. {suggestion(name, config.nodes)}")
         self.config, self.name = config, name
-        self.ledger = Ledger(name)
+        self.ledger = ledger or Ledger(name)
         self.scans = ScanQueue(config.timing.max_age, self.ledger)
         self.neighbours = Neighbours(config, name, self.ledger)
         self.steps_done = self.steps_skipped = self.restarts = self.messages_sent = self.bytes_sent = 0

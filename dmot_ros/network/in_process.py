@@ -3,7 +3,7 @@
 import heapq
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from time import perf_counter
 
 from dmot_ros.config import Config
@@ -26,6 +26,8 @@ class Network:
         """The processor time that each node has taken."""
         self.lost: Counter[str] = Counter()
         """For each node, the messages to it that the simulated faults took."""
+        self.on_message: Callable[[FusionMessage], object] = lambda message: None
+        """Called with each message that a node sends."""
         self.ledger = Ledger("network")
         self._links = Links(config.raw["links"])
         self._carriers = {sensor: node.name for node in config.nodes.values() for sensor in node.sensors}
@@ -68,7 +70,14 @@ class Network:
 
     def _switch(self, down: set[str]) -> None:
         for name in self._down - down:
-            self.agents[name] = Agent(self.config, name)
+            # The node has lost everything, but the account of the run goes on.
+            old, new = self.agents[name], Agent(self.config, name, self.agents[name].ledger)
+            new.steps_done, new.messages_sent, new.bytes_sent = (
+                old.steps_done,
+                old.messages_sent,
+                old.bytes_sent,
+            )
+            self.agents[name] = new
         self._down = down
 
     def _schedule(self, time: int, name: str, message: FusionMessage | None) -> None:
@@ -87,6 +96,7 @@ class Network:
             if isinstance(output, Tracks):
                 yield output
                 continue
+            self.on_message(output)
             for listener in self._listeners[name]:
                 delays = self._links.delays(name, listener, now - epoch)
                 self.lost[listener] += not delays

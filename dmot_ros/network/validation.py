@@ -84,6 +84,9 @@ def _check_hypotheses(packed: PackedDensity) -> None:
     expect(len(np.unique(holders << 16 | labels)) == len(members), "a hypothesis holds one label twice")
     homes = np.unique(clusters.astype(np.int64)[holders] << 16 | labels)
     expect(len(homes) == len(np.unique(labels)), "two clusters share a label")
+    independent = len(packed.labels) - len(np.unique(members))
+    distinct = len(np.unique(packed.labels)) == len(homes) + independent
+    expect(distinct, "a track outside the hypotheses shares its label")
 
 
 def check_likelihood(likelihood: Likelihood, modes: int) -> None:

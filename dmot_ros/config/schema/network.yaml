@@ -122,6 +122,11 @@ properties:
         maximum: 0.001
         default: 0.0005
         description: Components lighter than this share of their track are dropped.
+      collapse:
+        type: boolean
+        description: >-
+          Labeled filters: a track becomes one Gaussian before posteriors are averaged, since whole mixtures
+          spread out in a crowd. Left out: true, unless a sensor measures only range or only bearing.
       max_components: {type: integer, minimum: 1, maximum: 1000, default: 6, description: For each track and mode.}
       max_tracks:
         type: integer
@@ -135,6 +140,12 @@ properties:
         maximum: 100000
         default: 1000
         description: "`mdglmb` and `dglmb`: for each group of interacting tracks."
+      min_dependence:
+        <<: *probability
+        default: 0.01
+        description: >-
+          `mdglmb` and `dglmb`: tracks whose hypotheses have a smaller covariance than this count as independent.
+          Zero keeps every dependence that `max_hypotheses` has room for.
       max_objects:
         type: integer
         minimum: 1
@@ -142,7 +153,11 @@ properties:
         default: 1000
         description: "`cphd`: the greatest number of objects that the cardinality distribution allows for."
       min_existence: {<<: *chance, default: 0.001, description: A track less likely than this ends.}
-      confirm_existence: {<<: *chance, default: 0.75, description: A track is first reported at this probability.}
+      confirm_existence:
+        <<: *chance
+        description: >-
+          A track is first reported at this probability. Left out: 0.75, or 0.5 under `kla` and `global`, where
+          an average of posteriors already understates the evidence.
       report_existence: {<<: *chance, default: 0.3, description: A confirmed track is reported down to this.}
       extraction:
         type: string
