@@ -9,6 +9,16 @@ cutoff: 600
 settle: 100
 lockstep: true
 
+cases:
+  # Every node has a range and a bearing within one link.
+  mixed ring: []
+  # The same sensors, but the middle relays hear none at first hand.
+  ring in runs:
+    - >-
+      nodes={toa1: {sensors: [toa1]}, toa2: {sensors: [toa2]}, toa3: {sensors: [toa3]}, toa4: {sensors: [toa4]},
+      doa1: {sensors: [doa1]}, doa2: {sensors: [doa2]}, doa3: {sensors: [doa3]}, doa4: {sensors: [doa4]},
+      relay1: {}, relay2: {}, relay3: {}, relay4: {}}
+
 variants:
   GPB1: [filter.type=gpb1, fusion.rule=centralized]
   IMM: [filter.type=imm, fusion.rule=centralized]

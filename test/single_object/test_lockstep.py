@@ -87,7 +87,7 @@ def test_a_lockstep_trial_refuses_an_object_that_comes_late():
     ("name", "picked", "nodes", "sensors", "steps"),
     [
         ("range_relays", {"cases": ["L = 1"], "variants": ["CP"]}, 60, 10, 300),
-        ("manoeuvres", {"variants": ["DIMM L = 1"]}, 12, 8, 128),
+        ("manoeuvres", {"cases": ["ring in runs"], "variants": ["DIMM L = 1"]}, 12, 8, 128),
     ],
 )
 def test_the_studies_have_the_sizes_of_the_thesis(name, picked, nodes, sensors, steps):
