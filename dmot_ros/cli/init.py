@@ -5,6 +5,7 @@ from pathlib import Path
 
 from dmot_ros.errors import InputError
 from dmot_ros.recordings.draft import draft_config
+from dmot_ros.recordings.folder import find_file
 from dmot_ros.text import writing
 
 
@@ -16,6 +17,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.out and arguments.out.is_file():
         raise InputError(f"{arguments.out}: exists already, and may hold your edits. Choose another name.")
+    if arguments.bag.is_dir() and find_file(arguments.bag, "detections.csv"):
+        raise InputError(
+            f"{arguments.bag}: is a CSV folder, which has no topics or frames to draft from. Give a bag."
+        )
     text = draft_config(arguments.bag)
     if arguments.out:
         with writing(arguments.out) as stream:

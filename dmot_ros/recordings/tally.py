@@ -18,23 +18,24 @@ class Tally:
     detections: int = 0
     out_of_view: int = 0
     out_of_region: int = 0
-    first: int = 0
     last: int = 0
+    duration: int = 0
+    """The sum of the gaps between scans, in which a clock that was set back counts for nothing."""
     longest_gap: int = 0
 
     @property
     def rate(self) -> float:
         """Scans per second."""
-        return (self.scans - 1) * SECOND / (self.last - self.first) if self.last > self.first else 0.0
+        return (self.scans - 1) * SECOND / self.duration if self.duration else 0.0
 
 
 def tally(scans: Iterable[Scan], config: Config) -> dict[str, Tally]:
     tallies = {name: Tally() for name in config.sensors}
     for scan in scans:
         each = tallies[scan.sensor.name]
-        if not each.scans:
-            each.first = each.last = scan.stamp
-        each.longest_gap, each.last = max(each.longest_gap, scan.stamp - each.last), scan.stamp
+        gap = max(scan.stamp - each.last, 0) if each.scans else 0
+        each.longest_gap, each.last = max(each.longest_gap, gap), scan.stamp
+        each.duration += gap
         each.scans += 1
         each.detections += len(scan.detections)
         each.out_of_view += int(_out_of_view(scan).sum())

@@ -178,6 +178,11 @@ def test_init_drafts_a_config_that_reads_the_whole_bag(robots, tmp_path):
     assert dmot("init", robots, "--out", tmp_path / "draft.yaml") == 2
 
 
+def test_init_says_that_a_folder_is_no_bag(folder, capsys):
+    assert dmot("init", folder) == 2
+    assert "is a CSV folder" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("name", ["fixed_cameras", "robot_team", "radar", "uwb"])
 def test_an_example_loads_with_no_finding(name):
     assert dmot("check", f"examples/{name}", "--strict") == 0
