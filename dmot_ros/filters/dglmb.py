@@ -1,0 +1,79 @@
+"""The Gaussian-mixture δ-GLMB filter (thesis, chapter 5), whose hypotheses keep association histories."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dmot_ros.arrays import Floats
+from dmot_ros.densities import glmb
+from dmot_ros.densities.clustering import split, with_labels_settling
+from dmot_ros.densities.density import Density
+from dmot_ros.filters import glmb_update
+from dmot_ros.filters.glmb_estimate import assurance, best_hypothesis
+from dmot_ros.filters.life_cycle import ended, reportable
+from dmot_ros.filters.lmb import LabeledMultiBernoulli
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.update import Observation
+
+
+@dataclass(frozen=True)
+class DeltaGlmb:
+    settings: FilterSettings
+
+    @cached_property
+    def lmb(self) -> LabeledMultiBernoulli:
+        """What is done to each track on its own is done as the LMB filter does it."""
+        return LabeledMultiBernoulli(self.settings)
+
+    def initial(self) -> Density:
+        return Density.empty()
+
+    def predict(self, density: Density) -> Density:
+        """Who survives is left open, for the update to settle together with the associations."""
+        return replace(self.lmb.predict(density), hypotheses=density.hypotheses)
+
+    def add_births(self, density: Density, births: Density) -> Density:
+        return self.lmb.add_births(density, births)
+
+    def correct(self, density: Density, observation: Observation) -> tuple[Density, Floats]:
+        density, unexplained = glmb_update.correct(density, observation, self.settings)
+        density = self.simplify(density)
+        # Merging after every scan would take longer than the update.
+        crowded = density.mixture.size > 4 * density.size + 64
+        return self.lmb.simplified(density) if crowded else density, unexplained
+
+    def simplify(self, density: Density) -> Density:
+        """Histories that have come to the same tracks merged, and independent tracks set apart."""
+        tolerance = self.settings.min_dependence
+        return split(glmb.with_shared_tracks(density, tolerance), tolerance, by_label=False)
+
+    def listed(self, density: Density) -> Density:
+        """With hypotheses that say who has survived, as they do after an update."""
+        listed = glmb_update.expanded(density, self.settings)
+        return density if listed is density else self.simplify(listed)
+
+    def reduce(self, density: Density) -> Density:
+        density = with_labels_settling(self.listed(density), self.settings.min_dependence)
+        settings, labels, marginal = self.settings, glmb.label_numbers(density), glmb.as_lmb(density)
+        tracks = marginal.tracks
+        alive = tracks.existence >= settings.min_existence
+        # As in the LMB, a confirmed track that has died stays for one more step.
+        wanted = (alive | tracks.confirmed) & tracks.likeliest(settings.max_tracks)
+        wanted &= ~ended(tracks, *marginal.moments(), settings)
+        confirmed = alive & (tracks.confirmed | (assurance(density) >= settings.confirm_existence))
+        density = replace(density, tracks=density.tracks._replace(confirmed=confirmed[labels]))
+        return self.lmb.simplified(glmb.restricted(density, wanted[labels]))
+
+    def estimate(self, density: Density) -> Density:
+        marginal = glmb.as_lmb(density).collapsed()
+        if self.settings.extraction == "cardinality":
+            chosen = best_hypothesis(density)
+            existence = marginal.tracks.existence[glmb.label_numbers(density)]
+            tracks = density.tracks._replace(existence=existence)
+            marginal = Density(density.mixture, tracks).keep(chosen).collapsed()
+            sureness: Floats = np.ones(marginal.size)
+        else:
+            sureness = assurance(density)
+        tracks = marginal.tracks._replace(existence=sureness)
+        return marginal.keep(reportable(tracks, marginal.mixture.covariances, self.settings))
