@@ -152,7 +152,7 @@ def marginalized(density: Density, tolerance: float = 0.0) -> Density:
 
 
 def with_shared_tracks(density: Density, tolerance: float) -> Density:
-    """Tracks of one label that are alike to within `tolerance` as one, and so the hypotheses that then agree."""
+    """Tracks of a label that are alike to within `tolerance` as one, and so hypotheses that then agree."""
     if density.hypotheses is None:
         return density
     leaders = _leaders(label_numbers(density), density.tracks.existence, *density.moments(), tolerance)
