@@ -66,6 +66,9 @@ def _track(
         "motion": {"acceleration_std": acceleration_std},
     }
     content["birth"] = {"velocity_std": config.filter.prior_std[2]} | content["birth"]
+    if all(model.locates for model in models.values()):
+        # Only each track's mean and covariance are used, and with the widened noise mixtures grow large.
+        content["filter"]["max_components"] = 1
     # The scans carry the models, but some of the filter's defaults follow from the noise.
     for name, model in models.items():
         noise = dict(zip(model.quantities, model.noise_std, strict=True))

@@ -1,16 +1,19 @@
-"""Biases without a truth, from the sensors' disagreement about objects that several of them see.
+"""What the sensors' disagreement about shared objects shows, when there is no truth.
 
-A track follows the bias of the sensors that feed it, so one sensor's residuals show only a part of its own.
+A track follows the errors that last, so one sensor's residuals hide most of its bias, and any noise that
+changes slowly. Another sensor that sees the same object shows both.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from dmot_ros.arrays import Floats, Ints, group_sum
+from dmot_ros.densities.gaussians import apply
 from dmot_ros.evaluation.calibration.fit import Fit
 from dmot_ros.evaluation.calibration.sightings import Sightings
 from dmot_ros.models.sensors import Sensor
@@ -20,59 +23,87 @@ _PRIOR = 0.1
 that all sensors share."""
 _KNOWN = 2.0
 """A bias is changed only if the disagreements are worth this many detections against a truth."""
+_ROUNDS = 6
+
+
+class _Residuals(NamedTuple):
+    """r = b + H e + noise, where e is the error of a track at a step, and the same for all sensors."""
+
+    channels: Ints
+    """Which quantity of which sensor, and so which b."""
+    errors: Ints
+    """Which e."""
+    gradients: Floats
+    values: Floats
 
 
 def registered(
     fits: Mapping[str, Fit], sightings: Mapping[str, Sightings], configured: Mapping[str, Sensor]
 ) -> dict[str, Fit]:
-    """The fits with the biases b that best explain all residuals as r = b + H e + noise.
-
-    e, the error of a track at a step, is unknown and the same for all sensors, and is eliminated.
-    """
+    """The fits with the biases that the disagreement shows, and with its noise where that is greater."""
     # A range rate depends on the velocity's error instead, which positions keep from following its bias.
-    unknowns = [
+    channels = [
         (name, column)
         for name, one in fits.items()
         for column, quantity in enumerate(one.model.quantities)
         if one.enough and quantity != "range_rate"
     ]
-    if not unknowns:
+    if not channels:
         return dict(fits)
     parts = []
-    for index, (name, column) in enumerate(unknowns):
-        pairs, weights, model = sightings[name].pairs, fits[name].weights, fits[name].model
-        likely, offset = weights > 0.5, sightings[name].believed.bias[column] - configured[name].bias[column]
-        residuals = pairs.residuals[likely, column] + offset
-        information = weights[likely] / model.noise_std[column] ** 2
-        rows = (pairs.references[likely], pairs.gradients[likely, column], residuals, information)
-        parts.append((np.full(len(residuals), index), *rows))
-    normal, evidence = _normal_equations(len(unknowns), *map(np.concatenate, zip(*parts, strict=True)))
-    one_detection = np.array([fits[name].model.noise_std[column] ** -2 for name, column in unknowns])
-    shifts = np.atleast_1d(spsolve((normal + sparse.diags(_PRIOR * one_detection)).tocsc(), evidence))
-    known = normal.diagonal() / one_detection >= _KNOWN
+    for index, (name, column) in enumerate(channels):
+        pairs, likely = sightings[name].pairs, fits[name].weights > 0.5
+        offset = sightings[name].believed.bias[column] - configured[name].bias[column]
+        rows = (
+            pairs.references[likely],
+            pairs.gradients[likely, column],
+            pairs.residuals[likely, column] + offset,
+        )
+        parts.append((np.full(likely.sum(), index), *rows))
+    residuals = _Residuals._make(map(np.concatenate, zip(*parts, strict=True)))
+    residuals = residuals._replace(errors=np.unique(residuals.errors, return_inverse=True)[1])
+
+    variances = least = np.array([fits[name].model.noise_std[column] ** 2 for name, column in channels])
+    for _ in range(_ROUNDS):
+        shifts, squares, redundancy = _adjustment(residuals, variances)
+        # Förstner's estimate of variance components, where it is two standard errors above the fit's.
+        shown = squares / np.maximum(redundancy, 1)
+        variances = np.where(shown * (1 - np.sqrt(8 / np.maximum(redundancy, 1))) > least, shown, least)
 
     result = dict(fits)
-    for (name, column), shift, is_known in zip(unknowns, shifts.tolist(), known.tolist(), strict=True):
-        one, bias = result[name], list(result[name].model.bias)
-        bias[column] = configured[name].bias[column] + shift * is_known
-        result[name] = one._replace(
-            model=replace(one.model, bias=tuple(bias)), bias_known=one.bias_known and is_known
-        )
+    for index, (name, column) in enumerate(channels):
+        one, known = result[name], bool(redundancy[index] >= _KNOWN)
+        noise_std, bias = list(one.model.noise_std), list(one.model.bias)
+        noise_std[column] = float(np.sqrt(variances[index]))
+        bias[column] = configured[name].bias[column] + float(shifts[index]) * known
+        model = replace(one.model, noise_std=tuple(noise_std), bias=tuple(bias))
+        result[name] = one._replace(model=model, bias_known=one.bias_known and known)
     return result
 
 
-def _normal_equations(
-    count: int, biases: Ints, references: Ints, gradients: Floats, residuals: Floats, information: Floats
-) -> tuple[sparse.spmatrix, Floats]:
-    """Of the biases alone: the Schur complement of the weighted least squares for them and the errors."""
-    distinct, errors = np.unique(references, return_inverse=True)
-    weighted = information[:, None] * gradients
-    blocks = group_sum(errors, weighted[:, :, None] * gradients[:, None], len(distinct))
-    size, cells = 2 * len(distinct), (biases.repeat(2), (2 * errors[:, None] + (0, 1)).ravel())
-    diagonal = np.arange(len(distinct) + 1)
-    inverse = sparse.bsr_matrix((np.linalg.pinv(blocks, 1e-9), diagonal[:-1], diagonal), (size, size))
-    coupling = sparse.csr_matrix((weighted.ravel(), cells), (count, size))
-    gain = coupling @ inverse
-    pull = group_sum(errors, weighted * residuals[:, None], len(distinct)).ravel()
-    normal = sparse.diags(group_sum(biases, information, count)) - gain @ coupling.T
-    return normal, group_sum(biases, information * residuals, count) - gain @ pull
+def _adjustment(residuals: _Residuals, variances: Floats) -> tuple[Floats, Floats, Floats]:
+    """Weighted least squares for all b, with the errors e eliminated by the Schur complement.
+
+    For each channel: b, the sum of the squares that are left, and the degrees of freedom that they have.
+    """
+    channels, errors, gradients, values = residuals
+    count, error_count = len(variances), int(errors.max(initial=0)) + 1
+    weighted = gradients / variances[channels, None]
+    inverses = np.linalg.pinv(group_sum(errors, weighted[:, :, None] * gradients[:, None], error_count), 1e-9)
+    gains = apply(inverses[errors], weighted)
+
+    def unexplained(values: Floats) -> Floats:
+        explained: Floats = (gradients * group_sum(errors, gains * values[:, None], error_count)[errors]).sum(
+            axis=1
+        )
+        return values - explained
+
+    cells, shape = (channels.repeat(2), (2 * errors[:, None] + (0, 1)).ravel()), (count, 2 * error_count)
+    coupling, gain = (sparse.csr_matrix((part.ravel(), cells), shape) for part in (weighted, gains))
+    sizes, absorbed = np.bincount(channels, minlength=count), gain @ coupling.T
+    normal = sparse.diags((sizes + _PRIOR) / variances) - absorbed
+    shifts = np.atleast_1d(
+        spsolve(normal.tocsc(), group_sum(channels, unexplained(values), count) / variances)
+    )
+    squares = group_sum(channels, unexplained(values - shifts[channels]) ** 2, count)
+    return shifts, squares, sizes - absorbed.diagonal() * variances
