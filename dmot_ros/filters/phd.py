@@ -61,7 +61,7 @@ class Phd:
         everywhere = density.seen_everywhere if isinstance(density, Corrected) else not ordinary.all()
         if everywhere and isinstance(settings.birth, StaticBirth):
             threshold = max(settings.min_existence, _SHARE_OF_BIRTH * float(settings.birth.existence.min()))
-            merged = terms.truncated(merged, threshold, settings.min_existence, settings.region)
+            merged = terms.truncated(merged, threshold, settings.region)
         return replace(merged, cardinality=posterior.cardinality)
 
     def reduce(self, density: Density) -> Density:

@@ -49,15 +49,17 @@ def regrouped(density: Density, merge_threshold: float, prune_threshold: float, 
     return of_components(mixture, tracks)
 
 
-def truncated(density: Density, threshold: float, weight: float, region: Region) -> Density:
-    """With a remainder of this weight for the light components. A confirmed term keeps its heaviest."""
+def truncated(density: Density, threshold: float, region: Region) -> Density:
+    """With a remainder in place of the light components. A confirmed term keeps its heaviest."""
     mixture, ranks = _ranked(components(density))
     kept = (mixture.log_weights >= np.log(threshold)) | (ranks == 0) & density.tracks.confirmed[
         mixture.owners
     ]
+    log_light = np.sort(np.append(mixture.log_weights[~kept], np.log(threshold)))
+    typical = np.exp(log_light[(len(log_light) - 1) // 2])
     spread = np.diag(np.append(region.extent, (1, 1)) ** 2)
     remainder = Density.of_gaussians(
-        np.array([REMAINDER]), np.array([weight]), np.append(region.centre, (0, 0))[None], spread[None]
+        np.array([REMAINDER]), np.array([typical]), np.append(region.centre, (0, 0))[None], spread[None]
     )
     return of_components(mixture.take(kept), density.tracks).extended(remainder)
 
