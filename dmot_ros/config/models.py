@@ -9,6 +9,7 @@ import numpy as np
 
 from dmot_ros.config.document import KeyPath, Origin
 from dmot_ros.config.settings import SensorConfig
+from dmot_ros.filters import FILTERS
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.birth import AdaptiveBirth, Birth, StaticBirth
 from dmot_ros.models.field_of_view import FieldOfView, Interval
@@ -28,10 +29,12 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
         _position_error(sensor.quantities, sensor.noise_std, sensor.field_of_view, region)
         for sensor in sensors
     ]
-    speed = _velocity_std(raw)
+    speed, rule = _velocity_std(raw), raw["fusion"]["rule"]
+    mixing = rule == "arithmetic" and not FILTERS[raw["filter"]["type"]].intensity
     values: dict[str, Any] = {
-        "confirm_existence": 0.5 if raw["fusion"]["rule"] in ("kla", "global") else 0.75,
-        "collapse": all(sensor.locates for sensor in sensors),
+        "confirm_existence": 0.5 if rule in ("kla", "global") else 0.75,
+        "merge_threshold": 1.0 if mixing else 4.0,
+        "collapse": not mixing and all(sensor.locates for sensor in sensors),
         "coast_time": max(10 * raw["period"], 2.0),
         "coast_std": 4 * statistics.median(errors or [float(region.extent.max()) / 100]),
         "prior_mean": (*region.centre.tolist(), 0.0, 0.0),

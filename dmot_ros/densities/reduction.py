@@ -6,8 +6,8 @@ from dmot_ros.arrays import Bools, Ints, group_max, group_sum, near_pairs, range
 from dmot_ros.densities.gaussians import match_moments, quadratic
 from dmot_ros.densities.mixture import Mixture
 
-_FEW = 24
-"""Up to this many components to an owner, trying all their pairs is cheaper than a search."""
+_FEW = 64
+"""Up to this many pairs for each component, trying them all is cheaper than a search."""
 
 
 def merge(mixture: Mixture, threshold: float, groups: Ints | None = None) -> Mixture:
@@ -70,7 +70,7 @@ def _candidate_pairs(mixture: Mixture, threshold: float) -> tuple[Ints, Ints]:
     """Pairs (light, heavy) of one owner that may be near, in order. The mixture is sorted."""
     starts = mixture.owners.searchsorted(mixture.owners)
     ranks = np.arange(mixture.size) - starts
-    if ranks.max(initial=0) < _FEW:
+    if ranks.sum() <= _FEW * mixture.size:
         return ranges(starts, ranks)
     reach = np.sqrt(threshold * mixture.covariances.diagonal(axis1=1, axis2=2)[:, :2])
     light, heavy = near_pairs(mixture.means[:, :2], reach, mixture.means[:, :2])

@@ -16,6 +16,8 @@ from dmot_ros.fusion import bernoulli
 from dmot_ros.fusion.alignment import align
 from dmot_ros.fusion.consensus import Opinions
 
+_MERGED_AT_ONCE = 5
+"""Merging takes time by the square, so it is given only this many times the components that it may leave."""
 _DOUBTFUL = 0.02
 """A track below this counts as evidence against an object, and its shape hardly matters."""
 _WORTH_SENDING = 0.1
@@ -93,7 +95,7 @@ class LabeledMultiBernoulli:
 
     def geometric_average(self, opinions: Opinions) -> Density:
         alignment = align(opinions, self.settings.min_existence)
-        return bernoulli.geometric_average(opinions, alignment, self._simplify, self.settings.prune_threshold)
+        return bernoulli.geometric_average(opinions, alignment, self.simplify, self.settings.prune_threshold)
 
     def arithmetic_average(self, opinions: Opinions) -> Density:
         return bernoulli.arithmetic_average(opinions, align(opinions, self.settings.min_existence))
@@ -108,9 +110,11 @@ class LabeledMultiBernoulli:
         return bernoulli.follow_summaries(prior, alignment, self.settings.motion.in_every_mode)
 
     def simplified(self, density: Density) -> Density:
-        return replace(density, mixture=self._simplify(density.mixture).normalized(density.size)[0])
+        return replace(density, mixture=self.simplify(density.mixture).normalized(density.size)[0])
 
-    def _simplify(self, mixture: Mixture) -> Mixture:
+    def simplify(self, mixture: Mixture) -> Mixture:
         settings = self.settings
         limit = settings.max_components * len(settings.motion.modes)
+        if mixture.size > _MERGED_AT_ONCE * limit:
+            mixture = prune(mixture, 0.0, _MERGED_AT_ONCE * limit)
         return prune(merge(mixture, settings.merge_threshold), settings.prune_threshold, limit)

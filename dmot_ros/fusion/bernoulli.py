@@ -60,13 +60,13 @@ def follow_summaries(
     means, covariances, log_overlap = intersect(
         objects[says], alignment.weights[says], alignment.means[says], alignment.covariances[says], count
     )
-    log_odds = _mean_log_odds(alignment) + log_overlap
+    logits = _mean_log_odds(alignment) + log_overlap
 
     mine = says[: own.size]
     own, kept = own.keep(mine), objects[: own.size][mine]
     entries = mine.nonzero()[0]
     # Changes are taken relative to the summary as it was sent, so that its rounding does not enter.
-    log_odds[kept] += _log_odds(own.tracks.existence) - _log_odds(alignment.existence[entries])
+    logits[kept] += log_odds(own.tracks.existence) - log_odds(alignment.existence[entries])
     stretch = square_root(covariances[kept]) @ np.linalg.inv(square_root(alignment.covariances[entries]))
     owners = own.mixture.owners
     stretch = stretch[owners]
@@ -78,7 +78,7 @@ def follow_summaries(
     adopted = np.ones(count, bool)
     adopted[kept] = False
     others = in_every_mode(Mixture.of_gaussians(means, covariances).take(adopted))
-    tracks = alignment.tracks._replace(existence=_probability(log_odds))
+    tracks = alignment.tracks._replace(existence=_probability(logits))
     return Density(Mixture.concatenate([moved, others]), tracks)
 
 
@@ -90,13 +90,13 @@ def _by_object(opinions: Opinions, alignment: Alignment) -> list[Mixture]:
 
 
 def _mean_log_odds(alignment: Alignment) -> Floats:
-    terms = alignment.weights * _log_odds(alignment.existence)
+    terms = alignment.weights * log_odds(alignment.existence)
     return group_sum(alignment.objects, terms, len(alignment.tracks.labels))
 
 
-def _log_odds(existence: Floats) -> Floats:
+def log_odds(existence: Floats) -> Floats:
     return safe_log(existence) - np.log1p(-np.minimum(existence, _CERTAIN))
 
 
-def _probability(log_odds: Floats) -> Floats:
-    return np.exp(-np.logaddexp(0, -log_odds))
+def _probability(logits: Floats) -> Floats:
+    return np.exp(-np.logaddexp(0, -logits))

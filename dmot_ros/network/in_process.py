@@ -39,6 +39,7 @@ class Network:
         self._order = itertools.count()
         self._down: set[str] = set()
         self._epoch: int | None = None
+        self._start = 0
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Tracks]:
         """Every node's tracks at every step, for scans in the order of their stamps."""
@@ -46,9 +47,11 @@ class Network:
             yield from self.step(step, batch)
 
     def step(self, step: int, scans: Iterable[Scan]) -> list[Tracks]:
-        """Give the scans to their nodes and run one period. Steps must come in increasing order."""
+        """Give the scans to their nodes and run one period. A step well before the last is a reset."""
         start = step * self.config.period + self.config.timing.scan_wait
-        self._epoch = start if self._epoch is None else self._epoch
+        if self._epoch is None or start < self._start:
+            self._epoch, self._events = start, []
+        self._start = start
         self._switch(self._links.down(start - self._epoch))
         for scan in scans:
             carrier = self._carriers.get(scan.sensor.name)

@@ -114,8 +114,9 @@ properties:
         description: The squared Mahalanobis distance beyond which a detection is not a track's.
       merge_threshold:
         <<: *amount
-        default: 4
-        description: The squared Mahalanobis distance within which components merge.
+        description: >-
+          The squared Mahalanobis distance within which components merge. Left out: 4, or 1 for labeled filters
+          under `arithmetic`, where merging the nodes' components would blur what each has measured.
       prune_threshold:
         type: number
         minimum: 0
@@ -126,7 +127,8 @@ properties:
         type: boolean
         description: >-
           Labeled filters: a track becomes one Gaussian before posteriors are averaged, since whole mixtures
-          spread out in a crowd. Left out: true, unless a sensor measures only range or only bearing.
+          spread out in a crowd. Left out: true, unless the rule is `arithmetic` or a sensor measures only range
+          or only bearing.
       max_components: {type: integer, minimum: 1, maximum: 1000, default: 6, description: For each track and mode.}
       max_tracks:
         type: integer
@@ -165,7 +167,7 @@ properties:
         default: threshold
         description: >-
           Report by the two thresholds, or as the thesis does: the likeliest number of objects, then that many
-          tracks. `phd` and `cphd` always count, and keep only those above `report_existence`.
+          tracks. With `cardinality`, `phd` and `cphd` keep only the terms above `report_existence`.
       coast_time:
         <<: *amount
         description: >-
