@@ -128,6 +128,8 @@ def marginalized(density: Density, tolerance: float = 0.0) -> Density:
         return density
     count, labels = density.size, label_numbers(density)[hypotheses.members]
     label_sets, successors = sets.merged(hypotheses, labels)
+    if not tolerance and len(label_sets.sizes) == len(hypotheses.sizes):
+        return density
     _, places = numbered(successors.repeat(hypotheses.sizes) * count + labels)
     weights = np.exp(hypotheses.log_weights).repeat(hypotheses.sizes) + TINY
     targets, sources, masses = _summed(places, hypotheses.members, weights, count)

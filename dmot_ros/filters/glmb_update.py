@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Floats, Ints, group_max, group_sum, join, safe_log
+from dmot_ros.arrays import TINY, Floats, Ints, group_max, group_sum, join
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
 from dmot_ros.densities.clustering import linked
@@ -41,7 +41,8 @@ def negligible(settings: FilterSettings) -> float:
 def correct(density: Density, observation: Observation, settings: FilterSettings) -> tuple[Density, Floats]:
     """The posterior, and for each detection the probability that no track caused it.
 
-    Each fate of a grouped track, missed or given a detection, becomes a track of the posterior.
+    The fates of the tracks are their being missed, and then the hits. In a group each fate becomes a track of
+    the posterior. Otherwise the fates of a label make one track together, as in the LMB.
     """
     mixture, existence, count = density.mixture, density.tracks.existence, density.size
     labels, detection_count = glmb.label_numbers(density), len(observation.scan.detections)
@@ -57,42 +58,57 @@ def correct(density: Density, observation: Observation, settings: FilterSettings
     probabilities, silent, unexplained = marginals(labels[tracks], detections, odds, count, detection_count)
     hits = _Hits(tracks, detections, ratios, odds, probabilities)
 
-    # The fates are each track's being missed, and then the hits.
     fated = np.concatenate((np.arange(count), tracks))
     masses = np.concatenate((prior_odds * (1 - seen) * silent[labels], probabilities)) + TINY
-    hypotheses, grouped = sets.NONE, np.zeros(len(fated), bool)
-    parents = _group(density, labels, hits, settings)
-    if len(parents.sizes):
+    hypotheses, successors, ancestors = sets.NONE, fated, np.arange(count)
+    if len((parents := _group(density, labels, hits, settings)).sizes):
         hypotheses, unexplained = _rank(density, parents, seen, hits, unexplained, settings)
         # A label that no hypothesis is left with stays as an unlikely track, for the neighbours to hear.
-        ousted = sets.homes(parents, count)[fated] >= 0
-        masses[ousted] = masses[ousted] * negligible(settings) + TINY
-        grouped = np.bincount(labels[fated[hypotheses.members]], minlength=count)[labels[fated]] > 0
-        masses[grouped] = sets.masses(hypotheses, len(fated))[grouped]
-    kept = masses > 0
-    successors = np.full(len(fated), 0)
-    distinct, successors[kept] = sets.numbered(
-        np.where(grouped, count + np.arange(len(fated)), labels[fated])[kept]
-    )
-    totals = group_sum(successors, masses, len(distinct))
+        masses = masses * np.where(sets.homes(parents, count)[fated] < 0, 1, negligible(settings)) + TINY
+        masses, successors, ancestors = _succession(hypotheses, masses, fated, labels)
+        hypotheses = hypotheses._replace(members=successors[hypotheses.members])
+    totals = group_sum(successors, masses, len(ancestors))
 
-    shares = masses / totals[successors]
-    missed = (shares[:count] / (1 - seen))[mixture.owners] * weights * (1 - update.detection_probabilities)
-    detected = shares[count:][hit_of_pair] * (pair_ratios / ratios[hit_of_pair])
-    least = max(settings.prune_threshold, TINY)
-    components, pairs = (missed >= least).nonzero()[0], (detected >= least).nonzero()[0]
-    owners = successors[np.concatenate((mixture.owners[components], count + hit_of_pair[pairs]))]
-    mixture = Mixture.concatenate([mixture.take(components), update.corrected(pairs)]).owned_by(owners)
-    weights = np.concatenate((missed[components], detected[pairs]))
-    mixture = mixture.weighted(safe_log(weights / np.bincount(owners, weights)[owners]))
+    # A component's weight is its share of a fate, times that fate's share of the new track.
+    fates = np.concatenate((mixture.owners, count + hit_of_pair))
+    missed = weights * (1 - update.detection_probabilities) / (1 - seen)[mixture.owners]
+    shares = (
+        np.concatenate((missed, pair_ratios / ratios[hit_of_pair])) * (masses / totals[successors])[fates]
+    )
+    mixture = _components(mixture, update, shares, successors[fates], settings.prune_threshold)
 
     in_view = group_sum(labels, existence * (seen - observation.scan.sensor.detection_probability / 2), count)
-    ancestors = np.empty(len(distinct), np.int64)
-    ancestors[successors[kept]] = fated[kept]
     covered = ((in_view > 0) | (silent < 0.5))[labels[ancestors]]
     table = density.tracks.take(ancestors).observed(np.minimum(totals, 1), covered, observation.hops)
-    hypotheses = hypotheses._replace(members=successors[hypotheses.members])
     return glmb.with_hypotheses(Density(mixture, table), hypotheses), unexplained
+
+
+def _succession(
+    hypotheses: Hypotheses, masses: Floats, fated: Ints, labels: Ints
+) -> tuple[Floats, Ints, Ints]:
+    """Each fate's probability and new track, and for each new track an old one of its label.
+
+    A fate that the hypotheses have dropped goes to the first track, with no probability.
+    """
+    count, names = len(labels), labels[fated]
+    listed = np.bincount(names[hypotheses.members], minlength=count)[names] > 0
+    masses = np.where(listed, sets.masses(hypotheses, len(fated)), masses)
+    masses[hypotheses.members] += TINY
+    kept, successors = masses > 0, np.zeros_like(fated)
+    distinct, successors[kept] = sets.numbered(np.where(listed, count + np.arange(len(fated)), names)[kept])
+    ancestors = np.empty_like(distinct)
+    ancestors[successors[kept]] = fated[kept]
+    return masses, successors, ancestors
+
+
+def _components(prior: Mixture, update: Update, weights: Floats, owners: Ints, threshold: float) -> Mixture:
+    """The prior's components, then the update's pairs, less those that are light for their owner."""
+    peaks = group_max(owners, weights, owners.max(initial=-1) + 1)
+    kept = (weights > threshold * peaks[owners]).nonzero()[0]
+    missed, detected = kept[kept < prior.size], kept[kept >= prior.size] - prior.size
+    weights, owners = weights[kept], owners[kept]
+    mixture = Mixture.concatenate([prior.take(missed), update.corrected(detected)]).owned_by(owners)
+    return mixture.weighted(np.log(weights / group_sum(owners, weights, len(peaks))[owners]))
 
 
 def _group(density: Density, labels: Ints, hits: _Hits, settings: FilterSettings) -> Hypotheses:
@@ -103,11 +119,12 @@ def _group(density: Density, labels: Ints, hits: _Hits, settings: FilterSettings
     """
     prior = sets.of(density)
     homes = sets.homes(prior, density.size)
-    factors = sets.concatenate([prior, sets.singletons((homes < 0).nonzero()[0])])
-    homes = sets.homes(factors, density.size)
+    independent = (homes < 0).nonzero()[0]
+    homes[independent] = prior.clusters.max(initial=-1) + 1 + np.arange(len(independent))
     one, other = _contenders(homes, labels, hits, settings.min_dependence)
     if not len(one):
         return prior
+    factors = sets.concatenate([prior, sets.singletons(independent)])
     label_counts = np.bincount(homes[np.unique(labels, return_index=True)[1]])
     sizes = np.maximum(np.bincount(factors.clusters), 2 ** np.minimum(label_counts, 30))
     groups = linked(one, other, sizes.tolist(), settings.max_hypotheses)

@@ -34,10 +34,10 @@ class MarginalizedDeltaGlmb(DeltaGlmb):
         settings = self.settings
         marginals, alignment = self._align(opinions)
         independent = bernoulli.geometric_average(
-            marginals, alignment, self.lmb._simplify, settings.prune_threshold
+            marginals, alignment, self.lmb.simplify, settings.prune_threshold
         )
         bounds = label_sets.Bounds(
-            settings.max_hypotheses, settings.min_dependence, settings.prune_threshold, self.lmb._simplify
+            settings.max_hypotheses, settings.min_dependence, settings.prune_threshold, self.lmb.simplify
         )
         return self.simplify(
             label_sets.geometric_average(opinions, marginals, alignment, independent, bounds)
@@ -72,5 +72,5 @@ class MarginalizedDeltaGlmb(DeltaGlmb):
             return marginal
         mixture = marginal.mixture
         pooled = (np.bincount(glmb.label_numbers(density)) > 1)[mixture.owners]
-        mixture = Mixture.concatenate([mixture.take(~pooled), self.lmb._simplify(mixture.take(pooled))])
+        mixture = Mixture.concatenate([mixture.take(~pooled), self.lmb.simplify(mixture.take(pooled))])
         return Density(mixture.normalized(marginal.size)[0], marginal.tracks)

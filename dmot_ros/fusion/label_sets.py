@@ -18,7 +18,7 @@ from dmot_ros.densities.clustering import linked
 from dmot_ros.densities.density import Density, Hypotheses
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.fusion.alignment import Alignment
-from dmot_ros.fusion.bernoulli import _log_odds as log_odds
+from dmot_ros.fusion.bernoulli import log_odds
 from dmot_ros.fusion.consensus import Opinions
 
 _UNLISTED = 1e-7

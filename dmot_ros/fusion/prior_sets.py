@@ -8,7 +8,7 @@ from dmot_ros.densities import hypotheses as sets
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import apply, square_root, transpose
 from dmot_ros.fusion.alignment import Alignment
-from dmot_ros.fusion.bernoulli import _log_odds as log_odds
+from dmot_ros.fusion.bernoulli import log_odds
 
 
 def follow_marginals(prior: Density, alignment: Alignment, average: Density) -> Density:
