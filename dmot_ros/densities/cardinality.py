@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from dmot_ros import limits
-from dmot_ros.arrays import Floats, safe_log
+from dmot_ros.arrays import TINY, Floats, safe_log
 
 _NEGLIGIBLE = 1e-12
 """A distribution ends where its tail falls below this share of its peak."""
+_FAINT = 1e-6
+"""One that ends below this share was cut off, and does not rule out more objects."""
 _LOG_FACTORIALS = np.append(0.0, np.log(np.arange(1, limits.CARDINALITY + 1)).cumsum())
 
 
@@ -59,6 +61,16 @@ def resized(cardinality: Floats, mean: float, most: int) -> Floats:
     if mean < present:
         return trimmed(thinned(cardinality, mean / present), most)
     return with_poisson(cardinality, mean - present, most)
+
+
+def continued(cardinality: Floats, extra: int, most: int) -> Floats:
+    """With `extra` more entries of a tail that has been cut off, falling on as a Poisson count's would."""
+    last = len(cardinality) - 1
+    if extra <= 0 or last == 0 or cardinality[last] > _FAINT * cardinality.max():
+        return cardinality
+    rate = min(cardinality[last] / max(cardinality[last - 1], TINY), 1) * last
+    falls = rate / np.arange(last + 1, min(last + extra, most) + 1)
+    return np.append(cardinality, cardinality[last] * falls.cumprod())
 
 
 def stacked(cardinalities: Sequence[Floats]) -> Floats:

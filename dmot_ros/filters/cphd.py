@@ -47,6 +47,8 @@ class CardinalizedPhd(Phd):
             before = group_sum(sources, np.exp(mixture.log_weights[rows]), len(present))
             odds = before[1:] / np.maximum(1 - before[1:], np.finfo(float).eps)
             prior = cardinality.resized(density.cardinality, mass, most)
+            # A crowd that appears at once lies far out in the prior's tail.
+            prior = cardinality.continued(prior, int(before.sum() - mass), most)
             counts, missed, detected = cardinality.conditioned(prior, before[0] / mass, odds / mass)
             mixture.log_weights[rows] += (safe_log(np.append(missed, detected)) - safe_log(before))[sources]
         counts = cardinality.with_independent(counts, posterior.tracks.existence[~covered], most)
