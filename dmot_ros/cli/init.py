@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from dmot_ros.errors import InputError
-from dmot_ros.recordings.draft import draft_config
 from dmot_ros.recordings.folder import find_file
 from dmot_ros.text import writing
 
@@ -21,6 +20,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(
             f"{arguments.bag}: is a CSV folder, which has no topics or frames to draft from. Give a bag."
         )
+    from dmot_ros.recordings.draft import draft_config  # needs the extra `bags`
+
     text = draft_config(arguments.bag)
     if arguments.out:
         with writing(arguments.out) as stream:

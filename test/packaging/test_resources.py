@@ -1,6 +1,7 @@
 import pytest
 
 from dmot_ros import resources
+from dmot_ros.cli import executables
 from dmot_ros.errors import MissingExtraError
 
 
@@ -38,3 +39,5 @@ def test_what_live_nodes_lack_is_named_with_its_cure(monkeypatch, missing, cure)
     monkeypatch.setattr(resources, "find_spec", lambda name: None if name == missing else name)
     with pytest.raises(MissingExtraError, match=cure):
         resources.require_ros()
+    with pytest.raises(SystemExit, match=cure):
+        executables.tracker_node()
