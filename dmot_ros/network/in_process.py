@@ -4,7 +4,7 @@ import heapq
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from time import perf_counter
+from time import thread_time
 
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger
@@ -88,11 +88,11 @@ class Network:
         heapq.heappush(self._events, (time, message is None, next(self._order), name, message))
 
     def _wake(self, name: str, message: FusionMessage | None, now: int, epoch: int) -> Iterator[Tracks]:
-        agent, began = self.agents[name], perf_counter()
+        agent, began = self.agents[name], thread_time()
         if message is not None:
             agent.receive(message, now)
         outputs = list(agent.advance(now))
-        self.seconds[name] += perf_counter() - began
+        self.seconds[name] += thread_time() - began
         if outputs and agent.waiting:
             self._schedule(agent.deadline, name, None)
         for output in outputs:

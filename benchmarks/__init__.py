@@ -1,0 +1,6 @@
+"""Speed, bandwidth and resilience, measured. docs/performance.md and docs/faults.md hold the figures."""
+
+import os
+
+# Ratios are taken on one thread. This must come before NumPy is imported.
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
