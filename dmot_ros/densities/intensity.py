@@ -10,6 +10,7 @@ import numpy as np
 from dmot_ros.arrays import Floats, safe_log
 from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.mixture import Mixture
+from dmot_ros.densities.reduction import merge
 
 REMAINDER = 2**63 - 1
 """The label of a term that stands for all that was truncated before sending.
@@ -17,6 +18,10 @@ REMAINDER = 2**63 - 1
 It says: the whole region has been seen, and what is left out is about as light as this term. Without it,
 a node that lacks a term may just be blind there.
 """
+OBJECT = 0.5
+"""A component with more than this weight is likelier an object than not."""
+_VAGUE = 1000.0
+"""A component is vague if its variance in position is so many times that of the sharpest object."""
 
 
 def components(density: Density) -> Mixture:
@@ -31,6 +36,16 @@ def of_components(mixture: Mixture, tracks: TrackTable) -> Density:
     mixture, log_weights = mixture.normalized(count)
     density = Density(mixture, tracks._replace(existence=np.exp(log_weights)))
     return density.keep(np.bincount(mixture.owners, minlength=count) > 0)
+
+
+def merged(mixture: Mixture, threshold: float) -> Mixture:
+    """Merged as in the thesis, whoever owns the components, except that vague ones keep to themselves.
+
+    A birth intensity that covers the region is near every object by the thesis's test, and would blur one.
+    """
+    variances = mixture.covariances[:, 0, 0] + mixture.covariances[:, 1, 1]
+    sharpest = variances[mixture.log_weights > np.log(OBJECT)].min(initial=np.inf)
+    return merge(mixture, threshold, (variances > _VAGUE * sharpest).astype(np.int64))
 
 
 def reweighted(density: Density, weights: Floats) -> Density:

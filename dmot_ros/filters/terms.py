@@ -7,14 +7,11 @@ import numpy as np
 from dmot_ros.arrays import Ints, rank_in_group
 from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.gaussians import invert, quadratic
-from dmot_ros.densities.intensity import REMAINDER, components, of_components
+from dmot_ros.densities.intensity import OBJECT, REMAINDER, components, merged, of_components
 from dmot_ros.densities.mixture import Mixture
-from dmot_ros.densities.reduction import merge
 from dmot_ros.models.geometry import Region
 from dmot_ros.models.labels import sibling_label
 
-_OBJECT = 0.5
-"""A component with more than this weight is likelier an object than not."""
 _APART = 9.0
 """Beyond this squared Mahalanobis distance in position (99%), a component is not at its term's place."""
 
@@ -25,18 +22,14 @@ def regrouped(density: Density, merge_threshold: float, prune_threshold: float, 
     A component that has strayed gets one too, or it would pass for confirmed and seen. So does each past
     the `limit` of a term: a wide term may hold many objects' first detections.
     """
-    mixture = components(density)
-    mixture = merge(mixture, merge_threshold, np.zeros(mixture.size, np.int64))
-    mixture, ranks = _ranked(mixture)
+    mixture, ranks = _ranked(merged(components(density), merge_threshold))
     kept = (np.exp(mixture.log_weights) >= prune_threshold) | (ranks == 0)
     mixture, ranks = mixture.take(kept), ranks[kept]
     heaviest, spreads = np.arange(mixture.size) - ranks, mixture.covariances[:, :2, :2]
     offsets = mixture.means[:, :2] - mixture.means[heaviest, :2]
     elsewhere = quadratic(invert(spreads + spreads[heaviest])[0], offsets) > _APART
     # A component of another mode than its term's heaviest is the same object, however heavy it is.
-    second = (
-        (ranks > 0) & (mixture.modes == mixture.modes[heaviest]) & (mixture.log_weights > np.log(_OBJECT))
-    )
+    second = (ranks > 0) & (mixture.modes == mixture.modes[heaviest]) & (mixture.log_weights > np.log(OBJECT))
     leaving = (elsewhere | second | (ranks >= limit)).nonzero()[0]
     tracks = density.tracks
     if len(leaving):

@@ -15,9 +15,8 @@ import numpy as np
 from dmot_ros.arrays import TINY, Bools, Floats, Ints, group_sum, safe_log
 from dmot_ros.densities import cardinality
 from dmot_ros.densities.density import Density, TrackTable
-from dmot_ros.densities.intensity import REMAINDER, components, of_components, reweighted, total
+from dmot_ros.densities.intensity import REMAINDER, components, merged, of_components, reweighted, total
 from dmot_ros.densities.mixture import Mixture
-from dmot_ros.densities.reduction import merge
 from dmot_ros.fusion import bernoulli
 from dmot_ros.fusion.alignment import align
 from dmot_ros.fusion.component_pairs import geometric_means, pair_up
@@ -100,8 +99,7 @@ class _Pool(NamedTuple):
         )
 
     def merged(self, threshold: float) -> _Pool:
-        rows = np.arange(self.mixture.size)
-        mixture = merge(self.mixture.owned_by(rows), threshold, np.zeros_like(rows))
+        mixture = merged(self.mixture.owned_by(np.arange(self.mixture.size)), threshold)
         rows = mixture.owners
         return _Pool(mixture.owned_by(self.mixture.owners[rows]), self.witnesses[rows], self.speakers[rows])
 

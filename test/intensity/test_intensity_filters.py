@@ -168,3 +168,9 @@ def test_the_thesis_extraction_takes_the_likeliest_count_of_the_heavy_peaks(coun
     tracker = filter_of("cphd", "filter.extraction=cardinality", "filter.report_existence=0.5")
     estimate = tracker.estimate(intensity([0.9, 0.3, 0.6], [0, 20, 10], cardinality=counts))
     assert estimate.mixture.means[:, 0].tolist() == expected
+
+
+def test_a_birth_intensity_that_covers_the_region_blurs_no_object():
+    tracker = filter_of("phd")
+    reduced = tracker.reduce(intensity([1, 0.01], [50, 0], [1, 400**2]))
+    np.testing.assert_allclose(tracker.estimate(reduced).mixture.covariances, [np.eye(4)])
