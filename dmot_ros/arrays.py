@@ -54,6 +54,15 @@ def group_log_sum(groups: Ints, log_values: Floats, count: int) -> Floats:
     return peak + safe_log(group_sum(groups, np.exp(log_values - peak[groups]), count))
 
 
+def distinct(values: Ints) -> Ints:
+    """The values that occur, in order. On short arrays this is several times faster than np.unique."""
+    ordered = values.copy()
+    ordered.sort()
+    first = np.empty(len(ordered), bool)
+    first[:1], first[1:] = True, ordered[1:] != ordered[:-1]
+    return ordered[first]
+
+
 def rank_in_group(sorted_groups: Ints) -> Ints:
     """0, 1, 2, ... within each run of equal values."""
     return np.arange(len(sorted_groups)) - sorted_groups.searchsorted(sorted_groups)
@@ -77,7 +86,9 @@ def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
 def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, Ints]:
     """All pairs (i, j) whose point j lies in the box of half-widths reach[i] around centre i."""
     if len(centres) * len(points) <= 4096:
-        rows, columns = np.nonzero((np.abs(points - centres[:, None]) <= reach[:, None]).all(axis=2))
+        # Axis by axis, since reducing over a short last axis is slow.
+        inside = np.abs(points.T[:, None] - centres.T[..., None]) <= reach.T[..., None]
+        rows, columns = np.nonzero(inside.all(axis=0))
         return rows, columns
     # Sweep along the first axis, so that the work follows the number of near pairs, not of all pairs.
     order = points[:, 0].argsort(kind="stable")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, group_sum
+from dmot_ros.arrays import Floats, Ints, distinct, group_sum
 
 _MOST_ROUNDS = 60
 _TOLERANCE = 1e-3
@@ -33,7 +33,7 @@ def marginals(
         return Marginals(odds, np.ones(track_count), np.ones(detection_count))
     odds = np.minimum(odds, _GREATEST_ODDS)
     keys = tracks * detection_count + detections
-    edges = np.unique(keys)
+    edges = distinct(keys)
     edge_of_pair = edges.searchsorted(keys)
     rows, columns = np.divmod(edges, detection_count)
     weights = np.bincount(edge_of_pair, odds)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from dmot_ros.arrays import SECOND
 from dmot_ros.densities.density import Density
 from dmot_ros.filters.protocol import MultiObjectFilter
@@ -63,7 +65,7 @@ class Recursion:
         return self._with(density, births)
 
     def _with(self, density: Density, births: Density) -> Density:
-        if births.size:
-            # A label is a hash, and a neighbour's track of this very detection may have come before the scan.
-            births = births.keep((births.tracks.labels[:, None] != density.tracks.labels).all(axis=1))
+        # A label is a hash, and a neighbour's track of this very detection may have come before the scan.
+        if not set(births.tracks.labels.tolist()).isdisjoint(density.tracks.labels.tolist()):
+            births = births.keep(~np.isin(births.tracks.labels, density.tracks.labels))
         return self.filter.add_births(density, births) if births.size else density

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, group_sum, near_pairs
+from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_sum, near_pairs
 from dmot_ros.densities.density import TrackTable
 from dmot_ros.densities.gaussians import bhattacharyya, invert, quadratic
 from dmot_ros.fusion.consensus import Opinions
@@ -93,7 +93,7 @@ def assignment_solver() -> Callable[[Floats], tuple[Ints, Ints]]:
 
 def _numbered(keys: Ints) -> Ints:
     """0, 1, 2, ... in place of the distinct keys."""
-    return np.unique(keys).searchsorted(keys)
+    return distinct(keys).searchsorted(keys)
 
 
 def _first_of_each(objects: Ints, *keys: Ints | Floats | Bools) -> Ints:
@@ -119,7 +119,7 @@ def _match(means: Floats, covariances: Floats, holders: Bools, alive: Bools) -> 
     partners = np.arange(len(means))
     early, late, gains = _possible_matches(means, covariances, holders, alive)
     turns = holders.argmax(axis=1)[late]
-    for turn in np.unique(turns):
+    for turn in distinct(turns):
         pairs = (turns == turn) & ~(holders[partners[early]] & holders[late]).any(axis=1)
         targets, rows = np.unique(partners[early[pairs]], return_inverse=True)
         sources, columns = np.unique(late[pairs], return_inverse=True)
@@ -156,7 +156,7 @@ def _name(entries: TrackTable, objects: Ints, outdated: Bools, eastings: Floats)
     """Each object's oldest label, among those that are confirmed and current if there are any."""
     preference = (entries.labels, outdated, ~entries.confirmed)
     labels = entries.labels[_first_of_each(objects, *preference)]
-    if len(np.unique(labels)) == len(labels):
+    if len(distinct(labels)) == len(labels):
         return labels
     # Two objects claim one label. The more westerly gets it, since every node can tell which that is.
     chosen: dict[int, int] = {}

@@ -1,6 +1,7 @@
 """Where new objects come from: known sites, or detections that no track explains."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,10 +52,17 @@ class AdaptiveBirth:
 
     def at_rest(self, positions: Floats, spreads: Floats, lag: float) -> tuple[Floats, Floats]:
         """Gaussian states of unknown velocity, `lag` seconds after they were at these positions."""
-        drift = self.velocity_std * np.array(((lag, 0), (0, lag), (1, 0), (0, 1)))
-        covariances = (drift @ drift.T)[None].repeat(len(positions), axis=0)
+        means = np.zeros((len(positions), 4))
+        covariances = _drift(self.velocity_std, lag).repeat(len(positions), axis=0)
+        means[:, :2] = positions
         covariances[:, :2, :2] += spreads
-        return np.concatenate((positions, np.zeros_like(positions)), axis=1), covariances
+        return means, covariances
+
+
+@lru_cache(maxsize=64)
+def _drift(velocity_std: float, lag: float) -> Floats:
+    gain = velocity_std * np.array(((lag, 0), (0, lag), (1, 0), (0, 1)))
+    return (gain @ gain.T)[None]
 
 
 Birth = StaticBirth | AdaptiveBirth

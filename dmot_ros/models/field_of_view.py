@@ -32,11 +32,11 @@ class FieldOfView(NamedTuple):
 
     def depth(self, points: Floats) -> Floats:
         """How far inside the view each point lies, in metres; negative outside."""
-        depth = np.full(len(points), np.inf)
-        distance = np.hypot(points[:, 0], points[:, 1])
-        if self.range:
-            nearest, farthest = self.range
-            depth = np.minimum(farthest - distance, distance - nearest if nearest > 0 else np.inf)
+        distance: Floats = np.hypot(points[:, 0], points[:, 1])
+        nearest, farthest = self.range or (0.0, math.inf)
+        depth = farthest - distance
+        if nearest > 0:
+            depth = np.minimum(depth, distance - nearest)
         if self.bearing and (half_width := (self.bearing[1] - self.bearing[0]) / 2) < np.pi - 1e-3:
             off_axis = np.abs(wrap(np.arctan2(points[:, 1], points[:, 0]) - self.bearing[0] - half_width))
             depth = np.minimum(

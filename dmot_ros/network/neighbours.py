@@ -29,8 +29,9 @@ class Neighbour:
     mismatch: str = ""
     """How its settings differ from ours, if they do."""
     latest: Turn | None = None
-    inbox: dict[Turn, FusionMessage | None] = field(default_factory=dict)
-    """A used message leaves None behind, by which its duplicate is known."""
+    inbox: dict[Turn, FusionMessage] = field(default_factory=dict)
+    accepted: set[Turn] = field(default_factory=set)
+    """The recent turns that it has been heard in, by which a duplicate is known."""
 
 
 class Neighbours:
@@ -47,7 +48,7 @@ class Neighbours:
         """Wait for every neighbour again, and forget what was said after the time that is now."""
         self._began, self._closed, self._last_loss = step, None, None
         for neighbour in self.by_name.values():
-            neighbour.latest, neighbour.inbox = None, {}
+            neighbour.latest, neighbour.inbox, neighbour.accepted = None, {}, set()
 
     def expect_all(self, step: int) -> None:
         """After a gap in which nobody spoke, silence says nothing of who is there."""
@@ -59,15 +60,15 @@ class Neighbours:
             self._ledger.note("message dropped: its sender is not a neighbour", repr(message.sender[:80]))
             return
         offset = (message.sent - now) / SECOND
-        neighbour.clock_offset += (offset - neighbour.clock_offset) / min(
-            1 + neighbour.heard + neighbour.dropped, 10
-        )
+        memory = min(1 + neighbour.heard + neighbour.dropped, 10)
+        neighbour.clock_offset += (offset - neighbour.clock_offset) / memory
         if refusal := self._refusal(neighbour, message, now):
             neighbour.dropped += 1
             self._ledger.note(f"message dropped: {refusal[0]}", f"from {message.sender}: {refusal[1]}")
             return
         turn = (message.step, message.exchange)
         neighbour.inbox[turn] = message
+        neighbour.accepted.add(turn)
         neighbour.latest = max(turn, neighbour.latest or turn)
         neighbour.heard += 1
         neighbour.late += self._closed is not None and turn <= self._closed
@@ -92,15 +93,18 @@ class Neighbours:
     def close(self, turn: Turn) -> list[list[FusionMessage]]:
         """The unused messages up to this turn, oldest first, of each neighbour that has any."""
         self._closed, batches = turn, []
-        present = self.present(turn[0])
+        present, oldest = self.present(turn[0]), turn[0] - self._horizon - 1
         for name, neighbour in self.by_name.items():
             if name in present and turn not in neighbour.inbox:
                 neighbour.missed += 1
                 self._last_loss = turn[0]
-            inbox = sorted(item for item in neighbour.inbox.items() if item[0][0] >= turn[0] - self._horizon)
-            if batch := [message for when, message in inbox if message and when <= turn]:
+            due = [neighbour.inbox.pop(when) for when in sorted(neighbour.inbox) if when <= turn]
+            if batch := [message for message in due if message.step >= oldest]:
                 batches.append(batch)
-            neighbour.inbox = {when: message if when > turn else None for when, message in inbox}
+            if len(batch) < len(due):
+                self._ledger.note("message dropped: its step was skipped", name, len(due) - len(batch))
+            if len(neighbour.accepted) > 3 * self._horizon * self._signature.steps:
+                neighbour.accepted = {when for when in neighbour.accepted if when[0] >= oldest}
         return batches
 
     def _refusal(self, neighbour: Neighbour, message: FusionMessage, now: int) -> tuple[str, str] | None:
@@ -111,7 +115,7 @@ class Neighbours:
         ahead = message.step - now // self._signature.period
         if abs(ahead) > self._horizon:
             return "it is from another time; check the clocks and timing.max_age", f"{ahead:+} steps"
-        if (message.step, message.exchange) in neighbour.inbox:
+        if (message.step, message.exchange) in neighbour.accepted:
             return "it is a duplicate", f"step {message.step}"
         try:
             _ = message.payload

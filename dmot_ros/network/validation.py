@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dmot_ros import limits
+from dmot_ros.arrays import distinct
 from dmot_ros.densities.gaussians import transpose
 from dmot_ros.densities.likelihood import Likelihood
 from dmot_ros.filters import FILTERS
@@ -63,7 +64,7 @@ def check_density(packed: PackedDensity, filter_type: str, modes: int) -> None:
         expect(filter_type == "mdglmb", "it has hypotheses, which its filter has not")
         _check_hypotheses(packed)
     else:
-        expect(len(np.unique(packed.labels)) == count, "two of its tracks have one label")
+        expect(len(distinct(packed.labels)) == count, "two of its tracks have one label")
 
 
 def _check_hypotheses(packed: PackedDensity) -> None:
@@ -85,8 +86,8 @@ def _check_hypotheses(packed: PackedDensity) -> None:
     homes = np.unique(clusters.astype(np.int64)[holders] << 16 | labels)
     expect(len(homes) == len(np.unique(labels)), "two clusters share a label")
     independent = len(packed.labels) - len(np.unique(members))
-    distinct = len(np.unique(packed.labels)) == len(homes) + independent
-    expect(distinct, "a track outside the hypotheses shares its label")
+    apart = len(np.unique(packed.labels)) == len(homes) + independent
+    expect(apart, "a track outside the hypotheses shares its label")
 
 
 def check_likelihood(likelihood: Likelihood, modes: int) -> None:
