@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
         if drops := int(trials.drops.sum()):
             names = f"{setup.case!r}, {setup.variant!r}"
             print(f"{names}: nodes dropped something or started afresh {drops} times", file=sys.stderr)
-    print(f"Trials: {len(study.seeds)}; ± is the 95% interval. The report is {folder / 'report.html'}")
+    print(f"Trials: {len(study.seeds)}, with 95% intervals. The report is {folder / 'report.html'}")
 
 
 def count(text: str) -> int:

@@ -17,12 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
     parser.add_argument("input", metavar="INPUT", type=Path, help="a recording folder or a bag")
     parser.add_argument("--out", type=Path, default=Path("tracks.csv"), help="where to write the tracks")
+    parser.add_argument("--no-score", action="store_true", help="do not read the truth for the summary")
 
 
 def run(arguments: argparse.Namespace) -> None:
     config = config_of(arguments)
     recording, network = open_recording(arguments.input, config), Network(config)
-    summary = Summary(config, readable_truth(recording))
+    summary = Summary(config, None if arguments.no_score else readable_truth(recording))
     steps = groupby(network.run(map(summary.observe, recording.scans())), lambda tracks: tracks.time)
     with TrackWriter(arguments.out) as writer:
         for _, step in with_progress(steps, "steps"):

@@ -29,6 +29,6 @@ def with_progress(items: Iterable[Item], unit: str, total: int | None = None) ->
 
 def _line(done: int, total: int | None, unit: str, seconds: float) -> str:
     if not total or done > total:
-        return f"{done} {unit} in {seconds:.0f} s"
+        return f"{unit}: {done} in {seconds:.0f} s"
     bar = ("#" * (_BAR * done // total)).ljust(_BAR, ".")
     return f"[{bar}] {done}/{total} {unit}, {seconds * (total - done) / done:.0f} s to go"

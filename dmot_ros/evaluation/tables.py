@@ -1,6 +1,7 @@
 """Figures as aligned text."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 
 from dmot_ros.evaluation.metrics import Score
@@ -47,9 +48,15 @@ def node_table(rows: Mapping[str, Mapping[str, float]]) -> list[str]:
     return aligned([["node", *headings], *body])
 
 
+def printable(text: str) -> str:
+    """A name from a file must neither steer the terminal nor be beyond its encoding."""
+    encoding = sys.stdout.encoding or "ascii"
+    return text.encode(encoding, "backslashreplace").decode(encoding) if text.isprintable() else ascii(text)
+
+
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Names to the left, in the first column, and figures to the right. No name can steer the terminal."""
-    rows = [[cell if cell.isprintable() else repr(cell) for cell in row] for row in rows]
+    """Names to the left, in the first column, and figures to the right."""
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows

@@ -81,6 +81,9 @@ def test_tracks_summary_agrees_with_evaluate_and_does_without_a_truth(tmp_path, 
         assert row["steps"] == "20"
         assert float(row["bytes/step"]) > 100
         assert all(row[key] == scores[name][key] for key in ("OSPA", "MOTA", "IDF1", "RMSE"))
+    assert (
+        "OSPA" not in table("track", "demo", tmp_path, "--out", tmp_path / "tracks.csv", "--no-score")["west"]
+    )
     (tmp_path / "truth.csv").write_text("not a table")
     without = table("track", "demo", tmp_path, "--out", tmp_path / "tracks.csv")
     assert list(without["west"]) == ["node", "steps", "tracks", "ms/step", "bytes/step"]

@@ -1,5 +1,6 @@
 """Simulated scans against the models that the config states. Bounds are four standard errors."""
 
+import gc
 import itertools
 import tracemalloc
 
@@ -96,9 +97,10 @@ def test_a_long_simulation_streams():
     sizes = []
     for _ in range(2):
         assert sum(1 for _ in itertools.islice(steps, 150)) == 150
+        gc.collect()  # also empties the free lists, which fill slowly
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[1] - sizes[0] < 20_000
+    assert sizes[1] - sizes[0] < 50_000  # keeping the steps would take over 200 kB
 
 
 def test_the_written_folder_reads_back_as_the_simulation(tmp_path):

@@ -47,8 +47,8 @@ properties:
     type: boolean
     default: false
     description: >-
-      One object, without search or link faults: compute all nodes at once, which gives the same errors many
-      times faster, but no time per step.
+      One object, unscented, without search, clutter, limited views or link faults: compute all nodes at once,
+      which gives the same errors many times faster, but no time per step.
   settle:
     type: number
     exclusiveMinimum: 0

@@ -46,7 +46,7 @@ def calibrate(config: Config, scans: Sequence[Scan], truth: Truth | None = None)
         found = sightings(config, from_tracks(history, believed, acceleration_std))
         fits = registered({name: fit(own) for name, own in found.items()}, found, configured)
         improved = {name: one.model for name, one in fits.items() if one.enough}
-        moving = {name for name, model in improved.items() if not _alike(models[name], model)}
+        moving = {name for name in improved if not _stands_still(models[name], fits[name])}
         if not moving:
             break
         models |= {name: _damped(models[name], model) for name, model in improved.items()}
@@ -84,9 +84,9 @@ def _damped(old: Sensor, new: Sensor) -> Sensor:
     return replace(new, noise_std=tuple(noise_std.tolist()))
 
 
-def _alike(one: Sensor, other: Sensor) -> bool:
-    shifts = np.subtract((one.noise_std, one.bias), (other.noise_std, other.bias)) / one.noise_std
-    return (
-        bool(np.abs(shifts).max() < 0.07)
-        and abs(one.detection_probability - other.detection_probability) < 0.02
-    )
+def _stands_still(before: Sensor, new: Fit) -> bool:
+    """Whether the change is small, or no more than a few detections changing hands would make."""
+    after, tolerance = new.model, max(0.07, 3 / new.matched**0.5)
+    shifts = np.subtract((before.noise_std, before.bias), (after.noise_std, after.bias)) / before.noise_std
+    chances = abs(before.detection_probability - after.detection_probability)
+    return bool(np.abs(shifts).max() < tolerance) and chances < tolerance / 3
