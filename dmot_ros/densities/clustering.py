@@ -1,6 +1,7 @@
 """Which labels of a GLMB density must be kept together, and which are as good as independent."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,15 +45,15 @@ def split(density: Density, tolerance: float, by_label: bool) -> Density:
         return density
     labels = glmb.label_numbers(density)
     count = int(labels.max()) + 1
+    hypotheses = sets.take(hypotheses, hypotheses.clusters.argsort(kind="stable"))
     events = (labels if by_label else np.arange(density.size))[hypotheses.members]
     holders, weights = sets.holders(hypotheses), np.exp(hypotheses.log_weights)
-    homes = hypotheses.clusters[holders]
     links = [(no_ints(), no_ints())]
-    for cluster in range(int(hypotheses.clusters.max()) + 1):
-        rows, held = (hypotheses.clusters == cluster).nonzero()[0], (homes == cluster).nonzero()[0]
+    for start, stop in pairwise(np.append(0, np.bincount(hypotheses.clusters).cumsum())):
+        rows, held = slice(start, stop), slice(*holders.searchsorted((start, stop)))
         names, columns = sets.numbered(events[held])
-        present = np.zeros((len(rows), len(names)))
-        present[rows.searchsorted(holders[held]), columns] = 1
+        present = np.zeros((stop - start, len(names)))
+        present[holders[held] - start, columns] = 1
         present -= weights[rows] @ present
         one, other = np.nonzero(np.abs(present.T * weights[rows] @ present) >= tolerance)
         links.append((names[one], names[other]))

@@ -44,8 +44,7 @@ def weighed_by(density: Density, hypotheses: Hypotheses, bound: Bools) -> Densit
     if (held == bound).all():
         return with_hypotheses(density, hypotheses)
     labels = numbered(density.tracks.labels)[1]
-    heirs = np.empty(labels.max() + 1, np.int64)
-    heirs[labels] = np.arange(density.size)
+    heirs = sets.one_of_each(labels)
     heirs[labels[held]] = held.nonzero()[0]
     _, targets = numbered(np.where(held, np.arange(density.size), heirs[labels]))
     return with_hypotheses(pooled(density, targets), hypotheses._replace(members=targets[hypotheses.members]))
@@ -76,9 +75,7 @@ def pooled(density: Density, targets: Ints) -> Density:
     totals = group_sum(targets, masses, count)
     mixture = density.mixture
     log_weights = mixture.log_weights + np.log(masses / totals[targets])[mixture.owners]
-    examples = np.empty(count, np.int64)
-    examples[targets] = np.arange(density.size)
-    tracks = density.tracks.take(examples)._replace(existence=np.minimum(totals, 1))
+    tracks = density.tracks.take(sets.one_of_each(targets))._replace(existence=np.minimum(totals, 1))
     return Density(mixture.weighted(log_weights).owned_by(targets[mixture.owners]), tracks)
 
 
@@ -96,18 +93,20 @@ def separated(density: Density, parts: Ints) -> Density:
     return with_hypotheses(pooled(density, targets), hypotheses._replace(members=targets[hypotheses.members]))
 
 
-def clusters_of_labels(density: Density) -> Ints:
-    """For each label, its cluster, with each independent track as one of its own."""
-    labels, homes = label_numbers(density), sets.homes(sets.of(density), density.size)
-    clusters = np.empty(labels.max(initial=-1) + 1, np.int64)
-    clusters[labels] = np.where(homes < 0, homes.max(initial=0) + 1 + labels, homes)
-    return clusters
+def factors_of_tracks(density: Density) -> Ints:
+    """For each track, its cluster. The independent tracks are numbered on from those, one by one."""
+    homes = sets.homes(sets.of(density), density.size)
+    return np.where(homes < 0, homes.max(initial=-1) + (homes < 0).cumsum(), homes)
+
+
+def factors_of_labels(density: Density) -> Ints:
+    return factors_of_tracks(density)[sets.one_of_each(label_numbers(density))]
 
 
 def restricted(density: Density, wanted: Bools) -> Density:
     """The marginal density of the wanted tracks. The tracks of one label are wanted together."""
     if density.hypotheses is not None and not wanted[density.hypotheses.members].all():
-        labels, parts = label_numbers(density), clusters_of_labels(density)
+        labels, parts = label_numbers(density), factors_of_labels(density)
         unwanted = np.zeros(len(parts), bool)
         unwanted[labels] = ~wanted
         density = separated(density, np.where(unwanted, parts.max() + 1 + np.arange(len(parts)), parts))
@@ -139,9 +138,7 @@ def marginalized(density: Density, tolerance: float = 0.0) -> Density:
     moments = match_moments(
         targets, masses / totals[targets], means[sources], covariances[sources], len(totals)
     )
-    names = np.empty(len(totals), np.int64)
-    names[places] = labels
-    _, members = numbered(_leaders(names, totals, *moments, tolerance))
+    _, members = numbered(_leaders(labels[sets.one_of_each(places)], totals, *moments, tolerance))
     targets, sources, masses = _summed(members[targets], sources, masses, count)
 
     copies, components = join(sources, density.mixture.owners)

@@ -37,6 +37,13 @@ def numbered(keys: Ints) -> tuple[Ints, Ints]:
     return distinct, distinct.searchsorted(keys)
 
 
+def one_of_each(numbers: Ints) -> Ints:
+    """For each of 0, 1, 2, ... a place where it stands. None is missing."""
+    places = np.empty(numbers.max(initial=-1) + 1, np.int64)
+    places[numbers] = np.arange(len(numbers))
+    return places
+
+
 def holders(hypotheses: Hypotheses) -> Ints:
     """The hypothesis that each of the members is in."""
     return np.arange(len(hypotheses.sizes)).repeat(hypotheses.sizes)
@@ -151,8 +158,7 @@ def projected(hypotheses: Hypotheses, parts: Ints) -> Hypotheses:
     """The marginals of parts of clusters, each as a cluster. `parts` has an entry for each track, or -1."""
     tracks = (parts >= 0).nonzero()[0]
     distinct, numbers = numbered(parts[tracks])
-    sources = np.empty(len(distinct), np.int64)
-    sources[numbers] = homes(hypotheses, len(parts))[tracks]
+    sources = homes(hypotheses, len(parts))[tracks[one_of_each(numbers)]]
     clusters, originals = join(sources, hypotheses.clusters)
     copies = take(hypotheses, originals)._replace(clusters=clusters)
     copies = thinned(copies, parts[copies.members] == distinct[clusters].repeat(copies.sizes))

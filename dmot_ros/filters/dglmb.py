@@ -11,7 +11,7 @@ from dmot_ros.densities.clustering import split, with_labels_settling
 from dmot_ros.densities.density import Density
 from dmot_ros.filters import glmb_update
 from dmot_ros.filters.glmb_estimate import assurance, best_hypothesis
-from dmot_ros.filters.life_cycle import ended, reportable
+from dmot_ros.filters.life_cycle import reportable
 from dmot_ros.filters.lmb import LabeledMultiBernoulli
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.update import Observation
@@ -55,15 +55,16 @@ class DeltaGlmb:
 
     def reduce(self, density: Density) -> Density:
         density = with_labels_settling(self.listed(density), self.settings.min_dependence)
-        settings, labels, marginal = self.settings, glmb.label_numbers(density), glmb.as_lmb(density)
-        tracks = marginal.tracks
-        alive = tracks.existence >= settings.min_existence
-        # As in the LMB, a confirmed track that has died stays for one more step.
-        wanted = (alive | tracks.confirmed) & tracks.likeliest(settings.max_tracks)
-        wanted &= ~ended(tracks, *marginal.moments(), settings)
-        confirmed = alive & (tracks.confirmed | (assurance(density) >= settings.confirm_existence))
-        density = replace(density, tracks=density.tracks._replace(confirmed=confirmed[labels]))
-        return self.lmb.simplified(glmb.restricted(density, wanted[labels]))
+        if density.hypotheses is None:
+            return self.lmb.reduce(density)
+        # The LMB's rules say which labels go on. One that stands for a sure object is confirmed first.
+        marginal = glmb.as_lmb(density).collapsed()
+        confirmed = marginal.tracks.confirmed | (assurance(density) >= self.settings.confirm_existence)
+        left = self.lmb.reduce(replace(marginal, tracks=marginal.tracks._replace(confirmed=confirmed))).tracks
+        labels = density.tracks.labels
+        tracks = density.tracks._replace(confirmed=np.isin(labels, left.labels[left.confirmed]))
+        density = glmb.restricted(replace(density, tracks=tracks), np.isin(labels, left.labels))
+        return self.lmb.simplified(density)
 
     def estimate(self, density: Density) -> Density:
         marginal = glmb.as_lmb(density).collapsed()

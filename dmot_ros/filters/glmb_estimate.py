@@ -17,7 +17,7 @@ def assurance(density: Density) -> Floats:
     hypotheses = density.hypotheses
     if hypotheses is None:
         return density.tracks.existence
-    clusters = glmb.clusters_of_labels(density)
+    clusters = glmb.factors_of_labels(density)
     existence = group_sum(glmb.label_numbers(density), density.tracks.existence, len(clusters))
     shape = (hypotheses.clusters.max() + 1, np.bincount(clusters).max() + 1)
     cardinalities = np.zeros(shape)

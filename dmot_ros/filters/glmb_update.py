@@ -95,10 +95,8 @@ def _succession(
     masses = np.where(listed, sets.masses(hypotheses, len(fated)), masses)
     masses[hypotheses.members] += TINY
     kept, successors = masses > 0, np.zeros_like(fated)
-    distinct, successors[kept] = sets.numbered(np.where(listed, count + np.arange(len(fated)), names)[kept])
-    ancestors = np.empty_like(distinct)
-    ancestors[successors[kept]] = fated[kept]
-    return masses, successors, ancestors
+    _, successors[kept] = sets.numbered(np.where(listed, count + np.arange(len(fated)), names)[kept])
+    return masses, successors, fated[kept][sets.one_of_each(successors[kept])]
 
 
 def _components(prior: Mixture, update: Update, weights: Floats, owners: Ints, threshold: float) -> Mixture:
@@ -117,15 +115,14 @@ def _group(density: Density, labels: Ints, hits: _Hits, settings: FilterSettings
     The strongest contenders are joined first, for as long as the hypothesis cap has room for every set of a
     group's labels, and for every combination of its clusters' hypotheses.
     """
-    prior = sets.of(density)
-    homes = sets.homes(prior, density.size)
-    independent = (homes < 0).nonzero()[0]
-    homes[independent] = prior.clusters.max(initial=-1) + 1 + np.arange(len(independent))
+    prior, homes = sets.of(density), glmb.factors_of_tracks(density)
     one, other = _contenders(homes, labels, hits, settings.min_dependence)
     if not len(one):
         return prior
-    factors = sets.concatenate([prior, sets.singletons(independent)])
-    label_counts = np.bincount(homes[np.unique(labels, return_index=True)[1]])
+    factors = sets.concatenate(
+        [prior, sets.singletons((homes > prior.clusters.max(initial=-1)).nonzero()[0])]
+    )
+    label_counts = np.bincount(homes[sets.one_of_each(labels)])
     sizes = np.maximum(np.bincount(factors.clusters), 2 ** np.minimum(label_counts, 30))
     groups = linked(one, other, sizes.tolist(), settings.max_hypotheses)
     return sets.product(factors, np.where(np.bincount(groups, label_counts)[groups] > 1, groups, -1))

@@ -45,7 +45,7 @@ def _tilted(density: Density, labels: Ints, targets: Floats) -> Density:
 
     The labels of a cluster take turns. Two that exclude each other would overshoot if both moved at once.
     """
-    hypotheses, clusters = sets.of(density), glmb.clusters_of_labels(density)
+    hypotheses, clusters = sets.of(density), glmb.factors_of_labels(density)
     holders, given = sets.holders(hypotheses), glmb.conditional_existence(density)
     order = clusters.argsort(kind="stable")
     turns = rank_in_group(clusters[order])[order.argsort()]

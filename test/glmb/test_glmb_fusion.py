@@ -1,15 +1,19 @@
 """Averages of Mδ-GLMB densities against set integrals on a grid."""
 
+from dataclasses import replace
 from functools import reduce
 from itertools import combinations
 
 import enumerated
 import numpy as np
 import pytest
-from enumerated import EXACT, assert_agree, cluster, filter_of, spelled_out, tracks
+from enumerated import EXACT, assert_agree, cluster, filter_of, observation, spelled_out, tracks
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.stats import norm
 
 from dmot_ros.densities import glmb
+from dmot_ros.densities.density import Hypotheses
 from dmot_ros.fusion.consensus import Opinions
 from dmot_ros.network.packing import pack, unpack
 from dmot_ros.network.validation import check_density
@@ -51,8 +55,8 @@ def _on_grid(density, labels):
 
 def _stale(density, labels):
     """The density of a node that has not seen these labels lately."""
-    table = density.tracks._replace(unseen=3 * np.isin(density.tracks.labels, labels))
-    return type(density)(density.mixture, table, hypotheses=density.hypotheses)
+    unseen = 3 * np.isin(density.tracks.labels, labels)
+    return replace(density, tracks=density.tracks._replace(unseen=unseen))
 
 
 @pytest.mark.parametrize(
@@ -141,3 +145,46 @@ def test_priors_that_differ_meet_halfway_and_stay_exclusive():
     other = cluster([(0.1, {1: (0.2, 1)}), (0.9, {2: (0.2, 1)})])
     fused = spelled_out(_fused_priors(filter_of("mdglmb"), one, other))
     assert_agree(fused, spelled_out(cluster([(0.5, {1: (0.1, 1)}), (0.5, {2: (0.1, 1)})])), 0.01)
+
+
+def _odd_density(random):
+    """Fit for the wire, but with weights that do not add up, repeated label sets and empty clusters."""
+    labels, rows, listed = random.permutation(6)[: random.integers(7)], [], []
+
+    def added(label):
+        rows.append(
+            (label, random.choice((0, 1e-9, 0.3, 1)), random.choice((0, 0.5, 500)), random.uniform(0.01, 2))
+        )
+        return len(rows) - 1
+
+    *clusters, independent = np.split(labels, np.sort(random.integers(7, size=random.integers(3))))
+    for name, part in enumerate(clusters):
+        for _ in range(random.integers(1, 5)):
+            members = [added(label) for label in part if random.random() < 0.6]
+            listed.append((random.choice((0, -1, -30, -1e4, 5)), name, members))
+    for label in independent:
+        added(label)
+    density = _stale(tracks(rows), random.integers(6, size=2))
+    if not listed:
+        return density
+    log_weights, names, held = zip(*listed, strict=True)
+    members = np.array([track for members in held for track in members], np.int64)
+    sizes = np.array([len(members) for members in held])
+    return replace(density, hypotheses=Hypotheses(np.array(log_weights), np.array(names), sizes, members))
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 2**32), st.sampled_from(["geometric_average", "arithmetic_average", "fuse_priors"]))
+def test_whatever_passes_validation_leaves_a_sound_density(seed, rule):
+    random, tracker = np.random.default_rng(seed), filter_of("mdglmb", max_hypotheses=16)
+    packed = [pack(_odd_density(random)) for _ in range(2)]
+    for density in packed:
+        check_density(density, "mdglmb", 1)
+    own, heard = _random(seed, (1, 2), (3,)), [unpack(density) for density in packed]
+    if rule == "fuse_priors":
+        fused = tracker.fuse_priors(own, Opinions.of([tracker.summarize(own)[0], *heard], WEIGHTS))
+    else:
+        fused = getattr(tracker, rule)(Opinions.of([own, *heard], WEIGHTS))
+    later = tracker.correct(tracker.predict(tracker.reduce(fused)), observation([(0, 0), (1, 0)]))[0]
+    for density in (fused, later):
+        check_density(pack(tracker.compact(density)), "mdglmb", 1)

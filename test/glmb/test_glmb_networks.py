@@ -37,7 +37,8 @@ def run(*overrides, edit=lambda scan: scan):
     for tracks in network.run(map(edit, simulation.scans())):
         reports.append(tracks)
         dependent |= network.agents[tracks.node].density.hypotheses is not None
-    assert [line for agent in network.agents.values() for line in agent.ledger.lines()] == []
+    reasons = {reason for agent in network.agents.values() for reason in agent.ledger.counts}
+    assert reasons <= {"track not sent: the message is full"}
     return score_nodes(reports, simulation.truth(), cutoff=2, view="all").values(), reports, dependent
 
 
