@@ -1,17 +1,29 @@
-"""A ROS domain of one's own, on this machine only, for runs that must neither hear nor disturb others."""
+"""Discovery on this machine only: a ROS domain of one's own, and how many processes fit into it."""
 
 import os
 import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from dmot_ros.errors import logger
+
+_LOCALHOST_PEERS = 32
 _DOMAINS = range(100, 20, -1)
 """People choose low numbers, and the ports of higher ones are those that Linux hands out at random."""
 
 
+def check_process_count(count: int) -> None:
+    """On localhost, Fast DDS looks for others at the ports of the first 32 processes only."""
+    if count > _LOCALHOST_PEERS and os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST":
+        logger.warning(
+            f"this starts {count} processes, and on localhost those after the first {_LOCALHOST_PEERS} do "
+            "not find each other. Put several nodes in each, with `dmot run --processes N`."
+        )
+
+
 @contextmanager
 def private_domain() -> Iterator[None]:
-    """Set the environment for the nodes and processes that start within the block."""
+    """Nodes and processes that start within the block neither hear nor disturb others."""
     before = dict(os.environ)
     with _claim_domain() as domain:
         for elsewhere in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):

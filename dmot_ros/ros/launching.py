@@ -17,6 +17,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from dmot_ros.config import load_config
 from dmot_ros.errors import InputError, MissingExtraError
 from dmot_ros.ros import topics
+from dmot_ros.ros.discovery import check_process_count
 from dmot_ros.ros.plan import PLAYER, NodeSpec, Plan
 from dmot_ros.ros.rviz import fitted_rviz_config
 
@@ -89,6 +90,7 @@ def nodes(plan: Plan, given: Given) -> list[Any]:
             spec.parameters["out"] = given["out"]
         ending = [Shutdown(reason="the player has ended")] if spec.executable == PLAYER else None
         actions.append(_node(spec, package="dmot_ros", on_exit=ending))
+    check_process_count(len(actions))
     return [*actions, _rviz(plan)] if is_set(given, "rviz") else actions
 
 

@@ -16,6 +16,7 @@ from dmot_ros.errors import logger
 from dmot_ros.evaluation.summary import Summary
 from dmot_ros.recordings.tracks_file import TrackWriter
 from dmot_ros.ros import topics
+from dmot_ros.ros.discovery import check_process_count
 from dmot_ros.ros.host import options_of
 from dmot_ros.ros.outputs import check_output_types
 from dmot_ros.ros.plan import PLAYER, PUBLISHER, TRACKER, Plan
@@ -73,6 +74,7 @@ class LiveRun(ExitStack):
         with self.processes:
             self.processes.start([spec for spec in self._specs if spec.executable == TRACKER], processes)
             self.processes.start([spec for spec in self._specs if spec.executable == PUBLISHER])
+            check_process_count(1 + len(self.processes.running))
             if self._player:
                 self._runtime.follow(self._watched(self._player.play(self._summary.observe)))
             else:

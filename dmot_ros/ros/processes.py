@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -26,9 +27,7 @@ class Processes(ExitStack):
         count = min(processes, len(specs))
         for index in range(count):
             group = specs[index * len(specs) // count : (index + 1) * len(specs) // count]
-            # In a session of its own, a child misses the terminal's Ctrl-C and is stopped in good order.
-            command = [sys.executable, "-m", "dmot_ros.ros.host"]
-            process = subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True)
+            process = _host()
             self.running[process] = group
             assert process.stdin
             with suppress(BrokenPipeError):  # `ended` will tell
@@ -53,6 +52,17 @@ class Processes(ExitStack):
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
+
+
+def _host() -> subprocess.Popen[bytes]:
+    """It imports what this process does, and not whatever lies in the working folder."""
+    return subprocess.Popen(
+        [sys.executable, "-m", "dmot_ros.ros.host"],
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"},
+        stdin=subprocess.PIPE,
+        bufsize=0,
+        start_new_session=True,  # so it misses the terminal's Ctrl-C, and is stopped in good order
+    )
 
 
 def _hang_up(process: subprocess.Popen[bytes]) -> None:

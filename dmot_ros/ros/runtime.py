@@ -1,5 +1,6 @@
 """The life of a process with nodes in it: start, spin, and a clean stop."""
 
+import gc
 import logging
 import signal
 import sys
@@ -47,6 +48,7 @@ class Runtime(ExitStack):
         self.stopping = True
 
     def spin(self) -> None:
+        gc.freeze()  # or a full collection, in the middle of a step, would walk over all that was imported
         while not self.stopping:
             self._executor.spin_once(POLL)
 

@@ -40,7 +40,7 @@ class Picture:
         self._stream, self._origin = stream, np.round(config.region.centre / _GRID) * _GRID
         self._shown: set[str] = set()
         (x, y), height = (config.region.centre - self._origin).tolist(), float(config.region.extent.max())
-        above = blueprint.EyeControls3D(position=(x, y - height / 10, height), look_target=(x, y, 0))
+        above = blueprint.EyeControls3D(position=(x, y - height / 20, 0.8 * height), look_target=(x, y, 0))
         view = blueprint.Spatial3DView(
             name=config.frame, background=(32, 32, 36), line_grid=False, eye_controls=above
         )
@@ -66,7 +66,8 @@ class Picture:
         colours = np.array([(m.color.r, m.color.g, m.color.b, m.color.a) for m in markers])
         if first.type == Marker.TEXT_VIEW_FACING:
             texts = [marker.text for marker in markers]
-            return rerun.Points3D(np.vstack(places), colors=colours, radii=0, labels=texts, show_labels=True)
+            tops = np.vstack(places) + np.array((0, first.scale.z, 0))  # Rerun hangs a label below its point
+            return rerun.Points3D(tops, colors=colours, radii=0, labels=texts, show_labels=True)
         style = {"colors": colours, "radii": first.scale.x / 2}
         if first.type == Marker.LINE_STRIP:
             return rerun.LineStrips3D(places, **style)

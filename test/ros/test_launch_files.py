@@ -11,6 +11,7 @@ from dmot_ros.cli import main
 from dmot_ros.config import config_from_dict
 from dmot_ros.recordings import open_recording
 from dmot_ros.resources import share_folder
+from dmot_ros.ros.discovery import check_process_count
 from dmot_ros.ros.plan import Plan
 
 CONFIG = config_from_dict(yaml.safe_load(YARD), source="yard.yaml")
@@ -28,6 +29,13 @@ def test_a_node_that_is_played_to_alone_follows_the_player_and_waits_for_nobody(
     wanted = {"source": "lockstep", "absent": ["a", "relay"], "use_sim_time": True}
     assert wanted.items() <= tracker.parameters.items()
     assert {"play": "bag", "nodes": ["b"], "use_sim_time": False}.items() <= player.parameters.items()
+
+
+def test_more_processes_than_find_each_other_on_localhost_are_warned_of(domain, caplog):
+    check_process_count(32)
+    assert not caplog.text
+    check_process_count(33)
+    assert "--processes" in caplog.text
 
 
 @pytest.fixture
