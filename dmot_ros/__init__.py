@@ -1,6 +1,58 @@
-"""Distributed multi-object tracking over sensor networks."""
+"""Distributed multi-object tracking over sensor networks.
 
+The names in `__all__` are the public API (docs/python.md). Everything else may change between releases.
+"""
+
+import importlib
 from pkgutil import extend_path
+from typing import TYPE_CHECKING, Any
 
 # The messages, `dmot_ros.msg`, are generated into the install prefix. This lets a checkout find them there.
 __path__ = extend_path(__path__, __name__)
+
+if TYPE_CHECKING:
+    from dmot_ros.config import Config, config_from_dict, load_config
+    from dmot_ros.errors import InputError
+    from dmot_ros.evaluation.scoring import score_nodes
+    from dmot_ros.models.geometry import Pose
+    from dmot_ros.models.scan import Scan
+    from dmot_ros.models.tracks import Tracks
+    from dmot_ros.network import Agent, FusionMessage, Network
+    from dmot_ros.recordings import open_recording
+    from dmot_ros.simulation import simulate
+
+__all__ = [
+    "Agent",
+    "Config",
+    "FusionMessage",
+    "InputError",
+    "Network",
+    "Pose",
+    "Scan",
+    "Tracks",
+    "config_from_dict",
+    "load_config",
+    "open_recording",
+    "score_nodes",
+    "simulate",
+]
+
+_HOMES = {
+    "config": ("Config", "config_from_dict", "load_config"),
+    "errors": ("InputError",),
+    "evaluation.scoring": ("score_nodes",),
+    "models.geometry": ("Pose",),
+    "models.scan": ("Scan",),
+    "models.tracks": ("Tracks",),
+    "network": ("Agent", "FusionMessage", "Network"),
+    "recordings": ("open_recording",),
+    "simulation": ("simulate",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use: a program that wants only `dmot_ros.msg` should not load SciPy."""
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

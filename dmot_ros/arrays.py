@@ -1,12 +1,13 @@
 """Array types, and the grouped reductions that stand in for loops over tracks."""
 
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.signedinteger[Any]]
+# Quoted, because NumPy 1.21 cannot subscript its scalar types.
+Floats: TypeAlias = NDArray["np.floating[Any]"]
+Ints: TypeAlias = NDArray["np.signedinteger[Any]"]
 Bools = NDArray[np.bool_]
 
 TINY = 1e-300
@@ -87,8 +88,8 @@ def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, In
     """All pairs (i, j) whose point j lies in the box of half-widths reach[i] around centre i."""
     if len(centres) * len(points) <= 4096:
         # Axis by axis, since reducing over a short last axis is slow.
-        inside = np.abs(points.T[:, None] - centres.T[..., None]) <= reach.T[..., None]
-        rows, columns = np.nonzero(inside.all(axis=0))
+        within = np.abs(points.T[:, None] - centres.T[..., None]) <= reach.T[..., None]
+        rows, columns = np.nonzero(within.all(axis=0))
         return rows, columns
     # Sweep along the first axis, so that the work follows the number of near pairs, not of all pairs.
     order = points[:, 0].argsort(kind="stable")

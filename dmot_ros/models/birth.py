@@ -61,7 +61,7 @@ class AdaptiveBirth:
 
 @lru_cache(maxsize=64)
 def _drift(velocity_std: float, lag: float) -> Floats:
-    gain = velocity_std * np.array(((lag, 0), (0, lag), (1, 0), (0, 1)))
+    gain: Floats = velocity_std * np.array(((lag, 0), (0, lag), (1, 0), (0, 1)))
     return (gain @ gain.T)[None]
 
 

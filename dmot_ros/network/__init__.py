@@ -1,7 +1,7 @@
 """The agent that each node runs, its messages, and a whole network in one process."""
 
 from dmot_ros.network.agent import Agent
-from dmot_ros.network.in_process import Network, run_network
+from dmot_ros.network.in_process import Network
 from dmot_ros.network.messages import FusionMessage
 
-__all__ = ["Agent", "FusionMessage", "Network", "run_network"]
+__all__ = ["Agent", "FusionMessage", "Network"]

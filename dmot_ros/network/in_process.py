@@ -105,8 +105,3 @@ class Network:
                 self.lost[listener] += not delays
                 for delay in delays:
                     self._schedule(now + delay, listener, output)
-
-
-def run_network(config: Config, scans: Iterable[Scan]) -> Iterator[Tracks]:
-    """Every node's tracks at every step, for scans in the order of their stamps."""
-    return Network(config).run(scans)

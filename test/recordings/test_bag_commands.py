@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from dmot_ros.cli import main
 from dmot_ros.config import load_config
-from dmot_ros.network import run_network
+from dmot_ros.network import Network
 from dmot_ros.recordings import open_recording
 
 
@@ -79,7 +79,7 @@ def test_real_robots_give_the_same_tracks_from_a_bag_with_tf(shared, tmp_path):
 def test_pose_arrays_without_frame_or_stamp_get_tracked(shared):
     config = r.network(people=r.sensor(topic="/moved_positions", type=r.POSE_ARRAY, frame="map"))
     scans = list(open_recording(shared / "bags/csce452_mcap_10-05", config).scans())
-    steps = [tracks for tracks in run_network(config, scans) if len(tracks.ids)]
+    steps = [tracks for tracks in Network(config).run(scans) if len(tracks.ids)]
     seen = np.concatenate([scan.detections for scan in scans])
     assert len(scans) == 256
     assert len(steps) > 50

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from dmot_ros import limits
 from dmot_ros.errors import InputError
-from dmot_ros.network import run_network
+from dmot_ros.network import Network
 from dmot_ros.recordings import open_recording
 
 CLOUD, LASER, RANGE = (f"sensor_msgs/msg/{name}" for name in ("PointCloud2", "LaserScan", "Range"))
@@ -54,7 +54,7 @@ def test_a_walk_in_each_type_of_message_gives_one_track(kind, tmp_path):
     entries = [(1.0, "/info", r.camera_info())]
     entries += [(t, "/in", make(t, 1 + t, 0.0)) for t in np.arange(10, 31) / 10]
     recording = open_recording(r.write_bag(tmp_path / "bag", entries, humble=True), config)
-    *_, last = run_network(config, recording.scans())
+    *_, last = Network(config).run(recording.scans())
     assert_allclose(last.means, [[1, 6, 0, 1]], atol=0.1)
     assert not recording.ledger.counts
 
