@@ -36,6 +36,8 @@ class TrackPublisher(ConfiguredNode):
         self._reports: dict[str, Tracks] = {}
         """The last of each node that is alive."""
         self._newest: int | None = None
+        self._heard = 0
+        """When, on our own clock, tracks last came."""
         self._is_published = True
         self._poses: dict[str, Pose] = {}
         self._truth: Truth | None = None
@@ -56,8 +58,13 @@ class TrackPublisher(ConfiguredNode):
         if tracks.time < 0 or not _sound(*tracks[3:], np.array(list(poses.values()))):
             self._ledger.note("tracks dropped: their stamp is negative, or a number is not finite", node)
             return
+        now = self.get_clock().now().nanoseconds
+        if now and tracks.time > now + self.config.timing.max_age:  # every other node would seem dead
+            self._ledger.note("tracks dropped: their stamp is in the future; check the clocks", node)
+            return
+        self._heard = now
         self._poses.update((name, pose) for name, pose in poses.items() if name in self.config.sensors)
-        if node in self._reports and tracks.time < self._reports[node].time:  # the clock went back
+        if self._went_back(node, tracks.time, now):
             self._reports, self._newest = {}, None
         if self._newest is None or tracks.time > self._newest:
             self._publish()
@@ -67,6 +74,11 @@ class TrackPublisher(ConfiguredNode):
         self._reports = {name: report for name, report in self._reports.items() if report.time > oldest}
         if all(report.time == self._newest for report in self._reports.values()):
             self._publish()
+
+    def _went_back(self, node: str, time: int, now: int) -> bool:
+        """Whether the clock has been reset, as the node or our own clock shows."""
+        is_own_reset = self._newest is not None and 0 < now < self._newest - self.config.timing.max_age
+        return is_own_reset or (node in self._reports and time < self._reports[node].time)
 
     def _hear_truth(self, message: Any) -> None:
         try:
@@ -85,8 +97,8 @@ class TrackPublisher(ConfiguredNode):
 
     def _clear_if_silent(self) -> None:
         """When every node has gone, so have the tracks."""
-        now, timing = self.get_clock().now().nanoseconds, self.config.timing
-        if self._newest is not None and now - self._newest > timing.scan_wait + 2 * timing.max_age:
+        now = self.get_clock().now().nanoseconds
+        if self._newest is not None and abs(now - self._heard) > 2 * self.config.timing.max_age:
             self._show(Tracks(now, "", no_ints(), no_floats(), np.zeros((0, 4)), np.zeros((0, 4, 4))))
             self._reports, self._newest = {}, None
 

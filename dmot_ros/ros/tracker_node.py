@@ -93,7 +93,8 @@ class TrackerNode(ConfiguredNode):
         finished = perf_counter()
         seconds = self._busy + finished - self._busy_since
         self._busy, self._busy_since = 0.0, finished
-        self._outputs.publish(tracks, seconds)
+        if tracks.time >= 0:  # with a long `scan_wait`, simulated time begins with steps before zero
+            self._outputs.publish(tracks, seconds)
         self._diagnostics.note_step(tracks, seconds)
 
     def _now(self) -> int | None:

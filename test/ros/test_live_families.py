@@ -14,6 +14,7 @@ from dmot_ros.ros.plan import SCENARIO, Plan
 from dmot_ros.ros.track_messages import tracks_of
 from dmot_ros.simulation import simulate
 
+ODDLY_NAMED = YARD.replace("relay", "1. Küche/~b").replace("radar", "radar-2")
 ONE = ["scenario.objects=[{state: [8, 8, 1, 0]}]"]
 CLOSE = ["scenario.objects=[{state: [8, 8, 1, 0]}, {state: [8, 9, 1, -0.5], end: 2}]"]
 RUNS = [
@@ -39,7 +40,7 @@ RUNS = [
 )
 def test_live_equals_offline_to_the_bit_and_to_the_byte(rig, family, rule, more, field):
     overrides = [f"filter.type={family}", f"fusion.rule={rule}", *more]
-    config = rig.config(YARD, *overrides)
+    config = rig.config(ODDLY_NAMED, *overrides)
     network = Network(config)
     expected = list(network.run(simulate(config, 0).scans()))
     wire = {name: rig.hear(topics.fusion_topic(name), msg.FusionMessage, raw=True) for name in config.nodes}

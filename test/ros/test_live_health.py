@@ -66,6 +66,14 @@ def test_no_clock_and_a_paused_clock_hang_nothing(rig, pair):
     assert [list(tracks.values()) for tracks in before] == [[(5, 5)]] * 2
 
 
+def test_simulated_time_may_begin_within_the_wait_for_scans(rig, pair):
+    node = pair.start("a", **{"fusion.rule": "none", "timing.scan_wait": 2.5})
+    for time in (0.1, 0.5, 1.5, 2.5):
+        rig.tick(time)
+    rig.until(lambda: pair.tracks[0])
+    assert (node.agent.steps_done, pair.tracks[0][0].header.stamp.sec) == (3, 0)
+
+
 def test_the_figures_of_a_sound_network(rig, pair):
     node, _ = pair.start("a"), pair.start("b")
     rig.tick(9.5)

@@ -145,6 +145,17 @@ def test_the_picture_goes_on_without_a_dead_node_and_empties_without_all(rig):
     rig.tick(100, lambda: not pictures[-1].tracks)
 
 
+def test_a_node_whose_clock_is_far_ahead_does_not_take_over_the_picture(rig):
+    rig.config(PAIR)
+    rig.picture()
+    pictures = rig.hear("/dmot/tracks", msg.Tracks)
+    rig.tick(10.5)
+    rig.send("/dmot/a/tracks", tracks_message(report(5000, (1, 9, 9, 0.1)), "map"))
+    rig.send("/dmot/b/tracks", tracks_message(report(10, (2, 5, 5, 0.1)), "map"))
+    rig.until(lambda: pictures)
+    assert [track.id for track in pictures[0].tracks] == [2]
+
+
 def test_merging_takes_each_object_once_under_its_oldest_id_from_the_surest_node():
     first = report(1, (5, 0, 0, 0.5), (8, 10, 0, 0.1), (9, 10.1, 0, 0.1))
     second = report(1, (5, 3, 0, 0.1), (4, 10, 0.1, 0.2), (6, 20, 0, 0.1), node="b")
