@@ -94,7 +94,9 @@ def test_right_models_are_left_alone_and_a_blind_sensor_is_named(advised):
 
 def test_a_lone_sensors_bias_is_not_guessed_without_a_truth(advised):
     alone = {"camera": TRUE["camera"]}
-    text = advised(network(alone, 8), network(alone, 8), "--ignore-truth")
+    believed = {"camera": TRUE["camera"] | {"clutter_rate": 9}}
+    text = advised(network(alone, 8), network(believed, 8), "--ignore-truth")
+    assert "other sensors check only 0%" in text
     assert "bias needs a truth" in text
     assert "bias:" not in text
 

@@ -29,6 +29,11 @@ def advice(config: Config, fits: Mapping[str, Fit]) -> Iterator[str]:
         basis = f"{fit.matched} detections of objects in {fit.scan_count} scans"
         yield f"  {key}:  # {basis}" if changes else f"  # {key}: fits as it is: {basis}"
         yield from (f"    {line}" for line in changes)
+        if changes and fit.checked < 0.5:
+            yield (
+                f"    # Caution: other sensors check only {fit.checked:.0%} of its detections. "
+                "If its errors change slowly, these are too hopeful."
+            )
         if not fit.bias_known:
             yield "    # Its bias needs a truth, or more objects that other sensors see at the same time."
         if not fit.settled:

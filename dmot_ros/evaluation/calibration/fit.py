@@ -21,6 +21,8 @@ class Fit(NamedTuple):
     scan_count: int
     weights: Floats
     """β, for each pair of the sightings, the probability that it is right."""
+    checked: float = 1.0
+    """The share of its detections that had the truth, or another sensor's, to be compared with."""
     bias_known: bool = True
     settled: bool = True
 

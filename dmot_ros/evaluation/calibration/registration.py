@@ -70,7 +70,7 @@ def registered(
         shown = squares / np.maximum(redundancy, 1)
         variances = np.where(shown * (1 - np.sqrt(8 / np.maximum(redundancy, 1))) > least, shown, least)
 
-    result = dict(fits)
+    result = {name: fits[name]._replace(checked=share) for name, share in _shared(fits, sightings).items()}
     for index, (name, column) in enumerate(channels):
         one, known = result[name], bool(redundancy[index] >= _KNOWN)
         noise_std, bias = list(one.model.noise_std), list(one.model.bias)
@@ -79,6 +79,13 @@ def registered(
         model = replace(one.model, noise_std=tuple(noise_std), bias=tuple(bias))
         result[name] = one._replace(model=model, bias_known=one.bias_known and known)
     return result
+
+
+def _shared(fits: Mapping[str, Fit], sightings: Mapping[str, Sightings]) -> dict[str, float]:
+    """For each sensor, the share of its tracks and steps in which another detected the track too."""
+    seen = {name: np.unique(sightings[name].pairs.references[fits[name].weights > 0.5]) for name in fits}
+    witnesses = np.bincount(np.concatenate(list(seen.values())))
+    return {name: float((witnesses[rows] > 1).sum() / max(len(rows), 1)) for name, rows in seen.items()}
 
 
 def _adjustment(residuals: _Residuals, variances: Floats) -> tuple[Floats, Floats, Floats]:
