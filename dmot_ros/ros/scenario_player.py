@@ -14,7 +14,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 
 import dmot_ros.msg as msg
-from dmot_ros.arrays import SECOND
+from dmot_ros.arrays import SECOND, TINY
 from dmot_ros.config import Config
 from dmot_ros.errors import InputError
 from dmot_ros.evaluation.progress import with_progress
@@ -37,8 +37,8 @@ from dmot_ros.simulation import simulate
 
 Script = Iterator[float]
 
-_TICK = 0.05
-"""The most seconds between two messages on /clock."""
+_TICK = 0.25
+"""The most seconds between two messages on /clock. Each wakes every node, so they are few."""
 _DEFAULTS = {"play": SCENARIO, "rate": 1.0, "seed": 0, "nodes": [], "timeout": 120.0, "out": ""}
 
 
@@ -117,7 +117,7 @@ class ScenarioPlayer(ConfiguredNode):
             yield from self._wait_for_step(step, self.settings["timeout"])
 
     def _run_until(self, time: int) -> Script:
-        """Let the clock run. It ticks at each of the nodes' deadlines, and at least every _TICK."""
+        """Let the clock run. It ticks at each of the nodes' deadlines, and as often as they predict."""
         while (tick := self._next_tick()) <= time:
             yield from self._sleep_until(tick)
             self._set_clock(tick)
@@ -128,7 +128,8 @@ class ScenarioPlayer(ConfiguredNode):
         phase = (self._time - timing.scan_wait) % period
         waits = phase // max(timing.exchange_wait, 1) + 1
         deadline = waits * timing.exchange_wait if waits <= self.config.fusion.steps else period
-        return self._time + max(min(deadline - phase, round(_TICK * self._rate * SECOND)), 1)
+        longest = min(_TICK * self._rate, 1 / self.config.raw["outputs"].get("predicted_rate", TINY))
+        return self._time + max(min(deadline - phase, round(longest * SECOND)), 1)
 
     def _sleep_until(self, time: int) -> Script:
         due = self._anchor[1] + (time - self._anchor[0]) / (self._rate * SECOND)
