@@ -40,6 +40,8 @@ class Estimates(NamedTuple):
 class Lockstep:
     def __init__(self, config: Config) -> None:
         _check(config)
+        self.ignored = 0
+        """The detections so far that lay outside the gate."""
         self._config = config
         self._filter: InteractingMultipleModel = make_filter(config.filter)
         graph, names = {name: node.neighbours for name, node in config.nodes.items()}, list(config.nodes)
@@ -88,6 +90,7 @@ class Lockstep:
             for column, updated in zip(posteriors, banks, strict=True):
                 column[rows[gated]] = updated[gated]
             measured[rows[gated]] = True
+            self.ignored += int((~gated).sum())
         return posteriors, measured.nonzero()[0]
 
     def _updated(self, banks: Bank, scans: Sequence[Scan], time: int) -> tuple[Bank, Bools]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from one_object import LOCATED, TURNS, run, yard
 
+from dmot_ros.cli import main
 from dmot_ros.config.topology import diameter
 from dmot_ros.errors import InputError
 from dmot_ros.evaluation.experiments.lockstep_trial import run_lockstep_trial
@@ -66,14 +67,16 @@ def test_lockstep_refuses_what_it_cannot_compute(override, cause):
         Lockstep(config).step(1, next(simulate(config).steps()).scans)
 
 
-@pytest.mark.parametrize("overrides", [["fusion={rule: clcp, steps: 1}"], [*GPB1, "fusion.rule=kla"]])
+@pytest.mark.parametrize(
+    "overrides", [["fusion={rule: clcp, steps: 1}", "filter.gate=1"], [*GPB1, "fusion.rule=kla"]]
+)
 def test_a_lockstep_trial_scores_as_a_trial_of_agents_does(overrides):
     coasting = ["filter.coast_time=0", "filter.coast_std=0.05"]
     config = yard(*LOCATED, *coasting, *overrides, steps=8, detection_probability=0.5)
     setup = Setup("case", "variant", config, config, Scoring(cutoff=0.2, match=0.1, view="all"))
     batched, agents = run_lockstep_trial(setup, seed=3), run_trial(setup, seed=3)
     assert 0 < agents.hits.mean() < 1
-    for field in set(Outcome._fields) - {"milliseconds", "drops"}:
+    for field in set(Outcome._fields) - {"milliseconds"}:
         assert getattr(batched, field) == pytest.approx(getattr(agents, field), abs=1e-4), field
 
 
@@ -95,3 +98,10 @@ def test_the_studies_have_the_sizes_of_the_thesis(name, picked, nodes, sensors, 
     sizes = len(setup.config.nodes), len(setup.config.sensors), simulate(setup.world).step_count
     assert sizes == (nodes, sensors, steps)
     assert diameter(setup.config.nodes) is not None
+
+
+def test_a_lockstep_study_writes_its_report(tmp_path, capsys):
+    picked = ["--case", "mixed ring", "--variant", "DIMM L = 1", "--trials", "2", "--jobs", "1"]
+    assert main(["experiment", "manoeuvres", "--out", str(tmp_path), *picked]) == 0
+    assert "DIMM L = 1" in capsys.readouterr().out
+    assert "DIMM L = 1" in (tmp_path / "report.html").read_text(encoding="utf-8")

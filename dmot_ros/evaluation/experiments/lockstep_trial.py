@@ -19,7 +19,7 @@ from dmot_ros.simulation.scenario import Moment
 
 
 def run_lockstep_trial(setup: Setup, seed: int) -> Outcome:
-    """What `run_trial` gives, but for the time taken and the drops, which only agents can tell."""
+    """What `run_trial` gives, but for the time taken, which only agents can tell."""
     config, cutoff, network = setup.config, setup.scoring.cutoff, Lockstep(setup.config)
     moments = _simulated(json.dumps({**setup.world.raw, "fusion": {}}), seed)
     if setup.scoring.view != "all" or any(moment.truth.required.tolist() != [True] for moment in moments):
@@ -54,7 +54,7 @@ def run_lockstep_trial(setup: Setup, seed: int) -> Outcome:
         bytes_sent=traffic.bytes_sent * each_step,
         milliseconds=np.nan * each_step,
         components=traffic.components() * (messages, messages, messages, 1, 1),
-        drops=np.array(np.nan),
+        drops=np.array(float(network.ignored)),
     )
 
 
