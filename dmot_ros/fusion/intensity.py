@@ -149,7 +149,7 @@ class _Meeting:
         twins = np.where(partners[partners] == rows, partners, rows)
         kept = (alone & ~outdated).nonzero()[0]
         passed = pool.take(kept)
-        passed.mixture.owners[:] = _first(self._seniority, pool.mixture.owners[[kept, twins[kept]]])
+        passed.mixture.owners[:] = _first(self._seniority, pool.mixture.owners[np.stack((kept, twins[kept]))])
         shared, shares = ~alone & ~outdated, pool.speakers @ self._weights
         if self._geometric:
             pairs = pairs.where(shared[pairs.ends].all(axis=0))
