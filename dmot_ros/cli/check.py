@@ -4,7 +4,6 @@ Given a recording too, list what is in it and what does not match the file.
 """
 
 import argparse
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.config import Config
 from dmot_ros.config.topology import diameter
 from dmot_ros.errors import InputError, Ledger
+from dmot_ros.evaluation.tables import printable
 from dmot_ros.recordings import NothingToTrack, Recording, open_recording
 from dmot_ros.recordings.folder import Folder
 from dmot_ros.recordings.intake import Intake
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
         findings += _scans(recording, config)
     print("\nFindings:" if findings else "\nNo findings.")
     for finding in findings:
-        print(f"- {_printable(finding)}")
+        print(f"- {printable(finding)}")
     if findings and arguments.strict:
         raise InputError(f"{config.source}: {_count(len(findings), 'finding')}, listed above.")
 
@@ -128,11 +128,11 @@ def _bag(recording: Recording) -> Iterator[str]:
     ]
     _table(("topic", "type", "messages", "Hz", "frames"), rows)
     for namespace, tree in sorted(found.trees.items()):
-        print(f"\nFrames on {_printable(namespace)}/tf:")
+        print(f"\nFrames on {printable(namespace)}/tf:")
         frames = {*tree.links, *(link.parent for link in tree.links.values())}
         for *above, frame in sorted(tree.ancestry(frame)[::-1] for frame in frames):
             moves = frame in tree.links and not tree.links[frame].is_static
-            print(f"{'  ' * (1 + len(above))}{_printable(frame)}{' (moves)' if moves else ''}")
+            print(f"{'  ' * (1 + len(above))}{printable(frame)}{' (moves)' if moves else ''}")
     yield from mismatches(found, recording)
 
 
@@ -161,7 +161,7 @@ def _scans(recording: Recording, config: Config) -> Iterator[str]:
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    lines = [[_printable(cell) for cell in row] for row in (headings, *rows)]
+    lines = [[printable(cell) for cell in row] for row in (headings, *rows)]
     widths = [min(max(map(len, column)), 48) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  " + "  ".join(map(str.ljust, line, widths)).rstrip())
@@ -173,9 +173,3 @@ def _count(number: int, noun: str) -> str:
 
 def _hertz(rate: float) -> str:
     return f"{rate:.3g}" if rate else "-"
-
-
-def _printable(text: str) -> str:
-    """A name from a file must neither steer the terminal nor be beyond its encoding."""
-    encoding = sys.stdout.encoding or "ascii"
-    return text.encode(encoding, "backslashreplace").decode(encoding) if text.isprintable() else ascii(text)

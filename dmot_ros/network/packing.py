@@ -55,10 +55,18 @@ class PackedDensity(NamedTuple):
     """uint16."""
 
 
+def least_pivots(factors: Array) -> Array:
+    """For packed triangles (n, 10), the diagonals at which L Lᵀ would be singular to double precision."""
+    largest: Array = np.maximum.reduceat(np.abs(factors), (0, 1, 3, 6), axis=1)
+    return 1e-18 + 1e-7 * largest
+
+
 def pack(density: Density) -> PackedDensity:
     tracks = density.tracks
     mixture = density.mixture.take(density.mixture.owners.argsort(kind="stable"))
     origin = np.round(mixture.means[:, :2].sum(axis=0) / (max(mixture.size, 1) * _GRID)) * _GRID
+    factors = square_root(mixture.covariances)[:, _ROWS, _COLUMNS]
+    factors[:, DIAGONAL] = np.maximum(factors[:, DIAGONAL], 2 * least_pivots(factors))
     single = mixture.size == density.size
     nothing = np.zeros(0)
     hypotheses = density.hypotheses or (nothing,) * 4
@@ -73,7 +81,7 @@ def pack(density: Density) -> PackedDensity:
         (nothing if single else mixture.log_weights).astype(np.float32),
         (mixture.modes if mixture.modes.any() else nothing).astype(np.uint8),
         (mixture.means - (*origin, 0, 0)).astype(np.float32).ravel(),
-        square_root(mixture.covariances)[:, _ROWS, _COLUMNS].astype(np.float32).ravel(),
+        factors.astype(np.float32).ravel(),
         density.cardinality.astype(np.float32),
         hypotheses[0].astype(np.float32),
         *(column.astype(np.uint16) for column in hypotheses[1:]),

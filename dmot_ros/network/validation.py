@@ -13,12 +13,10 @@ from dmot_ros.densities.likelihood import Likelihood
 from dmot_ros.filters import FILTERS
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.sensors import SENSOR_TYPES, Sensor
-from dmot_ros.network.packing import DIAGONAL, Array, PackedDensity
+from dmot_ros.network.packing import DIAGONAL, Array, PackedDensity, least_pivots
 
 _MEASURED = {(*quantities, *extra) for quantities in SENSOR_TYPES.values() for extra in ((), ("range_rate",))}
 _SMALLEST = 1 / limits.MAGNITUDE
-_LEAST_PIVOT = 1e-7
-"""Relative to its row. With less, L Lᵀ is singular to double precision."""
 
 
 class BadMessageError(ValueError):
@@ -50,9 +48,8 @@ def check_density(packed: PackedDensity, filter_type: str, modes: int) -> None:
     weights = (packed.existence, packed.log_weights, packed.cardinality)
     numbers = np.concatenate((*weights, packed.origin, packed.means, packed.factors))
     expect(_moderate(numbers), "its density holds a number that is not finite, or is huge")
-    pivots = packed.factors.reshape(size, 10)[:, DIAGONAL]
-    largest = np.maximum.reduceat(np.abs(packed.factors.reshape(size, 10)), (0, 1, 3, 6), axis=1)
-    expect((pivots > _SMALLEST**2 + _LEAST_PIVOT * largest).all(), "a covariance is not positive definite")
+    factors = packed.factors.reshape(size, 10)
+    expect((factors[:, DIAGONAL] > least_pivots(factors)).all(), "a covariance is not positive definite")
     expect(packed.modes.max(initial=0) < modes, "a component has an unknown motion mode")
     expect(packed.existence.min(initial=0) >= 0, "an existence is negative")
     expect(packed.cardinality.min(initial=0) >= 0, "a cardinality is negative")

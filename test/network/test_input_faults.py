@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from worlds import PERIOD, all_ids, holds, network_of, reasons, scan, tracked, two_walkers, watching
 
@@ -161,6 +161,7 @@ event = st.one_of(
 
 
 @given(st.sampled_from(["clcp", "kla", "arithmetic"]), st.lists(event, min_size=15, max_size=40))
+@example("arithmetic", [0, (0, [(1e8, 1e8)]), *[PERIOD] * 4])
 def test_no_order_of_scans_and_times_breaks_two_agents(rule, events):
     config = network_of("ab", f"fusion.rule={rule}", sensor=POLAR)
     agents, now = [Agent(config, name) for name in "ab"], EPOCH * PERIOD
