@@ -82,7 +82,7 @@ def _candidate_pairs(mixture: Mixture, threshold: float) -> tuple[Ints, Ints]:
 def _choose_leaders(light: Ints, heavy: Ints, count: int) -> Ints:
     """Give each component to the heaviest near one that is not itself absorbed.
 
-    The loop runs over near pairs only, which are too few to repay loading a compiler.
+    The loop runs over near pairs only, which are few.
     """
     leaders = list(range(count))
     for member, leader in zip(light.tolist(), heavy.tolist(), strict=True):

@@ -1,4 +1,4 @@
-"""A few steps on made-up scans, so that nothing is imported or compiled in a live node's first real one."""
+"""A few steps on made-up scans, so that nothing is imported in a live node's first real one."""
 
 from dataclasses import replace
 
