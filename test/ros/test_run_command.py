@@ -1,6 +1,7 @@
 """`dmot run`, `dmot demo` and the three executables, as separate processes."""
 
 import os
+import re
 import signal
 from pathlib import Path
 
@@ -56,9 +57,9 @@ def test_at_rate_0_separate_processes_write_the_tracks_of_dmot_track_and_so_does
 
 def test_one_node_is_played_to_in_real_time_and_the_run_ends_by_itself(rig):
     simulated(rig)
-    heard = rig.hear("/dmot/a/tracks", msg.Tracks)
-    rig.finish(rig.dmot("run", rig.file, "--play", "input", "--node", "a", "--rate", 1))
-    rig.until(lambda: heard and heard[-1].header.stamp.sec == 3)
+    output = rig.finish(rig.dmot("run", rig.file, "--play", "input", "--node", "a", "--rate", 1))
+    assert re.findall(r"^(a|b|relay) +\d", output, re.MULTILINE) == ["a"]
+    assert "has not finished the step at 3.000 s" not in output
 
 
 def test_a_recording_of_real_sensors_replays_to_the_live_tracks(rig):
