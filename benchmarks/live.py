@@ -1,4 +1,4 @@
-"""Live nodes on DDS, without Numba: step time, memory, latency, and the thesis's network of 60 nodes.
+"""Live nodes on DDS: step time, memory, latency, and the thesis's network of 60 nodes.
 
 python -m benchmarks.live [FOLDER]
 
@@ -38,7 +38,6 @@ def run(folder: Path | None = None) -> list[Row]:
     plan = Plan(config, play=str(folder or SCENARIO), rate=0, picture=False)
     name = Path(folder).name if folder else "crowd"
     with private_domain():
-        os.environ["DMOT_NO_NUMBA"] = "1"  # the environment is restored with the domain
         return [*step_time(plan, name), *footprint(plan, name), *latency(), *sixty_nodes()]
 
 
@@ -56,7 +55,7 @@ def step_time(plan: Plan, name: str) -> list[Row]:
             f"{worst:.1f} ms at the busiest node (median of all: {np.median(steps):.1f} ms)",
             f"under {limit:g} ms",
         ),
-        ("Its first step", f"{steps[:, 0].max():.1f} ms", "no compiling"),
+        ("Its first step", f"{steps[:, 0].max():.1f} ms", ""),
     ]
 
 

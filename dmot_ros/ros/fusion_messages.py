@@ -116,7 +116,7 @@ def _sensor_fields(sensor: Sensor) -> dict[str, Any]:
 
 
 def _scan_from_ros(message: Any) -> RelayedScan:
-    sensor = _sensor_from_ros(message)
+    sensor = _known(_sensor_from_ros(message))
     width = len(sensor.quantities)
     count = len(message.detections) // width
     scan = Scan(
@@ -129,6 +129,12 @@ def _scan_from_ros(message: Any) -> RelayedScan:
         _pair(message.velocity) or (0.0, 0.0),
     )
     return RelayedScan(scan, message.hops)
+
+
+@functools.lru_cache(maxsize=1024)
+def _known(sensor: Sensor) -> Sensor:
+    """The equal sensor that came before, with what it has worked out since."""
+    return sensor
 
 
 def _sensor_from_ros(message: Any) -> Sensor:

@@ -92,7 +92,7 @@ def test_tracks_summary_agrees_with_evaluate_and_does_without_a_truth(tmp_path, 
 def test_track_imports_no_extra():
     code = "import sys, dmot_ros.cli.track; print(*{name.partition('.')[0] for name in sys.modules})"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"joblib", "matplotlib", "numba", "rclpy", "rosbags", "tqdm"} & set(loaded.split())
+    assert not {"joblib", "matplotlib", "rclpy", "rosbags", "tqdm"} & set(loaded.split())
 
 
 def test_progress_in_a_log_is_a_line_every_ten_seconds(monkeypatch, capsys):

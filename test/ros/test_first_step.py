@@ -1,11 +1,10 @@
-"""A node starts no pool of BLAS threads, and imports and compiles nothing once it is running."""
+"""A node starts no pool of BLAS threads, and imports nothing once it is running."""
 
 import os
 
 import pytest
 from live_rig import YARD
 
-# A loop is compiled in `fastest`, which runs once for each, with Numba or without.
 PROGRAM = """
 import os, sys
 import dmot_ros.ros, scipy.linalg
@@ -21,11 +20,9 @@ with Runtime() as runtime:
     list(player.recording.scans())
     for spec in trackers:
         runtime.add(TrackerNode(**options_of(spec)))
-    before, compiled = set(sys.modules), []
-    sys.setprofile(lambda frame, *_: frame.f_code.co_name == "fastest" and compiled.append(frame.f_locals))
+    before = set(sys.modules)
     runtime.follow(player.play())
-    sys.setprofile(None)
-print("threads", threads, "imported", sorted(sys.modules.keys() - before), "compiled", compiled)
+print("threads", threads, "imported", sorted(sys.modules.keys() - before))
 """
 
 
@@ -36,4 +33,4 @@ def test_nothing_is_left_for_the_first_steps(rig, monkeypatch, family, rule):
     rig.config(f"{YARD}filter: {{type: {family}}}\nfusion: {{rule: {rule}}}".replace("n: 3", "n: 1.5"))
     for name in [name for name in os.environ if name.endswith("_NUM_THREADS")]:
         monkeypatch.delenv(name)
-    assert "threads 1 imported [] compiled []" in rig.finish(rig.spawn("-c", PROGRAM, rig.file))
+    assert "threads 1 imported []" in rig.finish(rig.spawn("-c", PROGRAM, rig.file))
