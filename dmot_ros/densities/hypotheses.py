@@ -12,6 +12,7 @@ from dmot_ros.arrays import (
     Bools,
     Floats,
     Ints,
+    distinct,
     group_log_sum,
     group_max,
     group_sum,
@@ -32,9 +33,8 @@ def of(density: Density) -> Hypotheses:
 
 def numbered(keys: Ints) -> tuple[Ints, Ints]:
     """The distinct keys in order, and which of them each key is."""
-    ordered = np.sort(keys)
-    distinct = np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))
-    return distinct, distinct.searchsorted(keys)
+    values = distinct(keys)
+    return values, values.searchsorted(keys)
 
 
 def one_of_each(numbers: Ints) -> Ints:
@@ -90,8 +90,8 @@ def concatenate(parts: Sequence[Hypotheses]) -> Hypotheses:
 
 def normalized(hypotheses: Hypotheses) -> Hypotheses:
     """Clusters numbered from zero, and weights that sum to one in each."""
-    distinct, clusters = numbered(hypotheses.clusters)
-    log_totals = group_log_sum(clusters, hypotheses.log_weights, len(distinct))
+    names, clusters = numbered(hypotheses.clusters)
+    log_totals = group_log_sum(clusters, hypotheses.log_weights, len(names))
     return hypotheses._replace(log_weights=hypotheses.log_weights - log_totals[clusters], clusters=clusters)
 
 
@@ -121,9 +121,9 @@ def merged(hypotheses: Hypotheses, names: Ints) -> tuple[Hypotheses, Ints]:
     first[1:] = (keys[1:] != keys[:-1]) | (clusters[1:] != clusters[:-1])
     successors = np.empty(len(order), np.int64)
     successors[order] = first.cumsum() - 1
-    distinct = take(hypotheses, order[first])
-    log_weights = group_log_sum(successors, hypotheses.log_weights, len(distinct.sizes))
-    return distinct._replace(log_weights=log_weights), successors
+    firsts = take(hypotheses, order[first])
+    log_weights = group_log_sum(successors, hypotheses.log_weights, len(firsts.sizes))
+    return firsts._replace(log_weights=log_weights), successors
 
 
 def product(hypotheses: Hypotheses, groups: Ints) -> Hypotheses:
@@ -157,11 +157,11 @@ def product(hypotheses: Hypotheses, groups: Ints) -> Hypotheses:
 def projected(hypotheses: Hypotheses, parts: Ints) -> Hypotheses:
     """The marginals of parts of clusters, each as a cluster. `parts` has an entry for each track, or -1."""
     tracks = (parts >= 0).nonzero()[0]
-    distinct, numbers = numbered(parts[tracks])
+    names, numbers = numbered(parts[tracks])
     sources = homes(hypotheses, len(parts))[tracks[one_of_each(numbers)]]
     clusters, originals = join(sources, hypotheses.clusters)
     copies = take(hypotheses, originals)._replace(clusters=clusters)
-    copies = thinned(copies, parts[copies.members] == distinct[clusters].repeat(copies.sizes))
+    copies = thinned(copies, parts[copies.members] == names[clusters].repeat(copies.sizes))
     return merged(copies, copies.members)[0]
 
 
