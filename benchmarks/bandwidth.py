@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from benchmarks.runs import CROWD, THESIS, Row, outcome
 from dmot_ros.simulation import simulate
 
-TRIGGERS = (0, 0.5, 2, 8, 1000)
+TRIGGERS = (0, 0.1, 0.5, 2, 8)
 HEADINGS = ("Scenario", "Rule", *(f"trigger {trigger}" for trigger in TRIGGERS))
 SCENARIOS = {"crowd": CROWD._replace(overrides=["scenario.duration=6"]), "thesis": THESIS}
 

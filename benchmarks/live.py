@@ -1,13 +1,10 @@
 """Live nodes on DDS: step time, memory, latency, and the thesis's network of 60 nodes.
 
-python -m benchmarks.live [FOLDER]
-
-FOLDER is a recording with its network.yaml. Left out, the bundled `crowd` is simulated. Linux only.
+Linux only. The folder is a recording with its network.yaml; left out, the bundled `crowd` is simulated.
 """
 
 import os
 import signal
-import sys
 import tempfile
 from collections import defaultdict, deque
 from functools import partial
@@ -18,6 +15,7 @@ import numpy as np
 import yaml
 
 import dmot_ros.msg as msg
+from benchmarks.runs import Row
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import load_config
 from dmot_ros.recordings.own_messages import detections_message, set_header
@@ -29,8 +27,6 @@ from dmot_ros.ros.live import LiveRun
 from dmot_ros.ros.plan import SCENARIO, Plan
 from dmot_ros.ros.topics import tracks_topic
 from dmot_ros.simulation import simulate
-
-Row = tuple[str, str, str]
 
 
 def run(folder: Path | None = None) -> list[Row]:
@@ -146,8 +142,3 @@ def _usage(pid: int) -> tuple[float, float]:
 
 def _spread(milliseconds: list[float]) -> str:
     return "median {:.0f} ms, 99th percentile {:.0f} ms".format(*np.percentile(milliseconds, (50, 99)))
-
-
-if __name__ == "__main__":
-    for row in run(*map(Path, sys.argv[1:2])):
-        print(*row, sep=" | ")

@@ -23,7 +23,7 @@ def run(folder: Path | None = None) -> Iterator[Row]:
         folder = folder or _simulated(Path(scratch) / "crowd")
         peer, accuracy = _timed(["benchmarks.nearest_neighbour", folder, out], folder, out)
         yield f"Stone Soup's Kalman filter with global nearest neighbour, on {folder.name}", accuracy, ""
-        track = ["dmot_ros", "track", folder / "network.yaml", folder, "--out", out]
+        track = ["dmot_ros", "track", folder / "network.yaml", folder, "--out", out, "--no-score"]
         for work, overrides, target in (
             ("The centralized LMB", ["--set", "fusion.rule=centralized"], 30),
             ("The whole network, with defaults", [], 4),

@@ -1,11 +1,10 @@
 """Our GM-PHD filter against Stone Soup's, and the time and message size of the consensus CPHD."""
 
-import os
+import statistics
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 from time import process_time
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import yaml
@@ -72,20 +71,20 @@ def run() -> list[tuple[str, str, str]]:
 
 
 def _against_stone_soup(births: str) -> Iterator[tuple[str, str, str]]:
-    """The trackers take turns, step by step, so that a busy machine slows all alike."""
+    """The trackers take turns at the whole recording, three times, and each one's median counts."""
     config = config_from_dict(NETWORK, BIRTHS[births])
     moments = list(simulate(config).steps())
     peers = {
-        "Stone Soup's": _stone_soup(config, moments, tree=False),
-        "Stone Soup's with its k-d tree": _stone_soup(config, moments, tree=True),
+        "Stone Soup's": partial(_stone_soup, tree=False),
+        "Stone Soup's with its k-d tree": partial(_stone_soup, tree=True),
     }
-    trackers = {"ours": _ours(config, moments), **peers}
-    seconds, estimates = dict.fromkeys(trackers, 0.0), {name: [] for name in trackers}
-    for _ in moments:
-        for name, tracker in trackers.items():
-            began = process_time()
-            estimates[name].append(next(tracker))
-            seconds[name] += process_time() - began
+    trackers = {"ours": _ours, **peers}
+    runs, estimates = {name: [] for name in trackers}, {}
+    for name, tracker in 3 * list(trackers.items()):
+        began = process_time()
+        estimates[name] = list(tracker(config, moments))
+        runs[name].append(process_time() - began)
+    seconds = {name: statistics.median(times) for name, times in runs.items()}
     figures = {
         name: f"{1e3 * seconds[name] / len(moments):.1f} ms at OSPA {_ospa(moments, estimates[name]):.2f} m"
         for name in trackers
@@ -175,8 +174,3 @@ def _consensus() -> list[tuple[str, str, str]]:
         ),
         ("Consensus CPHD, high SNR: the mean fusion message", f"{size / 1e3:.2f} kB", "1.2 to 1.8 kB"),
     ]
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(*row, sep=" | ")

@@ -116,7 +116,7 @@ class Rig(Runtime):
         log = self.folder / f"{monotonic()}.log"
         with log.open("w") as stream:
             command = [*prefix, sys.executable, *map(str, words)]
-            options["env"] = {**os.environ, **options.get("env", {})}
+            options["env"] = os.environ | options.get("env", {})
             process = subprocess.Popen(command, stdout=stream, stderr=stream, cwd=self.folder, **options)
         process.log = log
         self.callback(_end, process)
