@@ -12,12 +12,11 @@
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
 
   <!-- The types inside our messages -->
-  <depend>builtin_interfaces</depend>
-  <depend>geometry_msgs</depend>
   <depend>std_msgs</depend>
 
   <!-- The nodes -->
   <exec_depend>diagnostic_msgs</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-jsonschema</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -98,8 +98,7 @@ def test_the_extra_named_as_a_cure_brings_the_module():
 def test_packages_inside_messages_are_build_dependencies():
     text = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / "msg").glob("*.msg"))
     used = set(re.findall(r"^(\w+)/\w+", text, re.MULTILINE)) - {"dmot_ros"}
-    assert "std_msgs" in used
-    assert used <= keys("depend")
+    assert used == keys("depend")
 
 
 def test_the_two_manifests_agree():
