@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dmot_ros.errors import InputError, logger, require
+from dmot_ros.errors import InputError, MissingExtraError, logger, require
 from dmot_ros.evaluation.experiments.lockstep_trial import run_lockstep_trial
 from dmot_ros.evaluation.experiments.study import Setup, Study
 from dmot_ros.evaluation.experiments.trial import Outcome, run_trial
@@ -19,6 +19,10 @@ def run_study(study: Study, folder: Path, jobs: int = -1, fresh: bool = False) -
     The trials go to joblib's current backend. Only this process writes, so workers need no shared disk.
     """
     joblib, tqdm = require("joblib", "experiments"), require("tqdm", "experiments").tqdm
+    if [int(part) for part in joblib.__version__.split(".")[:2]] < [1, 4]:  # as rosdep installs it
+        raise MissingExtraError(
+            f'this needs joblib 1.4, not {joblib.__version__}. Run: pip install "joblib>=1.4"'
+        )
     folder = folder / "results"
     try:
         folder.mkdir(parents=True, exist_ok=True)
