@@ -8,6 +8,9 @@ DMOT_ROS ?= $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),kilt
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 STATE := $(VENV)/dmot_ros
+# NumPy's annotations change with each release, and each Python gets another. mypy always reads this one's.
+CHECKED_NUMPY := 2.4.6
+ANNOTATIONS := $(STATE)/numpy-$(CHECKED_NUMPY)
 # Bring a stamp in $(STATE) up to date. Under a lock, because two pips in one environment break it.
 UPDATE := $(if $(shell command -v flock),flock .) $(MAKE) --silent --no-print-directory
 
@@ -40,10 +43,10 @@ test: lint
 	$(BIN)/pytest --numprocesses 2
 
 lint: install
-	@$(UPDATE) $(STATE)/needs-dev
+	@$(UPDATE) $(STATE)/needs-dev $(ANNOTATIONS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	PYTHONPATH=$(ANNOTATIONS) $(BIN)/mypy
 	$(BIN)/lint-imports
 
 test-network: install
@@ -58,6 +61,9 @@ $(STATE)/tools:
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(PIP) "pip>=26.3" "setuptools>=77,<81" "tomli; python_version < '3.11'"
 	mkdir -p $(STATE) && touch $@
+
+$(ANNOTATIONS): | $(STATE)/tools
+	$(PIP) --target $@ --python-version 3.11 --only-binary :all: --no-compile numpy==$(CHECKED_NUMPY)
 
 # The dependencies of some extras, without dmot_ros itself.
 $(STATE)/needs-%: pyproject.toml $(STATE)/tools
