@@ -4,32 +4,42 @@ import math
 import pickle
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+from time import process_time
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.runs import CROWD, Row
 from dmot_ros.config import Config, config_from_dict
-from dmot_ros.network import Network
-from dmot_ros.simulation import simulate
+from dmot_ros.network import Agent, FusionMessage, Network
+from dmot_ros.network.message_size import message_bytes
+from dmot_ros.simulation import Moment, simulate
 
 SPACING, DENSITY = 10.0, 70 / 1600
 """Those of the bundled crowd: metres between sensors, and objects to a square metre."""
 SETTLING, MEASURED = 8, 10
 """Steps."""
-SIDES = (6, 12, 20)
+SIDES = (6, 20)
+
+
+class Costs(NamedTuple):
+    milliseconds: float
+    kilobytes_held: float
+    kilobytes_sent: float
+    tracks: int
 
 
 def run() -> Iterator[Row]:
     grids = [_busiest(_grid(side)) for side in SIDES]
     counts = " / ".join(str(side**2) for side in SIDES)
     for column, (name, unit) in enumerate((("time", "ms"), ("state", "kB"), ("bytes", "kB"))):
-        figures = [grid[column] for grid in grids]
-        measured = (
-            f"{figures[-1] / figures[0]:.2f} times: {' / '.join(f'{one:.1f}' for one in figures)} {unit}"
-        )
+        values = [grid[column] for grid in grids]
+        measured = f"{values[-1] / values[0]:.2f} times: {' / '.join(f'{one:.1f}' for one in values)} {unit}"
         yield f"The busiest node's {name} in a step, of {counts} nodes", measured, "within 1.3 times"
-    few, many = (_busiest(_one_node(count))[0] for count in (50, 500))
-    measured = f"{many / few:.1f} times: {few:.1f} / {many:.1f} ms"
+    few, many = (_busiest(_one_node(count)) for count in (50, 500))
+    figures = " / ".join(f"{one.milliseconds:.1f} ms for {one.tracks} tracks" for one in (few, many))
+    measured = f"{many.milliseconds / few.milliseconds:.1f} times: {figures}"
     yield "One node's step with 50 / 500 objects", measured, "within 12 times"
 
 
@@ -51,19 +61,35 @@ def _one_node(count: int) -> Config:
     return _square(math.sqrt(count / DENSITY), {"all": sensor})
 
 
-def _busiest(config: Config) -> list[float]:
-    """The greatest, over the nodes, of milliseconds, of kilobytes held and of kilobytes sent in a step.
-
-    Each is the node's median over the steps, so that no interruption by another process decides it.
-    """
-    network, costs = Network(config), defaultdict(list)
-    for moment in simulate(config).steps():
-        before = {name: (network.seconds[name], agent.bytes_sent) for name, agent in network.agents.items()}
+def _busiest(config: Config) -> Costs:
+    """The greatest of each cost over the nodes, as means over the measured steps."""
+    network, moments, sent = Network(config), list(simulate(config).steps()), defaultdict(list)
+    network.on_message = lambda message: sent[message.sender].append(message)
+    for moment in moments:
         network.step(moment.step, moment.scans)
-        for name, (seconds, sent) in before.items():
-            agent = network.agents[name]
-            held = len(pickle.dumps((agent.density, agent.scans, agent.neighbours)))
-            costs[name].append(
-                (1e3 * (network.seconds[name] - seconds), held / 1e3, (agent.bytes_sent - sent) / 1e3)
-            )
-    return list(np.median(np.array(list(costs.values()))[:, SETTLING:], axis=1).max(axis=0))
+    state = max(
+        len(pickle.dumps((one.density, one.scans, one.neighbours))) for one in network.agents.values()
+    )
+    traffic = max(
+        sum(message_bytes(one) for one in said if one.step > SETTLING) for said in sent.values() or [[]]
+    )
+    slowest = sorted(network.seconds, key=network.seconds.__getitem__)[-4:]
+    seconds = max(min(_alone(config, name, moments, sent) for _ in range(3)) for name in slowest)
+    tracks = max(int(agent.density.tracks.confirmed.sum()) for agent in network.agents.values())
+    return Costs(1e3 * seconds / MEASURED, state / 1e3, traffic / MEASURED / 1e3, tracks)
+
+
+def _alone(config: Config, name: str, moments: list[Moment], sent: dict[str, list[FusionMessage]]) -> float:
+    """A node's time on what it heard in the network. On its robot it shares no cache with the others."""
+    agent, node, seconds = Agent(config, name), config.nodes[name], 0.0
+    for moment in moments:
+        scans = [replace(scan) for scan in moment.scans if scan.sensor.name in node.sensors]
+        heard = [replace(one) for other in node.neighbours for one in sent[other] if one.step == moment.step]
+        now, began = moment.step * config.period + config.timing.scan_wait, process_time()
+        for scan in scans:
+            agent.observe(scan)
+        for message in heard:
+            agent.receive(message, now)
+        list(agent.advance(now))
+        seconds += (process_time() - began) * (moment.step > SETTLING)
+    return seconds

@@ -40,8 +40,9 @@ class AdaptiveBirth:
 
         A detection that comes from no track comes from a new object or is false, in the ratio λ_B : λ.
         """
-        existence = min(self.rate / (self.rate + scan.sensor.clutter_rate), self.max_existence)
-        # In dense clutter every birth is unlikely, and none would pass a fixed threshold.
+        # In dense clutter that is so small that no track would live to see a second scan.
+        existence = max(self.rate / (self.rate + scan.sensor.clutter_rate), 3 * min_existence)
+        existence = min(existence, self.max_existence)
         born = (unexplained > min(min_existence / existence, 0.5)).nonzero()[0]
         if not len(born):
             return Density.empty()

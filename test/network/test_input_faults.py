@@ -107,6 +107,12 @@ def test_an_object_that_stays_exactly_at_the_sensor():
     assert holds(tracked(config, watching(config, lambda time: [(0, 0)], 15))[0]["a"][-1], [(0, 0)])
 
 
+@pytest.mark.parametrize("kind", ["lmb", "mdglmb", "cphd", "phd"])
+def test_tracks_start_however_dense_the_clutter_is_said_to_be(kind):
+    config = network_of("a", "sensors.a.clutter_rate=200", f"filter.type={kind}")
+    assert holds(tracked(config, watching(config, two_walkers, 11))[0]["a"][-1], two_walkers(1))
+
+
 def test_a_perfect_sensor_may_still_miss_and_stray():
     def world(time):
         return {10: [], 15: [(1, 1), (-5, 5)]}.get(round(10 * time), [(1, 1)])
