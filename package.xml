@@ -48,9 +48,8 @@
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 
-  <!-- Large, or known to rosdep only through pip. A robot needs none: DMOT_EXTRAS=all asks for them. -->
+  <!-- Known to rosdep only through pip. A robot needs none: DMOT_EXTRAS=all asks for them. -->
   <exec_depend condition="$DMOT_EXTRAS == all">mcap-ros2-support</exec_depend>
-  <exec_depend condition="$DMOT_EXTRAS == all">python3-numba</exec_depend>
   <exec_depend condition="$DMOT_EXTRAS == all">python3-rosbags-pip</exec_depend>
   <test_depend condition="$DMOT_EXTRAS == all">python3-filterpy-pip</test_depend>
   <test_depend condition="$DMOT_EXTRAS == all">python3-stonesoup-pip</test_depend>

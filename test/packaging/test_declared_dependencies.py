@@ -23,7 +23,6 @@ LIBRARIES = {
     "lz4": ("lz4", None),
     "matplotlib": ("matplotlib", "python3-matplotlib"),
     "mcap": ("mcap", "mcap-ros2-support"),
-    "numba": ("numba", "python3-numba"),
     "numpy": ("numpy", "python3-numpy"),
     "PIL": ("Pillow", "python3-pil"),
     "rerun": ("rerun-sdk", None),
