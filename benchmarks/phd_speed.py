@@ -1,4 +1,4 @@
-"""Our GM-PHD filter against Stone Soup's, and the time and message size of the consensus CPHD."""
+"""Our GM-PHD filter against Stone Soup's."""
 
 import statistics
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,6 @@ from functools import partial
 from time import process_time
 
 import numpy as np
-import yaml
 from stonesoup.hypothesiser.distance import DistanceHypothesiser
 from stonesoup.hypothesiser.gaussianmixture import (
     GaussianMixtureHypothesiser,
@@ -27,7 +26,6 @@ from dmot_ros.arrays import Floats
 from dmot_ros.config import Config, config_from_dict
 from dmot_ros.evaluation.metrics import Points, score
 from dmot_ros.network import Network
-from dmot_ros.resources import bundled
 from dmot_ros.simulation import Moment, simulate
 
 CUTOFF = 10.0
@@ -67,7 +65,7 @@ BIRTHS = {
 
 def run() -> list[tuple[str, str, str]]:
     """Rows of work, measured and target."""
-    return [*(row for births in BIRTHS for row in _against_stone_soup(births)), *_consensus()]
+    return [row for births in BIRTHS for row in _against_stone_soup(births)]
 
 
 def _against_stone_soup(births: str) -> Iterator[tuple[str, str, str]]:
@@ -153,24 +151,3 @@ def _ospa(moments: Sequence[Moment], estimates: Sequence[Floats]) -> float:
     covariances = np.tile(np.eye(2), (len(tracks.ids), 1, 1))
     required = np.ones(len(objects.ids), bool)
     return score(objects, required, tracks, covariances, len(moments), CUTOFF, CUTOFF).ospa
-
-
-def _consensus() -> list[tuple[str, str, str]]:
-    """Five objects under four range and three bearing nodes, with ten birth sites, at high SNR."""
-    study = yaml.safe_load(bundled("studies/labeled_consensus").read_text(encoding="utf-8"))
-    config = config_from_dict(study["network"], ["filter={type: cphd}", "fusion={rule: kla, steps: 1}"])
-    network, moments = Network(config), list(simulate(config).steps())
-    began = process_time()
-    for moment in moments:
-        network.step(moment.step, moment.scans)
-    agents = network.agents.values()
-    milliseconds = 1e3 * (process_time() - began) / sum(agent.steps_done for agent in agents)
-    size = sum(agent.bytes_sent for agent in agents) / sum(agent.messages_sent for agent in agents)
-    return [
-        (
-            "Consensus CPHD, one exchange, high SNR: a node's step",
-            f"{milliseconds:.1f} ms",
-            "about 5 ms",
-        ),
-        ("Consensus CPHD, high SNR: the mean fusion message", f"{size / 1e3:.2f} kB", "1.2 to 1.8 kB"),
-    ]
