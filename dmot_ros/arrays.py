@@ -64,6 +64,12 @@ def distinct(values: Ints) -> Ints:
     return ordered[first]
 
 
+def numbered(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys in order, and which of them each key is."""
+    values = distinct(keys)
+    return values, values.searchsorted(keys)
+
+
 def rank_in_group(sorted_groups: Ints) -> Ints:
     """0, 1, 2, ... within each run of equal values."""
     return np.arange(len(sorted_groups)) - sorted_groups.searchsorted(sorted_groups)

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from dmot_ros.config.validation import suggestion
+from dmot_ros.errors import InputError
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.geometry import Pose, Region
 from dmot_ros.models.sensors import Sensor
@@ -59,6 +61,12 @@ class Config:
     nodes: Mapping[str, NodeConfig]
     raw: Mapping[str, Any]
     """The file's own content, with overrides and defaults; `config_from_dict` makes this config of it."""
+
+    def node(self, name: str) -> NodeConfig:
+        """The node of a name that a user gave."""
+        if name not in self.nodes:
+            raise InputError(f"{self.source}: there is no node {name}. {suggestion(name, self.nodes)}")
+        return self.nodes[name]
 
     @property
     def region(self) -> Region:

@@ -19,6 +19,14 @@ def expected(cardinality: Floats) -> float:
     return float(cardinality @ np.arange(len(cardinality)))
 
 
+def of_bernoullis(existence: Floats) -> Floats:
+    """The count of independent objects, each there with its own probability."""
+    cardinality: Floats = np.ones(1)
+    for probability in existence:
+        cardinality = np.convolve(cardinality, (1 - probability, probability))
+    return cardinality
+
+
 def trimmed(weights: Floats, most: int) -> Floats:
     """The distribution with these weights, given that there are at most `most` objects."""
     weights = weights[: most + 1]

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dmot_ros.arrays import Ints, group_log_sum, join, no_ints
+from dmot_ros.arrays import Ints, group_log_sum, join, no_ints, numbered
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
 from dmot_ros.densities.density import Density
@@ -51,7 +51,7 @@ def split(density: Density, tolerance: float, by_label: bool) -> Density:
     links = [(no_ints(), no_ints())]
     for start, stop in pairwise(np.append(0, np.bincount(hypotheses.clusters).cumsum())):
         rows, held = slice(start, stop), slice(*holders.searchsorted((start, stop)))
-        names, columns = sets.numbered(events[held])
+        names, columns = numbered(events[held])
         present = np.zeros((stop - start, len(names)))
         present[holders[held] - start, columns] = 1
         present -= weights[rows] @ present
@@ -59,7 +59,7 @@ def split(density: Density, tolerance: float, by_label: bool) -> Density:
         links.append((names[one], names[other]))
     one, other = (np.concatenate(side) for side in zip(*links, strict=True))
     if not by_label:
-        one, other = np.divmod(sets.numbered(labels[one] * count + labels[other])[0], count)
+        one, other = np.divmod(numbered(labels[one] * count + labels[other])[0], count)
     return glmb.separated(density, linked(one[one < other], other[one < other], [1] * count, 1))
 
 

@@ -9,11 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Bools, Floats, Ints, group_max, group_sum, join
+from dmot_ros.arrays import TINY, Bools, Floats, Ints, group_max, group_sum, join, numbered
 from dmot_ros.densities import hypotheses as sets
 from dmot_ros.densities.density import Density, Hypotheses
 from dmot_ros.densities.gaussians import kullback_leibler, match_moments
-from dmot_ros.densities.hypotheses import numbered
 
 
 def label_numbers(density: Density) -> Ints:

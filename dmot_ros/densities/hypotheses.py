@@ -12,13 +12,13 @@ from dmot_ros.arrays import (
     Bools,
     Floats,
     Ints,
-    distinct,
     group_log_sum,
     group_max,
     group_sum,
     join,
     no_floats,
     no_ints,
+    numbered,
     ranges,
     rank_in_group,
 )
@@ -29,12 +29,6 @@ NONE = Hypotheses(no_floats(), no_ints(), no_ints(), no_ints())
 
 def of(density: Density) -> Hypotheses:
     return density.hypotheses or NONE
-
-
-def numbered(keys: Ints) -> tuple[Ints, Ints]:
-    """The distinct keys in order, and which of them each key is."""
-    values = distinct(keys)
-    return values, values.searchsorted(keys)
 
 
 def one_of_each(numbers: Ints) -> Ints:

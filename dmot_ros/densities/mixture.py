@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, group_log_sum, no_ints
-from dmot_ros.densities.gaussians import match_moments
+from dmot_ros.densities.gaussians import apply, match_moments, square_root, transpose
 
 
 class Mixture(NamedTuple):
@@ -60,6 +60,14 @@ class Mixture(NamedTuple):
         """Each of the `count` owners' weights scaled to sum to one, and the logarithms of the old sums."""
         log_totals = group_log_sum(self.owners, self.log_weights, count)
         return self.weighted(self.log_weights - log_totals[self.owners]), log_totals
+
+    def carried(self, before: tuple[Floats, Floats], after: tuple[Floats, Floats]) -> Mixture:
+        """Each owner's components under the affine map that takes one mean and covariance to the other."""
+        stretch = (square_root(after[1]) @ np.linalg.inv(square_root(before[1])))[self.owners]
+        return self._replace(
+            means=after[0][self.owners] + apply(stretch, self.means - before[0][self.owners]),
+            covariances=stretch @ self.covariances @ transpose(stretch),
+        )
 
     def moments(self, count: int) -> tuple[Floats, Floats]:
         """The mean and covariance of each of the `count` owners' normalized mixtures."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, distinct, group_sum
+from dmot_ros.arrays import Floats, Ints, group_sum, numbered
 
 _MOST_ROUNDS = 60
 _TOLERANCE = 1e-3
@@ -32,9 +32,7 @@ def marginals(
     if not len(odds):
         return Marginals(odds, np.ones(track_count), np.ones(detection_count))
     odds = np.minimum(odds, _GREATEST_ODDS)
-    keys = tracks * detection_count + detections
-    edges = distinct(keys)
-    edge_of_pair = edges.searchsorted(keys)
+    edges, edge_of_pair = numbered(tracks * detection_count + detections)
     rows, columns = np.divmod(edges, detection_count)
     weights = np.bincount(edge_of_pair, odds)
     free = np.ones(len(edges))  # ν: how free each detection is for each track

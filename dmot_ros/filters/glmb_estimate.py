@@ -5,6 +5,7 @@ import numpy as np
 from dmot_ros.arrays import Bools, Floats, Ints, group_sum, rank_in_group, safe_log
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
+from dmot_ros.densities.cardinality import of_bernoullis
 from dmot_ros.densities.density import Density, Hypotheses
 
 
@@ -34,9 +35,7 @@ def best_hypothesis(density: Density) -> Bools:
     independent = (sets.homes(hypotheses, density.size) < 0).nonzero()[0]
     independent = independent[(-density.tracks.existence[independent]).argsort(kind="stable")]
     existence = density.tracks.existence[independent]
-    cardinality = np.ones(1)
-    for probability in existence:
-        cardinality = np.convolve(cardinality, (1 - probability, probability))
+    cardinality = of_bernoullis(existence)
     # For each number of objects, the weight of the best way to have so many in the clusters so far.
     best = np.append(0, (safe_log(existence) - safe_log(1 - existence)).cumsum())
     choices = []

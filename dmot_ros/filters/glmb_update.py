@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Floats, Ints, group_max, group_sum, join
+from dmot_ros.arrays import TINY, Floats, Ints, group_max, group_sum, join, numbered
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
 from dmot_ros.densities.clustering import linked
@@ -49,7 +49,7 @@ def correct(density: Density, observation: Observation, settings: FilterSettings
     update = Update(mixture, observation, settings)
     weights = np.exp(mixture.log_weights)
     seen = group_sum(mixture.owners, weights * update.detection_probabilities, count)
-    keys, hit_of_pair = sets.numbered(mixture.owners[update.components] * detection_count + update.detections)
+    keys, hit_of_pair = numbered(mixture.owners[update.components] * detection_count + update.detections)
     tracks, detections = np.divmod(keys, max(detection_count, 1))
     pair_ratios = weights[update.components] * update.ratios + TINY
     ratios = group_sum(hit_of_pair, pair_ratios, len(keys))
@@ -95,7 +95,7 @@ def _succession(
     masses = np.where(listed, sets.masses(hypotheses, len(fated)), masses)
     masses[hypotheses.members] += TINY
     kept, successors = masses > 0, np.zeros_like(fated)
-    _, successors[kept] = sets.numbered(np.where(listed, count + np.arange(len(fated)), names)[kept])
+    _, successors[kept] = numbered(np.where(listed, count + np.arange(len(fated)), names)[kept])
     return masses, successors, fated[kept][sets.one_of_each(successors[kept])]
 
 
@@ -139,7 +139,7 @@ def _contenders(homes: Ints, labels: Ints, hits: _Hits, tolerance: float) -> tup
         return claimants, claimants
     claims = hits.odds / np.maximum(1 + np.bincount(claimants, hits.odds)[claimants] - hits.odds, 1)
     chances = np.maximum(claims / (1 + np.bincount(detections, claims)[detections]), hits.probabilities)
-    keys, numbers = sets.numbered(detections * len(homes) + homes[hits.tracks])
+    keys, numbers = numbered(detections * len(homes) + homes[hits.tracks])
     chances = np.bincount(numbers, chances)
     detections, factors = np.divmod(keys[chances >= tolerance], len(homes))
     chances = chances[chances >= tolerance]
@@ -162,7 +162,7 @@ def _rank(
     count = density.size
     groups = sets.homes(parents, count)[hits.tracks]
     # To a group, the claims of the tracks outside it are so much more clutter.
-    _, places = sets.numbered((groups + 1) * len(unexplained) + hits.detections)
+    _, places = numbered((groups + 1) * len(unexplained) + hits.detections)
     outside = group_sum(hits.detections, hits.probabilities, len(unexplained))[hits.detections]
     outside -= group_sum(places, hits.probabilities, len(places))[places]
     free = unexplained[hits.detections] / (unexplained[hits.detections] + np.maximum(outside, 0))

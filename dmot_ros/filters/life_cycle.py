@@ -1,13 +1,16 @@
-"""When a track is reported, when it coasts, and when it ends."""
+"""When a track is sent and reported, when it coasts, and when it ends."""
 
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats
+from dmot_ros.densities.cardinality import of_bernoullis
 from dmot_ros.densities.density import TrackTable
 from dmot_ros.filters.settings import FilterSettings
 
 _OUTSIDE = 2.0
 """A track has left the region when it lies this many standard deviations outside."""
+_WORTH_SENDING = 0.1
+"""A tentative track below this is mostly clutter, and the scans that travel tell of it anyway."""
 _ENDING = 3.0
 """A coasting track ends at this many times the uncertainty at which it is no longer reported."""
 
@@ -23,21 +26,19 @@ def ended(tracks: TrackTable, means: Floats, covariances: Floats, settings: Filt
 def reportable(tracks: TrackTable, covariances: Floats, settings: FilterSettings) -> Bools:
     """Tracks that are likely enough, and have not coasted too far."""
     if settings.extraction == "cardinality":
-        likely = _most_likely_set(tracks.existence)
+        # The thesis's extraction: the likeliest number of objects, then that many of the likeliest tracks.
+        likely = tracks.likeliest(int(of_bernoullis(np.minimum(tracks.existence, 1)).argmax()))
     else:
         likely = tracks.confirmed & (tracks.existence >= settings.report_existence)
     return likely & ~_too_uncertain(tracks, covariances, settings, 1.0)
 
 
+def worth_sending(tracks: TrackTable, settings: FilterSettings) -> Bools:
+    """Tracks of a prior that are confirmed, likely, or have just died."""
+    news = (tracks.existence >= _WORTH_SENDING) | (tracks.existence < settings.min_existence)
+    return tracks.confirmed | news
+
+
 def _too_uncertain(tracks: TrackTable, covariances: Floats, settings: FilterSettings, factor: float) -> Bools:
     overdue = tracks.unseen * settings.motion.period > factor * settings.coast_time
     return overdue & (covariances[:, 0, 0] + covariances[:, 1, 1] > 2 * (factor * settings.coast_std) ** 2)
-
-
-def _most_likely_set(existence: Floats) -> Bools:
-    """The thesis's extraction: the likeliest number of objects, then that many of the likeliest tracks."""
-    cardinality = np.ones(1)
-    for probability in np.minimum(existence, 1):
-        cardinality = np.convolve(cardinality, (1 - probability, probability))
-    chosen: Bools = (-existence).argsort(kind="stable").argsort() < cardinality.argmax()
-    return chosen

@@ -9,7 +9,7 @@ from dmot_ros.densities.density import Density
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.reduction import collapse, merge, prune
 from dmot_ros.filters.belief_propagation import marginals
-from dmot_ros.filters.life_cycle import ended, reportable
+from dmot_ros.filters.life_cycle import ended, reportable, worth_sending
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.update import Observation, Update
 from dmot_ros.fusion import bernoulli
@@ -20,8 +20,6 @@ _MERGED_AT_ONCE = 5
 """Merging takes time by the square, so it is given only this many times the components that it may leave."""
 _DOUBTFUL = 0.02
 """A track below this counts as evidence against an object, and its shape hardly matters."""
-_WORTH_SENDING = 0.1
-"""A tentative track below this is mostly clutter, and the scans that travel tell of it anyway."""
 
 
 @dataclass(frozen=True)
@@ -101,9 +99,7 @@ class LabeledMultiBernoulli:
         return bernoulli.arithmetic_average(opinions, align(opinions, self.settings.min_existence))
 
     def summarize(self, density: Density) -> tuple[Density, Bools]:
-        existence = density.tracks.existence
-        news = (existence >= _WORTH_SENDING) | (existence < self.settings.min_existence)
-        return density.collapsed(), density.tracks.confirmed | news
+        return density.collapsed(), worth_sending(density.tracks, self.settings)
 
     def fuse_priors(self, prior: Density, summaries: Opinions) -> Density:
         alignment = align(summaries, self.settings.min_existence)

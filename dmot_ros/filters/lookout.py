@@ -11,6 +11,7 @@ from dmot_ros.densities.gaussians import quadratic
 from dmot_ros.errors import Ledger
 from dmot_ros.filters.mode_bank import Bank
 from dmot_ros.filters.pda import Correction, too_wide
+from dmot_ros.filters.recursion import RAREST_CLUTTER
 from dmot_ros.filters.search import Search
 from dmot_ros.filters.single_object import InteractingMultipleModel, tracks_of
 from dmot_ros.filters.update import Observation, forecast
@@ -74,7 +75,7 @@ class Lookout:
         """Page's test of the filter against an object that is anywhere in the sensor's view."""
         scan = correction.observation.scan
         sensor = scan.sensor
-        false = max(sensor.clutter_rate, 1e-4)
+        false = max(sensor.clutter_rate, RAREST_CLUTTER)
         anywhere = math.log1p(sensor.detection_probability * (len(scan.detections) / false - 1))
         evidence = min(max(anywhere - correction.log_ratio, -_ALARM), _MOST_FROM_A_SCAN)
         if correction.used and not sensor.clutter_rate:

@@ -9,10 +9,9 @@ import numpy as np
 from dmot_ros.densities.gaussians import LOG_TWO_PI, apply, invert, outer, quadratic, symmetric, transpose
 from dmot_ros.filters.mode_bank import Bank
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.update import Observation, forecast, visibility_of
+from dmot_ros.filters.update import OUT_OF_VIEW, Observation, forecast, visibility_of
 from dmot_ros.models.scan import Scan
 
-_OUT_OF_VIEW = 1e-3
 _LEAST_MISS = 1e-4
 _STRAIGHT = 0.25
 """A range or bearing is nearly linear over an error of up to this share of the distance."""
@@ -47,7 +46,7 @@ def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> C
     distances = quadratic(information, residuals)
     seen = _in_view(bank, observation)
     # All modes share one gate, or they would be judged on different detections.
-    gated = (distances.min(axis=0) <= settings.gate) & (seen > _OUT_OF_VIEW)
+    gated = (distances.min(axis=0) <= settings.gate) & (seen > OUT_OF_VIEW)
     log_miss = math.log(max(1 - scan.sensor.detection_probability * seen, _LEAST_MISS))
     if not gated.any():
         return Correction(observation, bank, bank, 0, log_miss)

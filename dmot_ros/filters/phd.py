@@ -9,14 +9,13 @@ from dmot_ros.densities.density import Density
 from dmot_ros.densities.intensity import REMAINDER
 from dmot_ros.filters import intensity_update, terms
 from dmot_ros.filters.intensity_update import Corrected
-from dmot_ros.filters.life_cycle import ended, reportable
+from dmot_ros.filters.life_cycle import ended, reportable, worth_sending
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.update import Observation
 from dmot_ros.fusion.consensus import Opinions
 from dmot_ros.fusion.intensity import Average, average, follow_summaries
 from dmot_ros.models.birth import StaticBirth
 
-_WORTH_SENDING = 0.1
 _SUREST = 0.99
 _SHARE_OF_BIRTH = 0.1
 """A component lighter than this share of what every site adds at every step is not worth its bytes."""
@@ -97,9 +96,7 @@ class Phd:
         )
 
     def summarize(self, density: Density) -> tuple[Density, Bools]:
-        weights = density.tracks.existence
-        news = (weights >= _WORTH_SENDING) | (weights < self.settings.min_existence)
-        return density.collapsed(), density.tracks.confirmed | news
+        return density.collapsed(), worth_sending(density.tracks, self.settings)
 
     def fuse_priors(self, prior: Density, summaries: Opinions) -> Density:
         settings = self.settings

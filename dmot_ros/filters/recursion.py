@@ -15,14 +15,14 @@ from dmot_ros.models.crossings import crossing_births
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.sensors import measurable_volume
 
-_RAREST_CLUTTER = 1e-4
+RAREST_CLUTTER = 1e-4
 """Per scan. With none at all, a stray detection would be impossible."""
 
 
 def observe(scan: Scan, time: int, settings: FilterSettings, hops: float = 0.0) -> Observation:
     """The scan as the step at `time` takes it."""
     newcomers = settings.birth.rate if isinstance(settings.birth, AdaptiveBirth) else 0.0
-    rate = max(scan.sensor.clutter_rate + newcomers, _RAREST_CLUTTER)
+    rate = max(scan.sensor.clutter_rate + newcomers, RAREST_CLUTTER)
     intensity = rate / measurable_volume(scan.sensor, scan.pose, settings.region)
     return Observation(scan, intensity, (time - scan.stamp) / SECOND, hops)
 

@@ -21,7 +21,7 @@ from dmot_ros.models.scan import Scan
 
 _SUREST = 1 - 1e-4
 """With P_D = 1, one empty scan would be impossible under any track that certainly exists."""
-_OUT_OF_VIEW = 1e-3
+OUT_OF_VIEW = 1e-3
 _FEW_PAIRS = 250
 """Up to this many, weighing every pair is quicker than finding the near ones."""
 _SIGMA_POINTS = 2 * np.concatenate((np.zeros((1, 4)), np.eye(4), -np.eye(4)))
@@ -117,7 +117,7 @@ class Update:
         self.visibility = visibility_of(mixture, scan, lag)
         self.detection_probabilities = detection_probability * self.visibility
         self.components, self.detections, self.ratios = no_ints(), no_ints(), no_floats()
-        in_view = (self.visibility > _OUT_OF_VIEW).nonzero()[0]
+        in_view = (self.visibility > OUT_OF_VIEW).nonzero()[0]
         if not len(in_view) or not len(scan.detections):
             return
         expected = forecast(

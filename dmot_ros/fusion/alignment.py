@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_sum, near_pairs
+from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_sum, near_pairs, numbered
 from dmot_ros.densities.density import TrackTable
 from dmot_ros.densities.gaussians import bhattacharyya, invert, quadratic
 from dmot_ros.fusion.consensus import Opinions
@@ -49,11 +49,11 @@ def align(opinions: Opinions, min_existence: float) -> Alignment:
     means, covariances = (np.concatenate(column) for column in zip(*moments, strict=True))
     staleness = entries.unseen - opinions.delays[parts]
 
-    objects = _numbered(entries.labels)
+    _, objects = numbered(entries.labels)
     leaders = _first_of_each(objects, entries.unseen)
     strays = _strays(entries, staleness, means, covariances, leaders[objects])
     if strays.any():
-        objects = _numbered(2 * objects + strays)
+        _, objects = numbered(2 * objects + strays)
         leaders = _first_of_each(objects, entries.unseen)
     holders = np.zeros((len(leaders), len(opinions.densities)), bool)
     holders[objects, parts] = True
@@ -63,7 +63,7 @@ def align(opinions: Opinions, min_existence: float) -> Alignment:
     if (partners != np.arange(len(partners))).any():
         # A tentative track that turns out to be a confirmed one's double knows nothing that counts.
         tentative = group_sum(objects, entries.confirmed * 1.0, len(leaders))[objects] == 0
-        objects = _numbered(partners[objects])
+        _, objects = numbered(partners[objects])
         speaks = ~tentative | (np.bincount(objects, entries.confirmed)[objects] == 0)
         leaders = _first_of_each(objects, entries.unseen, ~speaks)
 
@@ -89,11 +89,6 @@ def assignment_solver() -> Callable[[Floats], tuple[Ints, Ints]]:
 
     solver: Callable[[Floats], tuple[Ints, Ints]] = linear_sum_assignment
     return solver
-
-
-def _numbered(keys: Ints) -> Ints:
-    """0, 1, 2, ... in place of the distinct keys."""
-    return distinct(keys).searchsorted(keys)
 
 
 def _first_of_each(objects: Ints, *keys: Ints | Floats | Bools) -> Ints:

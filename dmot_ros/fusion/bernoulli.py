@@ -7,7 +7,7 @@ import numpy as np
 from dmot_ros.arrays import Floats, group_sum, safe_log
 from dmot_ros.densities.algebra import kullback_leibler_average
 from dmot_ros.densities.density import Density
-from dmot_ros.densities.gaussians import apply, intersect, square_root, transpose
+from dmot_ros.densities.gaussians import intersect
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.fusion.alignment import Alignment
 from dmot_ros.fusion.consensus import Opinions
@@ -29,7 +29,7 @@ def geometric_average(
         _by_object(opinions, alignment), weights, reduce, threshold
     )
     # η cannot exceed one, but the approximate power of overlapping components can make it.
-    existence = _probability(_mean_log_odds(alignment) + np.minimum(log_overlap, 0))
+    existence = _probability(mean_log_odds(alignment) + np.minimum(log_overlap, 0))
     return Density(mixture, alignment.tracks._replace(existence=existence))
 
 
@@ -60,20 +60,16 @@ def follow_summaries(
     means, covariances, log_overlap = intersect(
         objects[says], alignment.weights[says], alignment.means[says], alignment.covariances[says], count
     )
-    logits = _mean_log_odds(alignment) + log_overlap
+    logits = mean_log_odds(alignment) + log_overlap
 
     mine = says[: own.size]
     own, kept = own.keep(mine), objects[: own.size][mine]
     entries = mine.nonzero()[0]
     # Changes are taken relative to the summary as it was sent, so that its rounding does not enter.
     logits[kept] += log_odds(own.tracks.existence) - log_odds(alignment.existence[entries])
-    stretch = square_root(covariances[kept]) @ np.linalg.inv(square_root(alignment.covariances[entries]))
-    owners = own.mixture.owners
-    stretch = stretch[owners]
-    moved = own.mixture._replace(
-        means=means[kept][owners] + apply(stretch, own.mixture.means - alignment.means[entries][owners]),
-        covariances=stretch @ own.mixture.covariances @ transpose(stretch),
-        owners=kept[owners],
+    summaries = alignment.means[entries], alignment.covariances[entries]
+    moved = own.mixture.carried(summaries, (means[kept], covariances[kept])).owned_by(
+        kept[own.mixture.owners]
     )
     adopted = np.ones(count, bool)
     adopted[kept] = False
@@ -89,7 +85,7 @@ def _by_object(opinions: Opinions, alignment: Alignment) -> list[Mixture]:
     ]
 
 
-def _mean_log_odds(alignment: Alignment) -> Floats:
+def mean_log_odds(alignment: Alignment) -> Floats:
     terms = alignment.weights * log_odds(alignment.existence)
     return group_sum(alignment.objects, terms, len(alignment.tracks.labels))
 

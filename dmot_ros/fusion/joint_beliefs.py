@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, group_max, group_sum, join, rank_in_group
+from dmot_ros.arrays import Floats, Ints, group_max, group_sum, join, numbered, rank_in_group
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
 from dmot_ros.densities.clustering import linked
@@ -47,9 +47,7 @@ def grouped(opinions: Opinions, alignment: Alignment, limit: int) -> Grouped:
     groups = np.where(np.bincount(groups)[groups] > 1, groups, -1)
 
     involved = (alignment.weights > 0) & (groups[objects] >= 0)
-    _, parts = sets.numbered(
-        np.where(involved, clusters * count + groups[objects], -1 - np.arange(len(objects)))
-    )
+    _, parts = numbered(np.where(involved, clusters * count + groups[objects], -1 - np.arange(len(objects))))
     hypotheses = sets.of(beliefs)
     beliefs = glmb.separated(
         glmb.weighed_by(beliefs, hypotheses, sets.homes(hypotheses, beliefs.size) >= 0), parts
@@ -60,7 +58,7 @@ def grouped(opinions: Opinions, alignment: Alignment, limit: int) -> Grouped:
 def in_slots(groups: Ints) -> Ints:
     """The objects of each group in a row, filled up with -1. Bit k of a label set's code is column k."""
     objects = groups.argsort(kind="stable")[(groups < 0).sum() :]
-    _, rows = sets.numbered(groups[objects])
+    _, rows = numbered(groups[objects])
     slots = rank_in_group(rows)
     table = np.full((rows[-1] + 1, slots.max() + 1), -1)
     table[rows, slots] = objects

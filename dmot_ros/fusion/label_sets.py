@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, group_sum, join, ranges, safe_log
+from dmot_ros.arrays import Floats, Ints, group_sum, join, numbered, ranges, safe_log
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
 from dmot_ros.densities.algebra import kullback_leibler_average
 from dmot_ros.densities.density import Density, Hypotheses
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.fusion.alignment import Alignment
-from dmot_ros.fusion.bernoulli import log_odds
+from dmot_ros.fusion.bernoulli import log_odds, mean_log_odds
 from dmot_ros.fusion.consensus import Opinions
 from dmot_ros.fusion.joint_beliefs import grouped, in_slots, look_up
 
@@ -62,10 +62,7 @@ def geometric_average(
     if special.any():
         examples = examples[special]
         mixture, log_overlap = _fused(beliefs, marginals, alignment, choices[examples], bounds)
-        mean_odds = group_sum(
-            alignment.objects, alignment.weights * log_odds(alignment.existence), len(groups)
-        )
-        odds = np.concatenate((odds, mean_odds[owners[examples]] + np.minimum(log_overlap, 0)))
+        odds = np.concatenate((odds, mean_log_odds(alignment)[owners[examples]] + np.minimum(log_overlap, 0)))
         joint = marginal.extended(Density(mixture, marginal.tracks.take(owners[examples])))
         members = np.where(special[versions], marginal.size + special.cumsum()[versions] - 1, owners)
         hypotheses = hypotheses._replace(members=members)
@@ -77,9 +74,9 @@ def geometric_average(
 
 def _versions(owners: Ints, choices: Ints) -> Ints:
     """A number for each distinct pair of an owner and a row of `choices`."""
-    _, versions = sets.numbered(owners)
+    _, versions = numbered(owners)
     for column in choices.T + 1:
-        _, versions = sets.numbered(versions * (column.max() + 1) + column)
+        _, versions = numbered(versions * (column.max() + 1) + column)
     return versions
 
 

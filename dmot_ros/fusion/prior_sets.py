@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Floats, Ints, group_sum, rank_in_group
+from dmot_ros.arrays import TINY, Floats, Ints, group_sum, numbered, rank_in_group
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
 from dmot_ros.densities.density import Density
-from dmot_ros.densities.gaussians import apply, square_root, transpose
 from dmot_ros.fusion.alignment import Alignment
 from dmot_ros.fusion.bernoulli import log_odds
 
@@ -19,21 +18,17 @@ def follow_marginals(prior: Density, alignment: Alignment, average: Density) -> 
     """
     if prior.hypotheses is None:
         return average
-    names, entries = sets.numbered(prior.tracks.labels)
+    names, entries = numbered(prior.tracks.labels)
     own = glmb.restricted(prior, alignment.weights[entries] > 0)
     own = glmb.restricted(own, sets.homes(sets.of(own), own.size) >= 0)
     if own.hypotheses is None:
         return average
-    kept, labels = sets.numbered(own.tracks.labels)
+    kept, labels = numbered(own.tracks.labels)
     objects = alignment.objects[names.searchsorted(kept)]
-    means, covariances = glmb.as_lmb(own).moments()
-    new_means, new_covariances = (moment[objects] for moment in average.moments())
-    owners = labels[own.mixture.owners]
-    stretch = (square_root(new_covariances) @ np.linalg.inv(square_root(covariances)))[owners]
-    mixture = own.mixture._replace(
-        means=new_means[owners] + apply(stretch, own.mixture.means - means[owners]),
-        covariances=stretch @ own.mixture.covariances @ transpose(stretch),
-    )
+    means, covariances = average.moments()
+    by_label = own.mixture.owned_by(labels[own.mixture.owners])
+    moved = by_label.carried(glmb.as_lmb(own).moments(), (means[objects], covariances[objects]))
+    mixture = moved.owned_by(own.mixture.owners)
     own = _tilted(own, labels, average.tracks.existence[objects])
     tracks = average.tracks.take(objects[labels])._replace(existence=own.tracks.existence)
     others = average.keep(np.bincount(objects, minlength=average.size) == 0)

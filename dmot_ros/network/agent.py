@@ -7,9 +7,8 @@ import numpy as np
 
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
-from dmot_ros.config.validation import suggestion
 from dmot_ros.densities.density import Density
-from dmot_ros.errors import InputError, Ledger
+from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS
 from dmot_ros.fusion.consensus import metropolis_weights
 from dmot_ros.models.scan import Scan
@@ -37,9 +36,7 @@ class Agent:
     """
 
     def __init__(self, config: Config, name: str, ledger: Ledger | None = None) -> None:
-        if name not in config.nodes:
-            raise InputError(f"{config.source}: there is no node {name}. {suggestion(name, config.nodes)}")
-        self.config, self.name = config, name
+        self.config, self.name = config, config.node(name).name
         self.ledger = ledger or Ledger(name)
         self.scans = ScanQueue(config.timing.max_age, self.ledger)
         self.neighbours = Neighbours(config, name, self.ledger)

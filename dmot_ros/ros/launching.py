@@ -105,7 +105,7 @@ def recorder(plan: Plan, bag: str) -> Any:
     # A list of topics is given in another way on each distribution, and a pattern in the same.
     wishes = topics.recorded(plan.config, plan.names, bool(plan.play))
     pattern = f"^({'|'.join(re.escape(wish.topic) for wish in wishes)})$"
-    clock = ["--use-sim-time"] if plan.sim_time or plan.play else []
+    clock = ["--use-sim-time"] if plan.follows_clock else []
     return _ros2_bag(["record", "--output", bag, "--regex", pattern, *clock], ending)
 
 
@@ -150,6 +150,6 @@ def _rviz(plan: Plan) -> Any:
         package="rviz2",
         executable="rviz2",
         arguments=["-d", file.name],
-        parameters=[{"use_sim_time": plan.sim_time or bool(plan.play)}],
+        parameters=[{"use_sim_time": plan.follows_clock}],
         on_exit=lambda *_: Path(file.name).unlink(missing_ok=True),
     )

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from dmot_ros.config import Config
-from dmot_ros.config.validation import suggestion
-from dmot_ros.errors import InputError
 from dmot_ros.recordings.topics import token
 
 TRACKER, PLAYER, PUBLISHER = "tracker_node", "scenario_player", "track_publisher"
@@ -35,11 +33,13 @@ class Plan(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        for name in self.only:
-            if name not in self.config.nodes:
-                known = suggestion(name, self.config.nodes)
-                raise InputError(f"{self.config.source}: there is no node {name}. {known}")
-        return [name for name in self.config.nodes if name in self.only or not self.only]
+        chosen = {self.config.node(name).name for name in self.only}
+        return [name for name in self.config.nodes if name in chosen or not chosen]
+
+    @property
+    def follows_clock(self) -> bool:
+        """Whether the nodes run on /clock, from a player or from elsewhere."""
+        return self.sim_time or bool(self.play)
 
     def nodes(self) -> list[NodeSpec]:
         """The trackers, then the track publisher and the player if there are any."""
@@ -62,7 +62,7 @@ class Plan(NamedTuple):
         shared = {
             "config": self.config.source,
             "overrides": list(self.overrides),
-            "use_sim_time": self.sim_time or bool(self.play),
+            "use_sim_time": self.follows_clock,
         }
         # ROS cannot tell an empty list's type, and refuses it.
         return NodeSpec(
