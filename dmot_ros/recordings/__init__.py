@@ -30,6 +30,11 @@ class Recording(Protocol):
         """Where the objects really were, if the recording says."""
 
 
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path}: exists already, and a bag is never overwritten. Choose another path.")
+
+
 def open_recording(path: Path | str, config: Config) -> Recording:
     """Open a folder of CSV files (or its detections file), or a bag (its folder or a bare file)."""
     path = Path(path)

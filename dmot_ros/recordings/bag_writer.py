@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dmot_ros.errors import InputError, require
+from dmot_ros.recordings import refuse_existing
 from dmot_ros.recordings.definitions import known_types
 
 _rosbag2 = require("rosbags.rosbag2", "bags")
@@ -61,11 +62,6 @@ class BagWriter(ExitStack):
             storage.close_chunk()
             storage.bio.flush()
         self._flushed = time.monotonic()
-
-
-def refuse_existing(path: Path) -> None:
-    if path.exists():
-        raise InputError(f"{path}: exists already, and a bag is never overwritten. Choose another path.")
 
 
 def _offered_qos(latched: bool) -> Any:

@@ -15,8 +15,8 @@ from dmot_ros.config import Config
 from dmot_ros.errors import InputError
 from dmot_ros.models.geometry import Pose
 from dmot_ros.models.scan import Scan
-from dmot_ros.recordings import Recording
-from dmot_ros.recordings.bag_writer import BagWriter, refuse_existing
+from dmot_ros.recordings import Recording, refuse_existing
+from dmot_ros.recordings.bag_writer import BagWriter
 from dmot_ros.recordings.definitions import OWN_TYPES, blank, encode
 from dmot_ros.recordings.folder import Folder
 from dmot_ros.recordings.own_messages import TRUTH, TRUTH_TOPIC, detections_message, set_header, truth_message

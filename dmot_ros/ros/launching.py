@@ -16,6 +16,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from dmot_ros.config import load_config
 from dmot_ros.errors import InputError, MissingExtraError
+from dmot_ros.recordings import refuse_existing
 from dmot_ros.ros import topics
 from dmot_ros.ros.discovery import check_process_count
 from dmot_ros.ros.plan import PLAYER, NodeSpec, Plan
@@ -96,8 +97,7 @@ def nodes(plan: Plan, given: Given) -> list[Any]:
 
 def recorder(plan: Plan, bag: str) -> Any:
     """`ros2 bag record` where there is one, and else the recorder of `dmot run`. Neither overwrites a bag."""
-    if Path(bag).exists():
-        raise InputError(f"{bag}: exists already, and a bag is never overwritten. Choose another path.")
+    refuse_existing(Path(bag))
     ending = [Shutdown(reason="the recorder has ended")]
     if find_spec("ros2bag") is None:
         spec = plan.spec(sys.executable, "recorder", bag=bag, nodes=list(plan.only), play=plan.play)
