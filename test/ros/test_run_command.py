@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,9 @@ from live_rig import PAIR, YARD, detections
 
 import dmot_ros.msg as msg
 from dmot_ros.cli import main
+from dmot_ros.errors import InputError, Ledger
 from dmot_ros.recordings import open_recording
+from dmot_ros.recordings.bag import Bag
 from dmot_ros.recordings.tracks_file import read_tracks
 from dmot_ros.resources import share_folder
 
@@ -79,6 +82,16 @@ def test_a_recording_of_real_sensors_replays_to_the_live_tracks(rig):
     rig.send("/dmot/b/detections", *(detections(t, (5.1, t / 2)) for t in times), subscribers=2)
     for time in times:
         rig.step(time, *heard)
+
+    def run_has_heard_all():
+        """Our having heard the trackers does not mean that its process has discovered them yet."""
+        ledger = Ledger("unfinished bag")
+        ledger.quiet = True
+        with suppress(InputError):  # nothing has been flushed yet
+            counts = {topic.name: count for topic, count in Bag(rig.folder / "bag", ledger).counts.items()}
+            return all(counts.get(f"/dmot/{name}/tracks", 0) >= len(times) for name in "ab")
+
+    rig.until(run_has_heard_all)
     run.send_signal(signal.SIGINT)
     assert "bytes/step" in rig.finish(run)
     live = (rig.folder / "live.csv").read_text()
