@@ -70,7 +70,12 @@ properties:
       velocity_std:
         <<: *positive
         description: "Of a new object, along each axis, m/s. Left out: ten periods of `acceleration_std`."
-      rate: {<<: *positive, default: 0.05, description: "Adaptive: mean number of new objects in a scan."}
+      rate:
+        <<: *positive
+        default: 0.05
+        description: >-
+          Adaptive: mean number of new objects in a scan. However dense the clutter, a detected position starts
+          a track at three times `filter.min_existence`.
       existence:
         <<: *chance
         description: >-
