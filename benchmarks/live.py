@@ -18,13 +18,13 @@ import dmot_ros.msg as msg
 from benchmarks.runs import Row
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import load_config
-from dmot_ros.recordings.own_messages import detections_message, set_header
-from dmot_ros.recordings.topics import default_topic
-from dmot_ros.recordings.transforms import stamp_of
+from dmot_ros.inputs.own_messages import detections_message, set_header
+from dmot_ros.inputs.topics import default_topic
+from dmot_ros.inputs.transforms import stamp_of
 from dmot_ros.resources import bundled
-from dmot_ros.ros.discovery import private_domain
-from dmot_ros.ros.live import LiveRun
-from dmot_ros.ros.plan import SCENARIO, Plan
+from dmot_ros.ros.launching.discovery import private_domain
+from dmot_ros.ros.launching.live import LiveRun
+from dmot_ros.ros.launching.plan import SCENARIO, Plan
 from dmot_ros.ros.topics import tracks_topic
 from dmot_ros.simulation import simulate
 

@@ -26,9 +26,9 @@ from stonesoup.updater.kalman import KalmanUpdater
 from dmot_ros.config import Config, load_config
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.network.steps import in_steps
+from dmot_ros.network.simulator.steps import in_steps
 from dmot_ros.recordings import open_recording
-from dmot_ros.recordings.tracks_file import TrackWriter
+from dmot_ros.recordings.csv.tracks_file import TrackWriter
 
 GATE = 4.0
 """In standard deviations."""

@@ -11,9 +11,9 @@ from pathlib import Path
 from benchmarks.runs import CROWD, Row
 from dmot_ros.config import load_config
 from dmot_ros.evaluation.scoring import score_nodes
-from dmot_ros.recordings.folder_writer import write_folder
-from dmot_ros.recordings.tracks_file import read_tracks
-from dmot_ros.recordings.truth import read_truth
+from dmot_ros.recordings.csv.folder_writer import write_folder
+from dmot_ros.recordings.csv.tracks_file import read_tracks
+from dmot_ros.recordings.csv.truth_file import read_truth
 from dmot_ros.simulation import simulate
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.runs import CROWD, Row
 from dmot_ros.config import Config, config_from_dict
 from dmot_ros.network import Agent, FusionMessage, Network
-from dmot_ros.network.message_size import message_bytes
+from dmot_ros.network.wire.message_size import message_bytes
 from dmot_ros.simulation import Moment, simulate
 
 SPACING, DENSITY = 10.0, 70 / 1600

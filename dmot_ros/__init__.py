@@ -13,23 +13,37 @@ __path__ = extend_path(__path__, __name__)
 if TYPE_CHECKING:
     from dmot_ros.config import Config, config_from_dict, load_config
     from dmot_ros.errors import InputError
+    from dmot_ros.evaluation.metrics import Score
     from dmot_ros.evaluation.scoring import score_nodes
-    from dmot_ros.models.geometry import Pose
+    from dmot_ros.models.attributes import Attributes
+    from dmot_ros.models.geometry import Pose, Pose3D, PoseCorrection, Region
+    from dmot_ros.models.measurement.field_of_view import FieldOfView
+    from dmot_ros.models.measurement.sensors import Sensor
     from dmot_ros.models.scan import Scan
     from dmot_ros.models.tracks import Tracks
+    from dmot_ros.models.truth import Truth
     from dmot_ros.network import Agent, FusionMessage, Network
-    from dmot_ros.recordings import open_recording
+    from dmot_ros.recordings import Recording, open_recording
     from dmot_ros.simulation import simulate
 
 __all__ = [
     "Agent",
+    "Attributes",
     "Config",
+    "FieldOfView",
     "FusionMessage",
     "InputError",
     "Network",
     "Pose",
+    "Pose3D",
+    "PoseCorrection",
+    "Recording",
+    "Region",
     "Scan",
+    "Score",
+    "Sensor",
     "Tracks",
+    "Truth",
     "config_from_dict",
     "load_config",
     "open_recording",
@@ -37,22 +51,27 @@ __all__ = [
     "simulate",
 ]
 
-_HOMES = {
+_MODULES = {
     "config": ("Config", "config_from_dict", "load_config"),
     "errors": ("InputError",),
+    "evaluation.metrics": ("Score",),
     "evaluation.scoring": ("score_nodes",),
-    "models.geometry": ("Pose",),
+    "models.attributes": ("Attributes",),
+    "models.geometry": ("Pose", "Pose3D", "PoseCorrection", "Region"),
+    "models.measurement.field_of_view": ("FieldOfView",),
+    "models.measurement.sensors": ("Sensor",),
     "models.scan": ("Scan",),
     "models.tracks": ("Tracks",),
+    "models.truth": ("Truth",),
     "network": ("Agent", "FusionMessage", "Network"),
-    "recordings": ("open_recording",),
+    "recordings": ("Recording", "open_recording"),
     "simulation": ("simulate",),
 }
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use: a program that wants only `dmot_ros.msg` should not load SciPy."""
-    for home, names in _HOMES.items():
+    for module, names in _MODULES.items():
         if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray["np.floating[Any]"]
 Ints: TypeAlias = NDArray["np.signedinteger[Any]"]
 Bools = NDArray[np.bool_]
+Texts = NDArray[np.str_]
 
 TINY = 1e-300
 """Stands in for zero under a logarithm."""

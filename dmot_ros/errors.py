@@ -28,12 +28,23 @@ class Ledger:
         self.quiet = False
         self.counts: Counter[str] = Counter()
         self.details: dict[str, str] = {}
+        self.findings: dict[str, str] = {}
+        """The faults that last, by subject. Each names its likeliest cause, and the key that cures it."""
 
     def note(self, reason: str, detail: str = "", count: int = 1) -> None:
         if reason not in self.counts and not self.quiet:
             logger.warning("%s: %s%s", self.owner, reason, f" ({detail})" if detail else "")
         self.counts[reason] += count
         self.details[reason] = detail
+
+    def find(self, subject: str, finding: str | None) -> None:
+        """State a fault that lasts, for diagnostics and summaries to show. None says that it is over."""
+        if finding is None:
+            self.findings.pop(subject, None)
+            return
+        if subject not in self.findings and not self.quiet:
+            logger.warning("%s: %s", self.owner, finding)
+        self.findings[subject] = finding
 
     def lines(self) -> list[str]:
         """One line per reason, with its count."""

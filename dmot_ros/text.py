@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from dmot_ros.arrays import SECOND
 from dmot_ros.errors import InputError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -64,6 +65,12 @@ def writing(path: Path) -> Iterator[TextIO]:
     finally:
         if not is_device:
             draft.unlink(missing_ok=True)
+
+
+def format_time(time: int) -> str:
+    """Nanoseconds as decimal seconds, exactly."""
+    seconds, rest = divmod(abs(time), SECOND)
+    return f"{'-' if time < 0 else ''}{seconds}.{f'{rest:09d}'.rstrip('0') or '0'}"
 
 
 def _encoding(data: bytes) -> str:

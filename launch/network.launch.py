@@ -2,14 +2,14 @@
 
 from launch import Action, LaunchDescription
 
-from dmot_ros.ros import launching
+from dmot_ros.ros.launching import actions
 
 
-def actions(given: launching.Given) -> list[Action]:
-    plan = launching.plan_of(given)
-    recorders = [launching.recorder(plan, given["record"])] if given["record"] else []
-    return [*recorders, *launching.nodes(plan, given)]
+def actions(given: actions.Given) -> list[Action]:
+    plan = actions.plan_of(given)
+    recorders = [actions.recorder(plan, given["record"])] if given["record"] else []
+    return [*recorders, *actions.nodes(plan, given)]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return launching.description(actions, "topology", "play", "rate", "out", "record", "rviz", "use_sim_time")
+    return actions.description(actions, "topology", "play", "rate", "out", "record", "rviz", "use_sim_time")

@@ -2,12 +2,12 @@
 
 from launch import Action, LaunchDescription
 
-from dmot_ros.ros import launching
+from dmot_ros.ros.launching import actions
 
 
-def actions(given: launching.Given) -> list[Action]:
-    return [launching.recorder(launching.plan_of(given), given["bag"])]
+def actions(given: actions.Given) -> list[Action]:
+    return [actions.recorder(actions.plan_of(given), given["bag"])]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return launching.description(actions, "bag", "use_sim_time")
+    return actions.description(actions, "bag", "use_sim_time")

@@ -2,14 +2,14 @@
 
 from launch import Action, LaunchDescription
 
-from dmot_ros.ros import launching
+from dmot_ros.ros.launching import actions
 
 
-def actions(given: launching.Given) -> list[Action]:
-    plan = launching.plan_of(given)._replace(sim_time=True)
-    player = launching.bag_player(plan, given["bag"], launching.is_set(given, "loop"))
-    return [*launching.nodes(plan, given), player]
+def actions(given: actions.Given) -> list[Action]:
+    plan = actions.plan_of(given)._replace(sim_time=True)
+    player = actions.bag_player(plan, given["bag"], actions.is_set(given, "loop"))
+    return [*actions.nodes(plan, given), player]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return launching.description(actions, "bag", "topology", "rate", "loop", "rviz")
+    return actions.description(actions, "bag", "topology", "rate", "loop", "rviz")

@@ -7,13 +7,13 @@ import argparse
 import sys
 from pathlib import Path
 
+from dmot_ros.calibration import calibrate
+from dmot_ros.calibration.advice import advice
 from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.errors import InputError, logger
-from dmot_ros.evaluation.calibration import calibrate
-from dmot_ros.evaluation.calibration.advice import advice
 from dmot_ros.evaluation.progress import with_progress
 from dmot_ros.recordings import open_recording
-from dmot_ros.recordings.truth import read_truth
+from dmot_ros.recordings.csv.truth_file import read_truth
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,11 +15,11 @@ from dmot_ros.config import Config
 from dmot_ros.config.topology import diameter
 from dmot_ros.errors import InputError, Ledger
 from dmot_ros.evaluation.tables import printable
+from dmot_ros.inputs.intake import Intake
+from dmot_ros.inputs.topics import input_topic
 from dmot_ros.recordings import NothingToTrack, Recording, open_recording
-from dmot_ros.recordings.folder import Folder
-from dmot_ros.recordings.intake import Intake
-from dmot_ros.recordings.tally import tally
-from dmot_ros.recordings.topics import input_topic
+from dmot_ros.recordings.csv.folder import Folder
+from dmot_ros.recordings.sensor_statistics import tally
 
 _GRID = 100
 
@@ -73,7 +73,7 @@ def _graph(config: Config) -> Iterator[str]:
 def _sensors(config: Config) -> Iterator[str]:
     print(f"\nSensors: {len(config.sensors)}")
     rows = []
-    for name, (model, pose, settings) in config.sensors.items():
+    for name, (model, pose, settings, _) in config.sensors.items():
         place = "moving" if pose is None else "x {:.10g}, y {:.10g}, yaw {:.3g}".format(*pose)
         rows.append((name, " ".join(model.quantities), place, input_topic(config, name), settings["type"]))
         if model.bearing_column is not None and model.noise_std[model.bearing_column] >= 0.5:
@@ -90,7 +90,7 @@ def _coverage(config: Config) -> Iterator[str]:
     )
     views, placed = np.zeros(len(points), int), np.zeros(len(points), bool)
     moving = sum(sensor.pose is None for sensor in config.sensors.values())
-    for name, (model, pose, _) in config.sensors.items():
+    for name, (model, pose, *_) in config.sensors.items():
         if pose is not None:
             sees = model.field_of_view.depth(pose.to_local(points)) > 0
             views, placed = views + sees, placed | (sees & model.locates)
@@ -109,8 +109,8 @@ def _coverage(config: Config) -> Iterator[str]:
 
 
 def _bag(recording: Recording) -> Iterator[str]:
-    from dmot_ros.recordings.bag_recording import BagRecording  # these need the extra `bags`
-    from dmot_ros.recordings.survey import mismatches, survey
+    from dmot_ros.recordings.bags.recording import BagRecording  # these need the extra `bags`
+    from dmot_ros.recordings.bags.summary import mismatches, survey
 
     assert isinstance(recording, BagRecording)
     bag, found = recording.bag, survey(recording.bag)

@@ -11,8 +11,8 @@ from pathlib import Path
 from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.errors import InputError
 from dmot_ros.recordings import open_recording
-from dmot_ros.recordings.folder import Folder
-from dmot_ros.recordings.folder_writer import write_folder
+from dmot_ros.recordings.csv.folder import Folder
+from dmot_ros.recordings.csv.folder_writer import write_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     config, output = config_of(arguments), arguments.output
     recording = open_recording(arguments.input, config)
     if isinstance(recording, Folder) or arguments.storage or arguments.humble:
-        from dmot_ros.recordings.conversion import write_bag  # needs the extra `bags`
+        from dmot_ros.recordings.bags.conversion import write_bag  # needs the extra `bags`
 
         written = f"{write_bag(output, config, recording, arguments.storage, arguments.humble)} messages"
     elif any(output.glob("*.csv")):

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from dmot_ros.cli.common import add_set_argument
 from dmot_ros.config import load_config
-from dmot_ros.recordings.folder_writer import write_folder
-from dmot_ros.recordings.tracks_file import read_tracks
+from dmot_ros.recordings.csv.folder_writer import write_folder
+from dmot_ros.recordings.csv.tracks_file import read_tracks
 from dmot_ros.resources import bundled, require_ros
-from dmot_ros.ros.discovery import private_domain
-from dmot_ros.ros.plan import Plan
+from dmot_ros.ros.launching.discovery import private_domain
+from dmot_ros.ros.launching.plan import Plan
 from dmot_ros.simulation import simulate
 
 
@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     require_ros()
-    from dmot_ros.evaluation.pictures import Scene, still  # needs the extra `plots`
-    from dmot_ros.ros.live import LiveRun
+    from dmot_ros.plotting import Scene, still  # needs the extra `plots`
+    from dmot_ros.ros.launching.live import LiveRun
 
     config = load_config(bundled("demo") or "demo", arguments.overrides)
     folder, simulation = arguments.out, simulate(config, 0)

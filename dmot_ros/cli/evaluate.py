@@ -14,8 +14,8 @@ from dmot_ros.evaluation.scoring import VIEWS, default_cutoff, score_nodes
 from dmot_ros.evaluation.tables import HEADINGS, figures, node_table
 from dmot_ros.evaluation.views import PoseLog
 from dmot_ros.recordings import Truth, open_recording
-from dmot_ros.recordings.tracks_file import read_tracks
-from dmot_ros.recordings.truth import read_truth
+from dmot_ros.recordings.csv.tracks_file import read_tracks
+from dmot_ros.recordings.csv.truth_file import read_truth
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,7 +13,7 @@ def _run(name: str) -> int:
         require_ros()
     except MissingExtraError as error:
         sys.exit(f"error: {error}")
-    status: int = importlib.import_module(f"dmot_ros.ros.{name}").main()
+    status: int = importlib.import_module(f"dmot_ros.ros.nodes.{name}").main()
     return status
 
 

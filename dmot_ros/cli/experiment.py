@@ -11,11 +11,11 @@ from pathlib import Path
 
 from dmot_ros.cli.common import add_set_argument
 from dmot_ros.errors import require
-from dmot_ros.evaluation.experiments.report import write_report
-from dmot_ros.evaluation.experiments.runner import run_study
-from dmot_ros.evaluation.experiments.study import load_study
-from dmot_ros.evaluation.experiments.tables import by_case, summary_rows, write_tables
 from dmot_ros.evaluation.tables import aligned
+from dmot_ros.experiments.report import write_report
+from dmot_ros.experiments.runner import run_study
+from dmot_ros.experiments.study import load_study
+from dmot_ros.experiments.tables import by_case, summary_rows, write_tables
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

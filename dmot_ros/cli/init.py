@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from dmot_ros.errors import InputError
-from dmot_ros.recordings.folder import find_file
+from dmot_ros.recordings.csv.folder import find_file
 from dmot_ros.text import writing
 
 
@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(
             f"{arguments.bag}: is a CSV folder, which has no topics or frames to draft from. Give a bag."
         )
-    from dmot_ros.recordings.draft import draft_config  # needs the extra `bags`
+    from dmot_ros.recordings.bags.draft import draft_config  # needs the extra `bags`
 
     text = draft_config(arguments.bag)
     if arguments.out:

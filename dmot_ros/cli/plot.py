@@ -6,8 +6,8 @@ from pathlib import Path
 from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.errors import InputError, logger
 from dmot_ros.recordings import open_recording
-from dmot_ros.recordings.tracks_file import read_tracks
-from dmot_ros.recordings.truth import read_truth
+from dmot_ros.recordings.csv.tracks_file import read_tracks
+from dmot_ros.recordings.csv.truth_file import read_truth
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from dmot_ros.evaluation.pictures import Scene, animate, files, still  # needs the extra `plots`
+    from dmot_ros.plotting import Scene, animate, files, still  # needs the extra `plots`
 
     moving = arguments.out.suffix.lower() in files.ANIMATIONS
     problems = {

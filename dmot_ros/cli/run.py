@@ -11,8 +11,8 @@ from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.cli.convert import add_bag_arguments
 from dmot_ros.errors import InputError
 from dmot_ros.resources import require_ros
-from dmot_ros.ros.plan import SCENARIO, Plan
-from dmot_ros.ros.processes import MOST_PROCESSES
+from dmot_ros.ros.launching.plan import SCENARIO, Plan
+from dmot_ros.ros.launching.processes import MOST_PROCESSES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     plan = _plan(arguments)
     require_ros()
-    from dmot_ros.ros.live import LiveRun
+    from dmot_ros.ros.launching.live import LiveRun
 
     with LiveRun(plan) as live:
         if arguments.out:

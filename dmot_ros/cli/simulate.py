@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.evaluation.progress import with_progress
-from dmot_ros.recordings.folder_writer import write_folder
+from dmot_ros.recordings.csv.folder_writer import write_folder
 from dmot_ros.simulation import simulate
 
 

@@ -10,7 +10,7 @@ from dmot_ros.evaluation.progress import with_progress
 from dmot_ros.evaluation.summary import Summary, readable_truth
 from dmot_ros.network import Network
 from dmot_ros.recordings import open_recording
-from dmot_ros.recordings.tracks_file import TrackWriter
+from dmot_ros.recordings.csv.tracks_file import TrackWriter
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

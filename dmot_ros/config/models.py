@@ -10,18 +10,20 @@ import numpy as np
 from dmot_ros.config.document import KeyPath, Origin
 from dmot_ros.config.settings import SensorConfig
 from dmot_ros.filters import FILTERS
-from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.models.birth import AdaptiveBirth, Birth, StaticBirth
-from dmot_ros.models.field_of_view import FieldOfView, Interval
-from dmot_ros.models.geometry import Pose, Region
+from dmot_ros.filters.settings import ClassModel, FilterSettings
+from dmot_ros.models.birth.models import AdaptiveBirth, Birth, StaticBirth
+from dmot_ros.models.geometry import Interval, Pose, PoseUncertainty, Region
+from dmot_ros.models.measurement.field_of_view import FieldOfView
+from dmot_ros.models.measurement.sensors import SENSOR_TYPES, Sensor
 from dmot_ros.models.motion import Mode, Motion
-from dmot_ros.models.sensors import SENSOR_TYPES, Sensor
 
 Section = Mapping[str, Any]
 
 
 def region_of(raw: Section, origin: Origin) -> Region:
-    return Region(*(_interval(raw["region"][axis], ("region", axis), origin) for axis in "xy"))
+    return Region(
+        *(_interval(raw["region"][axis], ("region", axis), origin) for axis in "xyz" if axis in raw["region"])
+    )
 
 
 def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: Origin) -> FilterSettings:
@@ -42,7 +44,14 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
     }
     for key, value in raw["filter"].items():
         values[key] = tuple(value) if isinstance(value, list) else value
-    return FilterSettings(motion=_motion(raw, origin), region=region, birth=_birth(raw, origin), **values)
+    return FilterSettings(
+        motion=_motion(raw, region, origin),
+        region=region,
+        birth=_birth(raw, origin),
+        object_size=raw.get("object_size"),
+        classes=_classes(raw),
+        **values,
+    )
 
 
 def sensor_of(name: str, raw: Section, region: Region, origin: Origin) -> SensorConfig:
@@ -73,11 +82,28 @@ def sensor_of(name: str, raw: Section, region: Region, origin: Origin) -> Sensor
         clutter_rate=section["clutter_rate"],
         field_of_view=view,
         range_rate_limit=section.get("range_rate_limit", 5 * _velocity_std(raw)),
+        line_of_sight=section["line_of_sight"],
+        carrier_radius=section.get("carrier_radius", 0.0),
+        score=(section["score"]["even"], section["score"]["spread"]) if "score" in section else None,
     )
     pose = (
         None if section["pose"] == "moving" else Pose(*(float(section["pose"][key]) for key in Pose._fields))
     )
-    return SensorConfig(model, pose, section.get("input", {}))
+    return SensorConfig(model, pose, section.get("input", {}), _pose_uncertainty(section))
+
+
+def _pose_uncertainty(section: Section) -> PoseUncertainty | None:
+    def of(key: str) -> tuple[float, float, float]:
+        x, y, yaw = (float(section.get(key, {}).get(axis, 0)) for axis in Pose._fields)
+        return x, y, yaw
+
+    std, drift = None if section.get("pose_std") == "unknown" else of("pose_std"), of("pose_drift")
+    return PoseUncertainty(std, drift) if std is None or any(std + drift) else None
+
+
+def _classes(raw: Section) -> dict[str, ClassModel]:
+    shared = {"acceleration_std": raw["motion"]["acceleration_std"], "velocity_std": _velocity_std(raw)}
+    return {name: ClassModel(**(shared | section)) for name, section in raw.get("classes", {}).items()}
 
 
 def _interval(ends: list[float], path: KeyPath, origin: Origin) -> Interval:
@@ -120,7 +146,7 @@ def _velocity_std(raw: Section) -> float:
     return float(raw["birth"].get("velocity_std", 10 * raw["period"] * raw["motion"]["acceleration_std"]))
 
 
-def _motion(raw: Section, origin: Origin) -> Motion:
+def _motion(raw: Section, region: Region, origin: Origin) -> Motion:
     section, kind = raw["motion"], raw["filter"]["type"]
     acceleration, turn_rate = section["acceleration_std"], section.get("turn_rate", 0.0)
     if (section["model"] == "coordinated_turn") != ("turn_rate" in section) and "modes" not in section:
@@ -144,7 +170,12 @@ def _motion(raw: Section, origin: Origin) -> Motion:
             f"must have {count} rows of {count} probabilities, one for each mode, and each row must sum to 1."
         )
         raise origin.error(("motion", "switching"), problem)
-    return Motion(raw["period"], tuple(modes), tuple(tuple(p / sum(row) for p in row) for row in switching))
+    return Motion(
+        raw["period"],
+        tuple(modes),
+        tuple(tuple(p / sum(row) for p in row) for row in switching),
+        region.space,
+    )
 
 
 def _birth(raw: Section, origin: Origin) -> Birth:

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 from dmot_ros.config.validation import suggestion
 from dmot_ros.errors import InputError
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.models.geometry import Pose, Region
-from dmot_ros.models.sensors import Sensor
+from dmot_ros.models.geometry import AnyPose, PoseUncertainty, Region
+from dmot_ros.models.measurement.sensors import Sensor
 
 
 class SensorConfig(NamedTuple):
     model: Sensor
-    pose: Pose | None
+    pose: AnyPose | None
     """None for a sensor that moves."""
     input: Mapping[str, Any]
+    pose_uncertainty: PoseUncertainty | None = None
+    """None for a sensor whose pose is exact."""
 
 
 class NodeConfig(NamedTuple):

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, no_floats, no_ints
 from dmot_ros.densities.mixture import Mixture
+from dmot_ros.densities.state_space import PLANE, StateSpace
+from dmot_ros.densities.track_attributes import TrackAttributes
 
 
 class TrackTable(NamedTuple):
@@ -18,37 +20,46 @@ class TrackTable(NamedTuple):
     labels: Ints
     """ℓ, the id. A smaller one is older."""
     existence: Floats
-    """r, the probability that the object exists. For an intensity, the expected number of objects."""
+    """The expected number of objects in the track. For a Bernoulli that is r, the probability of one."""
     confirmed: Bools
     """Whether the track has ever been likely enough to report."""
     unseen: Ints
     """Steps since a scan last covered the track, at this node or at the one that it came from."""
     hops: Floats
     """How far the node is from the sensor that made that scan."""
+    undetected: Ints
+    """Steps since a scan last detected the object, at any node that this one has heard of."""
+    attributes: TrackAttributes | None = None
+    """None until a detector has said more than where an object is, so that other networks pay nothing."""
 
     @staticmethod
-    def new(labels: Ints, existence: Floats) -> TrackTable:
+    def new(labels: Ints, existence: Floats, attributes: TrackAttributes | None = None) -> TrackTable:
         count = len(labels)
-        return TrackTable(
-            labels, existence, np.zeros(count, bool), np.zeros(count, np.int64), np.zeros(count)
-        )
+        never = np.zeros(count, np.int64)
+        return TrackTable(labels, existence, np.zeros(count, bool), never, np.zeros(count), never, attributes)
 
     @staticmethod
     def concatenate(parts: Sequence[TrackTable]) -> TrackTable:
-        return TrackTable._make([np.concatenate(column) for column in zip(*parts, strict=True)])
+        columns: list[Any] = [
+            np.concatenate(column) for column in zip(*(part[:-1] for part in parts), strict=True)
+        ]
+        if all(part.attributes is None for part in parts):
+            return TrackTable(*columns)
+        attributes = [part.attributes or TrackAttributes.unknown(len(part.labels)) for part in parts]
+        return TrackTable._make([*columns, TrackAttributes.concatenate(attributes)])
 
     def take(self, which: Ints | Bools) -> TrackTable:
-        return TrackTable._make([column[which] for column in self])
+        columns = [column[which] for column in self[:-1]]
+        return TrackTable._make([*columns, self.attributes and self.attributes.take(which)])
 
     def aged(self, survival_probability: float) -> TrackTable:
         """The table one step on."""
-        return self._replace(existence=self.existence * survival_probability, unseen=self.unseen + 1)
-
-    def observed(self, existence: Floats, covered: Bools, hops: float) -> TrackTable:
-        """The table after a scan from `hops` away, which had the `covered` tracks in view."""
-        nearer = covered & ((self.unseen > 0) | (self.hops > hops))
-        unseen = self.unseen * ~covered
-        return TrackTable(self.labels, existence, self.confirmed, unseen, np.where(nearer, hops, self.hops))
+        return self._replace(
+            existence=self.existence * survival_probability,
+            unseen=self.unseen + 1,
+            undetected=self.undetected + 1,
+            attributes=self.attributes and self.attributes._replace(tag_ages=self.attributes.tag_ages + 1),
+        )
 
     def likeliest(self, count: int) -> Bools:
         """Which tracks are among the `count` likeliest."""
@@ -91,8 +102,8 @@ class Density:
     hypotheses: Hypotheses | None = None
 
     @staticmethod
-    def empty() -> Density:
-        return Density(Mixture.empty(), TrackTable.new(no_ints(), no_floats()))
+    def empty(space: StateSpace = PLANE) -> Density:
+        return Density(Mixture.empty(space), TrackTable.new(no_ints(), no_floats()))
 
     @staticmethod
     def of_gaussians(labels: Ints, existence: Floats, means: Floats, covariances: Floats) -> Density:
@@ -127,6 +138,8 @@ class Density:
         """These tracks, then the other's. Cardinality and hypotheses are the caller's to mend."""
         if not other.size:
             return self
+        if not self.size:
+            return replace(self, mixture=other.mixture, tracks=other.tracks)
         added = other.mixture.owned_by(other.mixture.owners + self.size)
         mixture = Mixture.concatenate([self.mixture, added])
         return replace(self, mixture=mixture, tracks=TrackTable.concatenate([self.tracks, other.tracks]))

@@ -66,6 +66,17 @@ def square_root(covariances: Floats) -> Floats:
         return np.linalg.cholesky((vectors * values[..., None, :]) @ transpose(vectors))
 
 
+def kalman_update(
+    means: Floats, covariances: Floats, cross_covariances: Floats, information: Floats, residuals: Floats
+) -> tuple[Floats, Floats]:
+    """x̂ + K ν and P - K Cᵀ, with the gain K = C S⁻¹ (thesis, chapter 2).
+
+    C is the covariance of the state and the measurement, ν the residual, and `information` is S⁻¹.
+    """
+    gains = cross_covariances @ information
+    return means + apply(gains, residuals), symmetric(covariances - gains @ transpose(cross_covariances))
+
+
 def match_moments(
     groups: Ints, shares: Floats, means: Floats, covariances: Floats, count: int
 ) -> tuple[Floats, Floats]:

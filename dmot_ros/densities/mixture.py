@@ -9,6 +9,7 @@ import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, group_log_sum, no_ints
 from dmot_ros.densities.gaussians import apply, match_moments, square_root, transpose
+from dmot_ros.densities.state_space import PLANE, StateSpace
 
 
 class Mixture(NamedTuple):
@@ -17,9 +18,9 @@ class Mixture(NamedTuple):
     log_weights: Floats
     """log α, (n,)."""
     means: Floats
-    """x̂, (n, 4)."""
+    """x̂, (n, dimension)."""
     covariances: Floats
-    """P, (n, 4, 4)."""
+    """P, (n, dimension, dimension)."""
     owners: Ints
     """Which mixture each component belongs to, (n,)."""
     modes: Ints
@@ -32,8 +33,9 @@ class Mixture(NamedTuple):
         return Mixture(np.zeros(count), means, covariances, np.arange(count), np.zeros(count, np.int64))
 
     @staticmethod
-    def empty() -> Mixture:
-        return Mixture(np.zeros(0), np.zeros((0, 4)), np.zeros((0, 4, 4)), no_ints(), no_ints())
+    def empty(space: StateSpace = PLANE) -> Mixture:
+        n = space.dimension
+        return Mixture(np.zeros(0), np.zeros((0, n)), np.zeros((0, n, n)), no_ints(), no_ints())
 
     @staticmethod
     def concatenate(parts: Sequence[Mixture]) -> Mixture:

@@ -5,9 +5,15 @@ import numpy as np
 from dmot_ros.arrays import Bools, Ints, distinct, group_max, group_sum, near_pairs, ranges, rank_in_group
 from dmot_ros.densities.gaussians import match_moments, quadratic
 from dmot_ros.densities.mixture import Mixture
+from dmot_ros.densities.state_space import PLANE
 
 _FEW = 64
 """Up to this many pairs for each component, trying them all is cheaper than a search."""
+
+
+def overgrown(mixture: Mixture, track_count: int) -> bool:
+    """Whether to merge between two scans of a step. Doing so after each would take longer than the update."""
+    return mixture.size > 4 * track_count + 64
 
 
 def merge(mixture: Mixture, threshold: float, groups: Ints | None = None) -> Mixture:
@@ -72,8 +78,11 @@ def _candidate_pairs(mixture: Mixture, threshold: float) -> tuple[Ints, Ints]:
     ranks = np.arange(mixture.size) - starts
     if ranks.sum() <= _FEW * mixture.size:
         return ranges(starts, ranks)
-    reach = np.sqrt(threshold * mixture.covariances.diagonal(axis1=1, axis2=2)[:, :2])
-    light, heavy = near_pairs(mixture.means[:, :2], reach, mixture.means[:, :2])
+    # Any part of the state will do to rule pairs out, and every state begins with x and y.
+    places = PLANE.positions(mixture.means)
+    light, heavy = near_pairs(
+        places, np.sqrt(threshold * PLANE.position_variances(mixture.covariances)), places
+    )
     kept = ((starts[light] <= heavy) & (heavy < light)).nonzero()[0]
     kept = kept[np.lexsort((heavy[kept], light[kept]))]
     return light[kept], heavy[kept]

@@ -1,1 +1,1 @@
-"""How well it went: metrics, summaries, pictures, experiments and calibration."""
+"""How well it went: metrics and summaries."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, group_sum, near_pairs
 from dmot_ros.evaluation.assignment import best_pairs, solve, uncontested
-from dmot_ros.recordings.table import runs
+from dmot_ros.recordings.csv.table import runs
 
 
 class Points(NamedTuple):

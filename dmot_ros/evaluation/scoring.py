@@ -11,7 +11,7 @@ from dmot_ros.evaluation.metrics import Score, score
 from dmot_ros.evaluation.steps import Reports, Steps, by_node
 from dmot_ros.evaluation.views import PoseLog, heard_of, stitched
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.recordings.truth import Truth
+from dmot_ros.models.truth import Truth
 
 VIEWS = ("heard", "all", "nearest")
 """A node answers for the objects that it hears of; or for all; or all nodes for one stitched picture."""

@@ -10,7 +10,7 @@ import numpy as np
 from dmot_ros.arrays import Bools, Floats, Ints, no_ints, ranges
 from dmot_ros.evaluation.metrics import Points
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.recordings.truth import Truth
+from dmot_ros.models.truth import Truth
 
 _LONGEST_GAP = 1000
 """Steps. A longer time with neither truth nor tracks is a break in the recording."""

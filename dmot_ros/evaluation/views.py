@@ -9,7 +9,7 @@ from dmot_ros.arrays import Bools, Floats, Ints
 from dmot_ros.config import Config
 from dmot_ros.errors import InputError
 from dmot_ros.evaluation.steps import Reports
-from dmot_ros.models.geometry import Pose
+from dmot_ros.models.geometry import AnyPose
 from dmot_ros.models.scan import Scan
 
 
@@ -18,7 +18,7 @@ class PoseLog:
 
     def __init__(self, config: Config) -> None:
         self._fixed = {name: sensor.pose for name, sensor in config.sensors.items() if sensor.pose}
-        self._noted: dict[str, list[tuple[int, Pose]]] = {}
+        self._noted: dict[str, list[tuple[int, AnyPose]]] = {}
 
     def note(self, scan: Scan) -> Scan:
         if scan.sensor.name not in self._fixed:

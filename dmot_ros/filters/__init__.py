@@ -24,14 +24,14 @@ class FilterKind(NamedTuple):
 
 
 FILTERS = {
-    "lmb": FilterKind("lmb", "LabeledMultiBernoulli", _MANY_OBJECTS),
-    "mdglmb": FilterKind("mdglmb", "MarginalizedDeltaGlmb", _MANY_OBJECTS),
-    "dglmb": FilterKind("dglmb", "DeltaGlmb", _BASELINES),
-    "cphd": FilterKind("cphd", "CardinalizedPhd", _MANY_OBJECTS, intensity=True),
-    "phd": FilterKind("phd", "Phd", _MANY_OBJECTS, intensity=True),
-    "kalman": FilterKind("single_object", "Kalman", _ONE_OBJECT),
-    "imm": FilterKind("single_object", "InteractingMultipleModel", _ONE_OBJECT),
-    "gpb1": FilterKind("single_object", "FirstOrderPseudoBayesian", _ONE_OBJECT),
+    "lmb": FilterKind("labeled.lmb", "LabeledMultiBernoulli", _MANY_OBJECTS),
+    "mdglmb": FilterKind("labeled.mdglmb", "MarginalizedDeltaGlmb", _MANY_OBJECTS),
+    "dglmb": FilterKind("labeled.dglmb", "DeltaGlmb", _BASELINES),
+    "cphd": FilterKind("phd.cphd", "CardinalizedPhd", _MANY_OBJECTS, intensity=True),
+    "phd": FilterKind("phd.phd", "Phd", _MANY_OBJECTS, intensity=True),
+    "kalman": FilterKind("single_object.imm", "Kalman", _ONE_OBJECT),
+    "imm": FilterKind("single_object.imm", "InteractingMultipleModel", _ONE_OBJECT),
+    "gpb1": FilterKind("single_object.imm", "FirstOrderPseudoBayesian", _ONE_OBJECT),
 }
 
 

@@ -2,10 +2,11 @@
 
 from typing import Protocol
 
-from dmot_ros.arrays import Bools, Floats
+from dmot_ros.arrays import Bools
 from dmot_ros.densities.density import Density
-from dmot_ros.filters.update import Observation
-from dmot_ros.fusion.consensus import Opinions
+from dmot_ros.filters.association.result import Association
+from dmot_ros.filters.kalman import Observation
+from dmot_ros.fusion.weights import LocalDensities
 
 
 class Filter(Protocol):
@@ -26,8 +27,8 @@ class MultiObjectFilter(Filter, Protocol):
     def add_births(self, density: Density, births: Density) -> Density:
         """The density joined by new Bernoulli tracks."""
 
-    def correct(self, density: Density, observation: Observation) -> tuple[Density, Floats]:
-        """The posterior, and for each detection the probability that no track caused it."""
+    def correct(self, density: Density, observation: Observation) -> tuple[Density, Association]:
+        """The posterior, and which detection came from which track."""
 
 
 class FusableFilter(MultiObjectFilter, Protocol):
@@ -37,14 +38,14 @@ class FusableFilter(MultiObjectFilter, Protocol):
     def restrict(self, density: Density, wanted: Bools) -> Density:
         """The marginal density of the wanted tracks, of a compact density or of a summary."""
 
-    def geometric_average(self, opinions: Opinions) -> Density:
+    def geometric_average(self, local: LocalDensities) -> Density:
         """The Kullback-Leibler average of compact posteriors."""
 
-    def arithmetic_average(self, opinions: Opinions) -> Density:
+    def arithmetic_average(self, local: LocalDensities) -> Density:
         """The arithmetic average of compact posteriors."""
 
     def summarize(self, density: Density) -> tuple[Density, Bools]:
         """A prior as one Gaussian for each track, and which of the tracks are worth sending."""
 
-    def fuse_priors(self, prior: Density, summaries: Opinions) -> Density:
+    def fuse_priors(self, prior: Density, summaries: LocalDensities) -> Density:
         """The prior brought to the average of the summaries, of which its own whole one is the first."""

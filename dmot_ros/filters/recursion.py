@@ -1,19 +1,20 @@
 """One node's multi-object update: a filter, its birth model, and the scans of a step."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from dmot_ros.arrays import SECOND
 from dmot_ros.densities.density import Density
+from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.protocol import MultiObjectFilter
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.update import Observation
-from dmot_ros.models.birth import AdaptiveBirth, StaticBirth
-from dmot_ros.models.crossings import crossing_births
+from dmot_ros.models.birth.models import AdaptiveBirth, StaticBirth
+from dmot_ros.models.birth.triangulation import Triangulation
+from dmot_ros.models.measurement.sensors import measurable_volume
 from dmot_ros.models.scan import Scan
-from dmot_ros.models.sensors import measurable_volume
 
 RAREST_CLUTTER = 1e-4
 """Per scan. With none at all, a stray detection would be impossible."""
@@ -27,24 +28,33 @@ def observe(scan: Scan, time: int, settings: FilterSettings, hops: float = 0.0) 
     return Observation(scan, intensity, (time - scan.stamp) / SECOND, hops)
 
 
-@dataclass(frozen=True)
+class Memory(NamedTuple):
+    """What a node carries from step to step besides its density. It never travels, and is never changed."""
+
+    triangulation: Triangulation = Triangulation()
+
+
+@dataclass
 class Recursion:
     filter: MultiObjectFilter
     settings: FilterSettings
+    memory: Memory = field(default_factory=Memory)
+    """A rule that runs a step again puts back the memory with which that step began."""
 
     def update(
         self, prior: Density, observations: Iterable[Observation], time: int
     ) -> tuple[Density, list[Scan]]:
         """Correct with one scan after another, in an order on which all nodes agree.
 
-        Also returns the leftovers: the unexplained part of each scan whose detections give no position.
+        Also returns the unexplained part of each scan whose detections give no position.
         """
-        birth, density, leftovers = self.settings.birth, prior, []
+        birth, density, unassociated = self.settings.birth, prior, []
         if isinstance(birth, StaticBirth):
             density = self.filter.add_births(density, birth.tracks(time))
         for observation in sorted(observations, key=lambda observation: observation.scan.key):
             scan = observation.scan
-            density, unexplained = self.filter.correct(density, observation)
+            density, association = self.filter.correct(density, observation)
+            unexplained = association.unassociated
             if isinstance(birth, StaticBirth):
                 continue
             if scan.sensor.locates:
@@ -52,16 +62,18 @@ class Recursion:
                 births.tracks.hops[:] = observation.hops
                 density = self._with(density, births)
             else:
-                leftovers.append(scan.select(unexplained > 0.5))
-        return density, leftovers
+                unassociated.append(scan.select(unexplained > 0.5))
+        return density, unassociated
 
-    def add_crossings(self, density: Density, leftovers: Sequence[Scan], time: int) -> Density:
-        """Start tracks where the leftovers of several sensors meet."""
+    def add_triangulated(self, density: Density, unassociated: Sequence[Scan], time: int) -> Density:
+        """Start tracks where the unassociated detections of several sensors meet."""
         settings = self.settings
-        if len(leftovers) < 2 or not isinstance(settings.birth, AdaptiveBirth):
+        if not isinstance(settings.birth, AdaptiveBirth):
             return density
-        ordered = sorted(leftovers, key=lambda scan: scan.key)
-        births = crossing_births(ordered, settings.birth, settings.region, time, settings.min_existence)
+        births, triangulation = self.memory.triangulation.step(
+            unassociated, settings.birth, settings.region, time, settings.min_existence
+        )
+        self.memory = self.memory._replace(triangulation=triangulation)
         return self._with(density, births)
 
     def _with(self, density: Density, births: Density) -> Density:

@@ -1,10 +1,21 @@
 """What every filter is told. The network file's schema documents each value and holds its default."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from dmot_ros.models.birth import Birth
+from dmot_ros.densities.state_space import StateSpace
+from dmot_ros.models.birth.models import Birth
 from dmot_ros.models.geometry import Region
 from dmot_ros.models.motion import Motion
+
+
+class ClassModel(NamedTuple):
+    """How the objects of one class move."""
+
+    acceleration_std: float
+    velocity_std: float
+    """Of a new object."""
 
 
 @dataclass(frozen=True)
@@ -36,3 +47,9 @@ class FilterSettings:
     search: bool
     prior_mean: tuple[float, ...]
     prior_std: tuple[float, ...]
+    object_size: float | None = None
+    classes: Mapping[str, ClassModel] = field(default_factory=dict)
+
+    @property
+    def space(self) -> StateSpace:
+        return self.motion.space

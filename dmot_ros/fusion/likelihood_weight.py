@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from dmot_ros.arrays import Floats, group_sum
-from dmot_ros.fusion.consensus import metropolis_weights
+from dmot_ros.fusion.weights import metropolis_weights
 
 Graph = Mapping[str, Sequence[str]]
 """For each node, those that it listens to."""

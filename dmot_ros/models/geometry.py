@@ -1,11 +1,16 @@
-"""Poses and the region, in the plane of the network's frame."""
+"""Poses and the region, in the network's frame."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
+from transforms3d.euler import euler2mat
 
 from dmot_ros.arrays import Floats
+from dmot_ros.densities.state_space import StateSpace
+
+Interval = tuple[float, float]
 
 
 class Pose(NamedTuple):
@@ -30,30 +35,108 @@ class Pose(NamedTuple):
         return points @ self.rotation.T + self.position
 
 
-class Region(NamedTuple):
-    """The rectangle in which objects are tracked."""
+class Pose3D(NamedTuple):
+    """A sensor's pose in three dimensions. Roll, pitch and yaw are about fixed axes (REP 103)."""
 
-    x: tuple[float, float]
-    y: tuple[float, float]
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
+    roll: float = 0.0
+    pitch: float = 0.0
+    yaw: float = 0.0
+
+    @property
+    def position(self) -> Floats:
+        return np.array((self.x, self.y, self.z))
+
+    @property
+    def rotation(self) -> Floats:
+        """Turns a vector in this pose's frame into the network's."""
+        rotation: Floats = euler2mat(self.roll, self.pitch, self.yaw)
+        return rotation
+
+    def to_local(self, points: Floats) -> Floats:
+        return (points - self.position) @ self.rotation
+
+    def to_world(self, points: Floats) -> Floats:
+        return points @ self.rotation.T + self.position
+
+
+AnyPose = Pose | Pose3D
+
+
+class PoseUncertainty(NamedTuple):
+    """How wrong a sensor's stated x, y and yaw may be."""
+
+    std: tuple[float, float, float] | None
+    """None if its frame could be anywhere."""
+    drift: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """How fast the error grows, as a random walk, per root second."""
+
+
+class PoseCorrection(NamedTuple):
+    """What registration has found out about one sensor."""
+
+    stated: AnyPose
+    """The pose that its last scan came with."""
+    corrected: AnyPose
+    covariance: Floats
+    """Of the corrected x, y and yaw, (3, 3)."""
+    searching: bool = False
+    """Whether its place is still unknown, so that its scans add nothing to the tracks."""
+
+
+class Region(tuple[Interval, ...]):
+    """The rectangle, or the box, in which objects are tracked: an interval for each axis."""
+
+    def __new__(cls, x: Interval, y: Interval, z: Interval | None = None) -> "Region":
+        return super().__new__(cls, (x, y) if z is None else (x, y, z))
+
+    def __getnewargs__(self) -> tuple[Interval, ...]:
+        return tuple(self)
+
+    @property
+    def x(self) -> Interval:
+        return self[0]
+
+    @property
+    def y(self) -> Interval:
+        return self[1]
+
+    @property
+    def z(self) -> Interval | None:
+        return self[2] if len(self) > 2 else None
+
+    @property
+    def space(self) -> StateSpace:
+        return StateSpace(len(self))
 
     @property
     def centre(self) -> Floats:
-        return np.array((sum(self.x) / 2, sum(self.y) / 2))
+        return np.array([(low + high) / 2 for low, high in self])
 
     @property
     def extent(self) -> Floats:
-        """Width and height."""
-        return np.array((self.x[1] - self.x[0], self.y[1] - self.y[0]))
+        """Its length along each axis."""
+        return np.array([high - low for low, high in self])
 
     @property
     def area(self) -> float:
+        """Of its floor."""
         return (self.x[1] - self.x[0]) * (self.y[1] - self.y[0])
 
     @property
+    def volume(self) -> float:
+        """The measure of all its positions, which in a plane is the area."""
+        return math.prod(high - low for low, high in self)
+
+    @property
     def corners(self) -> Floats:
-        (left, right), (bottom, top) = self
-        return np.array(((left, bottom), (right, bottom), (right, top), (left, top)))
+        """Anticlockwise; of a box, the floor's and then the ceiling's."""
+        (left, right), (bottom, top), *heights = self
+        floor = ((left, bottom), (right, bottom), (right, top), (left, top))
+        return np.array([(*corner, *z) for z in itertools.product(*heights) for corner in floor])
 
     def overshoot(self, points: Floats) -> Floats:
-        """How far outside each point lies, along x and along y; negative inside."""
+        """How far outside each point lies, along each axis; negative inside."""
         return np.abs(points - self.centre) - self.extent / 2

@@ -10,6 +10,7 @@ import numpy as np
 from dmot_ros.arrays import Floats
 from dmot_ros.densities.gaussians import apply, transpose
 from dmot_ros.densities.mixture import Mixture
+from dmot_ros.densities.state_space import PLANE, StateSpace
 
 
 class Mode(NamedTuple):
@@ -20,20 +21,27 @@ class Mode(NamedTuple):
     turn_rate: float = 0.0
     """ω, rad/s, anticlockwise."""
 
-    def transition(self, seconds: float) -> Floats:
-        """F (thesis, chapter 3)."""
+    def transition(self, seconds: float, space: StateSpace = PLANE) -> Floats:
+        """F, forwards or backwards in time (thesis, chapter 3). A turn is about the vertical."""
         angle = self.turn_rate * seconds
         sine, cosine = math.sin(angle), math.cos(angle)
         ahead = sine / self.turn_rate if angle else seconds
         aside = 2 * math.sin(angle / 2) ** 2 / self.turn_rate if angle else 0.0
-        return np.array(
-            ((1, 0, ahead, -aside), (0, 1, aside, ahead), (0, 0, cosine, -sine), (0, 0, sine, cosine))
-        )
+        transition = np.eye(space.dimension) + seconds * np.eye(space.dimension, k=space.axes)
+        level_position, level_velocity = slice(0, 2), slice(space.axes, space.axes + 2)
+        transition[level_position, level_velocity] = ((ahead, -aside), (aside, ahead))
+        transition[level_velocity, level_velocity] = ((cosine, -sine), (sine, cosine))
+        return transition
 
-    def noise(self, seconds: float) -> Floats:
-        """Q = σ_w² G Gᵀ, with G = [T²/2, T] along each axis."""
-        gain = self.acceleration_std * np.kron(((seconds**2 / 2,), (seconds,)), np.eye(2))
+    def noise(self, seconds: float, space: StateSpace = PLANE) -> Floats:
+        """Q = σ_w² G Gᵀ."""
+        gain = self.acceleration_std * noise_gain(seconds, space)
         return gain @ gain.T
+
+
+def noise_gain(seconds: float, space: StateSpace) -> Floats:
+    """G = [T²/2, T] along each axis: what an acceleration that lasts so long adds to the state."""
+    return np.concatenate((seconds**2 / 2 * np.eye(space.axes), seconds * np.eye(space.axes)))
 
 
 @dataclass(frozen=True)
@@ -45,14 +53,15 @@ class Motion:
     modes: tuple[Mode, ...]
     switching: tuple[tuple[float, ...], ...] = ((1.0,),)
     """switching[t][j] is the probability of going from mode t to mode j in one step."""
+    space: StateSpace = PLANE
 
     @cached_property
     def transitions(self) -> Floats:
-        return np.stack([mode.transition(self.period) for mode in self.modes])
+        return np.stack([mode.transition(self.period, self.space) for mode in self.modes])
 
     @cached_property
     def noises(self) -> Floats:
-        return np.stack([mode.noise(self.period) for mode in self.modes])
+        return np.stack([mode.noise(self.period, self.space) for mode in self.modes])
 
     @cached_property
     def acceleration_std(self) -> float:

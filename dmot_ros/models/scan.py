@@ -9,8 +9,9 @@ import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints
 from dmot_ros.densities.gaussians import transpose
-from dmot_ros.models.geometry import Pose
-from dmot_ros.models.sensors import Sensor
+from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
+from dmot_ros.models.geometry import AnyPose
+from dmot_ros.models.measurement.sensors import Sensor
 
 NEAREST = 1e-6
 """A bearing has no meaning at zero range, so anything nearer than this is taken to be this far."""
@@ -25,7 +26,7 @@ class Scan:
     sensor: Sensor
     stamp: int
     """Nanoseconds."""
-    pose: Pose
+    pose: AnyPose
     """The sensor's pose at the stamp, in the network's frame."""
     detections: Floats
     """(m, quantities), in the sensor's frame, with the bias still in them."""
@@ -33,8 +34,10 @@ class Scan:
     """(m, quantities, quantities), where the detector gives them; they replace the sensor's noise."""
     pose_covariance: Floats | None = None
     """Of the pose's x, y and yaw, (3, 3); it widens the noise."""
-    velocity: tuple[float, float] = (0.0, 0.0)
+    velocity: tuple[float, ...] = (0.0, 0.0)
     """The sensor's own, in the network's frame; range rates are relative to it."""
+    attributes: Attributes = NO_ATTRIBUTES
+    """What else the detector says of each detection."""
 
     @property
     def key(self) -> tuple[int, str]:
@@ -60,7 +63,12 @@ class Scan:
     def select(self, which: Ints | Bools) -> Scan:
         """The scan with only some of its detections."""
         covariances = None if self.covariances is None else self.covariances[which]
-        return replace(self, detections=self.detections[which], covariances=covariances)
+        return replace(
+            self,
+            detections=self.detections[which],
+            covariances=covariances,
+            attributes=self.attributes.take(which),
+        )
 
     def measure(self, states: Floats) -> Floats:
         """h(x): what the sensor would measure, without noise or bias, of states (..., 4)."""

@@ -1,7 +1,7 @@
 """The agent that each node runs, its messages, and a whole network in one process."""
 
 from dmot_ros.network.agent import Agent
-from dmot_ros.network.in_process import Network
-from dmot_ros.network.messages import FusionMessage
+from dmot_ros.network.simulator.in_process import Network
+from dmot_ros.network.wire.messages import FusionMessage
 
 __all__ = ["Agent", "FusionMessage", "Network"]

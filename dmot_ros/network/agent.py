@@ -10,17 +10,18 @@ from dmot_ros.config import Config
 from dmot_ros.densities.density import Density
 from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS
-from dmot_ros.fusion.consensus import metropolis_weights
+from dmot_ros.filters.report import report
+from dmot_ros.fusion.weights import metropolis_weights
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.network.exchange import Exchanges, Heard, Rule
-from dmot_ros.network.message_size import message_bytes
-from dmot_ros.network.messages import FusionMessage, Payload, Signature
-from dmot_ros.network.multi_object_rules import ConsensusOnPosteriors, ConsensusOnPriorsAndScans
 from dmot_ros.network.neighbours import Neighbours
-from dmot_ros.network.packing import pack
+from dmot_ros.network.rules.multi_object import ConsensusOnPosteriors, ConsensusOnPriorsAndScans
+from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
 from dmot_ros.network.scan_queue import ScanQueue
-from dmot_ros.network.validation import BadMessageError, check_scan
+from dmot_ros.network.wire.message_size import message_bytes
+from dmot_ros.network.wire.messages import FusionMessage, Payload, Signature
+from dmot_ros.network.wire.packing import pack
+from dmot_ros.network.wire.validation import BadMessageError, check_scan
 
 _BACKLOG = 3
 """A node this many steps behind skips to the present. A clock that goes back as far has been reset."""
@@ -172,11 +173,8 @@ class Agent:
         self.density, self._exchanges = density, None
         self.step += 1
         self.steps_done += 1
-        estimate = self._rule.filter.estimate(density)
-        order = estimate.tracks.labels.argsort(kind="stable")
-        tracks, (means, covariances) = estimate.tracks.take(order), estimate.moments()
-        time, existence = (self.step - 1) * self.config.period, np.minimum(tracks.existence, 1)
-        return Tracks(time, self.name, tracks.labels, existence, means[order], covariances[order])
+        time = (self.step - 1) * self.config.period
+        return report(self._rule.filter.estimate(density), time, self.name, self.config.filter)
 
     def _start_over(self, cause: str) -> Density:
         """The last defence against extreme input. The neighbours' tracks come back within a step."""
@@ -188,7 +186,7 @@ class Agent:
 
 def _make_rule(config: Config, name: str, ledger: Ledger) -> Rule:
     if FILTERS[config.filter.type].single_object:
-        from dmot_ros.network.single_object_rules import single_object_rule
+        from dmot_ros.network.rules.single_object import single_object_rule
 
         return single_object_rule(config, name, ledger)
     kind = ConsensusOnPriorsAndScans if config.fusion.rule == "clcp" else ConsensusOnPosteriors

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger
-from dmot_ros.network.messages import FusionMessage, Signature
-from dmot_ros.network.validation import BadMessageError
+from dmot_ros.network.wire.messages import FusionMessage, Signature
+from dmot_ros.network.wire.validation import BadMessageError
 
 Turn = tuple[int, int]
 """A step, and an exchange within it."""

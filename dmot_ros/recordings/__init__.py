@@ -9,8 +9,8 @@ from typing import Protocol
 from dmot_ros.config import Config
 from dmot_ros.errors import InputError, Ledger
 from dmot_ros.models.scan import Scan
-from dmot_ros.recordings.folder import Folder, find_file
-from dmot_ros.recordings.truth import Truth
+from dmot_ros.models.truth import Truth
+from dmot_ros.recordings.csv.folder import Folder, find_file
 
 __all__ = ["NothingToTrack", "Recording", "Truth", "open_recording"]
 
@@ -43,6 +43,6 @@ def open_recording(path: Path | str, config: Config) -> Recording:
     detections = find_file(path, "detections.csv") if path.is_dir() else path
     if detections and detections.suffix.lower() in (".csv", ".tsv", ".txt"):
         return Folder(detections, config)
-    from dmot_ros.recordings.bag_recording import BagRecording  # slow to import, and folders do without
+    from dmot_ros.recordings.bags.recording import BagRecording  # slow to import, and folders do without
 
     return BagRecording(path, config)

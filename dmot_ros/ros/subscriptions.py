@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from dmot_ros.errors import Ledger, MissingExtraError
-from dmot_ros.recordings.topics import Subscription
+from dmot_ros.inputs.topics import Subscription
 
 
 def qos(depth: int, reliable: bool = True, transient_local: bool = False) -> QoSProfile:

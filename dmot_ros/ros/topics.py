@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger
-from dmot_ros.recordings.intake import Intake
-from dmot_ros.recordings.own_messages import TRUTH, TRUTH_TOPIC
-from dmot_ros.recordings.topics import Subscription, as_played, token
+from dmot_ros.inputs.intake import Intake
+from dmot_ros.inputs.own_messages import TRUTH, TRUTH_TOPIC
+from dmot_ros.inputs.topics import Subscription, as_played, token
 
 NAMESPACE = "/dmot"
 MERGED, MARKERS, CUE = f"{NAMESPACE}/tracks", f"{NAMESPACE}/markers", f"{NAMESPACE}/cue"

@@ -13,7 +13,7 @@ from dmot_ros.config.models import Section
 from dmot_ros.config.validation import suggestion
 from dmot_ros.errors import InputError, Ledger
 from dmot_ros.models.scan import Scan
-from dmot_ros.recordings.truth import Truth
+from dmot_ros.models.truth import Truth
 from dmot_ros.simulation.objects import Objects, crowd, listed_objects
 from dmot_ros.simulation.routes import Route, between, route_of
 from dmot_ros.simulation.sensing import SimulatedSensor
@@ -61,7 +61,7 @@ class Simulation:
 
     def truth(self) -> Truth:
         moments = self._moments(detecting=False)
-        return Truth(*map(np.concatenate, zip(*(moment.truth for moment in moments), strict=True)))
+        return Truth.concatenate([moment.truth for moment in moments])
 
     def steps(self) -> Iterator[Moment]:
         """The steps from 1 to `step_count`, each with its scans and its truth."""

@@ -8,10 +8,10 @@ import numpy as np
 from dmot_ros.arrays import SECOND, Floats, Ints, wrap
 from dmot_ros.config import Config
 from dmot_ros.config.document import Origin
-from dmot_ros.models.geometry import Pose
+from dmot_ros.inputs.screening import in_order
+from dmot_ros.models.geometry import AnyPose, Pose
+from dmot_ros.models.measurement.sensors import measurable_intervals
 from dmot_ros.models.scan import Scan
-from dmot_ros.models.sensors import measurable_intervals
-from dmot_ros.recordings.screening import in_order
 from dmot_ros.simulation.routes import route_of
 
 _ATTEMPTS = 50
@@ -25,7 +25,7 @@ class SimulatedSensor:
         scenario, path = config.raw["scenario"], ("scenario", "sensors", name)
         shared, own = scenario.get("all_sensors", {}), scenario.get("sensors", {}).get(name, {})
         section = shared | own
-        self.model, self._pose, _ = config.sensors[name]
+        self.model, self._pose = config.sensors[name].model, config.sensors[name].pose
         self._region = config.region
         if (self._pose is None) != ("path" in own):
             raise origin.error(
@@ -70,7 +70,7 @@ class SimulatedSensor:
             self.model, stamp, Pose(x, y, float(wrap(headings + self._yaw)[0])), nothing, velocity=velocity
         )
 
-    def in_view(self, pose: Pose, positions: Floats) -> Ints:
+    def in_view(self, pose: AnyPose, positions: Floats) -> Ints:
         """The indices of the positions that it can see."""
         view = self.model.field_of_view
         if not view.limited:
@@ -97,7 +97,7 @@ class SimulatedSensor:
             placed[:, -1] = values[: len(placed), -1]
         return placed
 
-    def _places_in_view(self, pose: Pose, count: int, random: np.random.Generator) -> Floats:
+    def _places_in_view(self, pose: AnyPose, count: int, random: np.random.Generator) -> Floats:
         """Uniform over the view, or over the region's part of an endless one."""
         view = self.model.field_of_view
         box = self._region.corners[[0, 2]]

@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 from dmot_ros.cli import main
 from dmot_ros.evaluation.assignment import best_pairs
 from dmot_ros.evaluation.metrics import Points, score
-from dmot_ros.recordings.truth import read_truth
+from dmot_ros.recordings.csv.truth_file import read_truth
 
 
 def points(rows):

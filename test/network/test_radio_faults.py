@@ -9,7 +9,7 @@ from worlds import PERIOD, SENSOR, all_ids, holds, network_of, reasons, scan, tr
 from dmot_ros.arrays import SECOND
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network import Agent
-from dmot_ros.network.links import Links
+from dmot_ros.network.simulator.links import Links
 
 RULES = ["clcp", "kla", "arithmetic"]
 

@@ -1,19 +1,15 @@
 import os
-import sys
 from importlib.util import find_spec
-from pathlib import Path
 
 import pytest
 
-from dmot_ros.ros.discovery import private_domain
+from dmot_ros.ros.launching.discovery import private_domain
 
 # Only where there are no ROS wheels, or on the core alone.
 collect_ignore_glob = [] if find_spec("rclpy") else ["*"]
 
 # Humble always checks the type of each field of a message, and later distributions only if asked.
 os.environ.setdefault("ROS_PYTHON_CHECK_FIELDS", "1")
-
-sys.path.append(str(Path(__file__).parents[1] / "recordings"))  # its messages serve here too
 
 
 @pytest.fixture

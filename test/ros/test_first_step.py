@@ -9,10 +9,10 @@ PROGRAM = """
 import os, sys
 import dmot_ros.ros, scipy.linalg
 threads = len(os.listdir("/proc/self/task"))
-from dmot_ros.ros.host import Runtime, TrackerNode, options_of
+from dmot_ros.ros.launching.host import Runtime, TrackerNode, options_of
 from dmot_ros.config import load_config
-from dmot_ros.ros.plan import Plan
-from dmot_ros.ros.scenario_player import ScenarioPlayer
+from dmot_ros.ros.launching.plan import Plan
+from dmot_ros.ros.nodes.scenario_player import ScenarioPlayer
 
 *trackers, player = Plan(load_config(sys.argv[1]), play="scenario", rate=0, picture=False).nodes()
 with Runtime() as runtime:

@@ -10,14 +10,14 @@ from numpy.testing import assert_equal
 from rclpy.serialization import deserialize_message, serialize_message
 
 import dmot_ros.msg as msg
-from dmot_ros.models.field_of_view import FieldOfView
 from dmot_ros.models.geometry import Pose
+from dmot_ros.models.measurement.field_of_view import FieldOfView
+from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
-from dmot_ros.models.sensors import Sensor
-from dmot_ros.network.message_size import density_bytes, envelope_bytes, message_bytes, scan_bytes
-from dmot_ros.network.messages import FusionMessage, RelayedScan, Signature
-from dmot_ros.network.packing import PackedDensity
-from dmot_ros.ros.fusion_messages import from_ros, to_ros
+from dmot_ros.network.wire.message_size import density_bytes, envelope_bytes, message_bytes, scan_bytes
+from dmot_ros.network.wire.messages import FusionMessage, RelayedScan, Signature
+from dmot_ros.network.wire.packing import PackedDensity
+from dmot_ros.ros.conversion.fusion_messages import from_ros, to_ros
 
 VIEW = FieldOfView((0.5, 9.0), (-1.0, 1.0), ((0.0, 0.0), (9.0, 0.0), (0.0, 9.0)), 0.3)
 PLAIN = Scan(Sensor("s", ("range",), (0.1,), (0.0,), 0.9, 1.0), 5, Pose(), np.zeros((0, 1)))

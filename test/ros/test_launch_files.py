@@ -11,8 +11,8 @@ from dmot_ros.cli import main
 from dmot_ros.config import config_from_dict
 from dmot_ros.recordings import open_recording
 from dmot_ros.resources import share_folder
-from dmot_ros.ros.discovery import check_process_count
-from dmot_ros.ros.plan import Plan
+from dmot_ros.ros.launching.discovery import check_process_count
+from dmot_ros.ros.launching.plan import Plan
 
 CONFIG = config_from_dict(yaml.safe_load(YARD), source="yard.yaml")
 

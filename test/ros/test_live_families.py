@@ -10,8 +10,8 @@ from rclpy.serialization import deserialize_message
 import dmot_ros.msg as msg
 from dmot_ros.network import Network
 from dmot_ros.ros import topics
-from dmot_ros.ros.plan import SCENARIO, Plan
-from dmot_ros.ros.track_messages import tracks_of
+from dmot_ros.ros.conversion.track_messages import tracks_of
+from dmot_ros.ros.launching.plan import SCENARIO, Plan
 from dmot_ros.simulation import simulate
 
 ODDLY_NAMED = YARD.replace("relay", "1. Küche/~b").replace("radar", "radar-2")

@@ -12,8 +12,8 @@ from test_input_types import WALKS
 
 import dmot_ros.msg as msg
 from dmot_ros.errors import MissingExtraError
-from dmot_ros.recordings.definitions import encode
-from dmot_ros.recordings.transforms import stamp_of
+from dmot_ros.inputs.transforms import stamp_of
+from dmot_ros.recordings.bags.definitions import encode
 from dmot_ros.ros.subscriptions import message_type
 
 NORTH = {"x": 1, "y": 2, "yaw": math.pi / 2}

@@ -11,13 +11,13 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 import dmot_ros.msg as msg
 from dmot_ros.config import config_from_dict
-from dmot_ros.evaluation.merging import merged
+from dmot_ros.fusion.track_merging import merged
+from dmot_ros.inputs.transforms import stamp_of
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.recordings.transforms import stamp_of
-from dmot_ros.ros.markers import Markers
-from dmot_ros.ros.plan import SCENARIO, Plan
-from dmot_ros.ros.rviz import fitted_rviz_config
-from dmot_ros.ros.track_messages import tracks_message
+from dmot_ros.ros.conversion.markers import Markers
+from dmot_ros.ros.conversion.track_messages import tracks_message
+from dmot_ros.ros.launching.plan import SCENARIO, Plan
+from dmot_ros.ros.launching.rviz import fitted_rviz_config
 
 CONFIG = config_from_dict(yaml.safe_load(YARD))
 

@@ -14,8 +14,8 @@ import dmot_ros.msg as msg
 from dmot_ros.cli import main
 from dmot_ros.errors import InputError, Ledger
 from dmot_ros.recordings import open_recording
-from dmot_ros.recordings.bag import Bag
-from dmot_ros.recordings.tracks_file import read_tracks
+from dmot_ros.recordings.bags.bag import Bag
+from dmot_ros.recordings.csv.tracks_file import read_tracks
 from dmot_ros.resources import share_folder
 
 ENDLESS = ("--play", "scenario", "--set", "scenario.duration=1000", "--processes", 1)

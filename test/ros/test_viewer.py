@@ -8,14 +8,14 @@ from numpy.testing import assert_allclose
 
 from dmot_ros.config import config_from_dict
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.ros.markers import Markers
+from dmot_ros.ros.conversion.markers import Markers
 
 rerun = pytest.importorskip("rerun")
 chunks = pytest.importorskip("rerun.chunk")
 
 
 def test_tracks_are_sent_with_their_time_and_label_exact_in_utm_and_cleared_when_they_end(tmp_path):
-    from dmot_ros.ros.viewer import Picture
+    from dmot_ros.ros.nodes.viewer import Picture
 
     config = config_from_dict(yaml.safe_load(YARD), ["region={x: [500000, 500020], y: [5400000, 5400020]}"])
     means, stream = np.array([[500_003.001, 5_400_004.002, 1, 0]]), rerun.RecordingStream("test")

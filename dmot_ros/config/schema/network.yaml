@@ -26,6 +26,24 @@ properties:
     properties:
       x: {<<: *pair, description: Least and greatest x.}
       y: {<<: *pair, description: Least and greatest y.}
+      z: {<<: *pair, description: Least and greatest z. Giving it makes the network three-dimensional.}
+  object_size:
+    <<: *positive
+    description: >-
+      How wide an object is, m, where detections do not say. It groups raw returns into objects, and sizes the
+      shadows of `line_of_sight`.
+  map: {include: map}
+  classes:
+    description: Classes of object that move otherwise than `motion` and `birth` say, by the detector's names.
+    type: object
+    maxProperties: 128
+    propertyNames: {type: string, minLength: 1, maxLength: 64}
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        acceleration_std: {<<: *positive, description: "Left out: that of `motion`."}
+        velocity_std: {<<: *positive, description: "Left out: that of `birth`."}
   motion:
     description: How objects move.
     type: object
@@ -318,18 +336,37 @@ properties:
             x: {<<: *coordinate, default: 0}
             y: {<<: *coordinate, default: 0}
             yaw: {<<: *coordinate, default: 0}
+            z: {<<: *coordinate, description: "With `region.z`. Left out: 0."}
+            roll: {<<: *coordinate, description: "With `region.z`. Left out: 0."}
+            pitch: {<<: *coordinate, description: "With `region.z`; positive looks down. Left out: 0."}
+        pose_std:
+          description: >-
+            How wrong its stated pose, or its robot's localization, may be; or `unknown`, if its frame could be
+            anywhere. The network then corrects the pose. With neither this nor `pose_drift`, the pose is exact.
+          type: [object, string]
+          pattern: "^unknown$"
+          additionalProperties: false
+          properties: {x: *amount, y: *amount, yaw: *amount}
+        pose_drift:
+          description: >-
+            How fast that error grows, as a random walk, per root second. An error in yaw turns about the sensor.
+          type: object
+          additionalProperties: false
+          properties: {x: *amount, y: *amount, yaw: *amount}
         noise_std:
           description: >-
             The standard deviation of each quantity that it measures. `position` stands for both `x` and `y`.
-            Giving `range_rate` makes it measure that too.
+            Giving `range_rate`, or with `region.z` `elevation` or `z`, makes it measure that too.
           type: object
           additionalProperties: false
           properties:
-            {range: *positive, bearing: *positive, x: *positive, y: *positive, position: *positive, range_rate: *positive}
+            {range: *positive, bearing: *positive, x: *positive, y: *positive, position: *positive, range_rate: *positive,
+             elevation: *positive, z: *positive}
         bias:
           <<: *section
           description: Subtracted from each detection.
-          properties: {range: *coordinate, bearing: *coordinate, x: *coordinate, y: *coordinate, range_rate: *coordinate}
+          properties: {range: *coordinate, bearing: *coordinate, x: *coordinate, y: *coordinate, range_rate: *coordinate,
+                       elevation: *coordinate, z: *coordinate}
         detection_probability: {<<: *chance, default: 0.9, description: "Per scan, inside the field of view."}
         clutter_rate:
           type: number
@@ -346,10 +383,23 @@ properties:
           properties:
             range: {<<: *pair, description: Nearest and farthest.}
             bearing: {<<: *pair, description: Anticlockwise from the first to the second.}
+            elevation: {<<: *pair, description: "With `region.z`: lowest and highest."}
             polygon: {type: array, items: *pair, minItems: 3, maxItems: 1000, description: "Corners, as [x, y]."}
             edge_std:
               <<: *amount
               description: "How uncertain the edge is, m. Left out: the sensor's typical position error."
+        line_of_sight: {type: boolean, default: false, description: Whether objects hide each other from it.}
+        carrier_radius:
+          <<: *positive
+          description: It rides on a robot of this radius, m, which no node reports as an object.
+        score:
+          description: >-
+            A detection with the score s is true with the probability 1 / (1 + exp((even − s) / spread)). Left
+            out, scores between 0 and 1 are that probability, and a sensor with others has them ignored.
+          type: object
+          additionalProperties: false
+          required: [even, spread]
+          properties: {even: *coordinate, spread: *positive}
         input: {include: inputs}
   nodes:
     description: "The nodes, by name. Left out: one for each sensor, in a ring."

@@ -1,0 +1,64 @@
+"""The layout of a state: its position along each axis, then its velocity along each."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import Floats
+
+
+class StateSpace(NamedTuple):
+    axes: int
+    """Two in a plane, three in space."""
+
+    @staticmethod
+    def of(states: Floats) -> StateSpace:
+        """The space of these means or covariances."""
+        return StateSpace(states.shape[-1] // 2)
+
+    @property
+    def dimension(self) -> int:
+        """n."""
+        return 2 * self.axes
+
+    @property
+    def position(self) -> slice:
+        return slice(0, self.axes)
+
+    @property
+    def velocity(self) -> slice:
+        return slice(self.axes, 2 * self.axes)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """x, y, vx and vy; or x, y, z, vx, vy and vz."""
+        axes = "xyz"[: self.axes]
+        return (*axes, *(f"v{axis}" for axis in axes))
+
+    def positions(self, means: Floats) -> Floats:
+        return means[..., self.position]
+
+    def velocities(self, means: Floats) -> Floats:
+        return means[..., self.velocity]
+
+    def position_covariances(self, covariances: Floats) -> Floats:
+        return covariances[..., self.position, self.position]
+
+    def position_variances(self, covariances: Floats) -> Floats:
+        """Along each axis, (..., axes)."""
+        return covariances.diagonal(axis1=-2, axis2=-1)[..., self.position]
+
+    def position_std(self, covariances: Floats) -> Floats:
+        """The root mean square over the axes, (...)."""
+        variances: Floats = self.position_variances(covariances).sum(axis=-1)
+        return np.sqrt(variances / self.axes)
+
+    def at_rest(self, positions: Floats) -> Floats:
+        """The states at these positions, with no velocity."""
+        return np.concatenate((positions, np.zeros_like(positions)), axis=-1)
+
+
+PLANE = StateSpace(2)
+SPACE = StateSpace(3)

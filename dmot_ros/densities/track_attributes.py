@@ -1,0 +1,95 @@
+"""What is known of each track's class, tag, score and box: named columns beside the state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros import limits
+from dmot_ros.arrays import Bools, Floats, Ints, Texts, group_sum
+
+RUNNING_MEANS = ("score", "length", "width", "height", "z", "heading_cosine", "heading_sine")
+"""The columns of `means` and `counts`. A box looks the same after a half turn, so its heading is held as the
+cosine and sine of twice its yaw."""
+SCORE, SIZE, HEIGHT_OF_CENTRE, HEADING = 0, slice(1, 4), 4, slice(5, 7)
+
+
+class TrackAttributes(NamedTuple):
+    class_names: tuple[str, ...]
+    class_evidence: Floats
+    """The log-likelihood of each class, less that of a class that no detection has named, (n, classes)."""
+    tags: Texts
+    """Empty for a track that has none."""
+    tag_ages: Ints
+    """Steps since the tag was last read."""
+    means: Floats
+    """Of what the detections said, (n, RUNNING_MEANS)."""
+    counts: Floats
+    """How many detections each mean is worth; zero where none has said anything, (n, RUNNING_MEANS)."""
+
+    @staticmethod
+    def unknown(count: int) -> TrackAttributes:
+        shape = (count, len(RUNNING_MEANS))
+        tags, ages = np.full(count, ""), np.zeros(count, np.int64)
+        return TrackAttributes((), np.zeros((count, 0)), tags, ages, np.zeros(shape), np.zeros(shape))
+
+    @staticmethod
+    def concatenate(parts: Sequence[TrackAttributes]) -> TrackAttributes:
+        names = sorted({name for part in parts for name in part.class_names})
+        columns = zip(*(part.with_classes(tuple(names))[1:] for part in parts), strict=True)
+        return TrackAttributes(tuple(names), *map(np.concatenate, columns))
+
+    def take(self, which: Ints | Bools) -> TrackAttributes:
+        return TrackAttributes._make([self.class_names, *(column[which] for column in self[1:])])
+
+    def with_classes(self, names: tuple[str, ...]) -> TrackAttributes:
+        """With a column for each of these classes, and for no other."""
+        if names == self.class_names:
+            return self
+        evidence = np.zeros((len(self.tags), len(names)))
+        for column, name in enumerate(self.class_names):
+            if name in names:
+                evidence[:, names.index(name)] = self.class_evidence[:, column]
+        return self._replace(class_names=names, class_evidence=evidence)
+
+    def bounded(self) -> TrackAttributes:
+        """With the classes that have most evidence, as many as a node may hold."""
+        if len(self.class_names) <= limits.CLASSES:
+            return self
+        strongest = (-self.class_evidence.sum(axis=0)).argsort(kind="stable")[: limits.CLASSES]
+        return self.with_classes(tuple(sorted(self.class_names[column] for column in strongest)))
+
+    def distinct_objects(self, one: Ints, other: Ints) -> Bools:
+        """Whether the two tracks of each pair bear different tags, and so cannot be one object."""
+        first, second = self.tags[one], self.tags[other]
+        different: Bools = (first != second) & (first != "") & (second != "")
+        return different
+
+    def average(self, objects: Ints, weights: Floats, count: int) -> TrackAttributes:
+        """The Kullback-Leibler average of each object's rows, whose `weights` ω sum to one.
+
+        Class probabilities are averaged geometrically and the means by their counts, as covariance
+        intersection does, so evidence that comes back round a loop of the graph is not counted again. A row
+        that knows nothing of a column has no part in it. The tag that was read last stays.
+        """
+        classified = np.abs(self.class_evidence).sum(axis=1)[:, None] > 0
+        evidence = group_sum(
+            objects, _shares(objects, weights, classified, count) * self.class_evidence, count
+        )
+        information = _shares(objects, weights, self.counts > 0, count) * self.counts
+        counts = group_sum(objects, information, count)
+        means = group_sum(objects, information * self.means, count) / np.where(counts > 0, counts, 1)
+        order = np.lexsort((self.tags, self.tag_ages, self.tags == "", objects))
+        latest = order[objects[order].searchsorted(np.arange(count))]
+        average = TrackAttributes(
+            self.class_names, evidence, self.tags[latest], self.tag_ages[latest], means, counts
+        )
+        return average.bounded()
+
+
+def _shares(objects: Ints, weights: Floats, known: Bools, count: int) -> Floats:
+    """ω for each row and column, normalized over the rows that know it. Rows of no weight come last."""
+    shares = (weights[:, None] + 1e-12) * known
+    return shares / np.maximum(group_sum(objects, shares, count)[objects], 1e-300)

@@ -1,0 +1,1 @@
+"""Data association: which detection came from which track."""

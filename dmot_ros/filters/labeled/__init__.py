@@ -1,0 +1,1 @@
+"""The labeled filters: LMB, δ-GLMB and Mδ-GLMB."""

@@ -1,0 +1,82 @@
+"""The Gaussian-mixture δ-GLMB filter (thesis, chapter 5), whose hypotheses keep association histories."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dmot_ros.arrays import Floats
+from dmot_ros.densities import glmb
+from dmot_ros.densities.clustering import split, with_labels_settling
+from dmot_ros.densities.density import Density
+from dmot_ros.densities.reduction import overgrown
+from dmot_ros.filters.association.result import Association
+from dmot_ros.filters.kalman import Observation
+from dmot_ros.filters.labeled import glmb_update
+from dmot_ros.filters.labeled.glmb_estimate import assurance, best_hypothesis
+from dmot_ros.filters.labeled.lmb import LabeledMultiBernoulli
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.track_management import reportable
+
+
+@dataclass(frozen=True)
+class DeltaGlmb:
+    settings: FilterSettings
+
+    @cached_property
+    def lmb(self) -> LabeledMultiBernoulli:
+        """What is done to each track on its own is done as the LMB filter does it."""
+        return LabeledMultiBernoulli(self.settings)
+
+    def initial(self) -> Density:
+        return Density.empty(self.settings.space)
+
+    def predict(self, density: Density) -> Density:
+        """Who survives is left open, for the update to settle together with the associations."""
+        return replace(self.lmb.predict(density), hypotheses=density.hypotheses)
+
+    def add_births(self, density: Density, births: Density) -> Density:
+        return self.lmb.add_births(density, births)
+
+    def correct(self, density: Density, observation: Observation) -> tuple[Density, Association]:
+        density, association = glmb_update.correct(density, observation, self.settings)
+        density = self.simplify(density)
+        return self.lmb.simplified(density) if overgrown(
+            density.mixture, density.size
+        ) else density, association
+
+    def simplify(self, density: Density) -> Density:
+        """Histories that have come to the same tracks merged, and independent tracks set apart."""
+        tolerance = self.settings.min_dependence
+        return split(glmb.with_shared_tracks(density, tolerance), tolerance, by_label=False)
+
+    def listed(self, density: Density) -> Density:
+        """With hypotheses that say who has survived, as they do after an update."""
+        listed = glmb_update.expanded(density, self.settings)
+        return density if listed is density else self.simplify(listed)
+
+    def reduce(self, density: Density) -> Density:
+        density = with_labels_settling(self.listed(density), self.settings.min_dependence)
+        if density.hypotheses is None:
+            return self.lmb.reduce(density)
+        # The LMB's rules say which labels go on. One that stands for a sure object is confirmed first.
+        marginal = glmb.as_lmb(density).collapsed()
+        confirmed = marginal.tracks.confirmed | (assurance(density) >= self.settings.confirm_existence)
+        left = self.lmb.reduce(replace(marginal, tracks=marginal.tracks._replace(confirmed=confirmed))).tracks
+        labels = density.tracks.labels
+        tracks = density.tracks._replace(confirmed=np.isin(labels, left.labels[left.confirmed]))
+        density = glmb.restricted(replace(density, tracks=tracks), np.isin(labels, left.labels))
+        return self.lmb.simplified(density)
+
+    def estimate(self, density: Density) -> Density:
+        marginal = glmb.as_lmb(density).collapsed()
+        if self.settings.extraction == "cardinality":
+            chosen = best_hypothesis(density)
+            existence = marginal.tracks.existence[glmb.label_numbers(density)]
+            tracks = density.tracks._replace(existence=existence)
+            marginal = Density(density.mixture, tracks).keep(chosen).collapsed()
+            sureness: Floats = np.ones(marginal.size)
+        else:
+            sureness = assurance(density)
+        tracks = marginal.tracks._replace(existence=sureness)
+        return marginal.keep(reportable(tracks, marginal.mixture.covariances, self.settings))

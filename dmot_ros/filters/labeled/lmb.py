@@ -1,0 +1,116 @@
+"""The Gaussian-mixture labeled multi-Bernoulli filter (thesis, chapter 5), and its consensus (chapter 6)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmot_ros.arrays import TINY, Bools, group_sum
+from dmot_ros.densities.density import Density
+from dmot_ros.densities.mixture import Mixture
+from dmot_ros.densities.reduction import collapse, merge, overgrown, prune
+from dmot_ros.filters.association.belief_propagation import marginals
+from dmot_ros.filters.association.result import Association
+from dmot_ros.filters.kalman import Observation, Update
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.track_management import ended, observed, reportable, worth_sending
+from dmot_ros.fusion import bernoulli
+from dmot_ros.fusion.track_association import associate_tracks
+from dmot_ros.fusion.weights import LocalDensities
+
+_MERGED_AT_ONCE = 5
+"""Merging takes time by the square, so it is given only this many times the components that it may leave."""
+_DOUBTFUL = 0.02
+"""A track below this counts as evidence against an object, and its shape hardly matters."""
+
+
+@dataclass(frozen=True)
+class LabeledMultiBernoulli:
+    settings: FilterSettings
+
+    def initial(self) -> Density:
+        return Density.empty(self.settings.space)
+
+    def predict(self, density: Density) -> Density:
+        tracks = density.tracks.aged(self.settings.survival_probability)
+        return Density(self.settings.motion.predict(density.mixture), tracks)
+
+    def add_births(self, density: Density, births: Density) -> Density:
+        return density.extended(Density(self.settings.motion.in_every_mode(births.mixture), births.tracks))
+
+    def correct(self, density: Density, observation: Observation) -> tuple[Density, Association]:
+        """The δ-GLMB update, brought back to an LMB through the marginal association probabilities."""
+        mixture, tracks, count = density.mixture, density.tracks, density.size
+        update = Update(mixture, observation, self.settings)
+        owners, weights = mixture.owners, np.exp(mixture.log_weights)
+        seen = group_sum(owners, weights * update.detection_probabilities, count)
+        # Each component's mass r α, against its track's being absent or missed.
+        odds = (tracks.existence / (1 - tracks.existence * seen))[owners] * weights
+        claimants = owners[update.components]
+        hits, missed, unexplained = marginals(
+            claimants,
+            update.detections,
+            odds[update.components] * update.ratios,
+            count,
+            len(observation.scan.detections),
+        )
+        misses = odds * missed[owners] * (1 - update.detection_probabilities) + TINY
+        existence = group_sum(owners, misses, count) + group_sum(claimants, hits, count)
+
+        floor = self.settings.prune_threshold * existence
+        kept, pairs = (misses >= floor[owners]).nonzero()[0], (hits >= floor[claimants]).nonzero()[0]
+        mixture = Mixture.concatenate([mixture.take(kept), update.corrected(pairs)])
+        masses = np.concatenate((misses[kept], hits[pairs]))
+        mixture = mixture.weighted(np.log(masses / group_sum(mixture.owners, masses, count)[mixture.owners]))
+        association = update.association(hits, unexplained, count)
+        tracks = observed(density, observation, association)._replace(existence=np.minimum(existence, 1))
+        posterior = Density(mixture, tracks)
+        return self.simplified(posterior) if overgrown(mixture, count) else posterior, association
+
+    def compact(self, density: Density) -> Density:
+        """Only where a detection leaves the position open must the alternatives reach the neighbours.
+
+        An average raises each likelihood to a power below one, which flattens its peak against its floor
+        of missed detections. In a crowd the tails that this leaves in a mixture grow from step to step.
+        """
+        single = (density.tracks.existence < _DOUBTFUL) | self.settings.collapse
+        return self.simplified(replace(density, mixture=collapse(density.mixture, single)))
+
+    def reduce(self, density: Density) -> Density:
+        settings, tracks = self.settings, density.tracks
+        alive = tracks.existence >= settings.min_existence
+        # A confirmed track that has died stays for one more step, so that neighbours who cannot see it hear.
+        wanted = (alive | tracks.confirmed) & tracks.likeliest(settings.max_tracks)
+        confirmed = alive & (tracks.confirmed | (tracks.existence >= settings.confirm_existence))
+        density = self.simplified(Density(density.mixture, tracks._replace(confirmed=confirmed)).keep(wanted))
+        return density.keep(~ended(density.tracks, *density.moments(), settings))
+
+    def estimate(self, density: Density) -> Density:
+        density = density.collapsed()
+        return density.keep(reportable(density.tracks, density.mixture.covariances, self.settings))
+
+    def restrict(self, density: Density, wanted: Bools) -> Density:
+        return density.keep(wanted)
+
+    def geometric_average(self, local: LocalDensities) -> Density:
+        association = associate_tracks(local, self.settings.min_existence)
+        return bernoulli.geometric_average(local, association, self.simplify, self.settings.prune_threshold)
+
+    def arithmetic_average(self, local: LocalDensities) -> Density:
+        return bernoulli.arithmetic_average(local, associate_tracks(local, self.settings.min_existence))
+
+    def summarize(self, density: Density) -> tuple[Density, Bools]:
+        return density.collapsed(), worth_sending(density.tracks, self.settings)
+
+    def fuse_priors(self, prior: Density, summaries: LocalDensities) -> Density:
+        association = associate_tracks(summaries, self.settings.min_existence)
+        return bernoulli.follow_summaries(prior, association, self.settings.motion.in_every_mode)
+
+    def simplified(self, density: Density) -> Density:
+        return replace(density, mixture=self.simplify(density.mixture).normalized(density.size)[0])
+
+    def simplify(self, mixture: Mixture) -> Mixture:
+        settings = self.settings
+        limit = settings.max_components * len(settings.motion.modes)
+        if mixture.size > _MERGED_AT_ONCE * limit:
+            mixture = prune(mixture, 0.0, _MERGED_AT_ONCE * limit)
+        return prune(merge(mixture, settings.merge_threshold), settings.prune_threshold, limit)

@@ -1,0 +1,1 @@
+"""The filters that propagate an intensity: PHD and CPHD."""

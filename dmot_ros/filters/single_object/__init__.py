@@ -1,0 +1,1 @@
+"""The filters for one object: Kalman, IMM and GPB1."""

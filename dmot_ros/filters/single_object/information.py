@@ -1,0 +1,61 @@
+"""One object's densities and likelihoods in information form, where consensus is a plain weighted sum.
+
+Everything here works over leading axes, for one node or for a whole network. States count from `origin`,
+which keeps the sums exact in a frame such as UTM.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dmot_ros.arrays import Floats
+from dmot_ros.densities.gaussians import apply, log_determinant, quadratic, square_root, symmetric, transpose
+from dmot_ros.filters.single_object.mode_bank import Bank
+
+Terms = Sequence[Floats]
+"""Ω, q and c of g(x) = exp(c + xᵀq - ½ xᵀΩx), for each mode."""
+
+
+def weighted_sum(weights: Floats, values: Floats) -> Floats:
+    """Σⱼ ωⱼ valuesⱼ over the first axis, for one row of weights or for each row of a matrix."""
+    return (weights @ values.reshape(len(values), -1)).reshape(weights.shape[:-1] + values.shape[1:])
+
+
+def average(weights: Floats, banks: Bank, origin: Floats) -> Bank:
+    """The Kullback-Leibler average of each mode's Gaussians, and that of the mode probabilities."""
+    matrices = np.linalg.inv(banks.covariances)
+    vectors = apply(matrices, banks.means - origin)
+    covariances = symmetric(np.linalg.inv(weighted_sum(weights, matrices)))
+    means = origin + apply(covariances, weighted_sum(weights, vectors))
+    return Bank(weighted_sum(weights, banks.log_weights), means, covariances).normalized()
+
+
+def product(prior: Bank, likelihood: Terms, origin: Floats) -> Bank:
+    """Bayes's rule. The mode weights are not normalized."""
+    matrices, vectors, constants = likelihood
+    offsets = prior.means - origin
+    slopes = vectors - apply(matrices, offsets)
+    shrinkage = np.eye(4) + prior.covariances @ matrices
+    covariances = symmetric(np.linalg.solve(shrinkage, prior.covariances))
+    at_mean = constants + 0.5 * ((vectors + slopes) * offsets).sum(axis=-1)
+    log_evidence = at_mean + 0.5 * (quadratic(covariances, slopes) - log_determinant(shrinkage))
+    return Bank(prior.log_weights + log_evidence, prior.means + apply(covariances, slopes), covariances)
+
+
+def quotient(posterior: Bank, prior: Bank, origin: Floats) -> tuple[Floats, Floats, Floats]:
+    """The Gaussian likelihood that takes the prior to the posterior: δΩ = Ω⁺ - Ω and δq = q⁺ - q.
+
+    Doubt about the association can widen a density, which no likelihood does. Such directions get δΩ = 0.
+    """
+    whitening = np.linalg.inv(square_root(prior.covariances))
+    remaining, directions = np.linalg.eigh(whitening @ posterior.covariances @ transpose(whitening))
+    precisions = 1 / np.clip(remaining, 1e-15, 1)
+    axes = transpose(directions) @ whitening
+    matrices = symmetric(transpose(axes) @ ((precisions - 1)[..., None] * axes))
+    shifts = apply(axes, posterior.means - prior.means)
+    slopes = apply(transpose(axes), precisions * shifts)
+    offsets = prior.means - origin
+    vectors = slopes + apply(matrices, offsets)
+    exponents = precisions * shifts**2 - np.log(precisions) + (vectors + slopes) * offsets
+    constants = posterior.log_weights - prior.log_weights - 0.5 * exponents.sum(axis=-1)
+    return matrices, vectors, constants - constants.max(axis=-1, keepdims=True)

@@ -1,0 +1,1 @@
+"""Averages of Mδ-GLMB densities."""

@@ -1,0 +1,1 @@
+"""Where new objects come from."""

@@ -1,0 +1,1 @@
+"""What sensors measure, how well, and where."""

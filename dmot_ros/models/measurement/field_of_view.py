@@ -1,0 +1,85 @@
+"""Where a sensor can detect, in its own frame."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import Floats, wrap
+from dmot_ros.models.geometry import Interval
+
+
+class FieldOfView(NamedTuple):
+    """The places that meet every limit given. With none, the sensor sees everything."""
+
+    range: Interval | None = None
+    bearing: Interval | None = None
+    """Anticlockwise from the first angle to the second, which is the greater."""
+    polygon: tuple[tuple[float, float], ...] = ()
+    edge_std: float = 0.0
+    """How uncertain the edge is, in metres, beyond the uncertainty of the object's position."""
+    elevation: Interval | None = None
+    """Lowest and highest, from the sensor's x-y plane."""
+
+    @property
+    def limited(self) -> bool:
+        return bool(self.range or self.bearing or self.polygon)
+
+    @property
+    def radius(self) -> float:
+        """Nothing farther than this is in view."""
+        farthest_corner = max((math.hypot(*corner) for corner in self.polygon), default=math.inf)
+        return min(farthest_corner, self.range[1] if self.range else math.inf)
+
+    def depth(self, points: Floats) -> Floats:
+        """How far inside the view each point lies, in metres; negative outside."""
+        distance: Floats = np.hypot(points[:, 0], points[:, 1])
+        nearest, farthest = self.range or (0.0, math.inf)
+        depth = farthest - distance
+        if nearest > 0:
+            depth = np.minimum(depth, distance - nearest)
+        if self.bearing and (half_width := (self.bearing[1] - self.bearing[0]) / 2) < np.pi - 1e-3:
+            off_axis = np.abs(wrap(np.arctan2(points[:, 1], points[:, 0]) - self.bearing[0] - half_width))
+            depth = np.minimum(
+                depth, distance * np.sin(np.clip(half_width - off_axis, -np.pi / 2, np.pi / 2))
+            )
+        if self.polygon:
+            depth = np.minimum(depth, _depth_in_polygon(np.array(self.polygon), points))
+        return depth
+
+    def visibility(self, points: Floats, position_std: Floats) -> Floats:
+        """The probability of being in view, for objects known to within `position_std`."""
+        softness = np.hypot(position_std, self.edge_std) + 1e-9
+        # The logistic curve with this slope is within 0.01 of the normal distribution function.
+        return 0.5 + 0.5 * np.tanh(0.851 * self.depth(points) / softness)
+
+    def outline(self, radius: float) -> Floats:
+        """A closed line around the polygon or the sector, for drawing; `radius` bounds an endless view."""
+        if self.polygon:
+            return np.array((*self.polygon, self.polygon[0]))
+        nearest, farthest = self.range or (0.0, radius)
+        angles = np.linspace(*(self.bearing or (-np.pi, np.pi)), 65)
+        arc = np.stack((np.cos(angles), np.sin(angles)), axis=1)
+        if not self.bearing and nearest == 0:
+            return np.array(farthest * arc)
+        return np.concatenate((farthest * arc, nearest * arc[::-1], farthest * arc[:1]))
+
+    def area(self) -> float:
+        """The area of the polygon, or else of the sector; infinite for an endless view."""
+        if self.polygon:
+            x, y = np.array(self.polygon).T
+            return float(abs(x @ np.roll(y, 1) - y @ np.roll(x, 1))) / 2
+        nearest, farthest = self.range or (0.0, math.inf)
+        first, last = self.bearing or (-math.pi, math.pi)
+        return (last - first) * (farthest**2 - nearest**2) / 2
+
+
+def _depth_in_polygon(corners: Floats, points: Floats) -> Floats:
+    """The distance to the nearest side, signed by the even-odd rule."""
+    sides = np.roll(corners, -1, axis=0) - corners
+    offsets = points[:, None] - corners
+    along = np.clip((offsets * sides).sum(axis=2) / np.maximum((sides**2).sum(axis=1), 1e-18), 0, 1)
+    distance: Floats = np.linalg.norm(offsets - along[..., None] * sides, axis=2).min(axis=1)
+    straddles = (offsets[..., 1] < 0) != (offsets[..., 1] < sides[:, 1])
+    on_left = (sides[:, 0] * offsets[..., 1] > sides[:, 1] * offsets[..., 0]) == (sides[:, 1] > 0)
+    return np.where((straddles & on_left).sum(axis=1) % 2 == 1, distance, -distance)

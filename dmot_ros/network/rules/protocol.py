@@ -1,0 +1,51 @@
+"""The terms between the agent and a fusion rule.
+
+A rule's step is a generator, so that it reads like the thesis's pseudo-code although it has to wait:
+`heard = yield Payload(...)` sends to the neighbours, and goes on when they have answered or time is up.
+"""
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from dmot_ros.arrays import Floats, Ints
+from dmot_ros.densities.density import Density
+from dmot_ros.filters.protocol import Filter
+from dmot_ros.fusion.weights import LocalDensities
+from dmot_ros.models.scan import Scan
+from dmot_ros.network.wire.messages import Payload, RelayedScan
+
+
+class Heard(NamedTuple):
+    """The outcome of one exchange."""
+
+    payloads: Sequence[Payload]
+    """The newest of each neighbour heard, with a late density predicted to this step."""
+    weights: Floats
+    """The Metropolis weight of each. The node's own is what they leave of one."""
+    delays: Ints
+    """How many steps late each is."""
+    scans: Sequence[RelayedScan]
+    """Those of all the messages that the node has not had before."""
+    lossy: bool
+    """Whether messages have been going missing."""
+
+    def local_densities(self, own: Density) -> LocalDensities:
+        """The node's density, and those that came."""
+        densities = {index: payload.density for index, payload in enumerate(self.payloads) if payload.density}
+        weights, delays = self.weights[list(densities)], self.delays[list(densities)]
+        return LocalDensities(
+            [own, *densities.values()], np.append(1 - weights.sum(), weights), np.append(0, delays)
+        )
+
+
+Exchanges = Generator[Payload, Heard, Density]
+
+
+class Rule(Protocol):
+    @property
+    def filter(self) -> Filter: ...
+
+    def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
+        """From the last posterior to the next, given the node's own scans, in `fusion.steps` yields."""

@@ -1,0 +1,111 @@
+"""What goes on the radio: the scans still on their way, and the tracks that neighbours have a use for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dmot_ros import limits
+from dmot_ros.arrays import Bools, Floats
+from dmot_ros.config import Config
+from dmot_ros.densities.density import Density
+from dmot_ros.errors import Ledger
+from dmot_ros.models.scan import Scan
+from dmot_ros.network.rules.event_trigger import EventTrigger
+from dmot_ros.network.rules.protocol import Heard
+from dmot_ros.network.wire.message_size import density_bytes, envelope_bytes, scan_bytes
+from dmot_ros.network.wire.messages import Payload, RelayedScan, Signature
+from dmot_ros.network.wire.packing import pack
+
+_RELAY_HOP = 1 / 8
+"""A relay brings no tracks of its own, so passing through one costs little of a track's reach."""
+
+
+class Sharing:
+    def __init__(
+        self, config: Config, name: str, restrict: Callable[[Density, Bools], Density] | None, ledger: Ledger
+    ) -> None:
+        self._fusion, self._restrict, self._ledger = config.fusion, restrict, ledger
+        self._hop = 1.0 if config.nodes[name].sensors else _RELAY_HOP
+        self._budget = (config.fusion.max_bytes or np.inf) - envelope_bytes(Signature.of(config), name)
+        self._trigger = (
+            EventTrigger(config.filter) if config.fusion.trigger or config.fusion.max_bytes else None
+        )
+        self._outbox: list[RelayedScan] = []
+        self._last_sent: list[RelayedScan] = []
+        self._repeats: list[RelayedScan] = []
+
+    def begin(self, scans: Sequence[Scan]) -> None:
+        """Start a step in which these scans of the node's own set out."""
+        if self._fusion.steps:
+            self._outbox = [RelayedScan(scan, 1) for scan in scans] + self._outbox
+        if self._trigger:
+            self._trigger.step()
+
+    def relay(self, heard: Heard) -> None:
+        """Queue the scans that have further to go. On lossy links, each goes out twice."""
+        self._outbox = [
+            RelayedScan(scan, hops + 1) for scan, hops in heard.scans if hops < self._fusion.steps
+        ]
+        self._repeats = self._last_sent if heard.lossy else []
+
+    def payload(self, density: Density | None, worth_sending: Bools | None = None) -> Payload:
+        """The next message. Scans come first under a budget, because only they hold anything new."""
+        scans, room = self._fitting(self._outbox, self._budget)
+        if len(scans) < len(self._outbox):
+            self._ledger.note("scan not sent: the message is full", count=len(self._outbox) - len(scans))
+        if density is not None:
+            density, room = self._tracks(density, worth_sending, room)
+        self._last_sent = scans
+        return Payload(density, (scans + self._fitting(self._repeats, room)[0])[: limits.SCANS_PER_MESSAGE])
+
+    def _fitting(self, scans: list[RelayedScan], room: float) -> tuple[list[RelayedScan], float]:
+        """The scans that fit, nearest first. Part of a scan would pass for missed detections."""
+        if self._fusion.max_bytes is None:
+            return scans[: limits.SCANS_PER_MESSAGE], room
+        fitting = []
+        for relayed in sorted(scans, key=lambda relayed: relayed.hops):
+            if (size := scan_bytes(relayed.scan)) <= room:
+                fitting.append(relayed)
+                room -= size
+        return fitting, room
+
+    def _tracks(
+        self, density: Density, worth_sending: Bools | None, room: float
+    ) -> tuple[Density | None, float]:
+        density = replace(density, tracks=density.tracks._replace(hops=density.tracks.hops + self._hop))
+        wanted = density.tracks.hops <= self._fusion.reach
+        if worth_sending is not None:
+            wanted &= worth_sending
+        if self._trigger is None:
+            return self._part(density, wanted), room
+        divergences = self._trigger.divergences(density)
+        wanted &= divergences >= self._fusion.trigger
+        part: Density | None
+        if self._fusion.max_bytes is None:
+            part = self._part(density, wanted)
+        else:
+            part, room = self._within(room, density, wanted, divergences)
+        if part is not None:
+            self._trigger.remember(part)
+        return part, room
+
+    def _within(
+        self, room: float, density: Density, wanted: Bools, divergences: Floats
+    ) -> tuple[Density | None, float]:
+        """As many of the wanted tracks as fit, taking first the likely ones that neighbours know least of."""
+        usefulness = np.log1p(divergences) * np.maximum(density.tracks.existence, density.tracks.confirmed)
+        ranks = np.where(wanted, -usefulness, np.inf).argsort(kind="stable").argsort()
+        offered = count = int(wanted.sum())
+        while (size := density_bytes(pack(part := self._part(density, ranks < count)))) > room and count:
+            count = min(count - 1, int(count * room / size))
+        if count < offered:
+            self._ledger.note("track not sent: the message is full", count=offered - count)
+        return (part, room - size) if size <= room else (None, room)
+
+    def _part(self, density: Density, wanted: Bools) -> Density:
+        assert self._restrict is not None
+        if density.hypotheses is not None:
+            # The alternative tracks of one label go or stay together.
+            wanted = np.isin(density.tracks.labels, density.tracks.labels[wanted])
+        return self._restrict(density, wanted)

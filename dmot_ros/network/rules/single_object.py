@@ -1,0 +1,198 @@
+"""The fusion rules for one object (thesis, chapters 2 and 3)."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dmot_ros.arrays import Floats
+from dmot_ros.config import Config
+from dmot_ros.densities.density import Density
+from dmot_ros.densities.likelihood import Likelihood
+from dmot_ros.errors import Ledger
+from dmot_ros.filters import make_filter
+from dmot_ros.filters.kalman import Observation
+from dmot_ros.filters.recursion import observe
+from dmot_ros.filters.single_object import pda
+from dmot_ros.filters.single_object.imm import InteractingMultipleModel
+from dmot_ros.filters.single_object.information import average, product, quotient, weighted_sum
+from dmot_ros.filters.single_object.mode_bank import Bank
+from dmot_ros.filters.single_object.track_loss import TrackLossDetector
+from dmot_ros.fusion.likelihood_weight import consensus_rows, reciprocal
+from dmot_ros.fusion.weights import LocalDensities
+from dmot_ros.models.scan import Scan
+from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
+from dmot_ros.network.wire.messages import Payload, RelayedScan
+
+_SEARCH_HOPS = 10
+_SEARCH_SCANS = 32
+"""A search takes this many of its neighbours' scans in a step, the nearest, whatever the network's size."""
+
+
+def single_object_rule(config: Config, name: str, ledger: Ledger) -> Rule:
+    kind = ConsensusOnLikelihoods if config.fusion.rule in ("cl", "clcp") else ConsensusOnPosteriors
+    return kind(config, name, ledger)
+
+
+def mode_exchanges(config: Config) -> int:
+    """How many exchanges DGPB1 spends on the mode probabilities before it turns to the fused density."""
+    several = config.filter.type == "gpb1" and len(config.filter.motion.modes) > 1
+    return config.fusion.steps // 2 if several else 0
+
+
+def planned_weights(config: Config, names: Sequence[str]) -> Floats | None:
+    """ρ for these nodes, if it is chosen from the network file and not by consensus."""
+    if config.fusion.likelihood_weight == "sensor_fraction":
+        return None
+    if config.fusion.likelihood_weight == "node_count":
+        return np.full(len(names), float(len(config.nodes)))
+    graph = {name: node.neighbours for name, node in config.nodes.items()}
+    sensing = [bool(node.sensors) for node in config.nodes.values()]
+    return reciprocal((consensus_rows(graph, names, config.fusion.steps) * sensing).max(axis=1))
+
+
+class _SingleObjectRule:
+    """What the rules share: the local filter, and the scans that travel while the object is searched for."""
+
+    def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
+        self.filter: InteractingMultipleModel = make_filter(config.filter)
+        self.config, self.ledger = config, ledger
+        self.neighbour_count = len(config.nodes[name].neighbours)
+        self._track_loss = TrackLossDetector(self.filter, not self.neighbour_count, ledger)
+        self._outbox: list[RelayedScan] = []
+        self._relayed: list[RelayedScan] = []
+
+    def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
+        settings, prior = self.config.filter, self.filter.predict(posterior)
+        observations = [observe(scan, time, settings) for scan in scans]
+        posterior, measured = self._correct(prior, observations)
+        own = [
+            RelayedScan(scan, 1) for scan in scans if self._track_loss.searching and self.config.fusion.steps
+        ]
+        # What is still to be passed on must not be too old for the neighbours by now.
+        oldest = time - self.config.timing.max_age
+        self._outbox, self._relayed = own + [one for one in self._outbox if one.scan.stamp > oldest], []
+        density = yield from self.fuse(prior, posterior, measured)
+        nearest = sorted(self._relayed, key=lambda one: (one.hops, one.scan.key))[:_SEARCH_SCANS]
+        relayed = [observe(scan, time, settings) for scan, _ in nearest]
+        # A neighbour's scans that do not fit make this node search too, and so answer with its own.
+        self._track_loss.watch([pda.correct(self.filter.bank(density), one, settings) for one in relayed])
+        return self.filter.reduce(self._track_loss.conclude(density, observations + relayed))
+
+    def fuse(self, prior: Density, posterior: Density, measured: bool) -> Exchanges:
+        """The step's exchanges, given the node's prior and what its own scans make of it."""
+        raise NotImplementedError
+
+    def exchange(
+        self, density: Density | None, likelihood: Likelihood | None = None
+    ) -> Generator[Payload, Heard, Heard]:
+        """Send and hear, with the scans of any search passed along."""
+        heard = yield Payload(density, self._outbox, likelihood)
+        self._relayed += heard.scans
+        onward = [RelayedScan(scan, hops + 1) for scan, hops in heard.scans if hops < _SEARCH_HOPS]
+        self._outbox = onward[:_SEARCH_SCANS]
+        return heard
+
+    def averaged(self, local: LocalDensities) -> Density:
+        """The Kullback-Leibler average. An estimate from before the object was last found has no part."""
+        densities, weights = local.densities, local.weights
+        labels = np.array([density.tracks.labels[0] for density in densities])
+        current = np.flatnonzero(labels == labels.max()).tolist()
+        if len(current) == 1:
+            return Density(self.filter.bank(densities[current[0]]).mixture(), densities[current[0]].tracks)
+        banks = Bank.stack(self.filter.bank(densities[i]) for i in current)
+        bank = average(weights[current] / weights[current].sum(), banks, self.filter.origin)
+        tracks = min((densities[i].tracks for i in current), key=lambda tracks: int(tracks.unseen[0]))
+        return Density(bank.mixture(), tracks)
+
+    def _correct(self, prior: Density, observations: Sequence[Observation]) -> tuple[Density, bool]:
+        if not observations:
+            return prior, False
+        posterior, corrections = self.filter.correct(prior, observations)
+        self._track_loss.watch(corrections)
+        for correction in corrections:
+            scan = correction.observation.scan
+            # Of a sensor that has clutter, detections far from the object are expected.
+            if not scan.sensor.clutter_rate and (ignored := len(scan.detections) - correction.used):
+                self.ledger.note(
+                    "detection ignored: it is too far from the one object", scan.sensor.name, ignored
+                )
+        return posterior, any(correction.used for correction in corrections)
+
+
+class ConsensusOnPosteriors(_SingleObjectRule):
+    """CP, DIMM and DGPB1: correct with the node's own scans, then average with the neighbours.
+
+    With no exchanges this is the filter alone, which `centralized` and `none` run.
+    """
+
+    def fuse(self, prior: Density, posterior: Density, measured: bool) -> Exchanges:
+        if mode_exchanges(self.config):
+            return (yield from self._modes_then_state(posterior))
+        for _ in range(self.config.fusion.steps):
+            heard = yield from self.exchange(posterior)
+            posterior = self.averaged(heard.local_densities(posterior))
+        return posterior
+
+    def _modes_then_state(self, density: Density) -> Exchanges:
+        """DGPB1: agree on the mode probabilities, fuse the modes, then agree on that one Gaussian."""
+        for _ in range(mode_exchanges(self.config)):
+            local = (yield from self.exchange(density)).local_densities(density)
+            log_weights = np.array([self.filter.bank(one).log_weights for one in local.densities])
+            mixture, _ = density.mixture.weighted(local.weights @ log_weights).normalized(1)
+            density = replace(density, mixture=mixture)
+        agreed = density.mixture.log_weights
+        for _ in range(self.config.fusion.steps - mode_exchanges(self.config)):
+            density = density.collapsed()
+            density = self.averaged((yield from self.exchange(density)).local_densities(density))
+        return replace(density, mixture=density.mixture.weighted(agreed))
+
+
+class ConsensusOnLikelihoods(_SingleObjectRule):
+    """CL and DIMM-CL average what the scans say and scale it up by ρ. CLCP averages the priors as well."""
+
+    def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
+        super().__init__(config, name, ledger)
+        self._planned_weight = planned_weights(config, [name])
+
+    def fuse(self, prior: Density, posterior: Density, measured: bool) -> Exchanges:
+        origin, with_priors = self.filter.origin, self.config.fusion.rule == "clcp"
+        likelihood, complete = self._no_likelihood(), True
+        if measured:
+            terms = quotient(self.filter.bank(posterior), self.filter.bank(prior), origin)
+            likelihood = Likelihood(*terms, sensor_fraction=1.0)
+        for _ in range(self.config.fusion.steps):
+            heard = yield from self.exchange(prior if with_priors else None, likelihood)
+            label, prior = prior.tracks.labels[0], self.averaged(heard.local_densities(prior))
+            if prior.tracks.labels[0] != label:
+                likelihood = self._no_likelihood()  # It was linearized in the wrong place.
+            likelihood, count = self._averaged_likelihood(likelihood, heard, prior.tracks.labels[0])
+            complete &= count == self.neighbour_count and not heard.lossy
+        if not likelihood.sensor_fraction:
+            return prior
+        # Where messages go missing, the weights are not those of the file, and its ρ would count scans twice.
+        planned = self._planned_weight if complete else None
+        rho = reciprocal(likelihood.sensor_fraction) if planned is None else planned[0]
+        bank = product(self.filter.bank(prior), [rho * term for term in likelihood[:3]], origin)
+        return Density(bank.normalized().mixture(), prior.tracks._replace(unseen=np.zeros(1, np.int64)))
+
+    def _averaged_likelihood(self, own: Likelihood, heard: Heard, label: int) -> tuple[Likelihood, int]:
+        """The weighted mean, and how many neighbours have a part in it."""
+        parts, weights = [], []
+        for (density, _, likelihood), weight, delay in zip(
+            heard.payloads, heard.weights, heard.delays, strict=True
+        ):
+            if delay:
+                self.ledger.note("likelihood ignored: it came after its step")
+            elif likelihood is not None and (density is None or density.tracks.labels[0] == label):
+                parts.append(likelihood)
+                weights.append(weight)
+        omega = np.array([1 - sum(weights), *weights])
+        matrices, vectors, constants, fraction = (
+            weighted_sum(omega, np.array(column)) for column in zip(own, *parts, strict=True)
+        )
+        return Likelihood(matrices, vectors, constants, float(fraction)), len(parts)
+
+    def _no_likelihood(self) -> Likelihood:
+        modes = len(self.config.filter.motion.modes)
+        return Likelihood(np.zeros((modes, 4, 4)), np.zeros((modes, 4)), np.zeros(modes), 0.0)

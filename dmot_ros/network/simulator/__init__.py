@@ -1,0 +1,1 @@
+"""A whole network in one process, over simulated links."""

@@ -1,0 +1,107 @@
+"""The whole network in one process and in simulated time: the same agents, with simulated links."""
+
+import heapq
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from time import thread_time
+
+from dmot_ros.config import Config
+from dmot_ros.errors import Ledger
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.network.agent import Agent
+from dmot_ros.network.simulator.links import Links
+from dmot_ros.network.simulator.steps import in_steps
+from dmot_ros.network.wire.messages import FusionMessage
+
+
+class Network:
+    """Deterministic: the same config and scans give the same tracks."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.agents = {name: Agent(config, name) for name in config.nodes}
+        self.seconds = dict.fromkeys(config.nodes, 0.0)
+        """The processor time that each node has taken."""
+        self.lost: Counter[str] = Counter()
+        """For each node, the messages to it that the simulated faults took."""
+        self.on_message: Callable[[FusionMessage], object] = lambda message: None
+        """Called with each message that a node sends."""
+        self.ledger = Ledger("network")
+        self._links = Links(config.raw["links"])
+        self._carriers = {sensor: node.name for node in config.nodes.values() for sensor in node.sensors}
+        self._listeners: dict[str, list[str]] = {name: [] for name in config.nodes}
+        for node in config.nodes.values():
+            for neighbour in node.neighbours:
+                self._listeners[neighbour].append(node.name)
+        self._events: list[tuple[int, bool, int, str, FusionMessage | None]] = []
+        self._order = itertools.count()
+        self._down: set[str] = set()
+        self._epoch: int | None = None
+        self._start = 0
+
+    def run(self, scans: Iterable[Scan]) -> Iterator[Tracks]:
+        """Every node's tracks at every step, for scans in the order of their stamps."""
+        for step, batch in in_steps(scans, self.config.period):
+            yield from self.step(step, batch)
+
+    def step(self, step: int, scans: Iterable[Scan]) -> list[Tracks]:
+        """Give the scans to their nodes and run one period. A step well before the last is a reset."""
+        start = step * self.config.period + self.config.timing.scan_wait
+        if self._epoch is None or start < self._start:
+            self._epoch, self._events = start, []
+        self._start = start
+        self._switch(self._links.down(start - self._epoch))
+        for scan in scans:
+            carrier = self._carriers.get(scan.sensor.name)
+            if carrier is None:
+                self.ledger.note("scan dropped: its sensor is on no node", scan.sensor.name)
+            elif carrier in self._down:
+                self.ledger.note("scan dropped: its node is in a simulated outage", carrier)
+            else:
+                self.agents[carrier].observe(scan)
+        for name in self.agents:
+            self._schedule(start, name, None)
+        finished = {}
+        while self._events and self._events[0][0] < start + self.config.period:
+            now, _, _, name, message = heapq.heappop(self._events)
+            if name not in self._down:
+                for tracks in self._wake(name, message, max(now, start), self._epoch):
+                    finished[name] = tracks
+        return [finished[name] for name in self.agents if name in finished]
+
+    def _switch(self, down: set[str]) -> None:
+        for name in self._down - down:
+            # The node has lost everything, but the account of the run goes on.
+            old, new = self.agents[name], Agent(self.config, name, self.agents[name].ledger)
+            new.steps_done, new.messages_sent, new.bytes_sent = (
+                old.steps_done,
+                old.messages_sent,
+                old.bytes_sent,
+            )
+            self.agents[name] = new
+        self._down = down
+
+    def _schedule(self, time: int, name: str, message: FusionMessage | None) -> None:
+        # Of two events at one time, a message comes before a deadline.
+        heapq.heappush(self._events, (time, message is None, next(self._order), name, message))
+
+    def _wake(self, name: str, message: FusionMessage | None, now: int, epoch: int) -> Iterator[Tracks]:
+        agent, began = self.agents[name], thread_time()
+        if message is not None:
+            agent.receive(message, now)
+        outputs = list(agent.advance(now))
+        self.seconds[name] += thread_time() - began
+        if outputs and agent.waiting:
+            self._schedule(agent.deadline, name, None)
+        for output in outputs:
+            if isinstance(output, Tracks):
+                yield output
+                continue
+            self.on_message(output)
+            for listener in self._listeners[name]:
+                delays = self._links.delays(name, listener, now - epoch)
+                self.lost[listener] += not delays
+                for delay in delays:
+                    self._schedule(now + delay, listener, output)

@@ -1,0 +1,1 @@
+"""The fusion message: its content, its bytes and its checks."""

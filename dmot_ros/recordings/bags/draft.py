@@ -1,0 +1,196 @@
+"""A first network file for a bag: what the bag shows is filled in, and the rest is marked as a guess."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+import yaml
+
+from dmot_ros.config import config_from_dict
+from dmot_ros.errors import InputError, Ledger
+from dmot_ros.inputs.topics import CAMERA_INFO, DETECTIONS, INPUT_TYPES, token
+from dmot_ros.models.measurement.sensors import SENSOR_TYPES
+from dmot_ros.recordings import NothingToTrack
+from dmot_ros.recordings.bags.bag import Bag
+from dmot_ros.recordings.bags.recording import BagRecording
+from dmot_ros.recordings.bags.summary import Survey, TopicSurvey, survey
+
+_TOPIC = r"/?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*"
+_ODOMETRY = "nav_msgs/msg/Odometry"
+_NOISE = {"range": 0.15, "bearing": 0.03, "x": 0.15, "y": 0.15}
+_SENSOR_TYPE = {"Range": "range", "Detection2DArray": "bearing", "RadarScan": "range_bearing"}
+_SCANS_FOR_REGION = 20_000
+
+
+class _Source(NamedTuple):
+    """The messages of one sensor."""
+
+    topic: str
+    frame: str
+    found: TopicSurvey
+
+
+def draft_config(path: Path) -> str:
+    """The text of a commented network file, which loads as it is."""
+    found = survey(Bag(path, Ledger(str(path))))
+    sources = _sources(found)
+    if not sources:
+        held = sorted({topic.type for topic in found.topics.values() if topic.count})
+        raise InputError(
+            f"{path}: has no messages that a sensor can take. It holds {', '.join(held) or 'nothing'}. "
+            f"Record one of {', '.join(kind.rpartition('/')[2] for kind in INPUT_TYPES)}."
+        )
+    frame = _network_frame(found, sources)
+    rate = median(source.found.rate / len(source.found.frames) for source in sources.values())
+    lines = [
+        "# Drafted by `dmot init`. Correct each line marked GUESS, then run `dmot check` with the bag.",
+        "version: 1",
+        f"frame: {_text(frame)}",
+        f"period: {1 / min(max(round(rate), 1), 10):.2g}  # seconds a step; sensors give {rate:.3g} Hz",
+        "motion: {model: constant_velocity, acceleration_std: 1.0}  # GUESS: m/s^2, for people walking",
+        "birth: {type: adaptive, velocity_std: 1.0}  # GUESS: m/s, a usual speed",
+        "sensors:",
+    ]
+    by_arrival = found.clocks_differ([source.topic for source in sources.values()])
+    for name, source in sources.items():
+        lines += [f"  {_text(name)}:", *(f"    {line}" for line in _sensor(source, found, frame, by_arrival))]
+    lines += _nodes(sources)
+    lines.insert(4, _region(path, "\n".join(lines)))
+    return "\n".join(lines) + "\n"
+
+
+def _sources(found: Survey) -> dict[str, _Source]:
+    """By a name for each sensor. A topic with several frames is several sensors."""
+    sources: dict[str, _Source] = {}
+    for topic, entry in found.topics.items():
+        is_our_output = topic.startswith("/dmot/") and entry.type != DETECTIONS
+        if entry.type not in INPUT_TYPES or is_our_output or not re.fullmatch(_TOPIC, topic):
+            continue
+        stem = topic.removeprefix("/dmot/").removesuffix("/detections").strip("/")
+        for frame in sorted(entry.frames):
+            name = token((f"{stem}_{frame}" if len(entry.frames) > 1 else stem).replace("/", "_")[:150])
+            sources[name if name not in sources else f"{name}_{len(sources)}"] = _Source(topic, frame, entry)
+    return sources
+
+
+def _network_frame(found: Survey, sources: dict[str, _Source]) -> str:
+    """The root of the sensors' tf tree, or else the frame of an odometry, or else `map`."""
+    chains = (found.tree_of(each.topic, each.frame)[1].ancestry(each.frame) for each in sources.values())
+    roots = Counter(chain[-1] for chain in chains if len(chain) > 1)
+    roots += Counter(each.frame for each in sources.values() if each.frame in ("map", "world", "odom"))
+    odometry = [frame for topic in found.topics.values() if topic.type == _ODOMETRY for frame in topic.frames]
+    return next(filter(None, [*(root for root, _ in roots.most_common()), *odometry, "map"]))
+
+
+def _sensor(source: _Source, found: Survey, network_frame: str, by_arrival: bool) -> list[str]:
+    message, kind = source.found.example, source.found.type.rpartition("/")[2]
+    sensor_type = (
+        _measured(message) if source.found.type == DETECTIONS else _SENSOR_TYPE.get(kind, "position")
+    )
+    noise = ", ".join(f"{quantity}: {_NOISE[quantity]}" for quantity in SENSOR_TYPES[sensor_type])
+    pose, extra = _pose(source, found, network_frame)
+    lines = [
+        f"type: {sensor_type}",
+        f"pose: {pose}",
+        f"noise_std: {{{noise}}}  # GUESS: metres and radians",
+        "detection_probability: 0.8  # GUESS: per scan, inside the field of view",
+        "clutter_rate: 0.5  # GUESS: false detections per scan",
+    ]
+    if kind == "LaserScan" and 0 <= message.range_min < message.range_max < np.inf:
+        first, last = sorted((message.angle_min, message.angle_max))
+        sector = f", bearing: [{first:.3f}, {last:.3f}]" if 0.01 < last - first < 6.2 else ""
+        lines.append(f"field_of_view: {{range: [{message.range_min:.2f}, {message.range_max:.2f}]{sector}}}")
+    else:
+        lines.append(
+            "# field_of_view: {range: [0, 10], bearing: [-0.6, 0.6]}  # left out, it sees everywhere"
+        )
+    if len(source.found.frames) > 1 and source.frame:
+        extra.append(f"match_frame: {_text(source.frame)}  # the topic carries several frames")
+    if by_arrival or source.found.unstamped == source.found.count:
+        extra.append("stamp: arrival  # the stamps are zero, or the sensors' clocks differ")
+    if kind in ("LaserScan", "PointCloud2"):
+        extra.append("cluster: {distance: 0.3, min_points: 3, max_size: 1.5}  # GUESS: for people")
+    if kind == "Detection2DArray":
+        info = _nearest(source.topic, CAMERA_INFO, found)
+        extra.append(f"camera_info: {_text(info or '/camera_info')}  # GUESS: the camera's calibration")
+    topic = f"topic: {_text(source.topic)}  # {source.found.count} messages at {source.found.rate:.3g} Hz"
+    return [*lines, "input:", *(f"  {line}" for line in (topic, f"type: {source.found.type}", *extra))]
+
+
+def _measured(message: Any) -> str:
+    """The type of sensor that fills in these fields of our own detections."""
+    used = {name for name in _NOISE for detection in message.detections if getattr(detection, name)}
+    return next(
+        (name for name, measured in SENSOR_TYPES.items() if used and used <= set(measured)), "position"
+    )
+
+
+def _pose(source: _Source, found: Survey, network_frame: str) -> tuple[str, list[str]]:
+    """The value of `pose`, and the lines that it needs under `input`."""
+    namespace, transforms = found.tree_of(source.topic, source.frame)
+    chain = transforms.ancestry(source.frame)
+    is_laser = source.found.type.endswith("LaserScan")
+    if getattr(source.found.example, "has_pose", False):
+        return "moving  # each message carries the pose", []
+    if network_frame in chain[1:]:
+        stands = all(transforms.links[frame].is_static for frame in chain[: chain.index(network_frame)])
+        own_tree = [f"tf_namespace: {_text(namespace)}"] if namespace else []
+        background = ["background_time: 60  # it stands still"] if stands and is_laser else []
+        return "moving  # from tf", own_tree + background
+    if source.frame == network_frame or not (source.frame or is_laser):
+        frame = (
+            [] if source.frame else [f"frame: {_text(network_frame)}  # GUESS: the messages name no frame"]
+        )
+        return "{x: 0, y: 0, yaw: 0}  # the messages are in the network's frame", frame
+    if odometry := _nearest(source.topic, _ODOMETRY, found):
+        mount = "mount: {x: 0, y: 0, z: 0, yaw: 0}  # GUESS: where the sensor sits on the robot"
+        return "moving", [f"pose: {{topic: {_text(odometry)}}}  # GUESS: the robot that carries it", mount]
+    return "{x: 0, y: 0, yaw: 0}  # GUESS: the bag has no transform for this sensor", []
+
+
+def _nearest(topic: str, type_name: str, found: Survey) -> str | None:
+    """The topic of that type which shares the most namespaces with `topic`."""
+    fitting = [name for name, other in found.topics.items() if other.type == type_name and other.count]
+    return max(fitting, key=lambda name: len(set(name.split("/")) & set(topic.split("/"))), default=None)
+
+
+def _nodes(sources: dict[str, _Source]) -> list[str]:
+    members = defaultdict(list)
+    for name, source in sources.items():
+        namespace, _, rest = source.topic.removeprefix("/dmot").strip("/").partition("/")
+        members[namespace if rest else "robot"].append(_text(name))
+    return [
+        "nodes:  # GUESS: one for each namespace; a node runs on the computer that has its sensors",
+        *(f"  {_text(node)}: {{sensors: [{', '.join(names)}]}}" for node, names in members.items()),
+        "topology: {type: full}  # GUESS: or ring, line, star, or each node's `neighbours`",
+    ]
+
+
+def _region(path: Path, rest: str) -> str:
+    """Around the sensors and what they saw, found by reading the bag with the rest of the draft."""
+    content = yaml.safe_load(rest) | {"region": {"x": [-1, 1], "y": [-1, 1]}}
+    low, high = np.full(2, np.inf), np.full(2, -np.inf)
+    with suppress(NothingToTrack):  # a guess was wrong, and the user still needs the draft to correct it
+        for scan in islice(BagRecording(path, config_from_dict(content)).scans(), _SCANS_FOR_REGION):
+            if scan.sensor.locates:
+                points = scan.located[0]
+            else:
+                reach = scan.detections.max(initial=0) if scan.sensor.type == "range" else 10.0
+                points = scan.pose.position + np.array([[-reach], [reach]])
+            low, high = np.vstack((low, points)).min(axis=0), np.vstack((high, points)).max(axis=0)
+    bounds = np.array((np.floor(low) - 1, np.ceil(high) + 1)) if low[0] <= high[0] else [[-10, -10], [10, 10]]
+    x, y = np.array(bounds, int).T.tolist()
+    return f"region: {{x: {x}, y: {y}}}  # GUESS: around the detections; a track that leaves it ends"
+
+
+def _text(name: str) -> str:
+    """As YAML that reads back as this text, whatever is in it."""
+    is_plain = re.fullmatch(r"[A-Za-z_/][A-Za-z0-9_/]*", name) and yaml.safe_load(name) == name
+    return name if is_plain else yaml.safe_dump(name, default_style='"', width=10**6).strip()

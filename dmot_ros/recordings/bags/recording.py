@@ -1,0 +1,98 @@
+"""A bag as a recording: its messages go through the same intake as live ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from dmot_ros.arrays import SECOND
+from dmot_ros.config import Config
+from dmot_ros.errors import Ledger
+from dmot_ros.inputs.intake import Intake
+from dmot_ros.inputs.own_messages import TRUTH, TRUTH_TOPIC, truth_of
+from dmot_ros.inputs.screening import plausible
+from dmot_ros.inputs.topics import DETECTIONS, as_played, default_topic, input_topic
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.truth import Truth
+from dmot_ros.recordings import NothingToTrack
+from dmot_ros.recordings.bags.bag import Bag
+from dmot_ros.recordings.bags.timeline import by_stamp
+
+_DISORDER = 5 * SECOND
+"""How much later than the others a message may have been recorded."""
+
+
+class BagRecording:
+    def __init__(self, path: Path, config: Config) -> None:
+        self.config, self.ledger = config, Ledger(str(path))
+        self.bag = Bag(path, self.ledger)
+        self.types = {topic.name: topic.type for topic, count in self.bag.counts.items() if count}
+
+    def scans(self) -> Iterator[Scan]:
+        config = self.converted_config()
+        problems = {name: problem for name in config.sensors if (problem := self.mismatch(config, name))}
+        if len(problems) == len(config.sensors):
+            first = next(iter(problems.values()), f"{config.source} has no sensors")
+            raise NothingToTrack(f"{self.bag.path}: has nothing for any sensor. {first}.")
+        for problem in problems.values():
+            self.ledger.note("has nothing for a sensor", problem)
+        intake = Intake(config, [name for name in config.sensors if name not in problems], self.ledger)
+        wait = round(SECOND * max(sensor.input["transform_wait"] for sensor in config.sensors.values()))
+        scans = by_stamp(self._arrivals(intake, wait), wait + max(_DISORDER, 4 * config.period), self.ledger)
+        if (first_scan := next(scans, None)) is None:
+            raise NothingToTrack(
+                f"{self.bag.path}: no message gave a scan. `dmot check` with the bag says why."
+            )
+        return chain([first_scan], scans)
+
+    def truth(self) -> Truth | None:
+        if self.types.get(TRUTH_TOPIC) != TRUTH:
+            return None
+        parts = []
+        for _, _, message in self.bag.messages([TRUTH_TOPIC]):
+            try:
+                parts.append(truth_of(message))
+            except ValueError as error:
+                self.ledger.note("skipped a malformed truth message", str(error))
+        if not parts:
+            return None
+        truth = Truth.concatenate(parts)
+        if not (usable := plausible(truth.positions)).all():
+            self.ledger.note("skipped a true position that is not finite", count=int((~usable).sum()))
+        truth = truth.select(usable)
+        return truth.select(np.lexsort((truth.ids, truth.times)))
+
+    def converted_config(self) -> Config:
+        """The config, but a sensor whose topic is absent takes the detections that a player made of it."""
+        return as_played(
+            self.config,
+            [
+                name
+                for name in self.config.sensors
+                if self.types.get(default_topic(name)) == DETECTIONS and self.mismatch(self.config, name)
+            ],
+        )
+
+    def mismatch(self, config: Config, sensor: str) -> str | None:
+        """Why the bag has no messages for a sensor, with the cure."""
+        topic, wanted = input_topic(config, sensor), config.sensors[sensor].input["type"]
+        if topic not in self.types:
+            fitting = [name for name, kind in self.types.items() if kind == wanted]
+            nearest = get_close_matches(topic, fitting or list(self.types), 5, 0)
+            return (
+                f"No message is on {topic}. Set sensors.{sensor}.input.topic; "
+                f"the bag has {', '.join(nearest) or 'no messages'}"
+            )
+        if self.types[topic] != wanted:
+            return f"{topic} holds {self.types[topic]}, not {wanted}. Set sensors.{sensor}.input.type"
+        return None
+
+    def _arrivals(self, intake: Intake, wait: int) -> Iterator[tuple[int, Scan]]:
+        now = 0
+        for topic, now, message in self.bag.messages([wish.topic for wish in intake.subscriptions]):
+            yield from ((now, scan) for scan in intake.push(topic, message, now))
+        yield from ((now, scan) for scan in intake.poll(now + wait + SECOND))

@@ -1,0 +1,140 @@
+"""What a bag holds: its topics with their types, frames, rates and clocks, and its tf tree."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from dmot_ros.arrays import SECOND
+from dmot_ros.inputs.topics import (
+    DETECTIONS,
+    INPUT_TYPES,
+    TF,
+    TF_MESSAGE,
+    TF_STATIC,
+    sensor_subscriptions,
+    tf_namespace,
+)
+from dmot_ros.inputs.transforms import TransformBuffer, frame_name, stamp_of
+from dmot_ros.recordings.bags.bag import Bag, decoded
+from dmot_ros.recordings.bags.recording import BagRecording
+
+_MOST_FRAMES = 64
+
+
+@dataclass
+class TopicSurvey:
+    type: str
+    count: int = 0
+    first: int = 0
+    last: int = 0
+    """When the first and the last message were recorded."""
+    frames: Counter[str] = field(default_factory=Counter)
+    unstamped: int = 0
+    clock_offset: int | None = None
+    """The last stamp that was not zero, less the time of its recording."""
+    example: Any = None
+    """A message; of our own detections, one that is not empty."""
+
+    @property
+    def rate(self) -> float:
+        """In hertz; zero if it cannot be told."""
+        return (self.count - 1) * SECOND / (self.last - self.first) if self.last > self.first else 0.0
+
+    def note(self, message: Any, time: int) -> None:
+        if self.example is None or getattr(message, "detections", None):
+            self.example = message
+        if hasattr(getattr(message, "header", None), "frame_id"):
+            frame, stamp = frame_name(message.header.frame_id), stamp_of(message.header)
+            if frame in self.frames or len(self.frames) < _MOST_FRAMES:
+                self.frames[frame] += 1
+            self.unstamped += stamp == 0
+            self.clock_offset = stamp - time if stamp else self.clock_offset
+
+
+class Survey(NamedTuple):
+    topics: dict[str, TopicSurvey]
+    trees: dict[str, TransformBuffer]
+    """Of transforms, by the namespace of their /tf and /tf_static."""
+
+    @property
+    def messages(self) -> int:
+        return sum(topic.count for topic in self.topics.values())
+
+    @property
+    def seconds(self) -> float:
+        heard = [topic for topic in self.topics.values() if topic.count]
+        return (max(t.last for t in heard) - min(t.first for t in heard)) / SECOND if heard else 0.0
+
+    def tree_of(self, topic: str, frame: str) -> tuple[str, TransformBuffer]:
+        """The namespace and the tree that place a topic's frame: the closest around the topic that has it."""
+        around = [space for space in self.trees if topic.startswith(f"{space}/")]
+        namespace = max((space for space in around if frame in self.trees[space].links), key=len, default="")
+        return namespace, self.trees.get(namespace, TransformBuffer())
+
+    def clocks_differ(self, names: list[str]) -> bool:
+        """Whether these topics' stamps are seconds apart. Stamps of zero count as the recorder's."""
+        offsets = [self.topics[name].clock_offset or 0 for name in names] or [0]
+        return max(offsets) - min(offsets) > 5 * SECOND
+
+
+def survey(bag: Bag) -> Survey:
+    """Read the bag once. Of a topic that no sensor can use, only the first message is decoded."""
+    found = Survey(
+        {topic.name: TopicSurvey(topic.type) for topic in bag.counts}, defaultdict(TransformBuffer)
+    )
+    for topic, time, data in bag.entries():
+        entry = found.topics.setdefault(topic.name, TopicSurvey(topic.type))
+        entry.first = min(entry.first, time) if entry.count else time
+        entry.last, entry.count = max(entry.last, time), entry.count + 1
+        with suppress(ValueError, AttributeError):  # tracking counts what it cannot decode
+            if topic.type == TF_MESSAGE and topic.name.endswith((TF, TF_STATIC)):
+                tree = found.trees[topic.name.rpartition("/")[0]]
+                tree.hear(decoded(topic, data), topic.name.endswith(TF_STATIC))
+            elif entry.count == 1 or topic.type in INPUT_TYPES:
+                entry.note(decoded(topic, data), time)
+    return found
+
+
+def mismatches(found: Survey, recording: BagRecording) -> Iterator[str]:
+    """What the bag lacks of what its config expects, each with the cure."""
+    config, heard = recording.converted_config(), []
+    for name, sensor in config.sensors.items():
+        if problem := recording.mismatch(config, name):
+            yield f"{problem}."
+            continue
+        own, *others = sensor_subscriptions(config, name)
+        heard.append(own.topic)
+        for wish in others:
+            if wish.type != TF_MESSAGE and recording.types.get(wish.topic) != wish.type:
+                yield f"No {wish.type} is on {wish.topic}. Correct sensors.{name}.input."
+        topic, settings = found.topics[own.topic], sensor.input
+        if topic.unstamped > 1 and settings["stamp"] == "header":
+            yield f"{own.topic} has {topic.unstamped} zero stamps. Set sensors.{name}.input.stamp: arrival."
+        if "match_frame" in settings and frame_name(settings["match_frame"]) not in topic.frames:
+            held = ", ".join(map(repr, topic.frames))
+            yield f"{own.topic} has only the frames {held}. Correct sensors.{name}.input.match_frame."
+        spaces = {found.tree_of(own.topic, frame)[0] for frame in topic.frames} - {""}
+        if sensor.pose is None and spaces and tf_namespace(config, name) not in spaces:
+            yield f"{own.topic} has its own tf tree. Set sensors.{name}.input.tf_namespace: {min(spaces)}."
+        if "match_frame" in settings or "frame" in settings or getattr(topic.example, "has_pose", False):
+            continue
+        if "" in topic.frames and own.type != DETECTIONS:
+            yield f"{own.topic} has an empty frame_id. Name the frame in sensors.{name}.input.frame."
+        if len(topic.frames) > 1:
+            yield f"{own.topic} carries several frames. Choose one with sensors.{name}.input.match_frame."
+        for frame in sorted(topic.frames.keys() & {"map", "odom", "world"} - {config.frame}):
+            if "sensor_frame" not in settings:
+                yield (
+                    f"{own.topic} is in the frame {frame}, which is taken as the sensor's own. Set `frame` "
+                    f"to {frame}, or sensors.{name}.input.sensor_frame to the sensor's."
+                )
+    by_header = any(sensor.input["stamp"] == "header" for sensor in config.sensors.values())
+    if by_header and found.clocks_differ(heard):
+        yield "The sensors' stamps are on different clocks. Set input.stamp to arrival for every sensor."
+    unused = [name for name, kind in recording.types.items() if kind in INPUT_TYPES and name not in heard]
+    if unused := [name for name in unused if not name.startswith("/dmot/")]:
+        yield f"No sensor takes {', '.join(unused)}."

@@ -1,0 +1,1 @@
+"""Recordings, truth and tracks as CSV files."""

@@ -1,0 +1,1 @@
+"""Our own types to and from ROS messages."""

@@ -1,0 +1,137 @@
+"""A node's health on /diagnostics: one status for the tracker, and one for each sensor and neighbour."""
+
+from collections import Counter, defaultdict, deque
+from time import monotonic
+from typing import Any, NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from dmot_ros.arrays import SECOND
+from dmot_ros.inputs.topics import input_topic
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.network import Agent
+from dmot_ros.ros import topics
+from dmot_ros.ros.subscriptions import qos
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+_WINDOW = 10
+"""The rate of bytes and the warnings look back over this many reports, which come a second apart."""
+
+
+class _Counts(NamedTuple):
+    time: int | None
+    steps: int
+    bytes_sent: int
+    faults: Counter[str]
+
+
+class Diagnostics:
+    def __init__(self, node: Node, agent: Agent) -> None:
+        self._node, self._agent, self._config = node, agent, agent.config
+        self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos(10))
+        self._history = deque([self._counts(None)], maxlen=_WINDOW)
+        self._step_times: deque[float] = deque(maxlen=20)
+        self._scans: dict[str, deque[tuple[int, int]]] = defaultdict(lambda: deque(maxlen=20))
+        """For each sensor, its count of scans and its last stamp, after the last steps that had one."""
+        self._tracks = 0
+        self._clock_moved = monotonic()
+
+    def note_step(self, tracks: Tracks, seconds: float) -> None:
+        self._step_times.append(seconds)
+        self._tracks = len(tracks.ids)
+        for name, stamp in self._agent.scans.last_stamps.items():
+            history = self._scans[name]
+            if history and stamp < history[-1][1]:
+                history.clear()
+            if not history or stamp > history[-1][1]:
+                history.append((self._agent.scans.counts[name], stamp))
+
+    def publish(self, now: int | None) -> None:
+        latest = self._counts(now)
+        if now != self._history[-1].time:
+            self._clock_moved = monotonic()
+        array = DiagnosticArray(status=[self._tracker(self._history[0], latest)])
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        array.status.extend(self._sensor(name, now) for name in self._config.nodes[self._agent.name].sensors)
+        array.status.extend(self._neighbour(name) for name in self._agent.neighbours.by_name)
+        self._publisher.publish(array)
+        self._history.append(latest)
+
+    def _counts(self, now: int | None) -> _Counts:
+        agent = self._agent
+        return _Counts(now, agent.steps_done, agent.bytes_sent, agent.ledger.counts.copy())
+
+    def _tracker(self, since: _Counts, latest: _Counts) -> Any:
+        agent, period, times = self._agent, self._config.period / SECOND, self._step_times
+        mean = sum(times) / max(len(times), 1)
+        faults = [f"{reason} ({agent.ledger.details[reason]})" for reason in latest.faults - since.faults]
+        # Time is counted in steps, so that a paused or reset clock distorts no rate.
+        seconds = max(latest.steps - since.steps, 1) * period
+        level, text = OK, "tracking"
+        if latest.time is None:
+            level, text = WARN, "no clock yet: the node is on simulated time, and nothing has published it"
+        elif mean > period:
+            level, text = ERROR, "overloaded: a step takes longer than the period, so steps are skipped"
+        elif monotonic() - self._clock_moved > 1.5:
+            level, text = WARN, "the clock is paused"
+        elif faults:
+            level, text = WARN, "; ".join(faults).replace(" ()", "")
+        values = {
+            "tracks": self._tracks,
+            "steps": agent.steps_done,
+            "steps skipped": agent.steps_skipped,
+            "restarts": agent.restarts,
+            "period (s)": period,
+            "step time, mean (s)": mean,
+            "step time, longest (s)": max(times, default=0.0),
+            "load": mean / period,
+            "neighbours heard": len(list(filter(self._is_heard, agent.neighbours.by_name))),
+            "messages sent": agent.messages_sent,
+            "bytes sent": agent.bytes_sent,
+            "bytes per second": round((latest.bytes_sent - since.bytes_sent) / seconds),
+        }
+        return self._status("tracker", level, text, {**values, **agent.ledger.counts})
+
+    def _sensor(self, name: str, now: int | None) -> Any:
+        topic, history = input_topic(self._config, name), self._scans[name]
+        values: dict[str, float] = {"scans": self._agent.scans.counts[name]}
+        if not history or now is None:
+            text = f"no usable scan yet on {topic}, which has {self._node.count_publishers(topic)} publishers"
+            return self._status(f"sensor {name}", WARN, text, values)
+        (first_count, first), (last_count, last) = history[0], history[-1]
+        interval, silence = (last - first) / max(last_count - first_count, 1), now - last
+        is_silent = silence > max(self._config.timing.max_age, 3 * interval)
+        values["rate (Hz)"] = SECOND / interval if interval and not is_silent else 0
+        values["silence (s)"] = silence / SECOND
+        level, text = (WARN, f"silent for {silence / SECOND:.1f} s") if is_silent else (OK, "heard")
+        return self._status(f"sensor {name}", level, text, values)
+
+    def _is_heard(self, name: str) -> bool:
+        neighbours = self._agent.neighbours
+        return neighbours.by_name[name].latest is not None and name in neighbours.present(self._agent.step)
+
+    def _neighbour(self, name: str) -> Any:
+        neighbour = self._agent.neighbours.by_name[name]
+        level, text = OK, "heard"
+        if neighbour.mismatch:
+            level, text = ERROR, f"has other settings: {neighbour.mismatch}"
+        elif abs(neighbour.clock_offset) * SECOND > self._config.timing.exchange_wait:
+            level, text = WARN, f"its clock is off, or the link is slow, by {neighbour.clock_offset:+.3f} s"
+        elif not self._is_heard(name):
+            level, text = WARN, f"not heard on {topics.fusion_topic(name)}"
+        values = {key: getattr(neighbour, key) for key in ("heard", "late", "missed", "dropped")}
+        return self._status(
+            f"neighbour {name}", level, text, {**values, "clock offset (s)": neighbour.clock_offset}
+        )
+
+    def _status(self, part: str, level: bytes, text: str, values: dict[str, Any]) -> Any:
+        pairs = [
+            KeyValue(key=key, value=f"{value:.4g}" if isinstance(value, float) else str(value))
+            for key, value in values.items()
+        ]
+        name = self._agent.name
+        return DiagnosticStatus(
+            level=level, name=f"dmot {name}: {part}", message=text, hardware_id=name, values=pairs
+        )

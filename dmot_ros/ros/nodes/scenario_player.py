@@ -1,0 +1,207 @@
+"""`scenario_player`: plays a scenario or a recording to the nodes, with /clock and the truth.
+
+Playing is written as a script that yields whenever it waits; `Runtime.follow` runs it.
+"""
+
+import math
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from time import monotonic
+from typing import Any
+
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Header
+
+import dmot_ros.msg as msg
+from dmot_ros.arrays import SECOND, TINY
+from dmot_ros.config import Config
+from dmot_ros.errors import InputError
+from dmot_ros.evaluation.progress import with_progress
+from dmot_ros.evaluation.summary import readable_truth
+from dmot_ros.inputs.own_messages import TRUTH_TOPIC, detections_message, set_header, truth_message
+from dmot_ros.inputs.topics import default_topic
+from dmot_ros.models.scan import Scan
+from dmot_ros.network.simulator.steps import in_steps
+from dmot_ros.recordings import Recording, open_recording
+from dmot_ros.recordings.csv.tracks_file import TrackWriter
+from dmot_ros.ros import topics
+from dmot_ros.ros.clocks import steady_timer
+from dmot_ros.ros.conversion.track_messages import tracks_of
+from dmot_ros.ros.launching.plan import SCENARIO, Plan
+from dmot_ros.ros.nodes.track_listener import TrackListener
+from dmot_ros.ros.parameters import ConfiguredNode
+from dmot_ros.ros.runtime import RunError, Runtime, run_executable
+from dmot_ros.ros.subscriptions import qos
+from dmot_ros.simulation import simulate
+
+Script = Iterator[float]
+
+_TICK = 0.25
+"""The most seconds between two messages on /clock. Each wakes every node, so they are few."""
+_DEFAULTS = {"play": SCENARIO, "rate": 1.0, "seed": 0, "nodes": [], "timeout": 120.0, "out": ""}
+
+
+class ScenarioPlayer(ConfiguredNode):
+    def __init__(self, name: str = "scenario_player", **options: Any) -> None:
+        super().__init__(name, _DEFAULTS, **options)
+        self._rate = self.settings["rate"]
+        if not 0 <= self._rate < math.inf:
+            raise InputError(f"the rate is {self._rate}. Give 1 for real time, or 0 for as fast as can be.")
+        self.recording = _recording(self.config, self.settings["play"], self.settings["seed"])
+        self.truth = readable_truth(self.recording)
+        self._truth = deque(self.truth.by_time() if self.truth else ())
+        names = Plan(self.config, only=self.settings["nodes"]).names
+        self.listener = TrackListener(self, names)
+        self._sent = dict.fromkeys(names, 0)
+        self._carriers = {sensor: name for name in names for sensor in self.config.nodes[name].sensors}
+        lossless = qos(topics.PLAYED_DEPTH, transient_local=True)
+        self._scans = {
+            sensor: self.create_publisher(msg.Detections, default_topic(sensor), lossless)
+            for sensor in self._carriers
+        }
+        self._truths = self.create_publisher(msg.Truth, TRUTH_TOPIC, lossless)
+        self._cues = self.create_publisher(msg.Cue, topics.CUE, qos(1, transient_local=True))
+        self._ticks = self.create_publisher(Clock, topics.CLOCK, qos(1))
+        self._time, self._anchor = 0, (0, 0.0)
+        steady_timer(self, 1.0, self._check_alone)
+
+    def play(self, observe: Callable[[Scan], Scan] = lambda scan: scan) -> Script:
+        """`observe` is shown each scan on its way."""
+        steps = with_progress(in_steps(map(observe, self.recording.scans()), self.config.period), "steps")
+        yield from self._paced(steps) if self._rate else self._in_lockstep(steps)
+        self.listener.flush()
+        for line in self.recording.ledger.lines():
+            print(line, file=sys.stderr)
+
+    def _in_lockstep(self, steps: Iterator[tuple[int, list[Scan]]]) -> Script:
+        """The clock stops at each step's start, so no deadline passes and every message is waited for.
+
+        Every topic keeps its messages for late subscribers, so the first step needs no wait for discovery.
+        """
+        for step, scans in steps:
+            time = step * self.config.period
+            for scan in scans:
+                self._publish(scan)
+            self._publish_truth(time)
+            self._set_clock(time + self.config.timing.scan_wait)
+            self._cues.publish(msg.Cue(time=self._time, nodes=[*self._sent], scans=[*self._sent.values()]))
+            yield from self._wait_for_step(step, self.settings["timeout"])
+
+    def _paced(self, steps: Iterator[tuple[int, list[Scan]]]) -> Script:
+        """The nodes keep their own deadlines. The clock waits for them at the first step and the last."""
+        yield from self._wait(self._undiscovered, self.settings["timeout"], "has not been discovered")
+        last = None
+        for step, scans in steps:
+            time, is_first = step * self.config.period, last != step - 1
+            if is_first:
+                yield from self._finish(last)
+                self._jump(time)
+            for scan in scans:
+                yield from self._run_until(scan.stamp)
+                self._publish(scan)
+            yield from self._run_until(time)
+            self._publish_truth(time)
+            if is_first:
+                yield from self._run_until(time + self.config.timing.scan_wait)
+                yield from self._wait_for_step(step, min(self.settings["timeout"], 10))
+                self._jump(self._time)
+            last = step
+        yield from self._finish(last)
+
+    def _finish(self, step: int | None) -> Script:
+        if step is not None:
+            timing = self.config.timing
+            waits = timing.scan_wait + self.config.fusion.steps * timing.exchange_wait
+            yield from self._run_until(step * self.config.period + waits)
+            yield from self._wait_for_step(step, self.settings["timeout"])
+
+    def _run_until(self, time: int) -> Script:
+        """Let the clock run. It ticks at each of the nodes' deadlines, and as often as they predict."""
+        while (tick := self._next_tick()) <= time:
+            yield from self._sleep_until(tick)
+            self._set_clock(tick)
+        yield from self._sleep_until(time)
+
+    def _next_tick(self) -> int:
+        timing, period = self.config.timing, self.config.period
+        phase = (self._time - timing.scan_wait) % period
+        waits = phase // max(timing.exchange_wait, 1) + 1
+        deadline = waits * timing.exchange_wait if waits <= self.config.fusion.steps else period
+        longest = min(_TICK * self._rate, 1 / self.config.raw["outputs"].get("predicted_rate", TINY))
+        return self._time + max(min(deadline - phase, round(longest * SECOND)), 1)
+
+    def _sleep_until(self, time: int) -> Script:
+        due = self._anchor[1] + (time - self._anchor[0]) / (self._rate * SECOND)
+        yield 0.0  # even a player that is late hears the nodes, and Ctrl-C
+        while (left := due - monotonic()) > 0:
+            yield left
+
+    def _jump(self, time: int) -> None:
+        self._anchor = time, monotonic()
+        self._set_clock(time)
+
+    def _wait_for_step(self, step: int, seconds: float) -> Script:
+        time = step * self.config.period
+        complaint = f"has not finished the step at {time / SECOND:.3f} s"
+        return self._wait(lambda: self.listener.missing(time), seconds, complaint)
+
+    def _wait(self, missing: Callable[[], list[str]], seconds: float, complaint: str) -> Script:
+        began = ticked = monotonic()
+        while (names := missing()) and monotonic() - began < seconds:
+            yield _TICK
+            if self._rate and self._time and monotonic() - ticked > _TICK:  # /clock is best effort
+                self._set_clock(self._time)
+                ticked = monotonic()
+        if names:
+            problem = f"{', '.join(names)} {complaint} after {seconds:g} s"
+            if not self._rate:
+                raise RunError(f"{problem}. Is it running, with source:=lockstep, in this ROS domain?")
+            self.get_logger().warning(f"{problem}; going on.")
+
+    def _undiscovered(self) -> list[str]:
+        return [
+            name
+            for name in self._sent
+            if not self.count_publishers(topics.tracks_topic(name))
+            or not all(self._scans[own].get_subscription_count() for own in self.config.nodes[name].sensors)
+        ]
+
+    def _check_alone(self) -> None:
+        if self.count_publishers(topics.CUE) > 1:
+            raise RunError("another player is running in this ROS domain. Set another ROS_DOMAIN_ID.")
+
+    def _set_clock(self, time: int) -> None:
+        self._time = time
+        self._ticks.publish(Clock(clock=_stamp(time)))
+
+    def _publish(self, scan: Scan) -> None:
+        if carrier := self._carriers.get(scan.sensor.name):
+            self._scans[scan.sensor.name].publish(detections_message(scan, msg))
+            self._sent[carrier] += 1
+
+    def _publish_truth(self, time: int) -> None:
+        while self._truth and self._truth[0][0] <= time:
+            self._truths.publish(truth_message(*self._truth.popleft(), self.config.frame, msg))
+
+
+def _recording(config: Config, play: str, seed: int) -> Recording:
+    return simulate(config, seed) if play == SCENARIO else open_recording(play, config)
+
+
+def _stamp(time: int) -> Any:
+    header = Header()
+    set_header(header, time, "")
+    return header.stamp
+
+
+def _run(runtime: Runtime) -> None:
+    player = runtime.add(ScenarioPlayer())
+    if player.settings["out"]:
+        writer = runtime.enter_context(TrackWriter(player.settings["out"]))
+        player.listener.sinks.append(lambda message: writer.write(tracks_of(message)))
+    runtime.follow(player.play())
+
+
+def main() -> int:
+    return run_executable(_run)

@@ -1,0 +1,120 @@
+"""dmot calibrate must recover a simulated recording's parameters from a wrong start."""
+
+import copy
+
+import pytest
+import yaml
+
+from dmot_ros.calibration import calibrate
+from dmot_ros.cli import main
+from dmot_ros.config import config_from_dict
+from dmot_ros.simulation import simulate
+
+TRUE = {
+    "camera": {
+        "type": "range_bearing",
+        "pose": {"x": 21, "y": 10},
+        "noise_std": {"range": 0.3, "bearing": 0.01},
+        "bias": {"range": 0.6, "bearing": -0.03},
+        "detection_probability": 0.7,
+        "clutter_rate": 3,
+    },
+    "lidar": {
+        "type": "position",
+        "pose": {"x": 8, "y": 8, "yaw": 1},
+        "noise_std": {"x": 0.1, "y": 0.15},
+        "bias": {"x": 0, "y": 0},
+        "detection_probability": 0.92,
+        "clutter_rate": 1,
+        "field_of_view": {"range": [0, 9]},
+    },
+}
+WRONG = {
+    "camera": {
+        "noise_std": {"range": 0.1, "bearing": 0.03},
+        "bias": {},
+        "detection_probability": 0.95,
+        "clutter_rate": 0.3,
+    },
+    "lidar": {"noise_std": {"position": 0.3}, "detection_probability": 0.6, "clutter_rate": 5},
+}
+LOOPS = [
+    ((3, 3), (16, 4), (10, 9)),
+    ((17, 16), (4, 15), (9, 11)),
+    ((3, 6), (6, 17), (15, 10)),
+    ((14, 2), (17, 12), (7, 7)),
+]
+
+
+def network(sensors, duration=40, /, **scenario):
+    objects = [{"waypoints": loop, "loop": True, "speed": 1} for loop in LOOPS]
+    return {
+        "period": 0.25,
+        "region": {"x": [0, 20], "y": [0, 20]},
+        "motion": {"acceleration_std": 1},
+        "sensors": sensors,
+        "scenario": {"duration": duration, "objects": objects, **scenario},
+    }
+
+
+@pytest.fixture
+def advised(tmp_path, capsys):
+    """Simulate with some sensors, calibrate others on it, and give what is printed."""
+
+    def run(true, believed, *options):
+        for name, content in (("true", true), ("believed", believed)):
+            (tmp_path / f"{name}.yaml").write_text(yaml.safe_dump(content))
+        main(["simulate", str(tmp_path / "true.yaml"), "--out", str(tmp_path)])
+        capsys.readouterr()
+        assert main(["calibrate", str(tmp_path / "believed.yaml"), str(tmp_path), *options]) == 0
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.mark.parametrize(("options", "slack"), [((), 1), (("--ignore-truth",), 2)])
+def test_the_printed_lines_recover_the_true_models(advised, options, slack):
+    believed = {name: TRUE[name] | WRONG[name] for name in TRUE}
+    changes = yaml.safe_load(advised(network(TRUE), network(believed), *options))["sensors"]
+    for name, true in TRUE.items():
+        found = believed[name] | changes[name]
+        assert found["noise_std"] == pytest.approx(true["noise_std"], rel=0.1 * slack)
+        for quantity, std in true["noise_std"].items():
+            assert found["bias"][quantity] == pytest.approx(true["bias"][quantity], abs=0.15 * slack**2 * std)
+        assert found["detection_probability"] == pytest.approx(true["detection_probability"], abs=0.05)
+        assert found["clutter_rate"] == pytest.approx(true["clutter_rate"], rel=0.2)
+
+
+def test_right_models_are_left_alone_and_a_blind_sensor_is_named(advised):
+    sensors = {**TRUE, "a: b": TRUE["lidar"] | {"pose": {"x": -50}}}
+    text = advised(network(sensors), network(sensors))
+    assert yaml.safe_load(text) == {"sensors": None}
+    assert '"a: b": not estimated: only 0 detections' in text
+
+
+def test_a_lone_sensors_bias_is_not_guessed_without_a_truth(advised):
+    alone = {"camera": TRUE["camera"]}
+    believed = {"camera": TRUE["camera"] | {"clutter_rate": 9}}
+    text = advised(network(alone, 8), network(believed, 8), "--ignore-truth")
+    assert "other sensors check only 0%" in text
+    assert "bias needs a truth" in text
+    assert "bias:" not in text
+
+
+def test_ranges_and_range_rates_of_a_moving_sensor_between_the_truths_rows():
+    true = {"type": "range", "pose": "moving", "noise_std": {"range": 0.05, "range_rate": 0.1}}
+    true |= {"bias": {"range": -0.2, "range_rate": 0.3}, "detection_probability": 0.4, "clutter_rate": 2}
+    content = network({"s": true}, sensors={"s": {"rate": 7, "path": {"state": [0, 0, 0.4, 0.1]}}})
+    simulation, believed = simulate(config_from_dict(content)), copy.deepcopy(content)
+    believed["sensors"]["s"]["noise_std"]["range"] = 0.5
+    model = calibrate(config_from_dict(believed), list(simulation.scans()), simulation.truth())["s"].model
+    assert model.noise_std == pytest.approx((0.05, 0.1), rel=0.12)
+    assert model.bias == pytest.approx((-0.2, 0.3), abs=0.02)
+    assert model.detection_probability == pytest.approx(0.4, abs=0.05)
+
+
+def test_a_truth_on_another_clock_is_refused(tmp_path, capsys):
+    main(["simulate", "demo", "--out", str(tmp_path), "--set=scenario.duration=10"])
+    (tmp_path / "truth.csv").write_text("time,id,x,y\n500,1,0,0\n")
+    assert main(["calibrate", "demo", str(tmp_path)]) == 2
+    assert "on one clock" in capsys.readouterr().err
