@@ -46,17 +46,25 @@ def read_text(path: Path) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def unwritable(path: Path | str, error: OSError) -> InputError:
+    """The error to raise for an output that the system refuses."""
+    return InputError(f"{path}: cannot be written: {error.strerror or error}. Choose another path.")
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[TextIO]:
-    """A UTF-8 stream whose text replaces `path` only when the block ends without an exception."""
+    """A UTF-8 stream whose text replaces `path` only when the block ends without an exception.
+
+    It can also be read, unless `path` is a device or a pipe.
+    """
     is_device = path.exists() and not path.is_file()  # /dev/stdout or a pipe cannot be renamed over
     target = path if is_device else path.resolve()
     draft = target if is_device else target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         draft.parent.mkdir(parents=True, exist_ok=True)
-        stream = draft.open("w", encoding="utf-8", newline="")
+        stream = draft.open("w" if is_device else "w+", encoding="utf-8", newline="")
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another path.") from None
+        raise unwritable(path, error) from None
     try:
         with stream:
             yield stream

@@ -26,7 +26,11 @@ def plausible(values: Floats) -> Bools:
 
 def in_order(scan: Scan) -> Scan:
     """The scan with its detections sorted. Tracks are named after them, so their order must not matter."""
-    return scan.select(np.lexsort(scan.detections.T[::-1])) if len(scan.detections) > 1 else scan
+    if len(scan.detections) < 2:
+        return scan
+    attributes = scan.attributes
+    ties = [key for key in (attributes.scores, attributes.classes, attributes.tags) if key is not None]
+    return scan.select(np.lexsort((*ties, *scan.detections.T[::-1])))
 
 
 def screened(scan: Scan, ledger: Ledger) -> Scan:

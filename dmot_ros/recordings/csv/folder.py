@@ -12,14 +12,17 @@ import numpy as np
 from dmot_ros import limits
 from dmot_ros.arrays import Ints
 from dmot_ros.config import Config
+from dmot_ros.config.settings import SensorConfig
+from dmot_ros.densities.state_space import SPACE, StateSpace
 from dmot_ros.errors import InputError, Ledger
-from dmot_ros.inputs.screening import plausible, screened
-from dmot_ros.models.geometry import AnyPose, Pose
+from dmot_ros.inputs.attributes import AttributeScreen, without_empty_columns
+from dmot_ros.inputs.screening import in_order, plausible, screened
 from dmot_ros.models.measurement.sensors import QUANTITIES, Sensor
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.truth import Truth
-from dmot_ros.recordings.csv.table import Table, covariance_columns, read_table, runs
-from dmot_ros.recordings.csv.trajectory import Trajectory, read_trajectories
+from dmot_ros.recordings.csv.attribute_columns import ATTRIBUTE_COLUMNS, read_attributes
+from dmot_ros.recordings.csv.table import covariance_columns, read_table, runs
+from dmot_ros.recordings.csv.trajectory import Trajectory, pose_type, read_trajectories
 from dmot_ros.recordings.csv.truth_file import read_truth
 from dmot_ros.text import format_time
 
@@ -43,14 +46,15 @@ class Folder:
 
     def truth(self) -> Truth | None:
         path = find_file(self.path.parent, "truth.csv")
-        return read_truth(path) if path else None
+        return read_truth(path, self.config.region.space) if path else None
 
     @cached_property
     def trajectories(self) -> dict[str, Trajectory]:
         """Those of the config's moving sensors."""
         moving = {name for name, sensor in self.config.sensors.items() if sensor.pose is None}
         path = find_file(self.path.parent, "poses.csv")
-        found = read_trajectories(path, self._known) if path and moving else {}
+        space = self.config.region.space
+        found = read_trajectories(path, self._known, space, self.ledger) if path and moving else {}
         for name in sorted(found.keys() - self.config.sensors.keys()):
             reason = "skipped a pose of a sensor that is not in the config"
             self.ledger.note(reason, repr(name[:40]), len(found[name].times))
@@ -58,8 +62,8 @@ class Folder:
 
     @cached_property
     def _scans(self) -> list[Scan]:
-        table = read_table(self.path, ("time", "sensor"), (*QUANTITIES, *covariance_columns(QUANTITIES)))
-        rows = _DetectionRows(table, self.ledger)
+        rows = _DetectionRows(self.path, self.config, self.ledger)
+        table = rows.table
         names, codes = table.codes("sensor", self._known)
         if not set(names) & set(self.config.sensors):
             raise InputError(
@@ -72,7 +76,7 @@ class Folder:
         for name, run in zip(names, runs(codes[order]), strict=True):
             own = order[run]
             if sensor := self.config.sensors.get(name):
-                found = rows.scans(sensor.model, sensor.pose or Pose(), own)
+                found = rows.scans(sensor, own)
                 scans += self._moved(name, found) if sensor.pose is None else found
             else:
                 detail = f"{name[:40]!r}, line {table.lines[own[0]]}"
@@ -116,20 +120,34 @@ class Folder:
 class _DetectionRows:
     """detections.csv as arrays, which are checked and sorted a sensor at a time for speed."""
 
-    def __init__(self, table: Table, ledger: Ledger) -> None:
-        self.table, self.ledger = table, ledger
+    def __init__(self, path: Path, config: Config, ledger: Ledger) -> None:
+        self.space, self.ledger = config.region.space, ledger
+        self.quantities = _quantities(self.space)
+        variances = covariance_columns(self.quantities)
+        self.table = table = read_table(
+            path, ("time", "sensor"), (*self.quantities, *variances), ATTRIBUTE_COLUMNS
+        )
+        measured = {quantity for sensor in config.sensors.values() for quantity in sensor.model.quantities}
+        unused = [name for name in self.quantities if name not in measured and table.has_values(name)]
+        table.report_ignored(ledger, unused)
         self.times = table.times()
-        self.values = table.numbers(*QUANTITIES)
-        has_covariances = any(column in table for column in covariance_columns(QUANTITIES))
-        self.covariances = table.covariances(QUANTITIES) if has_covariances else None
+        self.values = table.numbers(*self.quantities)
+        has_covariances = any(column in table for column in variances)
+        self.covariances = table.covariances(self.quantities) if has_covariances else None
+        self.attributes = read_attributes(table, self.space, ledger)
 
-    def scans(self, sensor: Sensor, pose: AnyPose, rows: Ints) -> Iterator[Scan]:
-        columns = np.array([QUANTITIES.index(quantity) for quantity in sensor.quantities])
+    def scans(self, config: SensorConfig, rows: Ints) -> Iterator[Scan]:
+        sensor, pose = config.model, config.pose or pose_type(self.space)()
+        screen = AttributeScreen(config, self.ledger)
+        columns = np.array([self.quantities.index(quantity) for quantity in sensor.quantities])
         stamps = np.unique(self.times[rows])
         rows = self._usable(sensor, rows, columns)
+        rows = rows[screen.wanted(without_empty_columns(self.attributes.take(rows)), len(rows))]
         rows = rows[np.lexsort((*self.values[rows][:, columns[::-1]].T, self.times[rows]))]
         detections = self.values[np.ix_(rows, columns)]
         noise = None if self.covariances is None else self.covariances[np.ix_(rows, columns, columns)]
+        attributes = screen.screened(self.attributes.take(rows))
+        at_rest = (0.0,) * self.space.axes
         ends = self.times[rows].searchsorted(stamps, "right").tolist()
         for stamp, start, end in zip(stamps.tolist(), [0, *ends], ends, strict=False):
             if end - start > limits.DETECTIONS_PER_SCAN:
@@ -137,9 +155,12 @@ class _DetectionRows:
                     f"{self.table.where(rows[start:end].min())}: this scan has {end - start} detections, and "
                     f"the limit is {limits.DETECTIONS_PER_SCAN}. Cluster them, or check that times differ."
                 )
-            yield Scan(
-                sensor, stamp, pose, detections[start:end], None if noise is None else noise[start:end]
-            )
+            covariances = None if noise is None else noise[start:end]
+            scan = Scan(sensor, stamp, pose, detections[start:end], covariances, velocity=at_rest)
+            if not attributes.empty:
+                own = without_empty_columns(attributes.take(slice(start, end)))
+                scan = in_order(replace(scan, attributes=own))
+            yield scan
 
     def _usable(self, sensor: Sensor, rows: Ints, columns: Ints) -> Ints:
         """The rows that hold a detection. One without any value only says that there was a scan."""
@@ -157,3 +178,8 @@ class _DetectionRows:
                 "dropped a detection with a missing, infinite or huge value", detail, len(broken)
             )
         return rows[usable]
+
+
+def _quantities(space: StateSpace) -> list[str]:
+    """What a sensor can measure in this space."""
+    return [name for name in QUANTITIES if space == SPACE or name not in ("elevation", "z")]

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-import shutil
-import tempfile
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
+from dmot_ros.arrays import Floats
 from dmot_ros.config import Config
 from dmot_ros.models.measurement.sensors import QUANTITIES
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.truth import Truth
+from dmot_ros.recordings.csv.attribute_columns import ATTRIBUTE_COLUMNS, attribute_cells, number_cells
 from dmot_ros.recordings.csv.cells import format_name
+from dmot_ros.recordings.csv.sheet import Sheet
 from dmot_ros.recordings.csv.table import covariance_columns
-from dmot_ros.recordings.csv.trajectory import POSE_COLUMNS, VELOCITY_COLUMNS
+from dmot_ros.recordings.csv.trajectory import UNCERTAIN_COLUMNS, pose_type
 from dmot_ros.recordings.csv.truth_file import write_truth
-from dmot_ros.text import format_time, writing
+from dmot_ros.text import format_time
+
+_Cells = dict[str, list[str]]
 
 
 def write_folder(
@@ -28,61 +31,61 @@ def write_folder(
 
     No file of an earlier recording is replaced before the last scan has been written.
     """
-    folder = Path(folder)
+    folder, space = Path(folder), config.region.space
     measured = {quantity for sensor in config.sensors.values() for quantity in sensor.model.quantities}
     quantities = [quantity for quantity in QUANTITIES if quantity in measured]
-    pose_columns = (*POSE_COLUMNS, *VELOCITY_COLUMNS) if "range_rate" in measured else POSE_COLUMNS
+    optional = [
+        *covariance_columns(quantities),
+        *(name for name in ATTRIBUTE_COLUMNS if name not in measured),
+    ]
+    speeds = space.names[space.velocity] if "range_rate" in measured else ()
     moving = {name for name, sensor in config.sensors.items() if sensor.pose is None}
     count = 0
     with ExitStack() as files:
-        detections = files.enter_context(_Sheet(folder / "detections.csv", quantities, quantities))
+        columns = ("time", "sensor", *quantities)
+        detections = files.enter_context(Sheet(folder / "detections.csv", columns, optional))
         if moving:
-            poses = files.enter_context(_Sheet(folder / "poses.csv", pose_columns, POSE_COLUMNS))
+            columns = ("time", "sensor", *pose_type(space)._fields, *speeds)
+            optional = covariance_columns(UNCERTAIN_COLUMNS)
+            poses = files.enter_context(Sheet(folder / "poses.csv", columns, optional))
         for scan in scans:
             count += 1
-            detections.add(scan, _detection_rows(scan))
+            detections.add_rows(_detection_cells(scan))
             if scan.sensor.name in moving:
-                poses.add(scan, [_pose_row(scan)])
+                poses.add_rows(_pose_cells(scan, speeds))
         if truth is not None:
             write_truth(folder / "truth.csv", truth)
     return count
 
 
-def _detection_rows(scan: Scan) -> list[dict[str, float]]:
-    columns, values = list(scan.sensor.quantities), scan.detections
+def _detection_cells(scan: Scan) -> _Cells:
+    if not len(scan.detections):
+        return _key_cells(scan, 1)  # A row without values says that there was a scan.
+    quantities = scan.sensor.quantities
+    cells = _key_cells(scan, len(scan.detections)) | attribute_cells(scan.attributes)
+    cells |= _number_cells(quantities, scan.detections)
     if scan.covariances is not None:
-        upper = np.triu_indices(len(columns))
-        columns += covariance_columns(columns)
-        values = np.hstack((values, scan.covariances[:, upper[0], upper[1]]))
-    return [dict(zip(columns, row, strict=True)) for row in values.tolist()] or [{}]
+        cells |= _covariance_cells(quantities, scan.covariances)
+    return cells
 
 
-def _pose_row(scan: Scan) -> dict[str, float]:
-    row = dict(zip((*POSE_COLUMNS, *VELOCITY_COLUMNS), map(float, (*scan.pose, *scan.velocity)), strict=True))
+def _pose_cells(scan: Scan, speeds: Sequence[str]) -> _Cells:
+    cells = _key_cells(scan, 1) | _number_cells(scan.pose._fields, np.array([scan.pose], float))
+    if speeds:
+        cells |= _number_cells(speeds, np.array([scan.velocity], float))
     if scan.pose_covariance is not None:
-        upper = scan.pose_covariance[np.triu_indices(3)].tolist()
-        row.update(zip(covariance_columns(POSE_COLUMNS), upper, strict=True))
-    return row
+        cells |= _covariance_cells(UNCERTAIN_COLUMNS, scan.pose_covariance[None])
+    return cells
 
 
-class _Sheet(ExitStack):
-    """A CSV file that gets the covariance columns only if a row needs them, so its heading comes last."""
+def _key_cells(scan: Scan, rows: int) -> _Cells:
+    return {"time": [format_time(scan.stamp)] * rows, "sensor": [format_name(scan.sensor.name)] * rows}
 
-    def __init__(self, path: Path, columns: Sequence[str], uncertain: Sequence[str]) -> None:
-        super().__init__()
-        self._columns, self._extra = list(columns), covariance_columns(uncertain)
-        self._stream = self.enter_context(writing(path))
-        self._body = self.enter_context(tempfile.TemporaryFile("w+", encoding="utf-8", dir=path.parent))  # noqa: SIM115
-        self.callback(self._finish)
 
-    def add(self, scan: Scan, rows: Sequence[dict[str, float]]) -> None:
-        if self._extra and not rows[0].keys().isdisjoint(self._extra):
-            self._columns, self._extra = self._columns + self._extra, []
-        start = f"{format_time(scan.stamp)},{format_name(scan.sensor.name)},"
-        for row in rows:
-            self._body.write(start + ",".join([str(row.get(column, "")) for column in self._columns]) + "\n")
+def _number_cells(columns: Sequence[str], values: Floats) -> _Cells:
+    return dict(zip(columns, map(number_cells, values.T), strict=False))
 
-    def _finish(self) -> None:
-        self._stream.write(",".join(("time", "sensor", *self._columns)) + "\n")
-        self._body.seek(0)
-        shutil.copyfileobj(self._body, self._stream)
+
+def _covariance_cells(quantities: Sequence[str], covariances: Floats) -> _Cells:
+    rows, columns = np.triu_indices(len(quantities))
+    return _number_cells(covariance_columns(quantities), covariances[:, rows, columns])

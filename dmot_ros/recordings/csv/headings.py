@@ -17,6 +17,8 @@ _SYNONYMS = {
     "range": ("distance",),
     "bearing": ("azimuth",),
     "yaw": ("theta",),
+    "score": ("confidence",),
+    "class": ("classid", "classname", "category"),
 }
 _SECONDS = {"s": 10**9, "sec": 10**9, "seconds": 10**9, "utc": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
@@ -24,9 +26,9 @@ _RADIANS = {"rad": 1.0, "radians": 1.0} | dict.fromkeys(("deg", "degrees", "°")
 _SPEEDS = {"m/s": 1.0, "mps": 1.0, "km/h": 1 / 3.6}
 _UNITS: dict[str, Mapping[str, float]] = {
     "time": _SECONDS,
-    **dict.fromkeys(("range", "x", "y"), _METRES),
-    **dict.fromkeys(("bearing", "yaw"), _RADIANS),
-    **dict.fromkeys(("range_rate", "vx", "vy"), _SPEEDS),
+    **dict.fromkeys(("range", "x", "y", "z", "length", "width", "height"), _METRES),
+    **dict.fromkeys(("bearing", "elevation", "roll", "pitch", "yaw"), _RADIANS),
+    **dict.fromkeys(("range_rate", "vx", "vy", "vz"), _SPEEDS),
 }
 
 
@@ -48,9 +50,12 @@ def joined_with_units(headings: list[str], row: list[str], known: Sequence[str])
 
 
 def match_headings(
-    where: str, headings: Sequence[str], known: Sequence[str]
+    where: str, headings: Sequence[str], known: Sequence[str], extra: Sequence[str] = ()
 ) -> tuple[dict[str, int], dict[str, float]]:
-    """The place and the scale of each known column. A proper name wins over a synonym."""
+    """The place and the scale of each known column. A proper name wins over a synonym.
+
+    One of the `extra` columns that is there twice, or in a strange unit, is left out instead of refused.
+    """
     candidates: dict[str, list[tuple[bool, int, str]]] = {}
     for place, heading in enumerate(headings):
         name, unit = column_of(heading, known)
@@ -59,12 +64,17 @@ def match_headings(
             candidates.setdefault(name, []).append((is_synonym, place, unit))
     places, scales = {}, {}
     for name, found in candidates.items():
-        (is_synonym, places[name], unit), *others = sorted(found)
-        if others and others[0][0] == is_synonym:
+        (is_synonym, place, unit), *others = sorted(found)
+        is_repeated = bool(others) and others[0][0] == is_synonym
+        has_strange_unit = bool(unit) and name in _UNITS and unit not in _UNITS[name]
+        if name in extra and (is_repeated or has_strange_unit):
+            continue
+        if is_repeated:
             raise InputError(f"{where}: two columns hold `{name}`. Remove or rename one.")
+        if has_strange_unit:
+            raise InputError(f"{where}: `{name}` has the unit {unit!r}. Use {', '.join(_UNITS[name])}.")
+        places[name] = place
         if unit and name in _UNITS:
-            if unit not in _UNITS[name]:
-                raise InputError(f"{where}: `{name}` has the unit {unit!r}. Use {', '.join(_UNITS[name])}.")
             scales[name] = _UNITS[name][unit]
     return places, scales
 

@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats, Ints
-from dmot_ros.errors import InputError
+from dmot_ros.errors import InputError, Ledger
 from dmot_ros.recordings.csv import cells
 from dmot_ros.recordings.csv.headings import column_of, joined_with_units, match_headings
 from dmot_ros.text import read_text
@@ -24,7 +24,7 @@ _Value = TypeVar("_Value")
 
 _MOST_TITLE_ROWS = 50
 _SEPARATORS = ",;\t| "
-_TEXT_COLUMNS = frozenset({"sensor", "node", "id"})
+_TEXT_COLUMNS = frozenset({"sensor", "node", "id", "class", "tag"})
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,19 @@ class Table:
     scales: Mapping[str, float]
     lines: Sequence[int]
     separator: str
+    extra: Sequence[str] = ()
+    """The columns that can be done without, in which a cell that is no number refuses nothing."""
+    ignored: Sequence[str] = ()
+    """The headings of the file's other columns."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
+
+    def has_values(self, column: str) -> bool:
+        return any(self.columns.get(column, ()))
 
     def where(self, row: int) -> str:
         """The file and line of a row, to begin a message."""
@@ -54,6 +61,20 @@ class Table:
             raise InputError(f"{self.where(texts.index(''))}: `{column}` is empty. Fill it in.")
         places = {name: place for place, name in enumerate(sorted(set(texts)))}
         return list(places), np.array([places[text] for text in texts], dtype=np.int64)
+
+    def report_ignored(self, ledger: Ledger, unused: Sequence[str] = ()) -> None:
+        """Make a finding of the columns that are unknown, and of the known ones that are `unused`."""
+        if headings := [*self.ignored, *unused]:
+            listed = ", ".join(repr(heading[:40]) for heading in headings[:12])
+            ledger.find(
+                f"columns of {self.path.name}",
+                f"{self.path.name}: ignored the columns {listed}. If they matter, check their headings, and "
+                "the sensors' type and noise_std; elevation, roll and pitch need region.z.",
+            )
+
+    def names(self, column: str) -> list[str]:
+        """A column of text, in which cells may be empty."""
+        return self._parse(column, cells.parse_name)
 
     def ids(self) -> Ints:
         """The `id` column: exact if all are distinct integers, else the names numbered in sorted order."""
@@ -75,6 +96,14 @@ class Table:
                 with np.errstate(over="ignore"):
                     values[:, index] = np.multiply(self._numbers(column), self.scales.get(column, 1.0))
         return values
+
+    def optional_numbers(self, column: str, ledger: Ledger) -> Floats:
+        """One of the `extra` columns, (rows,). If it holds something else than numbers, it says nothing."""
+        try:
+            return self.numbers(column)[:, 0]
+        except InputError as error:
+            ledger.find(f"column {column}", f"The column `{column}` is ignored: {error}")
+            return np.full(len(self), np.nan)
 
     def finite_numbers(self, *columns: str) -> Floats:
         """As `numbers`, for columns in which every cell must hold one."""
@@ -113,7 +142,11 @@ class Table:
     @cached_property
     def _mark(self) -> str | None:
         """One decimal mark for the whole file, so that 1.234 means the same in every column."""
-        numeric = [texts for column, texts in self.columns.items() if column not in _TEXT_COLUMNS]
+        columns = {name: texts for name, texts in self.columns.items() if name not in _TEXT_COLUMNS}
+        numeric = [texts for name, texts in columns.items() if name not in self.extra]
+        # An extra column may hold prose, so it decides only where the others have no fractions.
+        if not any(re.search("[.,]", "".join(texts)) for texts in numeric):
+            numeric = list(columns.values())
         if not any("," in "".join(texts) for texts in numeric):
             return "."
         distinct = set(chain.from_iterable(numeric))
@@ -134,21 +167,26 @@ def runs(*keys: Ints) -> list[slice]:
     return [slice(start, end) for start, end in pairwise(bounds) if end > start]
 
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+def read_table(
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), extra: Sequence[str] = ()
+) -> Table:
     """Read the named columns; others are ignored, as are blank rows, # comments and repeated headings."""
     stream = io.StringIO(read_text(path))
-    known = [*required, *optional]
+    extra = [name for name in extra if name not in (*required, *optional)]
+    known = [*required, *optional, *extra]
     heading_line, separator, headings = _find_headings(path, stream, required, known)
     body = stream.read()
     second, _, rest = body.partition("\n")
     if with_units := joined_with_units(headings, second.split(separator), known):
         heading_line, body = heading_line + 1, rest
-    places, scales = match_headings(f"{path}, line {heading_line}", with_units or headings, known)
+    places, scales = match_headings(f"{path}, line {heading_line}", with_units or headings, known, extra)
     if by_place := _tidy_columns(body, separator, headings):
         lines: Sequence[int] = range(heading_line + 1, heading_line + 1 + len(by_place[0]))
     else:
         lines, by_place = _untidy_columns(path, body, separator, headings, heading_line)
-    return Table(path, {name: by_place[at] for name, at in places.items()}, scales, lines, separator)
+    columns = {name: by_place[place] for name, place in places.items()}
+    ignored = [text.strip() for place, text in enumerate(headings) if place not in places.values()]
+    return Table(path, columns, scales, lines, separator, extra, list(filter(None, ignored)))
 
 
 def _tidy_columns(body: str, separator: str, headings: list[str]) -> list[Sequence[str]] | None:

@@ -2,55 +2,101 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from dmot_ros.densities.state_space import PLANE, SPACE, StateSpace
+from dmot_ros.errors import InputError, Ledger
+from dmot_ros.inputs.attributes import without_empty_columns
 from dmot_ros.models.tracks import Tracks
+from dmot_ros.recordings.csv.attribute_columns import OBJECT_COLUMNS, attribute_cells, read_attributes
 from dmot_ros.recordings.csv.cells import format_name
+from dmot_ros.recordings.csv.sheet import Sheet
 from dmot_ros.recordings.csv.table import read_table, runs
-from dmot_ros.text import format_time, writing
+from dmot_ros.text import format_time
 
 COLUMNS = ("time", "node", "id", "x", "y", "vx", "vy", "existence", "var_x", "cov_xy", "var_y")
-_NUMBERS = "%d,%.5f,%.5f,%.5f,%.5f,%.6g,%.6g,%.6g,%.6g\n"
+"""The first columns of every file."""
+_OPTIONAL = ("z", "vz", "cov_xz", "cov_yz", "var_z", *OBJECT_COLUMNS)
+_ORDER = (*COLUMNS, "coasting", *_OPTIONAL)
+_COVARIANCES = {
+    "var_x": (0, 0),
+    "cov_xy": (0, 1),
+    "var_y": (1, 1),
+    "cov_xz": (0, 2),
+    "cov_yz": (1, 2),
+    "var_z": (2, 2),
+}
 
 
-class TrackWriter(ExitStack):
+class TrackWriter(Sheet):
     """A context manager. The file takes its name when the block ends without an exception."""
 
     def __init__(self, path: Path | str) -> None:
-        super().__init__()
-        self._stream = self.enter_context(writing(Path(path)))
-        self._stream.write(",".join(COLUMNS) + "\n")
+        super().__init__(Path(path), (*COLUMNS, "coasting"), _OPTIONAL)
 
     def write(self, tracks: Tracks) -> None:
-        spread = tracks.covariances
-        columns = (tracks.ids, *tracks.means.T, tracks.existence, *spread[:, 0, :2].T, spread[:, 1, 1])
-        values = chain.from_iterable(zip(*[column.tolist() for column in columns], strict=True))
-        row = f"{format_time(tracks.time)},{format_name(tracks.node).replace('%', '%%')},{_NUMBERS}"
-        self._stream.write(row * len(tracks.ids) % tuple(values))
+        if not len(tracks.ids):
+            return
+        columns: dict[str, tuple[str, list[Any]]] = {
+            "id": ("%d", tracks.ids.tolist()),
+            "existence": ("%.6g", tracks.existence.tolist()),
+            "coasting": ("%d", tracks.coasting.tolist()),
+        }
+        for name, values in zip(tracks.space.names, tracks.means.T.tolist(), strict=True):
+            columns[name] = "%.5f", values
+        for name, (row, column) in _covariance_entries(tracks.space).items():
+            columns[name] = "%.6g", tracks.covariances[:, row, column].tolist()
+        if not tracks.attributes.empty:
+            for name, cells in attribute_cells(tracks.attributes._replace(scores=None), ".4f").items():
+                columns.setdefault(name, ("%s", cells))
+        formats = {name: form for name, (form, _) in columns.items()}
+        formats.update(time=format_time(tracks.time), node=format_name(tracks.node).replace("%", "%%"))
+        rows = zip(*[columns[name][1] for name in _ORDER if name in columns], strict=True)
+        self.add_formatted(formats, chain.from_iterable(rows), len(tracks.ids))
 
 
-def read_tracks(path: Path | str) -> list[Tracks]:
+def read_tracks(path: Path | str, space: StateSpace | None = None) -> list[Tracks]:
     """The tracks of each time and node that has a row, sorted by time and node.
 
     Only time,id,x,y are needed, so that other trackers' files can be scored. What a file leaves out, as it
     always does the covariance of the velocity, is zero; but existence is then 1 and the node is `tracks`.
+    Without a `space`, tracks that have vz are in three dimensions.
     """
-    table = read_table(Path(path), ("time", "id", "x", "y"), ("node", *COLUMNS[5:]))
+    table = read_table(Path(path), ("time", "id", "x", "y"), ("node", *COLUMNS[5:]), ("coasting", *_OPTIONAL))
+    ledger = Ledger(str(path))
+    if space is None:
+        space = SPACE if "z" in table and np.isfinite(table.optional_numbers("vz", ledger)).any() else PLANE
+    if space == SPACE and len(table) and "z" not in table:
+        raise InputError(f"{path}: has no column headed z, which a network with region.z needs.")
     times, ids = table.times(), table.ids()
     names, nodes = table.codes("node") if "node" in table else (["tracks"], np.zeros_like(ids))
+    positions = table.finite_numbers(*space.names[space.position])
+    means = np.hstack((positions, np.nan_to_num(table.numbers(*space.names[space.velocity]))))
+    covariances = np.zeros((len(table), space.dimension, space.dimension))
+    for name, (row, column) in _covariance_entries(space).items():
+        covariances[:, row, column] = covariances[:, column, row] = np.nan_to_num(table.numbers(name)[:, 0])
+    existence = np.nan_to_num(table.numbers("existence")[:, 0], nan=1.0)
+    coasting = table.optional_numbers("coasting", ledger) > 0
+    attributes = read_attributes(table, space, ledger)
     order = np.lexsort((ids, nodes, times))
-    times, nodes, ids = times[order], nodes[order], ids[order]
-    means = np.hstack((table.finite_numbers("x", "y"), np.nan_to_num(table.numbers("vx", "vy"))))[order]
-    existence = np.nan_to_num(table.numbers("existence")[order, 0], nan=1.0)
-    covariances = np.zeros((len(table), 4, 4))
-    covariances[:, :2, :2] = np.nan_to_num(table.numbers(*COLUMNS[-3:]))[order][:, [[0, 1], [1, 2]]]
     return [
         Tracks(
-            int(times[at.start]), names[nodes[at.start]], ids[at], existence[at], means[at], covariances[at]
+            int(times[rows[0]]),
+            names[nodes[rows[0]]],
+            ids[rows],
+            existence[rows],
+            means[rows],
+            covariances[rows],
+            coasting=coasting[rows],
+            attributes=attributes if attributes.empty else without_empty_columns(attributes.take(rows)),
         )
-        for at in runs(times, nodes)
+        for rows in (order[run] for run in runs(times[order], nodes[order]))
     ]
+
+
+def _covariance_entries(space: StateSpace) -> dict[str, tuple[int, int]]:
+    return {name: entry for name, entry in _COVARIANCES.items() if max(entry) < space.axes}

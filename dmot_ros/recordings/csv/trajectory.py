@@ -10,23 +10,32 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats, Ints
-from dmot_ros.errors import InputError
-from dmot_ros.models.geometry import Pose
+from dmot_ros.densities.state_space import PLANE, SPACE, StateSpace
+from dmot_ros.errors import InputError, Ledger
+from dmot_ros.models.geometry import AnyPose, Pose, Pose3D
 from dmot_ros.recordings.csv.table import covariance_columns, read_table, runs
 
-POSE_COLUMNS = ("x", "y", "yaw")
-VELOCITY_COLUMNS = ("vx", "vy")
+UNCERTAIN_COLUMNS = ("x", "y", "yaw")
+"""What every row has, and what a pose's covariance is of."""
+
+
+def pose_type(space: StateSpace) -> type[AnyPose]:
+    return Pose3D if space == SPACE else Pose
 
 
 class Trajectory(NamedTuple):
     times: Ints
     """Nanoseconds, increasing."""
     poses: Floats
-    """x, y and yaw, (n, 3)."""
+    """The fields of a Pose or a Pose3D, a row for each time."""
     velocities: Floats
-    """(n, 2); NaN where the file has none."""
+    """(n, axes); NaN where the file has none."""
     covariances: Floats
-    """Of the poses, (n, 3, 3); zero where the file has none."""
+    """Of x, y and yaw, (n, 3, 3); zero where the file has none."""
+
+    @property
+    def space(self) -> StateSpace:
+        return StateSpace(self.velocities.shape[1])
 
     def covers(self, time: int) -> bool:
         return bool(self.times[0] <= time <= self.times[-1])
@@ -34,15 +43,16 @@ class Trajectory(NamedTuple):
     def has_row(self, time: int) -> bool:
         return bool(self.times[self.times.searchsorted(time)] == time)
 
-    def pose(self, time: int) -> Pose:
-        """Interpolated, turning the shorter way round."""
+    def pose(self, time: int) -> AnyPose:
+        """Interpolated, turning the shorter way round each axis."""
         before, after, share = self._around(time)
-        start, end = self.poses[before].tolist(), self.poses[after].tolist()
-        x, y = (first + share * (last - first) for first, last in zip(start[:2], end[:2], strict=True))
-        yaw = start[2] + share * math.remainder(end[2] - start[2], math.tau)
-        return Pose(x, y, math.remainder(yaw, math.tau))
+        pairs = list(zip(self.poses[before].tolist(), self.poses[after].tolist(), strict=True))
+        axes = self.space.axes
+        position = [start + share * (end - start) for start, end in pairs[:axes]]
+        angles = [start + share * math.remainder(end - start, math.tau) for start, end in pairs[axes:]]
+        return pose_type(self.space)(*position, *(math.remainder(angle, math.tau) for angle in angles))
 
-    def velocity(self, time: int) -> tuple[float, float]:
+    def velocity(self, time: int) -> tuple[float, ...]:
         """The file's velocity, or else that between the poses on either side."""
         before, after, share = self._around(time)
         velocity = self.velocities[before] + share * (self.velocities[after] - self.velocities[before])
@@ -50,8 +60,8 @@ class Trajectory(NamedTuple):
             after = max(after, min(1, len(self.times) - 1))
             before = max(after - 1, 0)
             seconds = max(self.times[after] - self.times[before], 1) / SECOND
-            velocity = (self.poses[after, :2] - self.poses[before, :2]) / seconds
-        return float(velocity[0]), float(velocity[1])
+            velocity = (self.poses[after] - self.poses[before])[self.space.position] / seconds
+        return tuple(velocity.tolist())
 
     def covariance(self, time: int) -> Floats | None:
         before, after, share = self._around(time)
@@ -67,13 +77,20 @@ class Trajectory(NamedTuple):
         return after - 1, after, (time - start) / (end - start)
 
 
-def read_trajectories(path: Path, spelling: Callable[[str], str] = str) -> dict[str, Trajectory]:
-    """Each sensor's trajectory, by its name in the proper `spelling`."""
-    optional = (*VELOCITY_COLUMNS, *covariance_columns(POSE_COLUMNS))
-    table = read_table(path, ("time", "sensor", *POSE_COLUMNS), optional)
+def read_trajectories(
+    path: Path, spelling: Callable[[str], str] = str, space: StateSpace = PLANE, ledger: Ledger | None = None
+) -> dict[str, Trajectory]:
+    """Each sensor's trajectory, by its name in the proper `spelling`. Z, roll and pitch default to zero."""
+    fields, speeds = pose_type(space)._fields, space.names[space.velocity]
+    optional = (*fields, *speeds, *covariance_columns(UNCERTAIN_COLUMNS))
+    table = read_table(path, ("time", "sensor", *UNCERTAIN_COLUMNS), optional)
+    if ledger is not None:
+        table.report_ignored(ledger)
     (names, sensors), times = table.codes("sensor", spelling), table.times()
-    columns = (times, table.finite_numbers(*POSE_COLUMNS), table.numbers(*VELOCITY_COLUMNS))
-    whole = Trajectory(*columns, table.covariances(POSE_COLUMNS))
+    poses = np.hstack(
+        [table.finite_numbers(field) if field in table else np.zeros((len(table), 1)) for field in fields]
+    )
+    whole = Trajectory(times, poses, table.numbers(*speeds), table.covariances(UNCERTAIN_COLUMNS))
     order = np.lexsort((times, sensors))
     repeats = (np.diff(times[order]) == 0) & (np.diff(sensors[order]) == 0)
     for at in np.flatnonzero(repeats & np.diff(whole.poses[order], axis=0).any(axis=1))[:1]:
