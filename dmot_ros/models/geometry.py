@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,29 @@ from dmot_ros.densities.state_space import StateSpace
 
 Interval = tuple[float, float]
 
+NEAREST = 1e-6
+"""A direction has no meaning at zero range, so anything nearer than this is taken to be this far."""
+
+
+def level_length(points: Floats) -> Floats:
+    """√(x² + y²) of vectors (..., axes)."""
+    return np.hypot(points[..., 0], points[..., 1])
+
+
+def length(points: Floats) -> Floats:
+    """Of vectors (..., axes)."""
+    level = level_length(points)
+    return level if points.shape[-1] == 2 else np.hypot(level, points[..., 2])
+
 
 class Pose(NamedTuple):
     x: float = 0.0
     y: float = 0.0
     yaw: float = 0.0
+
+    @property
+    def axes(self) -> int:
+        return 2
 
     @property
     def position(self) -> Floats:
@@ -46,20 +65,30 @@ class Pose3D(NamedTuple):
     yaw: float = 0.0
 
     @property
+    def axes(self) -> int:
+        return 3
+
+    @property
     def position(self) -> Floats:
         return np.array((self.x, self.y, self.z))
 
     @property
     def rotation(self) -> Floats:
         """Turns a vector in this pose's frame into the network's."""
-        rotation: Floats = euler2mat(self.roll, self.pitch, self.yaw)
-        return rotation
+        return _rotation(self.roll, self.pitch, self.yaw).copy()
 
     def to_local(self, points: Floats) -> Floats:
         return (points - self.position) @ self.rotation
 
     def to_world(self, points: Floats) -> Floats:
         return points @ self.rotation.T + self.position
+
+
+@lru_cache(maxsize=1024)
+def _rotation(roll: float, pitch: float, yaw: float) -> Floats:
+    """About x, then about y, then about z."""
+    rotation: Floats = euler2mat(roll, pitch, yaw)
+    return rotation
 
 
 AnyPose = Pose | Pose3D

@@ -7,16 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints
+from dmot_ros.arrays import Bools, Floats, Ints, no_floats, wrap
 from dmot_ros.densities.gaussians import transpose
+from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
-from dmot_ros.models.geometry import AnyPose
+from dmot_ros.models.geometry import NEAREST, AnyPose, Region
+from dmot_ros.models.measurement.location import locate
 from dmot_ros.models.measurement.sensors import Sensor
 
-NEAREST = 1e-6
-"""A bearing has no meaning at zero range, so anything nearer than this is taken to be this far."""
-_QUARTER_TURNS = np.array((0, 1, -1, 0)) * np.pi / 2
-"""The cosines of an angle plus these are the entries of its rotation matrix."""
+__all__ = ["NEAREST", "Scan"]
+
+_UNUSED = no_floats()
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +52,11 @@ class Scan:
 
     @cached_property
     def noise(self) -> Floats:
-        """R for each detection, (m, quantities, quantities)."""
-        noise = self.covariances
-        if noise is None:
-            noise = self.sensor.noise[None].repeat(len(self.detections), axis=0)
-        if self.pose_covariance is None:
+        """R for each detection, (m, quantities, quantities). See also `pose_noise`."""
+        noise = self._own_noise()
+        if self.pose_covariance is None or not self.sensor.locates:
             return noise
-        sensitivity = self._pose_jacobian(self.pose_covariance)
+        sensitivity = self.pose_jacobian(self._detected_states())
         return noise + sensitivity @ self.pose_covariance @ transpose(sensitivity)
 
     def select(self, which: Ints | Bools) -> Scan:
@@ -71,69 +70,126 @@ class Scan:
         )
 
     def measure(self, states: Floats) -> Floats:
-        """h(x): what the sensor would measure, without noise or bias, of states (..., 4)."""
-        east, north = states[..., 0] - self.pose.x, states[..., 1] - self.pose.y
-        quantities = self.sensor.quantities
-        values = np.empty((*east.shape, len(quantities)))
-        if quantities[0] == "x":
-            values[..., :2] = self.pose.to_local(states[..., :2])
-        if quantities[0] == "range":
-            values[..., 0] = np.hypot(east, north)
-        if self.sensor.bearing_column is not None:
-            values[..., self.sensor.bearing_column] = np.arctan2(north, east) - self.pose.yaw
-        if quantities[-1] == "range_rate":
-            relative = states[..., 2:] - self.velocity
-            distance = np.maximum(np.hypot(east, north), NEAREST)
-            values[..., -1] = (east * relative[..., 0] + north * relative[..., 1]) / distance
+        """h(x): what the sensor would measure, without noise or bias, of states (..., dimension).
+
+        Columns after the position and the velocity are ignored.
+        """
+        points, velocities = self._relative(states)
+        if self.sensor.linear:
+            return points[..., : len(self.sensor.models)]
+        values = np.empty((*points.shape[:-1], len(self.sensor.models)))
+        for column, model in enumerate(self.sensor.models):
+            values[..., column] = model.measure(points, velocities)
         return values
 
     def jacobian(self, states: Floats) -> Floats:
-        """H = ∂h/∂x at states (n, 4), as (n, quantities, 4)."""
-        offsets = states[:, :2] - self.pose.position
-        distance = np.maximum(np.hypot(offsets[:, :1], offsets[:, 1:]), NEAREST)
-        radial = offsets / distance
-        across = radial[:, ::-1] * (-1, 1)
-        jacobian = np.zeros((len(states), len(self.sensor.quantities), 4))
-        for row, quantity in enumerate(self.sensor.quantities):
-            if quantity == "range":
-                jacobian[:, row, :2] = radial
-            elif quantity == "bearing":
-                jacobian[:, row, :2] = across / distance
-            elif quantity == "range_rate":
-                sideways = ((states[:, 2:] - self.velocity) * across).sum(axis=1, keepdims=True)
-                jacobian[:, row, :2], jacobian[:, row, 2:] = sideways * across / distance, radial
-            else:
-                jacobian[:, row, :2] = self.pose.rotation[:, row]
+        """H = ∂h/∂x at states (n, dimension), as (n, quantities, dimension)."""
+        space, _, rotation = self._frame
+        models = self.sensor.models
+        jacobian = np.zeros((len(states), len(models), states.shape[1]))
+        if self.sensor.linear:
+            jacobian[..., space.position] = rotation.T[: len(models)]
+            return jacobian
+        points, velocities = self._relative(states)
+        for row, model in enumerate(models):
+            jacobian[:, row, space.position] = model.gradient(points, velocities) @ rotation.T
+            if not model.places:
+                jacobian[:, row, space.velocity] = model.velocity_gradient(points) @ rotation.T
         return jacobian
+
+    def pose_jacobian(self, states: Floats) -> Floats:
+        """∂h/∂(x, y, yaw) of the sensor, at states (n, dimension), as (n, quantities, 3).
+
+        To shift or turn the sensor is to shift or turn the object the other way, so this follows from H.
+        """
+        space, position, _ = self._frame
+        by_state = self.jacobian(states)
+        by_position, by_velocity = by_state[..., space.position], by_state[..., space.velocity]
+        by_yaw = _by_turn(by_position, space.positions(states) - position)
+        if self.sensor.measures_velocity:
+            by_yaw += _by_turn(by_velocity, space.velocities(states) - self._velocity)
+        return np.concatenate((-by_position[..., :2], by_yaw), axis=2)
+
+    def pose_noise(self, states: Floats) -> Floats | float:
+        """What the pose's uncertainty adds to `noise` at each state, (n, quantities, quantities).
+
+        It is zero for a sensor that locates, whose `noise` has it already. What a shift does to a lone
+        range or bearing depends on where the object is, which the detection does not say.
+        """
+        if self.pose_covariance is None or self.sensor.locates:
+            return 0.0
+        sensitivity = self.pose_jacobian(states)
+        return sensitivity @ self.pose_covariance @ transpose(sensitivity)
 
     @cached_property
     def located(self) -> tuple[Floats, Floats]:
         """The position and its covariance that each detection implies, for a sensor that locates."""
-        values, noise = self.measurements[:, :2], self.noise[:, :2, :2]
-        if self.sensor.type == "position":
-            return self.pose.to_world(values), self.pose.rotation @ noise @ self.pose.rotation.T
-        distance, angle = values[:, :1], values[:, 1:] + self.pose.yaw
-        jacobian = np.cos(angle + _QUARTER_TURNS).reshape(-1, 2, 2)
-        positions = self.pose.position + distance * jacobian[..., 0]
-        # The range's own variance, a second-order term, keeps the covariance positive definite at zero range.
-        jacobian[..., 1] *= np.sqrt(distance**2 + noise[:, 0, :1])
-        return positions, jacobian @ noise @ transpose(jacobian)
+        return self._in_world(*locate(self.sensor, self.pose, self.measurements, self.noise))
 
-    def _pose_jacobian(self, pose_covariance: Floats) -> Floats:
-        """∂h/∂(x, y, yaw) of the sensor, for each detection."""
-        sensor, values = self.sensor, self.measurements
-        jacobian = np.zeros((len(values), len(sensor.quantities), 3))
-        if sensor.bearing_column is not None:
-            jacobian[:, sensor.bearing_column, 2] = -1
-        if sensor.type == "position":
-            jacobian[:, :2, :2] = -self.pose.rotation.T
-            jacobian[:, :2, 2] = values[:, 1::-1] * (1, -1)
-        elif sensor.type == "range_bearing":
-            angle = values[:, 1] + self.pose.yaw
-            radial = np.stack((np.cos(angle), np.sin(angle)), axis=1)
-            jacobian[:, 0, :2] = -radial
-            jacobian[:, 1, :2] = radial[:, ::-1] * (1, -1) / np.maximum(values[:, :1], sensor.noise_std[0])
-        elif sensor.type == "range":
-            # The direction to the object is unknown, so take the one in which the pose is least certain.
-            jacobian[:, 0, :2] = np.linalg.eigh(pose_covariance[:2, :2])[1][:, -1]
-        return jacobian
+    def located_in(self, region: Region) -> tuple[Floats, Floats]:
+        """The same, with the region to bound a height that the sensor does not measure."""
+        if len(self.sensor.placing) == self.pose.axes:
+            return self.located
+        return self._in_world(*locate(self.sensor, self.pose, self.measurements, self.noise, region))
+
+    @cached_property
+    def outside_view(self) -> Floats:
+        """How far outside the field of view each detection lies, in standard deviations; negative inside.
+
+        These count its noise and the uncertainty of the edge. The pose has no part: the view moves with it.
+        """
+        sensor, view, noise = self.sensor, self.sensor.field_of_view, self._own_noise()
+        outside = np.full(len(self.detections), -np.inf)
+        if not view.limited or not len(outside):
+            return outside
+        if sensor.locates:
+            points, spreads = locate(sensor, self.pose, self.measurements, noise)
+            variances = spreads.trace(axis1=1, axis2=2) / self.pose.axes
+            return -view.depth(points) / np.sqrt(variances + view.edge_std**2)
+        for column, model in enumerate(sensor.models):
+            if limits := model.limits(view):
+                off_centre = self.measurements[:, column] - (limits[0] + limits[1]) / 2
+                excess = np.abs(wrap(off_centre) if model.wraps else off_centre) - (limits[1] - limits[0]) / 2
+                edge_variance = 0.0 if model.angular else view.edge_std**2
+                outside = np.maximum(outside, excess / np.sqrt(noise[:, column, column] + edge_variance))
+        return outside
+
+    @cached_property
+    def _frame(self) -> tuple[StateSpace, Floats, Floats]:
+        return StateSpace(self.pose.axes), self.pose.position, self.pose.rotation
+
+    @property
+    def _velocity(self) -> tuple[float, ...]:
+        """With as many axes as the pose, also where it was left at its default."""
+        return (*self.velocity, 0.0)[: self.pose.axes]
+
+    def _relative(self, states: Floats) -> tuple[Floats, Floats]:
+        """Positions in the sensor's frame, and velocities if it measures them."""
+        space, position, rotation = self._frame
+        points = (states[..., : space.axes] - position) @ rotation
+        if not self.sensor.measures_velocity:
+            return points, _UNUSED
+        return points, (space.velocities(states) - self._velocity) @ rotation
+
+    def _in_world(self, points: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+        _, position, rotation = self._frame
+        return points @ rotation.T + position, rotation @ spreads @ rotation.T
+
+    def _own_noise(self) -> Floats:
+        if self.covariances is not None:
+            return self.covariances
+        return self.sensor.noise[None].repeat(len(self.detections), axis=0)
+
+    def _detected_states(self) -> Floats:
+        """A state at each detection of a sensor that locates, at rest relative to it."""
+        values = self.measurements
+        if not self.sensor.models[0].linear:
+            # Within the noise of its range, the direction to an object is anyone's guess.
+            values = np.column_stack((np.maximum(values[:, 0], self.sensor.noise_std[0]), values[:, 1:]))
+        positions = self.pose.to_world(locate(self.sensor, self.pose, values, self._own_noise())[0])
+        return np.concatenate((positions, np.broadcast_to(self._velocity, positions.shape)), axis=1)
+
+
+def _by_turn(gradients: Floats, vectors: Floats) -> Floats:
+    """How h changes as its vectors (n, axes) turn clockwise about the vertical, (n, quantities, 1)."""
+    return gradients[..., :1] * vectors[:, None, 1:2] - gradients[..., 1:2] * vectors[:, None, :1]

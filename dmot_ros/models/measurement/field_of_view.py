@@ -6,16 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Floats, wrap
-from dmot_ros.models.geometry import Interval
+from dmot_ros.models.geometry import Interval, length, level_length
+
+_UPRIGHT = math.pi / 2 - 1e-3
 
 
 class FieldOfView(NamedTuple):
     """The places that meet every limit given. With none, the sensor sees everything."""
 
     range: Interval | None = None
+    """Nearest and farthest; in space, slant ranges."""
     bearing: Interval | None = None
     """Anticlockwise from the first angle to the second, which is the greater."""
     polygon: tuple[tuple[float, float], ...] = ()
+    """In the sensor's x-y plane; in space it holds at every z."""
     edge_std: float = 0.0
     """How uncertain the edge is, in metres, beyond the uncertainty of the object's position."""
     elevation: Interval | None = None
@@ -23,28 +27,40 @@ class FieldOfView(NamedTuple):
 
     @property
     def limited(self) -> bool:
-        return bool(self.range or self.bearing or self.polygon)
+        return bool(self.range or self.bearing or self.polygon or self.elevation)
 
     @property
     def radius(self) -> float:
-        """Nothing farther than this is in view."""
+        """Nothing farther than this from the sensor's z axis is in view."""
         farthest_corner = max((math.hypot(*corner) for corner in self.polygon), default=math.inf)
         return min(farthest_corner, self.range[1] if self.range else math.inf)
 
     def depth(self, points: Floats) -> Floats:
-        """How far inside the view each point lies, in metres; negative outside."""
-        distance: Floats = np.hypot(points[:, 0], points[:, 1])
+        """How far inside the view each point (n, axes) lies, in metres; negative outside."""
+        distance = length(points)
         nearest, farthest = self.range or (0.0, math.inf)
         depth = farthest - distance
         if nearest > 0:
             depth = np.minimum(depth, distance - nearest)
         if self.bearing and (half_width := (self.bearing[1] - self.bearing[0]) / 2) < np.pi - 1e-3:
             off_axis = np.abs(wrap(np.arctan2(points[:, 1], points[:, 0]) - self.bearing[0] - half_width))
-            depth = np.minimum(
-                depth, distance * np.sin(np.clip(half_width - off_axis, -np.pi / 2, np.pi / 2))
-            )
+            level = distance if points.shape[1] == 2 else level_length(points)
+            depth = np.minimum(depth, _depth_at_angle(level, half_width - off_axis))
         if self.polygon:
-            depth = np.minimum(depth, _depth_in_polygon(np.array(self.polygon), points))
+            depth = np.minimum(depth, _depth_in_polygon(np.array(self.polygon), points[:, :2]))
+        if self.elevation and points.shape[1] > 2:
+            depth = np.minimum(depth, self.elevation_depth(points))
+        return depth
+
+    def elevation_depth(self, points: Floats) -> Floats:
+        """The same for the limits of elevation alone. Straight up and straight down are no edges."""
+        lowest, highest = self.elevation or (-np.pi / 2, np.pi / 2)
+        elevations = np.arctan2(points[:, 2], level_length(points))
+        depth = np.full(len(points), np.inf)
+        if lowest > -_UPRIGHT:
+            depth = _depth_at_angle(length(points), elevations - lowest)
+        if highest < _UPRIGHT:
+            depth = np.minimum(depth, _depth_at_angle(length(points), highest - elevations))
         return depth
 
     def visibility(self, points: Floats, position_std: Floats) -> Floats:
@@ -72,6 +88,18 @@ class FieldOfView(NamedTuple):
         nearest, farthest = self.range or (0.0, math.inf)
         first, last = self.bearing or (-math.pi, math.pi)
         return (last - first) * (farthest**2 - nearest**2) / 2
+
+    def sector_volume(self) -> float:
+        """The volume within the limits of range, bearing and elevation; infinite for an endless view."""
+        nearest, farthest = self.range or (0.0, math.inf)
+        first, last = self.bearing or (-math.pi, math.pi)
+        lowest, highest = self.elevation or (-math.pi / 2, math.pi / 2)
+        return (last - first) * (math.sin(highest) - math.sin(lowest)) * (farthest**3 - nearest**3) / 3
+
+
+def _depth_at_angle(distance: Floats, margin: Floats) -> Floats:
+    """How far a point lies from an edge through the sensor, if it is `margin` radians inside it."""
+    return distance * np.sin(np.minimum(np.maximum(margin, -np.pi / 2), np.pi / 2))
 
 
 def _depth_in_polygon(corners: Floats, points: Floats) -> Floats:

@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
 from dmot_ros.arrays import Floats, wrap
 from dmot_ros.models.geometry import AnyPose, Interval, Region
+from dmot_ros.models.measurement.coordinates import INVERSES
 from dmot_ros.models.measurement.field_of_view import FieldOfView
+from dmot_ros.models.measurement.quantities import MODELS, Quantity, Surroundings
 
-QUANTITIES = ("range", "bearing", "x", "y", "range_rate")
-"""All that can be measured, in the order of a detection's columns. Range rate is positive moving away."""
+QUANTITIES = tuple(MODELS)
+"""All that can be measured, in the order of a detection's columns."""
 
 SENSOR_TYPES = {
     "range": ("range",),
@@ -19,7 +21,10 @@ SENSOR_TYPES = {
     "range_bearing": ("range", "bearing"),
     "position": ("x", "y"),
 }
-"""What each type measures. Any of them may measure range rate as well."""
+"""What each type measures. Any of them may measure range rate as well, and in space one of `HEIGHTS`."""
+
+HEIGHTS = ("elevation", "z")
+"""The quantities that only a three-dimensional network has."""
 
 
 @dataclass(frozen=True)
@@ -47,18 +52,42 @@ class Sensor:
     """The score at which a detection is as likely true as false, and the spread of that logistic curve."""
 
     @cached_property
+    def models(self) -> tuple[Quantity, ...]:
+        """One for each quantity."""
+        return tuple(MODELS[quantity] for quantity in self.quantities)
+
+    @cached_property
+    def placing(self) -> tuple[str, ...]:
+        """The quantities that follow from the position alone. They are a detection's first columns."""
+        return tuple(model.name for model in self.models if model.places)
+
+    @cached_property
     def type(self) -> str:
-        placing = tuple(quantity for quantity in self.quantities if quantity != "range_rate")
-        return next(name for name, quantities in SENSOR_TYPES.items() if quantities == placing)
+        level = tuple(quantity for quantity in self.placing if quantity not in HEIGHTS)
+        return next(name for name, quantities in SENSOR_TYPES.items() if quantities == level)
 
     @cached_property
     def locates(self) -> bool:
-        """Whether a single detection gives a position."""
-        return self.type in ("range_bearing", "position")
+        """Whether a single detection gives a position, though in space perhaps without its height."""
+        return self.placing[:2] in INVERSES
+
+    @cached_property
+    def measures_height(self) -> bool:
+        return any(quantity in HEIGHTS for quantity in self.quantities)
+
+    @cached_property
+    def measures_velocity(self) -> bool:
+        return len(self.placing) < len(self.quantities)
+
+    @cached_property
+    def linear(self) -> bool:
+        """Whether h is linear, so that the Kalman update is exact."""
+        return all(model.linear for model in self.models)
 
     @cached_property
     def bearing_column(self) -> int | None:
-        return self.quantities.index("bearing") if "bearing" in self.quantities else None
+        """That of the quantity whose residuals wrap."""
+        return next((column for column, model in enumerate(self.models) if model.wraps), None)
 
     @cached_property
     def noise(self) -> Floats:
@@ -71,37 +100,73 @@ class Sensor:
             differences[..., self.bearing_column] = wrap(differences[..., self.bearing_column])
         return differences
 
+    def coordinates(self, axes: int) -> tuple[str, ...]:
+        """The system of coordinates of which it measures all or a part."""
+        return _systems(self.placing, axes)[0]
+
+
+def is_measurable(quantities: tuple[str, ...], axes: int) -> bool:
+    """Whether a sensor may measure just these, in this order, in a network with so many axes."""
+    if quantities != tuple(quantity for quantity in QUANTITIES if quantity in quantities):
+        return False
+    placing = tuple(quantity for quantity in quantities if MODELS[quantity].places)
+    level = tuple(quantity for quantity in placing if quantity not in HEIGHTS)
+    return level in SENSOR_TYPES.values() and bool(_systems(placing, axes))
+
+
+@cache
+def _systems(placing: tuple[str, ...], axes: int) -> list[tuple[str, ...]]:
+    return [system for system in INVERSES if len(system) == axes and set(placing) <= set(system)]
+
 
 @lru_cache(maxsize=1024)
-def measurable_intervals(sensor: Sensor, pose: AnyPose, region: Region) -> tuple[Interval, ...]:
-    """The values that each quantity can take: the field of view's, or else the whole region's.
+def measurable_intervals(
+    sensor: Sensor, pose: AnyPose, region: Region, quantities: tuple[str, ...] | None = None
+) -> tuple[Interval, ...]:
+    """The values that each of its quantities, or of those named, can take in the view or else in the region.
 
     False detections are uniform over these, except that a position sensor's are uniform over its view.
     """
-    view = sensor.field_of_view
-    corners = np.array(view.polygon) if view.polygon else pose.to_local(region.corners)
-    gap = np.maximum(region.overshoot(pose.position), 0)
-    nearest = 0.0 if view.polygon else math.hypot(*gap)
-    bearings = (-math.pi, math.pi)
-    if nearest > 0:
-        axis = math.atan2(corners[:, 1].mean(), corners[:, 0].mean())
-        off_axis = wrap(np.arctan2(corners[:, 1], corners[:, 0]) - axis)
-        bearings = (axis + off_axis.min(), axis + off_axis.max())
-    box = (-view.radius, view.radius) if view.range else None
-    intervals = {
-        "range": view.range or (nearest, np.hypot(*corners.T).max()),
-        "bearing": view.bearing or ((-math.pi, math.pi) if view.range else bearings),
-        "x": box or (corners[:, 0].min(), corners[:, 0].max()),
-        "y": box or (corners[:, 1].min(), corners[:, 1].max()),
-        "range_rate": (-sensor.range_rate_limit, sensor.range_rate_limit),
-    }
-    return tuple(intervals[quantity] for quantity in sensor.quantities)
+    models = sensor.models if quantities is None else [MODELS[quantity] for quantity in quantities]
+    limits = [model.limits(sensor.field_of_view) for model in models]
+    if None not in limits:
+        return tuple(filter(None, limits))
+    around = _surroundings(sensor, pose, region)
+    return tuple(limit or model.span(around) for model, limit in zip(models, limits, strict=True))
 
 
 def measurable_volume(sensor: Sensor, pose: AnyPose, region: Region) -> float:
     """The size of the space over which false detections are spread."""
-    widths = [high - low for low, high in measurable_intervals(sensor, pose, region)]
-    if sensor.type == "position":
-        area = sensor.field_of_view.area()
-        widths[:2] = [area if math.isfinite(area) else region.area]
-    return float(math.prod(widths))
+    if sensor.measures_velocity:
+        return placing_volume(sensor, pose, region) * 2 * sensor.range_rate_limit
+    return placing_volume(sensor, pose, region)
+
+
+def placing_volume(sensor: Sensor, pose: AnyPose, region: Region) -> float:
+    """The same over the quantities that place a detection."""
+    if not sensor.models[0].linear:
+        intervals = measurable_intervals(sensor, pose, region, sensor.placing)
+        return float(math.prod(high - low for low, high in intervals))
+    view = sensor.field_of_view
+    area = view.area()
+    if not math.isfinite(area):
+        return region.volume if sensor.measures_height else region.area
+    if not sensor.measures_height:
+        return area
+    low, high = measurable_intervals(sensor, pose, region, ("z",))[0]
+    return float(min(area * (high - low), view.sector_volume()))
+
+
+def _surroundings(sensor: Sensor, pose: AnyPose, region: Region) -> Surroundings:
+    view, position = sensor.field_of_view, pose.position
+    low, high = np.array(region).T
+    nearest = np.clip(position, low, high)[None]
+    if region.z:
+        nearest = np.array([(*nearest[0, :2], z) for z in (nearest[0, 2], *region.z)])
+    corners, nearest = pose.to_local(region.corners), pose.to_local(nearest)
+    if view.polygon:
+        # In space the polygon is the foot of a prism, as high as the region.
+        heights = [(corners[:, 2].min(),), (corners[:, 2].max(),)] if region.z else [()]
+        corners = np.array([(*corner, *z) for z in heights for corner in view.polygon])
+        nearest = np.array([np.zeros(len(region)), *((0.0, 0.0, *z) for z in heights)])
+    return Surroundings(view, corners, nearest, sensor.range_rate_limit)

@@ -1,0 +1,79 @@
+"""Where a detection puts its object, as a Gaussian in the sensor's frame."""
+
+import math
+
+import numpy as np
+
+from dmot_ros.arrays import Floats
+from dmot_ros.densities.gaussians import outer, transpose
+from dmot_ros.models.geometry import AnyPose, Region, level_length
+from dmot_ros.models.measurement.coordinates import INVERSES
+from dmot_ros.models.measurement.sensors import Sensor, measurable_intervals
+
+_CELLS = 32
+"""Into how many cells the heights that an object may have are cut."""
+_STEEPEST = math.pi / 4
+"""How far from its x-y plane a sensor is taken to see, where neither its view nor a region says."""
+
+
+def locate(
+    sensor: Sensor, pose: AnyPose, values: Floats, noise: Floats, region: Region | None = None
+) -> tuple[Floats, Floats]:
+    """The position and its covariance for each detection of a sensor that locates.
+
+    In space, a sensor that measures no height leaves the object anywhere on an upright line or arc. The
+    Gaussian then has the moments of that line's part in the view and between the region's floor and ceiling.
+    """
+    count = len(sensor.placing)
+    values, noise = values[:, :count], noise[:, :count, :count]
+    if count < pose.axes:
+        return _at_any_height(sensor, pose, values, noise, region)
+    points, jacobian = INVERSES[sensor.placing](values, noise[:, 0, 0])
+    return points, jacobian @ noise @ transpose(jacobian)
+
+
+def _at_any_height(
+    sensor: Sensor, pose: AnyPose, values: Floats, noise: Floats, region: Region | None
+) -> tuple[Floats, Floats]:
+    system = sensor.coordinates(pose.axes)
+    low, high = _heights(sensor, pose, values, region)
+    cells = np.empty((len(values), _CELLS, 3))
+    cells[..., :2] = values[:, None]
+    # The second pass cuts what the first has left, since far off the region fills a narrow angle.
+    for _ in range(2):
+        width = (high - low) / _CELLS
+        cells[..., 2] = low[:, None] + width[:, None] * (np.arange(_CELLS) + 0.5)
+        points, jacobians = INVERSES[system](cells, noise[:, :1, 0])
+        possible = _least_outside(sensor, pose, points, region)
+        low = np.maximum(low, np.where(possible, cells[..., 2], np.inf).min(axis=1) - width)
+        high = np.minimum(high, np.where(possible, cells[..., 2], -np.inf).max(axis=1) + width)
+    cell_noise = np.zeros((len(values), 1, 3, 3))
+    cell_noise[:, 0, :2, :2] = noise
+    cell_noise[:, 0, 2, 2] = width**2 / 12 + 1e-12
+    shares = possible / possible.sum(axis=1, keepdims=True)
+    means = (shares[..., None] * points).sum(axis=1)
+    spreads = jacobians @ cell_noise @ transpose(jacobians) + outer(points - means[:, None])
+    return means, (shares[..., None, None] * spreads).sum(axis=1)
+
+
+def _heights(sensor: Sensor, pose: AnyPose, values: Floats, region: Region | None) -> tuple[Floats, Floats]:
+    """Bounds on the elevation or the z that was not measured, for each detection."""
+    elevations = sensor.field_of_view.elevation or (-_STEEPEST, _STEEPEST)
+    if region is not None:
+        low, high = measurable_intervals(sensor, pose, region, sensor.coordinates(pose.axes)[2:])[0]
+        return np.full(len(values), low), np.full(len(values), high)
+    if sensor.models[0].linear:
+        low, high = np.tan(np.clip(elevations, -1.5, 1.5))
+        return low * level_length(values), high * level_length(values)
+    return np.full(len(values), elevations[0]), np.full(len(values), elevations[1])
+
+
+def _least_outside(sensor: Sensor, pose: AnyPose, points: Floats, region: Region | None) -> Floats:
+    """One for the points that the heights allow or, where they allow none, for the nearest; else zero."""
+    flat = points.reshape(-1, 3)
+    outside = np.maximum(-sensor.field_of_view.elevation_depth(flat), 0)
+    if region is not None:
+        outside = np.maximum(outside, region.overshoot(pose.to_world(flat))[:, 2])
+    outside = outside.reshape(points.shape[:2])
+    least: Floats = (outside <= outside.min(axis=1, keepdims=True)).astype(float)
+    return least
