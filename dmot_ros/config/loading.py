@@ -8,11 +8,14 @@ from dmot_ros import limits
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import topology
 from dmot_ros.config.document import Origin, parse
-from dmot_ros.config.models import Section, filter_of, region_of, sensor_of
+from dmot_ros.config.models import filter_of, region_of
+from dmot_ros.config.sections import Section
+from dmot_ros.config.sensors import sensors_of
 from dmot_ros.config.settings import Config, FusionSettings, NodeConfig, SensorConfig, Timing
 from dmot_ros.config.validation import load_schema, suggestion, validated
 from dmot_ros.errors import InputError
 from dmot_ros.filters import FILTERS
+from dmot_ros.registration.support import why_unsupported
 from dmot_ros.resources import bundled, bundled_names
 from dmot_ros.text import read_text
 
@@ -56,8 +59,11 @@ def read_document(file: str | Path) -> tuple[Any, Origin]:
 
 def _build(raw: Section, origin: Origin) -> Config:
     region = region_of(raw, origin)
-    sensors = {name: sensor_of(name, raw, region, origin) for name in raw["sensors"]}
+    sensors = sensors_of(raw, region, origin)
     fusion = _fusion(raw, origin)
+    _check_registration(raw, sensors, fusion, origin)
+    if len(raw.get("map", {}).keys() & {"topic", "file"}) > 1:
+        raise origin.error(("map",), "has both topic and file, and only one map can be used. Remove one.")
     return Config(
         source=origin.source,
         frame=raw["frame"],
@@ -87,6 +93,17 @@ def _fusion(raw: Section, origin: Origin) -> FusionSettings:
     steps = {"centralized": 0, "none": 0, "global": 1}.get(rule, section["steps"])
     derived = {"steps": steps, "reach": max(section["reach"], steps + 1)}
     return FusionSettings(**{"max_bytes": None, **section, **derived})
+
+
+def _check_registration(
+    raw: Section, sensors: Mapping[str, SensorConfig], fusion: FusionSettings, origin: Origin
+) -> None:
+    for name, sensor in sensors.items():
+        if sensor.pose_uncertainty is None:
+            continue
+        if reason := why_unsupported(sensor.model, raw["filter"]["type"], fusion.rule, fusion.steps):
+            key = "pose_std" if "pose_std" in raw["sensors"][name] else "pose_drift"
+            raise origin.error(("sensors", name, key), reason)
 
 
 def _timing(raw: Section, steps: int, origin: Origin) -> Timing:

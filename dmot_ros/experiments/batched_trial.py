@@ -18,7 +18,7 @@ from dmot_ros.simulation import simulate
 from dmot_ros.simulation.scenario import Moment
 
 
-def run_lockstep_trial(setup: Setup, seed: int) -> Outcome:
+def run_batched_trial(setup: Setup, seed: int) -> Outcome:
     """What `run_trial` gives, but for the time taken, which only agents can tell."""
     config, cutoff, network = setup.config, setup.scoring.cutoff, BatchedNetwork(setup.config)
     moments = _simulated(json.dumps({**setup.world.raw, "fusion": {}}), seed)
@@ -56,6 +56,9 @@ def run_lockstep_trial(setup: Setup, seed: int) -> Outcome:
         components=traffic.components() * (messages, messages, messages, 1, 1),
         drops=np.array(float(network.ignored)),
     )
+
+
+run_lockstep_trial = run_batched_trial
 
 
 @lru_cache(maxsize=1)

@@ -103,6 +103,39 @@ class PoseUncertainty(NamedTuple):
     """How fast the error grows, as a random walk, per root second."""
 
 
+class PoseEstimate(NamedTuple):
+    """What a node believes of its sensor's pose. It travels with the scan that it has corrected."""
+
+    correction: Floats
+    """What was added to the stated x, y and yaw."""
+    covariance: Floats
+    """Of the corrected x, y and yaw, (3, 3): the error that lasts."""
+    uncertainty: PoseUncertainty
+    """As configured; all zero for an exact sensor, whose correction only bridges a jump."""
+    confirmed: bool = True
+    """False if the sensor may have been carried elsewhere, so that no other should take its place from it."""
+
+    def numbers(self) -> Floats:
+        """All of it as 19 numbers. A std of -1 stands for an unknown frame."""
+        std, drift = self.uncertainty.std or (-1.0, -1.0, -1.0), self.uncertainty.drift
+        return np.concatenate((self.correction, self.covariance.ravel(), std, drift, [self.confirmed]))
+
+    @staticmethod
+    def from_numbers(numbers: Floats) -> "PoseEstimate":
+        """Raises ValueError unless there are 19."""
+        x, y, yaw, drift_x, drift_y, drift_yaw, confirmed = numbers[12:].tolist()
+        uncertainty = PoseUncertainty(None if x == -1 else (x, y, yaw), (drift_x, drift_y, drift_yaw))
+        return PoseEstimate(numbers[:3], numbers[3:12].reshape(3, 3), uncertainty, bool(confirmed))
+
+    def valid(self) -> bool:
+        """Whether its numbers are of a sane size, and its covariance is one."""
+        if not (np.abs(self.numbers()) < 1e12).all():
+            return False
+        least, *_, greatest = np.linalg.eigvalsh(self.covariance)
+        symmetric = np.abs(self.covariance - self.covariance.T).max() <= 1e-9 * greatest
+        return bool(symmetric and least >= -1e-9 * greatest)
+
+
 class PoseCorrection(NamedTuple):
     """What registration has found out about one sensor."""
 

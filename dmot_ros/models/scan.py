@@ -11,7 +11,7 @@ from dmot_ros.arrays import Bools, Floats, Ints, no_floats, wrap
 from dmot_ros.densities.gaussians import transpose
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
-from dmot_ros.models.geometry import NEAREST, AnyPose, Region
+from dmot_ros.models.geometry import NEAREST, AnyPose, PoseEstimate, Region
 from dmot_ros.models.measurement.location import locate
 from dmot_ros.models.measurement.sensors import Sensor
 
@@ -39,6 +39,8 @@ class Scan:
     """The sensor's own, in the network's frame; range rates are relative to it."""
     attributes: Attributes = NO_ATTRIBUTES
     """What else the detector says of each detection."""
+    pose_estimate: PoseEstimate | None = None
+    """What registration has done to `pose`; None if it is the stated one."""
 
     @property
     def key(self) -> tuple[int, str]:

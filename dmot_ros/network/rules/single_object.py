@@ -30,7 +30,7 @@ _SEARCH_SCANS = 32
 
 
 def single_object_rule(config: Config, name: str, ledger: Ledger) -> Rule:
-    kind = ConsensusOnLikelihoods if config.fusion.rule in ("cl", "clcp") else ConsensusOnPosteriors
+    kind = SingleObjectCL if config.fusion.rule in ("cl", "clcp") else SingleObjectCP
     return kind(config, name, ledger)
 
 
@@ -87,7 +87,7 @@ class _SingleObjectRule:
         self, density: Density | None, likelihood: Likelihood | None = None
     ) -> Generator[Payload, Heard, Heard]:
         """Send and hear, with the scans of any search passed along."""
-        heard = yield Payload(density, self._outbox, likelihood)
+        heard = yield Payload(density=density, scans=self._outbox, likelihood=likelihood)
         self._relayed += heard.scans
         onward = [RelayedScan(scan, hops + 1) for scan, hops in heard.scans if hops < _SEARCH_HOPS]
         self._outbox = onward[:_SEARCH_SCANS]
@@ -120,7 +120,7 @@ class _SingleObjectRule:
         return posterior, any(correction.used for correction in corrections)
 
 
-class ConsensusOnPosteriors(_SingleObjectRule):
+class SingleObjectCP(_SingleObjectRule):
     """CP, DIMM and DGPB1: correct with the node's own scans, then average with the neighbours.
 
     With no exchanges this is the filter alone, which `centralized` and `none` run.
@@ -148,7 +148,7 @@ class ConsensusOnPosteriors(_SingleObjectRule):
         return replace(density, mixture=density.mixture.weighted(agreed))
 
 
-class ConsensusOnLikelihoods(_SingleObjectRule):
+class SingleObjectCL(_SingleObjectRule):
     """CL and DIMM-CL average what the scans say and scale it up by ρ. CLCP averages the priors as well."""
 
     def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
@@ -179,9 +179,8 @@ class ConsensusOnLikelihoods(_SingleObjectRule):
     def _averaged_likelihood(self, own: Likelihood, heard: Heard, label: int) -> tuple[Likelihood, int]:
         """The weighted mean, and how many neighbours have a part in it."""
         parts, weights = [], []
-        for (density, _, likelihood), weight, delay in zip(
-            heard.payloads, heard.weights, heard.delays, strict=True
-        ):
+        for payload, weight, delay in zip(heard.payloads, heard.weights, heard.delays, strict=True):
+            density, likelihood = payload.density, payload.likelihood
             if delay:
                 self.ledger.note("likelihood ignored: it came after its step")
             elif likelihood is not None and (density is None or density.tracks.labels[0] == label):
