@@ -111,3 +111,13 @@ def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, In
 def wrap(angles: Floats) -> Floats:
     """Angles brought into [-π, π)."""
     return (angles + np.pi) % (2 * np.pi) - np.pi
+
+
+def logistic(log_odds: Floats) -> Floats:
+    """The probability with these log odds."""
+    return 0.5 + 0.5 * np.tanh(0.5 * log_odds)
+
+
+def normal_distribution(deviations: Floats) -> Floats:
+    """Φ, to within 0.01. The logistic curve's heavier tails suit the edge of a view or of a shadow."""
+    return logistic(1.702 * deviations)

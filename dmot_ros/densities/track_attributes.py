@@ -10,10 +10,10 @@ import numpy as np
 from dmot_ros import limits
 from dmot_ros.arrays import Bools, Floats, Ints, Texts, group_sum
 
-RUNNING_MEANS = ("score", "length", "width", "height", "z", "heading_cosine", "heading_sine")
-"""The columns of `means` and `counts`. A box looks the same after a half turn, so its heading is held as the
-cosine and sine of twice its yaw."""
-SCORE, SIZE, HEIGHT_OF_CENTRE, HEADING = 0, slice(1, 4), 4, slice(5, 7)
+RUNNING_MEANS = ("score", "length", "width", "height", "z", "axis_x", "axis_y", "front_x", "front_y")
+"""The columns of `means` and `counts`. A box looks the same after a half turn, so its axis is the cosine and
+sine of twice its yaw. Those of the yaw itself only say which end is the front."""
+SCORE, SIZE, Z, AXIS, FRONT = 0, slice(1, 4), 4, slice(5, 7), slice(7, 9)
 
 
 class TrackAttributes(NamedTuple):
@@ -60,6 +60,13 @@ class TrackAttributes(NamedTuple):
             return self
         strongest = (-self.class_evidence.sum(axis=0)).argsort(kind="stable")[: limits.CLASSES]
         return self.with_classes(tuple(sorted(self.class_names[column] for column in strongest)))
+
+    def class_probabilities(self) -> Floats:
+        """(n, classes). What they leave of one is the probability of a class that no detection has named."""
+        evidence = np.where(self.class_evidence > 0, self.class_evidence, -np.inf)
+        log_totals = np.logaddexp.reduce(evidence, axis=1, initial=0.0)
+        probabilities: Floats = np.exp(evidence - log_totals[:, None])
+        return probabilities
 
     def distinct_objects(self, one: Ints, other: Ints) -> Bools:
         """Whether the two tracks of each pair bear different tags, and so cannot be one object."""

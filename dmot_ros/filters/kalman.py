@@ -1,6 +1,7 @@
 """The Kalman update of every component by every detection near it, unscented or extended."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from dmot_ros.arrays import Floats, Ints, group_sum, near_pairs, no_floats, no_ints
 from dmot_ros.densities.gaussians import (
     LOG_TWO_PI,
+    apply,
     invert,
     kalman_update,
     outer,
@@ -19,9 +21,10 @@ from dmot_ros.densities.gaussians import (
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.filters.association.result import Association
+from dmot_ros.filters.retrodiction import augment
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models import detection
-from dmot_ros.models.motion import Mode, noise_gain
+from dmot_ros.models.motion import Mode, Motion, noise_gain
 from dmot_ros.models.scan import Scan
 
 _FEW_PAIRS = 250
@@ -38,6 +41,10 @@ class Observation(NamedTuple):
     """Seconds from the scan's stamp to the step."""
     hops: float = 0.0
     """How far the scan has travelled."""
+    unblocked: Floats | None = None
+    """For each track, the probability that nothing hid it from the sensor."""
+    attribute_likelihood: Callable[[Ints, Ints], Floats] | None = None
+    """For pairs of a track and a detection, the factor by which all but the measurement favours them."""
 
 
 class PredictedMeasurement(NamedTuple):
@@ -52,47 +59,57 @@ class PredictedMeasurement(NamedTuple):
 
 
 def predict_measurement(
-    means: Floats, covariances: Floats, scan: Scan, lag: float, settings: FilterSettings
+    means: Floats,
+    covariances: Floats,
+    scan: Scan,
+    lag: float,
+    settings: FilterSettings,
+    modes: Ints | None = None,
 ) -> PredictedMeasurement:
-    """A scan is a measurement of where the object was `lag` seconds before the step.
+    """What each Gaussian, in its motion mode, expects of a scan made `lag` seconds before the step.
 
-    So one prediction per step serves scans of any stamp, in any order, and late ones too.
+    Only with states that have been augmented (see retrodiction.py) is that exact for several such scans.
     """
-    if settings.update == "extended" or scan.sensor.quantities == ("x", "y"):
-        result = _extended(means, covariances, scan, lag)
-    else:
-        result = _unscented(means, covariances, scan, lag)
-    if not lag:
-        return result
-    # The acceleration since the stamp is unknown, and counts as noise.
-    sensitivity = scan.jacobian(_retrodicted(means, lag))
-    drift = settings.motion.acceleration_std * sensitivity @ noise_gain(-lag, settings.space)
-    return result._replace(covariances=result.covariances + drift @ transpose(drift))
+    motion, width = settings.motion, means.shape[1]
+    modes = np.zeros(len(means), np.int64) if modes is None else modes
+    if lag and width == motion.space.dimension:
+        means, covariances = augment(means, covariances, motion.acceleration_stds[modes], motion)
+    back = _retrodiction(motion, lag, modes, means.shape[1])
+    linear = settings.update == "extended" or scan.sensor.linear
+    measurements, spreads, cross = (_extended if linear else _unscented)(means, covariances, scan, back)
+    if scan.pose_covariance is not None:
+        spreads = spreads + scan.pose_noise(apply(back, means))
+    if lag > motion.period:
+        # The acceleration of the periods before is not in the state, and counts as noise.
+        gain = motion.acceleration_std * noise_gain(motion.period - lag, motion.space)
+        drift = scan.jacobian(apply(back, means)) @ gain
+        spreads = spreads + drift @ transpose(drift)
+    return PredictedMeasurement(measurements, spreads, cross[:, :width])
 
 
-def _retrodicted(states: Floats, lag: float) -> Floats:
-    if not lag:
-        return states
-    return states @ Mode(0.0).transition(-lag, StateSpace.of(states)).T
+def _retrodiction(motion: Motion, lag: float, modes: Ints, width: int) -> Floats:
+    """The matrix from a state of this width to that at the scan's stamp: one for all, or one for each."""
+    matrices = motion.retrodictions(lag)[..., :width]
+    chosen: Floats = matrices[0] if len(matrices) == 1 or not lag else matrices[modes]
+    return chosen
 
 
-def _extended(means: Floats, covariances: Floats, scan: Scan, lag: float) -> PredictedMeasurement:
-    states = _retrodicted(means, lag)
-    jacobian = scan.jacobian(states)
-    if lag:
-        jacobian = jacobian @ Mode(0.0).transition(-lag, StateSpace.of(means))
+def _extended(means: Floats, covariances: Floats, scan: Scan, back: Floats) -> PredictedMeasurement:
+    """ẑ = h(x̂), C = P Hᵀ and S - R = H P Hᵀ (thesis, chapter 2)."""
+    states = apply(back, means)
+    jacobian = scan.jacobian(states) @ back
     cross = covariances @ transpose(jacobian)
     return PredictedMeasurement(scan.measure(states), jacobian @ cross, cross)
 
 
-def _unscented(means: Floats, covariances: Floats, scan: Scan, lag: float) -> PredictedMeasurement:
+def _unscented(means: Floats, covariances: Floats, scan: Scan, back: Floats) -> PredictedMeasurement:
     """The unscented transform (thesis, chapter 2), on differences from the centre so that bearings wrap.
 
     Its parameters are α = 1, β = 2 and κ = 0, with which no weight is negative.
     """
     dimension = means.shape[1]
     offsets = _sigma_points(dimension) @ transpose(square_root(covariances))
-    measured = scan.measure(_retrodicted(means[:, None] + offsets, lag))
+    measured = scan.measure((means[:, None] + offsets) @ transpose(back))
     differences = scan.sensor.wrapped(measured - measured[:, :1])
     weight = 1 / (2 * dimension)
     shift = weight * differences.sum(axis=1)
@@ -111,7 +128,7 @@ class Update:
     """The pairs of a component and a detection within its gate, and how likely each is."""
 
     visibility: Floats
-    """For each component, the probability that it is in view."""
+    """For each component, the probability that it is in view and not hidden."""
     detection_probabilities: Floats
     """For each component, P_D times that."""
     components: Ints
@@ -119,21 +136,28 @@ class Update:
     detections: Ints
     """For each pair, its detection."""
     ratios: Floats
-    """For each pair, P_D q(z) / κ(z). What was detected was in view, so this P_D is the full one."""
+    """For each pair, P_D q(z) / κ(z). What was detected was in view, so this P_D is only less if hidden."""
 
     def __init__(self, mixture: Mixture, observation: Observation, settings: FilterSettings) -> None:
         scan, lag = observation.scan, observation.lag
         detection_probability = detection.peak_detection_probability(scan)
         self._mixture = mixture
-        self.visibility = visibility_of(mixture, scan, lag)
+        self.visibility = visibility_of(mixture, scan, lag, settings.motion)
+        in_view = (self.visibility > detection.OUT_OF_VIEW).nonzero()[0]
+        if observation.unblocked is not None:
+            self.visibility = self.visibility * observation.unblocked[mixture.owners]
         self.detection_probabilities = detection_probability * self.visibility
         self.components, self.detections, self.ratios = no_ints(), no_ints(), no_floats()
         self._residuals: Floats = scan.measurements[:0]
-        in_view = (self.visibility > detection.OUT_OF_VIEW).nonzero()[0]
         if not len(in_view) or not len(scan.detections):
             return
         expected = predict_measurement(
-            mixture.means.take(in_view, 0), mixture.covariances.take(in_view, 0), scan, lag, settings
+            mixture.means.take(in_view, 0),
+            mixture.covariances.take(in_view, 0),
+            scan,
+            lag,
+            settings,
+            mixture.modes[in_view],
         )
         rows, columns = _near(expected, scan, settings.gate)
         residuals = scan.sensor.wrapped(
@@ -147,6 +171,11 @@ class Update:
         self.components, self.detections = in_view[self._rows], columns[gated]
         likelihoods = np.exp(-0.5 * (distances + log_volume + residuals.shape[1] * LOG_TWO_PI)[gated])
         self.ratios = likelihoods * (detection_probability / observation.clutter_intensity)
+        tracks = mixture.owners[self.components]
+        if observation.unblocked is not None:
+            self.ratios *= observation.unblocked[tracks]
+        if observation.attribute_likelihood is not None:
+            self.ratios *= observation.attribute_likelihood(tracks, self.detections)
 
     def corrected(self, pairs: Ints) -> Mixture:
         """The components of these pairs after the update, with their old weights."""
@@ -171,11 +200,15 @@ class Update:
         return Association(tracks, self.detections, weights, self._residuals, unassociated, visibility)
 
 
-def visibility_of(mixture: Mixture, scan: Scan, lag: float) -> Floats:
-    """For each component, the probability that it was in the scan's view."""
-    space = StateSpace.of(mixture.means)
-    positions = space.positions(_retrodicted(mixture.means, lag))
-    return detection.visibility(scan, positions, space.position_std(mixture.covariances))
+def visibility_of(mixture: Mixture, scan: Scan, lag: float, motion: Motion | None = None) -> Floats:
+    """For each component, the probability that it was in the scan's field of view."""
+    if not scan.sensor.field_of_view.limited:
+        return np.ones(mixture.size)
+    motion = motion or Motion(lag, (Mode(0.0),), space=StateSpace(scan.pose.axes))
+    space, states = motion.space, mixture.means
+    if lag:
+        states = apply(_retrodiction(motion, lag, mixture.modes, states.shape[1]), states)
+    return detection.visibility(scan, space.positions(states), space.position_std(mixture.covariances))
 
 
 def _near(expected: PredictedMeasurement, scan: Scan, gate: float) -> tuple[Ints, Ints]:

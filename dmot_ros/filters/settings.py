@@ -4,6 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from dmot_ros.arrays import Floats
+from dmot_ros.densities.density import TrackTable
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.models.birth.models import Birth
 from dmot_ros.models.geometry import Region
@@ -47,9 +51,23 @@ class FilterSettings:
     search: bool
     prior_mean: tuple[float, ...]
     prior_std: tuple[float, ...]
+    blockage: float
+    """b₀."""
+    reidentify: bool
     object_size: float | None = None
     classes: Mapping[str, ClassModel] = field(default_factory=dict)
 
     @property
     def space(self) -> StateSpace:
         return self.motion.space
+
+    def noise_scales(self, tracks: TrackTable) -> Floats | None:
+        """For each track, its σ_w over the motion model's, by the probabilities of its classes."""
+        if not self.classes or tracks.attributes is None:
+            return None
+        own = {
+            name: model.acceleration_std / self.motion.nominal_acceleration_std
+            for name, model in self.classes.items()
+        }
+        excess = np.array([own.get(name, 1.0) ** 2 - 1 for name in tracks.attributes.class_names])
+        return np.sqrt(1 + tracks.attributes.class_probabilities() @ excess)

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Bools, Floats, group_sum
+from dmot_ros.arrays import TINY, Bools, Floats, group_sum, join
 from dmot_ros.densities import glmb
 from dmot_ros.densities.cardinality import of_bernoullis
 from dmot_ros.densities.density import Density, TrackTable
+from dmot_ros.densities.track_attributes import SCORE, TrackAttributes
+from dmot_ros.filters import attributes
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models import detection
+from dmot_ros.models.scan import Scan
 
 _OUTSIDE = 2.0
 """A track has left the region when it lies this many standard deviations outside."""
@@ -21,19 +24,37 @@ _ENDING = 3.0
 
 def observed(prior: Density, observation: Observation, association: Association) -> TrackTable:
     """The prior's table, with what a scan has added to each row but its existence."""
-    tracks, in_view, detected = prior.tracks, association.visibility, association.detected
-    if prior.hypotheses is not None:
-        # The tracks of one label are alternatives for one object, and share its record.
-        labels, weights = glmb.label_numbers(prior), tracks.existence + TINY
-        in_view = (np.bincount(labels, weights * in_view) / np.bincount(labels, weights))[labels]
-        detected = group_sum(labels, detected, prior.size)[labels]
+    tracks = prior.tracks
+    in_view, detected = by_object(prior, association)
     covered = detection.covered(in_view, detected)
     nearer = covered & ((tracks.unseen > 0) | (tracks.hops > observation.hops))
     return tracks._replace(
         unseen=tracks.unseen * ~covered,
         hops=np.where(nearer, observation.hops, tracks.hops),
         undetected=tracks.undetected * (detected <= 0.5),
+        attributes=_attributes_after(prior, observation.scan, association),
     )
+
+
+def by_object(prior: Density, association: Association) -> tuple[Floats, Floats]:
+    """For each track, the probabilities that its object was in plain view, and that it was detected."""
+    if prior.hypotheses is None:
+        return association.visibility, association.detected
+    # The tracks of one label are alternatives for one object, and share its record.
+    labels, weights = glmb.label_numbers(prior), prior.tracks.existence + TINY
+    in_view = np.bincount(labels, weights * association.visibility) / np.bincount(labels, weights)
+    return in_view[labels], group_sum(labels, association.detected, prior.size)[labels]
+
+
+def _attributes_after(prior: Density, scan: Scan, association: Association) -> TrackAttributes | None:
+    if prior.tracks.attributes is None and scan.attributes.empty:
+        return None
+    tracks, detections, weights = association.tracks, association.detections, association.weights
+    if prior.hypotheses is not None:
+        pairs, tracks = join(prior.tracks.labels[tracks], prior.tracks.labels)
+        detections, weights = detections[pairs], weights[pairs]
+    known = prior.tracks.attributes or TrackAttributes.unknown(prior.size)
+    return attributes.updated(known, scan, tracks, detections, weights)
 
 
 def ended(tracks: TrackTable, means: Floats, covariances: Floats, settings: FilterSettings) -> Bools:
@@ -44,13 +65,14 @@ def ended(tracks: TrackTable, means: Floats, covariances: Floats, settings: Filt
     return lost
 
 
-def reportable(tracks: TrackTable, covariances: Floats, settings: FilterSettings) -> Bools:
-    """Tracks that are likely enough, and have not coasted too far."""
-    if settings.extraction == "cardinality":
-        # The thesis's extraction: the likeliest number of objects, then that many of the likeliest tracks.
-        likely = tracks.likeliest(int(of_bernoullis(np.minimum(tracks.existence, 1)).argmax()))
-    else:
-        likely = tracks.confirmed & (tracks.existence >= settings.report_existence)
+def reportable(
+    tracks: TrackTable, covariances: Floats, settings: FilterSettings, likely: Bools | None = None
+) -> Bools:
+    """Tracks that are `likely` enough, by default as independent Bernoullis, and have not coasted too far."""
+    likely = _likely(tracks, settings) if likely is None else likely
+    if tracks.attributes is not None:
+        # False detections recur in one place, so position alone would confirm them. Their scores stay low.
+        likely = likely & (tracks.attributes.means[:, SCORE] >= 0)
     return likely & ~_too_uncertain(tracks, covariances, settings, 1.0)
 
 
@@ -60,6 +82,13 @@ def worth_sending(tracks: TrackTable, settings: FilterSettings) -> Bools:
     return tracks.confirmed | news
 
 
+def _likely(tracks: TrackTable, settings: FilterSettings) -> Bools:
+    if settings.extraction == "cardinality":
+        # The thesis's extraction: the likeliest number of objects, then that many of the likeliest tracks.
+        return tracks.likeliest(int(of_bernoullis(np.minimum(tracks.existence, 1)).argmax()))
+    return tracks.confirmed & (tracks.existence >= settings.report_existence)
+
+
 def _too_uncertain(tracks: TrackTable, covariances: Floats, settings: FilterSettings, factor: float) -> Bools:
-    overdue = tracks.unseen * settings.motion.period > factor * settings.coast_time
+    overdue = tracks.undetected * settings.motion.period > factor * settings.coast_time
     return overdue & (settings.space.position_std(covariances) > factor * settings.coast_std)

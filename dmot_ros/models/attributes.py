@@ -35,6 +35,10 @@ class Attributes(NamedTuple):
     def take(self, which: Ints | Bools | slice) -> Attributes:
         return Attributes._make([None if column is None else column[which] for column in self])
 
+    def without_blanks(self) -> Attributes:
+        """With None for each column in which no row says anything."""
+        return Attributes._make([None if column is None or _blank(column) else column for column in self])
+
     @staticmethod
     def concatenate(parts: Sequence[Attributes], counts: Sequence[int]) -> Attributes:
         """The rows of all parts, which have `counts` rows. A part that lacks a column says nothing in it."""
@@ -42,6 +46,10 @@ class Attributes(NamedTuple):
 
 
 NO_ATTRIBUTES = Attributes()
+
+
+def _blank(column: Any) -> bool:
+    return bool((column == "" if column.dtype.kind == "U" else np.isnan(column)).all())
 
 
 def _joined(columns: Sequence[Any], counts: Sequence[int]) -> Any:

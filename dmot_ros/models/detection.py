@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats
+from dmot_ros.arrays import Bools, Floats, safe_log
 from dmot_ros.models.scan import Scan
 
 OUT_OF_VIEW = 1e-3
 _SUREST = 1 - 1e-4
 """With P_D = 1, one empty scan would be impossible under any track that certainly exists."""
+_SUREST_SCORE = 7.0
+"""Log odds of a thousand to one, beyond which no detector is believed."""
 
 
 def peak_detection_probability(scan: Scan) -> float:
@@ -26,3 +28,22 @@ def visibility(scan: Scan, positions: Floats, position_std: Floats) -> Floats:
 def covered(in_view: Floats, detected: Floats) -> Bools:
     """Whether a scan is news of a track: it probably had the track in view, or probably detected it."""
     return (in_view > 0.5) | (detected > 0.5)
+
+
+def score_log_odds(scan: Scan) -> Floats | None:
+    """For each detection, the log odds that its score gives of its being true; NaN where it has none.
+
+    None if the scan has no scores, or none that can be read: they need the sensor's `score`, or to be
+    probabilities.
+    """
+    scores = scan.attributes.scores
+    if scores is None:
+        return None
+    if scan.sensor.score is not None:
+        even, spread = scan.sensor.score
+        log_odds = (scores - even) / spread
+    elif ((scores < 0) | (scores > 1)).any():
+        return None
+    else:
+        log_odds = safe_log(scores) - safe_log(1 - scores)
+    return np.clip(log_odds, -_SUREST_SCORE, _SUREST_SCORE)

@@ -1,10 +1,11 @@
 """Track ids. A track is named after the detection that began it, so nodes agree without asking."""
 
+import hashlib
 import zlib
 
 import numpy as np
 
-from dmot_ros.arrays import Ints
+from dmot_ros.arrays import Floats, Ints
 
 _SERIAL_BITS = 21
 """Leaves 42 bits for the time in milliseconds, which last until the year 2109."""
@@ -16,6 +17,17 @@ def new_labels(stamp: int, source: str, indices: Ints) -> Ints:
     start = zlib.crc32(f"{source} {stamp}".encode())
     milliseconds = stamp // 1_000_000 % (1 << 63 - _SERIAL_BITS)
     return milliseconds << _SERIAL_BITS | (start + indices.astype(np.int64)) & _SERIAL_MASK
+
+
+def label_ages(labels: Ints, time: int) -> Floats:
+    """Seconds from the detection that began each track until `time`."""
+    milliseconds = time // 1_000_000 % (1 << 63 - _SERIAL_BITS)
+    return (milliseconds - (labels >> _SERIAL_BITS)) / 1000
+
+
+def tag_label(tag: str) -> int:
+    """The id of the object that bears a tag, at every node and at any time. A double holds it exactly."""
+    return int.from_bytes(hashlib.sha256(tag.encode()).digest()[:6], "big")
 
 
 def sibling_label(label: int) -> int:

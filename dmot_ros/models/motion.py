@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dmot_ros.arrays import Floats
-from dmot_ros.densities.gaussians import apply, transpose
+from dmot_ros.densities.gaussians import apply, match_moments, transpose
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.state_space import PLANE, StateSpace
 
@@ -68,16 +68,51 @@ class Motion:
         """That of the liveliest mode."""
         return max(mode.acceleration_std for mode in self.modes)
 
-    def advance(self, mixture: Mixture) -> Mixture:
-        """The Kalman prediction of each component over one period, under its own mode."""
+    @cached_property
+    def nominal_acceleration_std(self) -> float:
+        """That of the middling mode, which a class's own replaces. The others keep their ratio to it."""
+        return float(np.median(self.acceleration_stds))
+
+    @cached_property
+    def acceleration_stds(self) -> Floats:
+        """σ_w of each mode."""
+        return np.array([mode.acceleration_std for mode in self.modes])
+
+    def retrodictions(self, lag: float) -> Floats:
+        """For each mode, the matrix from (x, w) to the state `lag` seconds before x.
+
+        It is [F(-lag), G(T - lag) - F(-lag) G(T)], where w is the acceleration during the period T that ends
+        at x. That of still earlier periods has no part in it.
+        """
+        return _retrodictions(self, lag)
+
+    def advance(self, mixture: Mixture, noise_scales: Floats | None = None) -> Mixture:
+        """The Kalman prediction of each component over one period, under its own mode.
+
+        `noise_scales` multiply each owner's σ_w.
+        """
         if len(self.modes) == 1:
             transition, noise = self.transitions[0], self.noises[0]
         else:
             transition, noise = self.transitions[mixture.modes], self.noises[mixture.modes]
+        if noise_scales is not None:
+            noise = noise * noise_scales[mixture.owners, None, None] ** 2
         return mixture._replace(
             means=apply(transition, mixture.means),
             covariances=transition @ mixture.covariances @ transpose(transition) + noise,
         )
+
+    def advance_any_mode(self, mixture: Mixture, noise_scales: Floats | None = None) -> Mixture:
+        """The prediction of components whose mode is not known: the moments of that under every mode."""
+        count = len(self.modes)
+        advanced = self.advance(self.in_every_mode(mixture), noise_scales)
+        if count == 1:
+            return advanced
+        sources, shares = np.arange(mixture.size).repeat(count), np.full(advanced.size, 1 / count)
+        means, covariances = match_moments(
+            sources, shares, advanced.means, advanced.covariances, mixture.size
+        )
+        return mixture._replace(means=means, covariances=covariances)
 
     def jump(self, mixture: Mixture) -> Mixture:
         """Each component split over the modes that it can switch to. Merging them again is IMM mixing."""
@@ -99,6 +134,14 @@ class Motion:
         modes = np.tile(np.arange(count), mixture.size)
         return split._replace(log_weights=split.log_weights - math.log(count), modes=modes)
 
-    def predict(self, mixture: Mixture) -> Mixture:
+    def predict(self, mixture: Mixture, noise_scales: Floats | None = None) -> Mixture:
         """One period on: the jump between modes, then the motion."""
-        return self.advance(self.jump(mixture))
+        return self.advance(self.jump(mixture), noise_scales)
+
+
+@lru_cache(maxsize=256)
+def _retrodictions(motion: Motion, lag: float) -> Floats:
+    space, period = motion.space, motion.period
+    backwards = np.stack([mode.transition(-lag, space) for mode in motion.modes])
+    gains = noise_gain(max(period - lag, 0.0), space) - backwards @ noise_gain(period, space)
+    return np.concatenate((backwards, gains), axis=2)

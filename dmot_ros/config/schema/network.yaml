@@ -19,7 +19,7 @@ properties:
   frame: {<<: *name, default: map, description: The fixed frame in which all nodes track.}
   period: {type: number, minimum: 0.001, maximum: 86400, description: Seconds between filter steps.}
   region:
-    description: The rectangle in which objects are tracked. A track that leaves it ends.
+    description: The rectangle or box in which objects are tracked. A track that leaves it ends.
     type: object
     additionalProperties: false
     required: [x, y]
@@ -113,6 +113,8 @@ properties:
             y: *coordinate
             vx: {<<: *coordinate, default: 0}
             vy: {<<: *coordinate, default: 0}
+            z: {<<: *coordinate, description: "With `region.z`, where it is required."}
+            vz: {<<: *coordinate, description: "With `region.z`. Left out: 0."}
             existence: *chance
             position_std: *positive
             velocity_std: *positive
@@ -201,6 +203,20 @@ properties:
         description: >-
           After `coast_time`, the position error at which it is no longer reported, m. It ends at three times
           both. Left out: four times the sensors' median error.
+      blockage:
+        type: number
+        minimum: 0
+        maximum: 0.9
+        default: 0.1
+        description: >-
+          Many objects: the share of time for which something unknown hides an object in a sensor's view, for
+          about two seconds at once. Zero takes each miss as independent, as the thesis does.
+      reidentify:
+        type: boolean
+        default: true
+        description: >-
+          Adaptive birth: a new track takes the id of a lost one that could have come there. The thesis's
+          filters have no such step.
       search:
         type: boolean
         default: true
@@ -211,13 +227,13 @@ properties:
         type: array
         items: *coordinate
         minItems: 4
-        maxItems: 4
-        description: "One object: its first x, y, vx and vy. Left out: at rest in the middle of the region."
+        maxItems: 6
+        description: "One object: its first position, then velocity. Left out: at rest in the middle of the region."
       prior_std:
         type: array
         items: *positive
         minItems: 4
-        maxItems: 4
+        maxItems: 6
         description: "One object: the uncertainty of that. Left out: half the region, and `birth.velocity_std`."
   fusion:
     <<: *section
@@ -356,7 +372,8 @@ properties:
         noise_std:
           description: >-
             The standard deviation of each quantity that it measures. `position` stands for both `x` and `y`.
-            Giving `range_rate`, or with `region.z` `elevation` or `z`, makes it measure that too.
+            Giving `range_rate`, or with `region.z` one of `elevation` and `z`, makes it measure that too.
+            Elevation is upwards from its x-y plane. With `region.z` every range is a slant range.
           type: object
           additionalProperties: false
           properties:

@@ -17,7 +17,7 @@ class Association(NamedTuple):
     unassociated: Floats
     """For each detection, the probability that no track caused it."""
     visibility: Floats
-    """For each track, the probability that it was in the field of view."""
+    """For each track, the probability that it was in the field of view and not hidden."""
 
     @property
     def detected(self) -> Floats:

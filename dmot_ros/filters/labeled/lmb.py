@@ -32,7 +32,9 @@ class LabeledMultiBernoulli:
 
     def predict(self, density: Density) -> Density:
         tracks = density.tracks.aged(self.settings.survival_probability)
-        return Density(self.settings.motion.predict(density.mixture), tracks)
+        return Density(
+            self.settings.motion.predict(density.mixture, self.settings.noise_scales(tracks)), tracks
+        )
 
     def add_births(self, density: Density, births: Density) -> Density:
         return density.extended(Density(self.settings.motion.in_every_mode(births.mixture), births.tracks))

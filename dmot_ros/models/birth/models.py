@@ -37,34 +37,32 @@ class AdaptiveBirth:
     max_existence: float
     """What one detection can make of a track, however rare false detections are said to be."""
 
-    def tracks(self, scan: Scan, unexplained: Floats, lag: float, min_existence: float) -> Density:
-        """A track `lag` seconds on from each detection of a sensor that locates.
+    def existence(self, scan: Scan, true_odds: Floats | None, min_existence: float) -> Floats | float:
+        """r of the track that each detection starts, if it comes from no known object.
 
-        A detection that comes from no track comes from a new object or is false, in the ratio λ_B : λ.
+        It is then a new object's or false, in the ratio λ_B : λ times the `true_odds` of its score or tag.
         """
-        # In dense clutter that is so small that no track would live to see a second scan.
-        existence = max(self.rate / (self.rate + scan.sensor.clutter_rate), 3 * min_existence)
-        existence = min(existence, self.max_existence)
-        born = (unexplained > min(min_existence / existence, 0.5)).nonzero()[0]
-        if not len(born):
-            return Density.empty()
-        positions, spreads = scan.located
-        means, covariances = self.at_rest(positions[born], spreads[born], lag)
-        labels = new_labels(scan.stamp, scan.sensor.name, born)
-        return Density.of_gaussians(labels, existence * unexplained[born], means, covariances)
+        # In dense clutter that ratio is so small that no track would live to see a second scan.
+        plain = max(self.rate / (self.rate + scan.sensor.clutter_rate), 3 * min_existence)
+        plain = min(plain, self.max_existence)
+        return plain if true_odds is None else plain * true_odds / (1 - plain + plain * true_odds)
 
-    def at_rest(self, positions: Floats, spreads: Floats, lag: float) -> tuple[Floats, Floats]:
+    def at_rest(
+        self, positions: Floats, spreads: Floats, lag: float, velocity_stds: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Gaussian states of unknown velocity, `lag` seconds after they were at these positions."""
         space = StateSpace(positions.shape[1])
-        covariances = _drift(self.velocity_std, lag, space).repeat(len(positions), axis=0)
+        stds = np.full(len(positions), self.velocity_std) if velocity_stds is None else velocity_stds
+        covariances = stds[:, None, None] ** 2 * _drift(lag, space)
         covariances[:, space.position, space.position] += spreads
         return space.at_rest(positions), covariances
 
 
-@lru_cache(maxsize=64)
-def _drift(velocity_std: float, lag: float, space: StateSpace) -> Floats:
-    gain: Floats = velocity_std * Mode(0.0).transition(lag, space)[:, space.velocity]
-    return (gain @ gain.T)[None]
+@lru_cache(maxsize=256)
+def _drift(lag: float, space: StateSpace) -> Floats:
+    """The covariance that a velocity of unit variance gives a state in `lag` seconds."""
+    gain = Mode(0.0).transition(lag, space)[:, space.velocity]
+    return gain @ gain.T
 
 
 Birth = StaticBirth | AdaptiveBirth

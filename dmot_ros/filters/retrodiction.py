@@ -1,0 +1,53 @@
+"""Scans that were made before their step, used exactly, each at its own stamp.
+
+In the motion model the acceleration w is constant during a period. It is in the prior, and common to all of
+the period's scans, so it is no independent noise. While those scans are used, the state is therefore
+augmented to (x, w), of which the state at any stamp is a linear function. One prediction a step then serves
+scans of any rate, in any order (compare Bar-Shalom, IEEE Trans. AES 38(3), 2002).
+"""
+
+import numpy as np
+
+from dmot_ros.arrays import Floats
+from dmot_ros.densities.gaussians import transpose
+from dmot_ros.densities.mixture import Mixture
+from dmot_ros.models.motion import Motion, noise_gain
+
+_MOST_EXPLAINED = 1 - 1e-6
+"""The share of a variance that the acceleration may account for. The joint covariance stays definite."""
+
+
+def augment(
+    means: Floats, covariances: Floats, acceleration_stds: Floats, motion: Motion
+) -> tuple[Floats, Floats]:
+    """Predicted Gaussians (..., n), joined by the acceleration in their prediction: Cov(x, w) = σ_w² G.
+
+    A Gaussian that is narrower than its own process noise cannot hold all of it, and gets the part that fits.
+    """
+    gain, variances = noise_gain(motion.period, motion.space), acceleration_stds[..., None, None] ** 2
+    cross = variances * gain
+    explained = np.linalg.eigvalsh(gain.T @ np.linalg.solve(covariances, cross))[..., -1]
+    cross = cross / np.sqrt(np.maximum(explained / _MOST_EXPLAINED, 1))[..., None, None]
+    return _joined(means, covariances, cross, variances)
+
+
+def augment_new(mixture: Mixture, acceleration_stds: Floats, lag: float, motion: Motion) -> Mixture:
+    """Components that were born `lag` seconds before the step and have been carried to it without noise."""
+    gain, variances = noise_gain(min(lag, motion.period), motion.space), acceleration_stds[:, None, None] ** 2
+    covariances = mixture.covariances + variances * (gain @ gain.T)
+    means, covariances = _joined(mixture.means, covariances, variances * gain, variances)
+    return mixture._replace(means=means, covariances=covariances)
+
+
+def marginalize(means: Floats, covariances: Floats, motion: Motion) -> tuple[Floats, Floats]:
+    """The state alone, without the acceleration."""
+    state = slice(motion.space.dimension)
+    return means[..., state].copy(), covariances[..., state, state].copy()
+
+
+def _joined(means: Floats, covariances: Floats, cross: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    axes = cross.shape[-1]
+    upper = np.concatenate((covariances, cross), axis=-1)
+    lower = np.concatenate((transpose(cross), variances * np.eye(axes)), axis=-1)
+    accelerations = np.zeros((*means.shape[:-1], axes))
+    return np.concatenate((means, accelerations), axis=-1), np.concatenate((upper, lower), axis=-2)
