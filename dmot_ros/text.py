@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_YAML_COMMENT = re.compile(
+    rb"""(?<![^\r\n])((?:"[^"\r\n]*"|'[^'\r\n]*'|[^"'\r\n])*?(?<![^ \t\r\n]))(#[^\r\n]*)"""
+)
+"""A line's content, with its quotes closed, and its comment."""
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
 
 
 def read_text(path: Path) -> str:
@@ -26,10 +38,20 @@ def read_text(path: Path) -> str:
 
     A legacy code page is refused, because nothing in the file says which one it is.
     """
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+    return _decoded(read_bytes(path), path)
+
+
+def read_yaml_text(path: Path) -> str:
+    """As `read_text`, but comments may be in any code page."""
+    data = read_bytes(path)
+    is_legacy = _encoding(data) == "utf-8" and data.decode("utf-8", "ignore").encode() != data
+    if is_legacy:
+        data = data.removeprefix(codecs.BOM_UTF8)
+        data = _YAML_COMMENT.sub(lambda line: line[1] + re.sub(rb"[\x80-\xff]", b"?", line[2]), data)
+    return _decoded(data, path)
+
+
+def _decoded(data: bytes, path: Path) -> str:
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)

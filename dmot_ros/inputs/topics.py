@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dmot_ros.config import Config
 from dmot_ros.config.validation import load_schema
 from dmot_ros.errors import InputError
 
 DETECTIONS = "dmot_ros/msg/Detections"
+SENSOR_SCAN = "dmot_ros/msg/SensorScan"
+OWN_SCANS = (DETECTIONS, SENSOR_SCAN)
+MAP, MAP_UPDATE = "nav_msgs/msg/OccupancyGrid", "map_msgs/msg/OccupancyGridUpdate"
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 TF, TF_STATIC = "/tf", "/tf_static"
@@ -37,8 +40,9 @@ class Subscription(NamedTuple):
     topic: str
     type: str
     """As in `sensor_msgs/msg/Range`."""
-    reliable: bool = False
-    transient_local: bool = False
+    reliable: bool | None = False
+    transient_local: bool | None = False
+    """For both, None asks for whatever the publishers offer."""
     depth: int = 100
     optional: bool = False
     """True if the sensor may do without, as when our own detections carry their pose."""
@@ -56,12 +60,38 @@ def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
 
 
-def default_topic(sensor: str) -> str:
-    return f"/dmot/{token(sensor)}/detections"
+def default_topic(sensor: str, type_name: str = DETECTIONS) -> str:
+    return f"/dmot/{token(sensor)}/{'scan' if type_name == SENSOR_SCAN else 'detections'}"
+
+
+def played_topics(sensor: str) -> dict[str, str]:
+    """The topics on which a sensor's finished scans travel, with their types."""
+    return {default_topic(sensor, type_name): type_name for type_name in OWN_SCANS}
 
 
 def input_topic(config: Config, sensor: str) -> str:
-    return absolute(config.sensors[sensor].input.get("topic", default_topic(sensor)))
+    settings = config.sensors[sensor].input
+    return absolute(settings.get("topic", default_topic(sensor, settings["type"])))
+
+
+def in_namespace(config: Config, namespace: str) -> Config:
+    """The config with `namespace` before each topic that has no leading slash."""
+    if not namespace.strip("/"):
+        return config
+
+    def resolved(section: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+        relative = [key for key in keys if not section.get(key, "/").startswith("/")]
+        return {**section, **{key: f"/{namespace.strip('/')}/{section[key]}" for key in relative}}
+
+    sensors, raw = {}, dict(config.raw)
+    for name, sensor in config.sensors.items():
+        settings = resolved(sensor.input, "topic", "camera_info", "tf_namespace")
+        if "pose" in settings:
+            settings["pose"] = resolved(settings["pose"], "topic")
+        sensors[name] = sensor._replace(input=settings)
+    if "map" in raw:
+        raw["map"] = resolved(raw["map"], "topic")
+    return replace(config, sensors=sensors, raw=raw)
 
 
 def tf_namespace(config: Config, sensor: str) -> str:

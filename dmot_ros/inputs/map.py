@@ -1,0 +1,116 @@
+"""The building's map, and its form as a nav_msgs OccupancyGrid."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmot_ros.arrays import Bools, Floats
+from dmot_ros.inputs.transforms import frame_name, sample_of
+from dmot_ros.limits import MAGNITUDE
+from dmot_ros.models.geometry import Pose
+
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+MOST_CELLS = 100_000_000
+
+_OCCUPIED_FROM = 65
+"""Per cent, where a grid holds probabilities; map_server's usual threshold."""
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyMap:
+    frame: str
+    resolution: float
+    """The side of a cell, in metres."""
+    origin: Pose
+    """Of the outer corner of the first cell."""
+    cells: NDArray[np.int8]
+    """The chance of being occupied in per cent, or UNKNOWN. Columns run along x, and rows along y."""
+
+    @cached_property
+    def occupied(self) -> Bools:
+        return self.cells >= _OCCUPIED_FROM
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """In metres, along the x and y of its origin."""
+        rows, columns = self.cells.shape
+        return columns * self.resolution, rows * self.resolution
+
+    def centres(self, which: Bools) -> Floats:
+        """Of the cells that are true in a mask such as `occupied`, (n, 2)."""
+        rows, columns = np.nonzero(which)
+        return self.origin.to_world((np.column_stack((columns, rows)) + 0.5) * self.resolution)
+
+    def is_occupied(self, points: Floats) -> Bools:
+        """For points (..., 2). Nothing beyond the map's edge is."""
+        columns, rows = np.moveaxis(np.floor(self.origin.to_local(points) / self.resolution), -1, 0)
+        inside = (rows >= 0) & (rows < self.cells.shape[0]) & (columns >= 0) & (columns < self.cells.shape[1])
+        found = np.zeros(inside.shape, bool)
+        found[inside] = self.occupied[rows[inside].astype(int), columns[inside].astype(int)]
+        return found
+
+    def nearest_wall(self, points: Floats, reach: float) -> tuple[Floats, Floats]:
+        """The distance to the nearest cell on the surface of what is occupied, and that cell's centre.
+
+        Beyond `reach`, the distance is infinite and the centre means nothing.
+        """
+        distances, nearest = self._surface.query(points, distance_upper_bound=reach)
+        return distances, self._surface.data[np.minimum(nearest, self._surface.n - 1)]
+
+    @cached_property
+    def _surface(self) -> Any:
+        from scipy.spatial import cKDTree  # slow to import, and most networks have no map
+
+        walls = np.pad(self.occupied, 1)
+        buried = walls[:-2, 1:-1] & walls[2:, 1:-1] & walls[1:-1, :-2] & walls[1:-1, 2:]
+        out_of_reach = np.full((1, 2), 10 * MAGNITUDE)  # so that the tree is never empty
+        return cKDTree(np.vstack((self.centres(self.occupied & ~buried), out_of_reach)), balanced_tree=False)
+
+    def updated(self, update: Any) -> OccupancyMap:
+        """With the patch of a map_msgs OccupancyGridUpdate. Raises ValueError."""
+        patch, cells = _cells(update.data, update.height, update.width), self.cells.copy()
+        target = cells[update.y : update.y + update.height, update.x : update.x + update.width]
+        if min(update.x, update.y) < 0 or target.shape != patch.shape:
+            raise ValueError("the update reaches beyond the map")
+        target[:] = patch
+        return replace(self, cells=cells)
+
+
+def map_of(message: Any) -> OccupancyMap:
+    """From an OccupancyGrid. Raises ValueError."""
+    info = message.info
+    position, orientation = info.origin.position, info.origin.orientation
+    if not (1e-4 < info.resolution < MAGNITUDE and math.hypot(position.x, position.y) < MAGNITUDE):
+        raise ValueError("the map's resolution is not positive, or its origin is not finite")
+    origin = sample_of(position, orientation)  # Some publishers leave the quaternion at zero.
+    yaw = 0.0 if origin is None else math.atan2(origin.matrix[1, 0], origin.matrix[0, 0])
+    return OccupancyMap(
+        frame_name(message.header.frame_id),
+        float(info.resolution),
+        Pose(float(position.x), float(position.y), yaw),
+        _cells(message.data, info.height, info.width),
+    )
+
+
+def fill_map_message(message: Any, grid: OccupancyMap) -> Any:
+    """Fill in an empty OccupancyGrid, all but its stamp, and return it."""
+    info, origin = message.info, grid.origin
+    message.header.frame_id = grid.frame
+    info.resolution, (info.height, info.width) = float(grid.resolution), grid.cells.shape
+    info.origin.position.x, info.origin.position.y = float(origin.x), float(origin.y)
+    info.origin.orientation.z, info.origin.orientation.w = math.sin(origin.yaw / 2), math.cos(origin.yaw / 2)
+    message.data = array("b", grid.cells.tobytes())
+    return message
+
+
+def _cells(data: Any, rows: int, columns: int) -> NDArray[np.int8]:
+    if len(data) != rows * columns or len(data) > MOST_CELLS:
+        raise ValueError(f"the map has {len(data)} cells for {columns} x {rows}; the limit is {MOST_CELLS}")
+    return np.array(data, np.int8).reshape(rows, columns)
