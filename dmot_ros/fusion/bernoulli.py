@@ -55,34 +55,42 @@ def follow_summaries(
 ) -> Density:
     """The Kullback-Leibler average of one-Gaussian summaries, the first of which are `own`'s.
 
+    As in `geometric_average`, an object's log odds are Σ ωᵢ log(rᵢ / (1 - rᵢ)) + log η.
+    """
+    mixture, log_overlap = average_summaries(own, association, in_every_mode)
+    logits = mean_log_odds(association) + log_overlap
+    # Changes are taken relative to the summary as it was sent, so that its rounding does not enter.
+    mine = association.weights[: own.size].nonzero()[0]
+    rounding = log_odds(own.tracks.existence[mine]) - log_odds(association.existence[mine])
+    logits[association.objects[mine]] += rounding
+    return Density(mixture, association.tracks._replace(existence=_probability(logits)))
+
+
+def average_summaries(
+    own: Density, association: TrackAssociation, in_every_mode: Callable[[Mixture], Mixture]
+) -> tuple[Mixture, Floats]:
+    """Each object's mixture, with the moments of its summaries' covariance intersection, and log η.
+
     The node's own mixtures are moved and stretched as their summaries are. So they keep their shape, and
     priors that agree come back unchanged, which the power of a mixture would not manage.
     """
     count, objects = len(association.tracks.labels), association.objects
-    says = association.weights > 0
+    fused = association.weights > 0
     means, covariances, log_overlap = intersect(
-        objects[says],
-        association.weights[says],
-        association.means[says],
-        association.covariances[says],
+        objects[fused],
+        association.weights[fused],
+        association.means[fused],
+        association.covariances[fused],
         count,
     )
-    logits = mean_log_odds(association) + log_overlap
-
-    mine = says[: own.size]
-    own, kept = own.keep(mine), objects[: own.size][mine]
-    entries = mine.nonzero()[0]
-    # Changes are taken relative to the summary as it was sent, so that its rounding does not enter.
-    logits[kept] += log_odds(own.tracks.existence) - log_odds(association.existence[entries])
-    summaries = association.means[entries], association.covariances[entries]
-    moved = own.mixture.carried(summaries, (means[kept], covariances[kept])).owned_by(
-        kept[own.mixture.owners]
-    )
+    mine = fused[: own.size].nonzero()[0]
+    kept = objects[mine]
+    before = association.means[mine], association.covariances[mine]
+    moved = own.keep(fused[: own.size]).mixture.carried(before, (means[kept], covariances[kept]))
     adopted = np.ones(count, bool)
     adopted[kept] = False
     others = in_every_mode(Mixture.of_gaussians(means, covariances).take(adopted))
-    tracks = association.tracks._replace(existence=_probability(logits))
-    return Density(Mixture.concatenate([moved, others]), tracks)
+    return Mixture.concatenate([moved.owned_by(kept[moved.owners]), others]), log_overlap
 
 
 def _by_object(local: LocalDensities, association: TrackAssociation) -> list[Mixture]:

@@ -1,62 +1,39 @@
 """One picture from several nodes' tracks."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, join, near_pairs
+from dmot_ros.arrays import numbered
+from dmot_ros.fusion.assignment import first_of_each, match_tracks
 from dmot_ros.models.tracks import Tracks
 
 _GATE = 9.0
-"""The squared Mahalanobis distance within which two nodes' tracks with different ids are one object."""
+"""The squared Mahalanobis distance within which the positions of two nodes' tracks are one object's."""
+_JITTER = 1e-12
+"""Added to each variance, since tracks from a file or a topic may have singular covariances."""
 
 
 def merged(reports: Sequence[Tracks]) -> Tracks:
     """Each object once, from reports of one time, under the oldest id that a node has for it.
 
     The nodes' estimates share most of their data, so combining them would count it twice. The most certain
-    one is taken. Tracks that one node reports side by side are never merged.
+    one is taken. Tracks that one node reports side by side, or that bear different tags, are never merged.
     """
-    picture = reports[0]
-    for report in reports[1:]:
-        picture = _with(picture, report)
-    return _rows(picture, picture.ids.argsort(kind="stable"))._replace(node="")
-
-
-def _with(picture: Tracks, report: Tracks) -> Tracks:
-    known, same = _matches(picture, report)
-    columns: list[Any] = [np.concatenate(pair) for pair in zip(picture[2:], report[2:], strict=True)]
-    both = Tracks(picture.time, picture.node, *columns)
-    same, spread = same + len(picture.ids), both.covariances[:, 0, 0] + both.covariances[:, 1, 1]
-    both.ids[known] = both.ids[same] = np.minimum(both.ids[known], both.ids[same])
-    worse = np.where(spread[same] < spread[known], known, same)
-    return _rows(both, np.delete(np.arange(len(both.ids)), worse))
-
-
-def _matches(first: Tracks, second: Tracks) -> tuple[Ints, Ints]:
-    """Pairs with one id and then, nearest first, pairs within the gate."""
-    pairs = dict(zip(*(rows.tolist() for rows in join(first.ids, second.ids)), strict=True))
-    taken = set(pairs.values())
-    if len(pairs) < min(len(first.ids), len(second.ids)):
-        reach = np.sqrt(_GATE * (_variances(first) + _variances(second).max(axis=0)))
-        rows, columns = near_pairs(first.means[:, :2], reach, second.means[:, :2])
-        gaps = (first.means[rows] - second.means[columns])[:, :2, None]
-        spreads = (first.covariances[rows] + second.covariances[columns])[:, :2, :2]
-        distances = (gaps * (np.linalg.pinv(spreads) @ gaps)).sum(axis=(1, 2))
-        for distance, row, column in sorted(
-            zip(distances.tolist(), rows.tolist(), columns.tolist(), strict=True)
-        ):
-            if distance < _GATE and row not in pairs and column not in taken:
-                pairs[row] = column
-                taken.add(column)
-    return np.array(list(pairs), np.int64), np.array(list(pairs.values()), np.int64)
-
-
-def _variances(tracks: Tracks) -> Floats:
-    return np.abs(tracks.covariances[:, (0, 1), (0, 1)])
-
-
-def _rows(tracks: Tracks, rows: Ints) -> Tracks:
-    time, node, ids, existence, means, covariances = tracks
-    return Tracks(time, node, ids[rows], existence[rows], means[rows], covariances[rows])
+    tracks = Tracks.concatenate(reports)
+    space = tracks.space
+    nodes = np.arange(len(reports)).repeat([len(report.ids) for report in reports])
+    spreads = space.position_variances(tracks.covariances).sum(axis=1)
+    ids, objects = numbered(tracks.ids)
+    surest = first_of_each(objects, spreads)
+    holders = np.zeros((len(ids), len(reports)), bool)
+    holders[objects, nodes] = True
+    covariances = space.position_covariances(tracks.covariances[surest]) + _JITTER * np.eye(space.axes)
+    sound = np.isfinite(covariances).all(axis=(1, 2))
+    sound[sound] = np.linalg.eigvalsh(covariances[sound])[:, 0] > 0
+    tags = None if tracks.attributes.tags is None else tracks.attributes.tags[surest]
+    partners = match_tracks(tracks.positions[surest], covariances, _GATE, holders, sound, tags)
+    _, objects = numbered(partners[objects])
+    oldest = tracks.ids[first_of_each(objects, tracks.ids)]
+    picture = tracks.take(first_of_each(objects, spreads))._replace(node="", ids=oldest)
+    return picture.take(oldest.argsort(kind="stable"))

@@ -9,14 +9,13 @@ from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.densities.density import Density
 from dmot_ros.errors import Ledger
-from dmot_ros.filters import FILTERS
 from dmot_ros.filters.report import report
 from dmot_ros.fusion.weights import metropolis_weights
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network.neighbours import Neighbours
-from dmot_ros.network.rules.multi_object import ConsensusOnPosteriors, ConsensusOnPriorsAndScans
-from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
+from dmot_ros.network.rules.protocol import Exchanges, Heard
+from dmot_ros.network.rules.registry import make_rule
 from dmot_ros.network.scan_queue import ScanQueue
 from dmot_ros.network.wire.message_size import message_bytes
 from dmot_ros.network.wire.messages import FusionMessage, Payload, Signature
@@ -90,7 +89,7 @@ class Agent:
                 yield self._message(payload, now)
 
     def _forget(self) -> None:
-        self._rule = _make_rule(self.config, self.name, self.ledger)
+        self._rule = make_rule(self.config, self.name, self.ledger)
         self.density: Density = self._rule.filter.initial()
         """The posterior of the last finished step."""
         self._exchanges: Exchanges | None = None
@@ -182,12 +181,3 @@ class Agent:
         self.restarts += 1
         self._forget()
         return self.density
-
-
-def _make_rule(config: Config, name: str, ledger: Ledger) -> Rule:
-    if FILTERS[config.filter.type].single_object:
-        from dmot_ros.network.rules.single_object import single_object_rule
-
-        return single_object_rule(config, name, ledger)
-    kind = ConsensusOnPriorsAndScans if config.fusion.rule == "clcp" else ConsensusOnPosteriors
-    return kind(config, name, ledger)

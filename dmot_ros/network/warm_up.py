@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dmot_ros.config import Config
-from dmot_ros.fusion.track_association import assignment_solver
+from dmot_ros.fusion.assignment import assignment_solver
 from dmot_ros.models.geometry import Pose
 from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
@@ -20,7 +20,7 @@ def warm_up(config: Config, name: str) -> None:
     if neighbours:
         assignment_solver()
     spread = float(config.region.extent.min()) / 100
-    sensor = Sensor("rehearsal", ("x", "y"), (spread, spread), (0.0, 0.0), 0.9, 1.0)
+    sensor = Sensor("warm-up", ("x", "y"), (spread, spread), (0.0, 0.0), 0.9, 1.0)
     # Objects close together, so that the code for contested detections runs as well.
     detections = config.region.centre + spread * np.array(((0.0, 0.0), (1.0, 0.0), (0.0, 2.0)))
     for step in range(4):

@@ -1,4 +1,4 @@
-"""How far each track has diverged from what neighbours can predict from the node's earlier messages."""
+"""Event-triggered sending: a track goes out when neighbours can no longer predict it from the last."""
 
 import numpy as np
 
@@ -16,26 +16,34 @@ _MARGIN = 1e-3
 class EventTrigger:
     def __init__(self, settings: FilterSettings) -> None:
         self._settings = settings
-        self._told = Density.empty()
+        self._predicted = Density.empty(settings.space)
         """What was last sent of each track, predicted to now. Its `unseen` counts the steps since."""
 
     def step(self) -> None:
-        told = self._told.keep(self._told.tracks.unseen + 1 < _HEARTBEAT)
-        tracks = told.tracks.aged(self._settings.survival_probability)
-        self._told = Density(self._settings.motion.advance(told.mixture), tracks)
+        kept = self._predicted.keep(self._predicted.tracks.unseen + 1 < _HEARTBEAT)
+        tracks = kept.tracks.aged(self._settings.survival_probability)
+        self._predicted = Density(self._settings.motion.advance(kept.mixture), tracks)
 
     def divergences(self, density: Density) -> Floats:
-        """The Kullback-Leibler divergence of each Bernoulli track from its prediction, in nats."""
-        now, then = join(density.tracks.labels, self._told.tracks.labels)
-        (means, covariances), (told_means, told_covariances) = density.moments(), self._told.moments()
-        states = kullback_leibler(means[now] - told_means[then], covariances[now], told_covariances[then])
+        """The Kullback-Leibler divergence of each Bernoulli track (r, p) from its prediction (r̃, p̃), in nats.
+
+        D = (1 - r) log((1 - r) / (1 - r̃)) + r (log(r / r̃) + D(p ‖ p̃)).
+        """
+        now, then = join(density.tracks.labels, self._predicted.tracks.labels)
+        means, covariances = density.moments()
+        predicted_means, predicted_covariances = self._predicted.moments()
+        states = kullback_leibler(
+            means[now] - predicted_means[then], covariances[now], predicted_covariances[then]
+        )
         actual = np.clip(density.tracks.existence[now], _MARGIN, 1 - _MARGIN)
-        assumed = np.clip(self._told.tracks.existence[then], _MARGIN, 1 - _MARGIN)
+        assumed = np.clip(self._predicted.tracks.existence[then], _MARGIN, 1 - _MARGIN)
         present = actual * (np.log(actual / assumed) + states)
         divergences = np.full(density.size, _UNKNOWN)
         divergences[now] = np.maximum(present + (1 - actual) * np.log((1 - actual) / (1 - assumed)), 0)
         return divergences
 
     def remember(self, sent: Density) -> None:
-        told = Density.of_gaussians(sent.tracks.labels, sent.tracks.existence, *sent.moments())
-        self._told = self._told.keep(~np.isin(self._told.tracks.labels, sent.tracks.labels)).extended(told)
+        others = self._predicted.keep(~np.isin(self._predicted.tracks.labels, sent.tracks.labels))
+        self._predicted = others.extended(
+            Density.of_gaussians(sent.tracks.labels, sent.tracks.existence, *sent.moments())
+        )

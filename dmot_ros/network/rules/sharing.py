@@ -13,6 +13,7 @@ from dmot_ros.errors import Ledger
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.rules.event_trigger import EventTrigger
 from dmot_ros.network.rules.protocol import Heard
+from dmot_ros.network.rules.relay import ScanRelay
 from dmot_ros.network.wire.message_size import density_bytes, envelope_bytes, scan_bytes
 from dmot_ros.network.wire.messages import Payload, RelayedScan, Signature
 from dmot_ros.network.wire.packing import pack
@@ -31,29 +32,28 @@ class Sharing:
         self._trigger = (
             EventTrigger(config.filter) if config.fusion.trigger or config.fusion.max_bytes else None
         )
-        self._outbox: list[RelayedScan] = []
+        self._relay = ScanRelay(config.fusion.steps, config.timing.max_age)
         self._last_sent: list[RelayedScan] = []
         self._repeats: list[RelayedScan] = []
 
-    def begin(self, scans: Sequence[Scan]) -> None:
+    def begin(self, scans: Sequence[Scan], time: int) -> None:
         """Start a step in which these scans of the node's own set out."""
-        if self._fusion.steps:
-            self._outbox = [RelayedScan(scan, 1) for scan in scans] + self._outbox
+        self._relay.begin(scans, time)
         if self._trigger:
             self._trigger.step()
 
     def relay(self, heard: Heard) -> None:
         """Queue the scans that have further to go. On lossy links, each goes out twice."""
-        self._outbox = [
-            RelayedScan(scan, hops + 1) for scan, hops in heard.scans if hops < self._fusion.steps
-        ]
+        self._relay.pass_on(heard)
         self._repeats = self._last_sent if heard.lossy else []
 
     def payload(self, density: Density | None, worth_sending: Bools | None = None) -> Payload:
         """The next message. Scans come first under a budget, because only they hold anything new."""
-        scans, room = self._fitting(self._outbox, self._budget)
-        if len(scans) < len(self._outbox):
-            self._ledger.note("scan not sent: the message is full", count=len(self._outbox) - len(scans))
+        scans, room = self._fitting(self._relay.outbox, self._budget)
+        if len(scans) < len(self._relay.outbox):
+            self._ledger.note(
+                "scan not sent: the message is full", count=len(self._relay.outbox) - len(scans)
+            )
         if density is not None:
             density, room = self._tracks(density, worth_sending, room)
         self._last_sent = scans
