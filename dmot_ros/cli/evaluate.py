@@ -1,4 +1,4 @@
-"""Score tracks against the truth, node by node: OSPA, GOSPA, MOTA, IDF1, id switches, RMSE and NEES."""
+"""Score tracks against the truth, node by node: OSPA, MOTA, IDF1, HOTA, NEES, classes, boxes and more."""
 
 import argparse
 import json
@@ -7,13 +7,16 @@ import sys
 from pathlib import Path
 
 from dmot_ros import limits
+from dmot_ros.arrays import SECOND
 from dmot_ros.cli.common import add_set_argument, config_of
 from dmot_ros.config import Config
+from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.errors import InputError
+from dmot_ros.evaluation.pose_log import PoseLog
 from dmot_ros.evaluation.scoring import VIEWS, default_cutoff, score_nodes
-from dmot_ros.evaluation.tables import HEADINGS, figures, node_table
-from dmot_ros.evaluation.views import PoseLog
+from dmot_ros.evaluation.tables import HEADINGS, OPTIONAL_HEADINGS, figures, node_table
 from dmot_ros.recordings import Truth, open_recording
+from dmot_ros.recordings.csv.corrections_file import read_corrections
 from dmot_ros.recordings.csv.tracks_file import read_tracks
 from dmot_ros.recordings.csv.truth_file import read_truth
 
@@ -26,10 +29,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", help="the network file, which says what each node can know")
     add_set_argument(parser)
     parser.add_argument(
-        "--cutoff", type=distance, metavar="M", help="of OSPA and GOSPA (default: by the scale)"
+        "--cutoff",
+        type=distance,
+        metavar="M",
+        help="of OSPA, GOSPA and HOTA (default: by the truth's extent)",
     )
     parser.add_argument(
         "--match", type=distance, metavar="M", help="a nearer track is a hit (half the cutoff)"
+    )
+    parser.add_argument(
+        "--period", type=seconds, metavar="S", help="between the tracker's steps (default: by the files)"
     )
     parser.add_argument(
         "--view",
@@ -44,16 +53,22 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.overrides and not arguments.config:
         raise InputError("--set changes a network file. Name one with --config.")
     config = config_of(arguments) if arguments.config else None
-    tracks = read_tracks(arguments.tracks)
-    truth, poses = _truth_and_poses(arguments.truth, config)
-    cutoff = arguments.cutoff or default_cutoff(truth, config)
-    match = arguments.match or cutoff / 2
-    if not tracks and config is None:
+    tracks = read_tracks(arguments.tracks, config.region.space if config else None)
+    if config:
+        tracks += read_corrections(arguments.tracks, config)
+    elif not tracks:
         raise InputError(f"{arguments.tracks}: has no tracks, and so no nodes. Name them with --config.")
-    scores = score_nodes(tracks, truth, config, cutoff, match, arguments.view, poses)
+    truth, poses = _truth_and_poses(
+        arguments.truth, config, config.region.space if config else tracks[0].space
+    )
+    cutoff = arguments.cutoff or default_cutoff(truth.positions)
+    match = arguments.match or cutoff / 2
+    period = arguments.period and round(arguments.period * SECOND)
+    scores = score_nodes(tracks, truth, config, cutoff, match, arguments.view, poses, period=period)
     if arguments.json:
+        keys = HEADINGS | OPTIONAL_HEADINGS
         nodes = {
-            name: {key: value if math.isfinite(value := getattr(score, key)) else None for key in HEADINGS}
+            name: {key: value if math.isfinite(value := getattr(score, key)) else None for key in keys}
             for name, score in scores.items()
         }
         print(json.dumps({"cutoff": cutoff, "match": match, "nodes": nodes}, indent=2))
@@ -76,9 +91,15 @@ def distance(text: str) -> float:
     return float(text)
 
 
-def _truth_and_poses(path: Path, config: Config | None) -> tuple[Truth, PoseLog | None]:
+def seconds(text: str) -> float:
+    if not 1e-3 <= float(text) <= 86_400:
+        raise argparse.ArgumentTypeError(f"{text} must be a time from 0.001 to 86400, in seconds")
+    return float(text)
+
+
+def _truth_and_poses(path: Path, config: Config | None, space: StateSpace) -> tuple[Truth, PoseLog | None]:
     if not (path.is_dir() or path.suffix in (".mcap", ".db3")):
-        return read_truth(path), None
+        return read_truth(path, space), None
     if config is None:
         raise InputError(f"{path}: is a recording. Give its truth.csv, or its network file with --config.")
     recording, poses = open_recording(path, config), PoseLog(config)

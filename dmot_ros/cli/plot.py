@@ -31,9 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from dmot_ros.plotting import Scene, animate, files, still  # needs the extra `plots`
+    from dmot_ros.plotting import ANIMATIONS, Scene, animate, still  # needs the extra `plots`
 
-    moving = arguments.out.suffix.lower() in files.ANIMATIONS
+    moving = arguments.out.suffix.lower() in ANIMATIONS
     problems = {
         "--time is for a still, and --out names an animation": moving and arguments.time is not None,
         "--speed is for an animation. End --out in .gif": not moving and arguments.speed is not None,

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.evaluation.progress import with_progress
-from dmot_ros.evaluation.summary import Summary, readable_truth
+from dmot_ros.evaluation.summary import Summary, account, readable_truth
 from dmot_ros.network import Network
 from dmot_ros.recordings import open_recording
+from dmot_ros.recordings.csv.corrections_file import CorrectionWriter
 from dmot_ros.recordings.csv.tracks_file import TrackWriter
 
 
@@ -25,17 +26,19 @@ def run(arguments: argparse.Namespace) -> None:
     recording, network = open_recording(arguments.input, config), Network(config)
     summary = Summary(config, None if arguments.no_score else readable_truth(recording))
     steps = groupby(network.run(map(summary.observe, recording.scans())), lambda tracks: tracks.time)
-    with TrackWriter(arguments.out) as writer:
+    with TrackWriter(arguments.out) as writer, CorrectionWriter(arguments.out, config) as corrections:
         for _, step in with_progress(steps, "steps"):
             for tracks in step:
                 writer.write(tracks)
+                corrections.write(tracks)
                 summary.add(tracks)
     agents = network.agents
     lines = summary.lines(network.seconds, {name: agent.bytes_sent for name, agent in agents.items()})
+    if corrections.path:
+        lines.append(f"The corrected poses are in {corrections.path}.")
     # When the tracks go to a pipe, nothing else may.
-    print(*lines, sep="\n", file=sys.stdout if arguments.out.is_file() else sys.stderr)
-    for ledger in (recording.ledger, network.ledger, *(agent.ledger for agent in agents.values())):
-        for line in ledger.lines():
-            print(line, file=sys.stderr)
+    print(*lines, sep="\n", file=sys.stdout if arguments.out.is_file() else sys.stderr, flush=True)
     for name, count in (+network.lost).items():
         print(f"{name}: {count} x message lost to a simulated fault", file=sys.stderr)
+    for line in account((recording.ledger, network.ledger, *(agent.ledger for agent in agents.values()))):
+        print(line, file=sys.stderr)

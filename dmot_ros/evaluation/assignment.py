@@ -1,26 +1,26 @@
-"""The best pairing in a large, sparse graph that falls into many small pieces.
-
-All steps of a run are paired at once. SciPy's solvers would be called once for each step and node, and take
-longer to import than a short run takes to score.
-"""
-
-import heapq
-from collections.abc import Sequence
+"""The best pairing in a large, sparse graph. Scoring pairs all steps of a run at once."""
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints
+from dmot_ros.arrays import Bools, Floats, Ints, numbered
 
-Claim = tuple[int, float, int]
-"""A row, its gain from a column, and the index of that pair."""
+_PAIRS_AT_ONCE = 1000
+"""The solver's time grows with the square of a graph's size, however sparse that is."""
 
 
-def best_pairs(rows: Ints, columns: Ints, gains: Floats) -> Bools:
-    """Which pairs to take for the greatest total gain, with no row or column taken twice."""
+def best_pairs(rows: Ints, columns: Ints, gains: Floats, steps: Ints | None = None) -> Bools:
+    """Which pairs to take for the greatest total gain, with no row or column taken twice.
+
+    `steps` is sorted, and says which pairs belong together: no two steps share a row or a column.
+    """
     taken = uncontested(rows, columns)
-    contested = (~taken).nonzero()[0]
-    chosen = solve(rows[contested].tolist(), columns[contested].tolist(), gains[contested].tolist())
-    taken[contested[chosen]] = True
+    contested = np.flatnonzero(~taken)
+    batches = [contested]
+    if steps is not None:
+        contested_steps = steps[contested]
+        batches = np.split(contested, contested_steps.searchsorted(contested_steps[::_PAIRS_AT_ONCE]))
+    for batch in filter(len, batches):
+        taken[batch] = _matched(rows[batch], columns[batch], gains[batch])
     return taken
 
 
@@ -30,47 +30,17 @@ def uncontested(rows: Ints, columns: Ints) -> Bools:
     return alone
 
 
-def solve(rows: Sequence[int], columns: Sequence[int], gains: Sequence[float]) -> list[int]:
-    """The indices of the best pairs, by shortest augmenting paths (the Hungarian method).
+def _matched(rows: Ints, columns: Ints, gains: Floats) -> Bools:
+    """SciPy's solver pairs every row, so each row gets a column of its own that stands for no partner."""
+    from scipy.sparse import csr_matrix  # slow to import, and a run with no contest does without
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-    Each row also has a column of its own, ~row, which stands for staying unpaired.
-    """
-    options: dict[int, list[tuple[int, float, int]]] = {}
-    for index, (row, column, gain) in enumerate(zip(rows, columns, gains, strict=True)):
-        options.setdefault(row, [(~row, 0.0, -1)]).append((column, gain, index))
-    prices: dict[int, float] = {}
-    holders: dict[int, Claim] = {}
-    for newcomer in options:
-        _make_room(newcomer, options, prices, holders)
-    return [index for _, _, index in holders.values() if index >= 0]
-
-
-def _make_room(
-    row: int,
-    options: dict[int, list[tuple[int, float, int]]],
-    prices: dict[int, float],
-    holders: dict[int, Claim],
-) -> None:
-    """Give a row a column by the cheapest chain of displacements. Prices keep every row's choice its best."""
-    queue: list[tuple[float, int, Claim, int | None]] = []
-    reached: dict[int, tuple[float, int | None, Claim]] = {}
-    column: int | None = None
-    offset = 0.0
-    while True:
-        for other, gain, index in options[row]:
-            if other not in reached:
-                heapq.heappush(
-                    queue, (offset + prices.get(other, 0.0) - gain, other, (row, gain, index), column)
-                )
-        while column is None or column in reached:
-            loss, column, claim, vacated = heapq.heappop(queue)
-        reached[column] = (loss, vacated, claim)
-        if column not in holders:
-            break
-        row, gain, _ = holders[column]
-        offset = loss + gain - prices.get(column, 0.0)
-    for other, (earlier_loss, _, _) in reached.items():
-        prices[other] = prices.get(other, 0.0) + loss - earlier_loss
-    while column is not None:
-        _, vacated, holders[column] = reached[column]
-        column = vacated
+    rows, columns = numbered(rows)[1], numbered(columns)[1]
+    height, width = rows.max() + 1, columns.max() + 1
+    every_row = np.arange(height)
+    no_gain = 2 * gains.max()  # The solver takes a cost of zero for no pair at all.
+    costs = np.append(no_gain - gains, np.full(height, no_gain))
+    cells = np.append(rows, every_row), np.append(columns, width + every_row)
+    _, partners = min_weight_full_bipartite_matching(csr_matrix((costs, cells)))
+    matched: Bools = partners[rows] == columns
+    return matched

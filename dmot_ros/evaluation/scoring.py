@@ -1,15 +1,18 @@
 """A whole network's tracks against the truth, node by node."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Ints
+from dmot_ros.arrays import SECOND, Floats, Ints
 from dmot_ros.config import Config
+from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.errors import InputError
 from dmot_ros.evaluation.metrics import Score, score
-from dmot_ros.evaluation.steps import Reports, Steps, by_node
-from dmot_ros.evaluation.views import PoseLog, heard_of, stitched
+from dmot_ros.evaluation.pose_log import PoseLog
+from dmot_ros.evaluation.reports import Reports, by_node
+from dmot_ros.evaluation.steps import Steps
+from dmot_ros.evaluation.views import heard_of, stitched
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
 
@@ -18,7 +21,7 @@ VIEWS = ("heard", "all", "nearest")
 
 
 def score_nodes(
-    tracks: Iterable[Tracks] | Mapping[str, Reports],
+    tracks: Iterable[Tracks],
     truth: Truth,
     config: Config | None = None,
     cutoff: float | None = None,
@@ -26,36 +29,47 @@ def score_nodes(
     view: str | None = None,
     poses: PoseLog | None = None,
     times: Ints | None = None,
+    period: int | None = None,
 ) -> dict[str, Score]:
     """Each node's score. The view is `heard` if there is a config; `match` is half the cutoff unless given.
 
     Without `poses`, a moving sensor is taken to see everywhere. The `times` that are scored are by default
-    the steps from the truth's first row to its last.
+    the steps from the truth's first row to its last, at the tracker's `period` in nanoseconds.
     """
     view = view or ("heard" if config else "all")
     if config is None and view != "all":
         raise InputError(f"the view `{view}` needs the network file, for its sensors and links. Give it.")
-    cutoff = cutoff or default_cutoff(truth, config)
+    cutoff = cutoff or default_cutoff(truth.positions)
     match = match or cutoff / 2
-    reports = dict(tracks if isinstance(tracks, Mapping) else by_node(tracks))
+    period = period or (config.period if config else None)
+    tracks = list(tracks)
+    space = StateSpace(truth.positions.shape[1])
+    if tracks and tracks[0].space != space:
+        raise InputError(
+            f"the tracks have {tracks[0].space.axes} axes, and the truth {space.axes}. Give both the same."
+        )
+    reports = by_node(tracks, space)
     if config and reports.keys() != {"central"}:
         for stranger in sorted(reports.keys() - config.nodes.keys()):
             raise InputError(
                 f"{config.source}: has no node {stranger}, but the tracks have. "
                 "Give the network file and the overrides that made them."
             )
-        reports = by_node((), config.nodes) | reports
+        reports = dict.fromkeys(config.nodes, Reports.of((), space)) | reports
         if view == "nearest" and len(reports) > 1:
             reports = {"nearest": stitched(config, reports, match / 2)}
-    if config and times is not None:
-        steps = Steps(times, config.period)
+    if period and times is not None:
+        steps = Steps(times, period)
     else:
         _check_overlap(reports.values(), truth)
-        steps = Steps.spanning(reports.values(), truth, config.period if config else None)
+        steps = Steps.spanning(reports.values(), truth, period)
     objects, required = steps.objects(truth)
     heard = {}
     if config and view == "heard":
-        heard = heard_of(config, poses or PoseLog(config), steps.times[objects.steps], objects.positions)
+        poses = poses or PoseLog(config)
+        for one in tracks:
+            poses.note_corrections(one)
+        heard = heard_of(config, poses, steps.times[objects.steps], objects.positions)
     return {
         name: score(
             objects, required & heard.get(name, True), *steps.tracks(own), len(steps.times), cutoff, match
@@ -64,21 +78,17 @@ def score_nodes(
     }
 
 
-def default_cutoff(truth: Truth, config: Config | None = None) -> float:
-    """The filter's, if the config is known, or else a hundredth of the truth's extent."""
-    if config:
-        return filter_cutoff(config)
-    return _round(np.hypot(*np.ptp(truth.positions, axis=0)) / 100 if len(truth.ids) else 0.0)
+def default_cutoff(positions: Floats) -> float:
+    """A hundredth of the diagonal of these true positions, to one digit and at least 1 m.
+
+    It is a yardstick, so nothing that tunes the tracker may change it.
+    """
+    diagonal = float(np.linalg.norm(np.ptp(positions, axis=0))) if len(positions) else 0.0
+    return max(float(f"{diagonal / 100:.0e}"), 1.0)
 
 
 def filter_cutoff(config: Config) -> float:
-    """The error at which the filter stops reporting a coasting track."""
-    return _round(config.filter.coast_std)
-
-
-def _round(distance: float) -> float:
-    """To one significant digit, and at least 1 m."""
-    return max(float(f"{distance:.0e}"), 1.0)
+    return default_cutoff(config.region.corners)
 
 
 def _check_overlap(reports: Iterable[Reports], truth: Truth) -> None:

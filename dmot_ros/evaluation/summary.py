@@ -1,13 +1,13 @@
 """The table with which a run ends: each node's tracks, accuracy, step time and bytes."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from dmot_ros.config import Config
-from dmot_ros.errors import InputError, logger
+from dmot_ros.errors import InputError, Ledger, logger
+from dmot_ros.evaluation.pose_log import PoseLog
 from dmot_ros.evaluation.scoring import default_cutoff, score_nodes
-from dmot_ros.evaluation.tables import figures, node_table
-from dmot_ros.evaluation.views import PoseLog
+from dmot_ros.evaluation.tables import figures, node_table, printable
 from dmot_ros.filters import FILTERS
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
@@ -32,7 +32,7 @@ class Summary:
         self._steps[tracks.node] += 1
         self._tracks[tracks.node] += len(tracks.ids)
         if self._truth is not None:
-            self._history.append(tracks._replace(covariances=tracks.covariances[:, :2, :2].copy()))
+            self._history.append(tracks)
 
     def lines(self, seconds: Mapping[str, float], sent: Mapping[str, float]) -> list[str]:
         """`seconds` of work and bytes `sent` are each node's totals, as far as they are known."""
@@ -50,7 +50,7 @@ class Summary:
     def _accuracy(self) -> tuple[dict[str, dict[str, float]], list[str]]:
         if self._truth is None:
             return {}, []
-        cutoff = default_cutoff(self._truth, self._config)
+        cutoff = default_cutoff(self._truth.positions)
         try:
             scores = score_nodes(self._history, self._truth, self._config, cutoff, poses=self._poses)
         except InputError as error:
@@ -60,6 +60,14 @@ class Summary:
         fields = ("ospa", "mota", "idf1", "switches", "rmse") if has_ids else ("ospa", "rmse")
         note = f"Cutoff {cutoff:g} m, hits within {cutoff / 2:g} m. A node answers for what it hears of."
         return {name: figures(score, fields) for name, score in scores.items()}, [note]
+
+
+def account(ledgers: Iterable[Ledger]) -> list[str]:
+    """What was dropped or mended, and then the faults that lasted to the end."""
+    ledgers = list(ledgers)
+    counts = [line for ledger in ledgers for line in ledger.lines()]
+    findings = [f"  {ledger.owner}: {text}" for ledger in ledgers for text in ledger.findings.values()]
+    return [printable(line) for line in counts + (["Findings:", *findings] if findings else [])]
 
 
 def readable_truth(recording: Recording) -> Truth | None:

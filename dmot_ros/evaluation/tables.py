@@ -11,17 +11,28 @@ HEADINGS = {
     "gospa": "GOSPA m",
     "mota": "MOTA",
     "idf1": "IDF1",
+    "hota": "HOTA",
     "switches": "switches",
     "rmse": "RMSE m",
     "nees": "NEES",
     "missed": "missed",
     "false": "false",
 }
-"""Of the fields of a Score."""
+"""Of the fields of a Score that are always shown."""
+OPTIONAL_HEADINGS = {
+    "state_nees": "state-NEES",
+    "class_share": "class",
+    "tag_share": "tag",
+    "size_error": "size m",
+    "yaw_error": "yaw rad",
+}
+"""Of those that are shown where both the truth and the tracks have what they need."""
 
 
 def figures(score: Score, fields: Sequence[str]) -> dict[str, float]:
-    return {HEADINGS[field]: getattr(score, field) for field in fields}
+    """These fields, and the optional ones that are known, under their headings."""
+    known = [field for field in OPTIONAL_HEADINGS if math.isfinite(getattr(score, field))]
+    return {(HEADINGS | OPTIONAL_HEADINGS)[field]: getattr(score, field) for field in (*fields, *known)}
 
 
 def figure(value: float) -> str:

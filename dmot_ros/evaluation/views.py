@@ -1,38 +1,15 @@
 """What a node can fairly be asked to know, when sensors see only parts of the region."""
 
-from collections import deque
 from collections.abc import Mapping
 
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints
 from dmot_ros.config import Config
+from dmot_ros.densities.state_space import PLANE
 from dmot_ros.errors import InputError
-from dmot_ros.evaluation.steps import Reports
-from dmot_ros.models.geometry import AnyPose
-from dmot_ros.models.scan import Scan
-
-
-class PoseLog:
-    """Where the moving sensors were, noted from their scans."""
-
-    def __init__(self, config: Config) -> None:
-        self._fixed = {name: sensor.pose for name, sensor in config.sensors.items() if sensor.pose}
-        self._noted: dict[str, list[tuple[int, AnyPose]]] = {}
-
-    def note(self, scan: Scan) -> Scan:
-        if scan.sensor.name not in self._fixed:
-            self._noted.setdefault(scan.sensor.name, []).append((scan.stamp, scan.pose))
-        return scan
-
-    def at(self, sensor: str, times: Ints) -> Floats | None:
-        """x, y and yaw at the sensor's last scan up to each time; None if it has moved and never scanned."""
-        if sensor in self._fixed:
-            return np.broadcast_to(self._fixed[sensor], (len(times), 3))
-        if sensor not in self._noted:
-            return None
-        stamps, poses = zip(*sorted(self._noted[sensor]), strict=True)
-        return np.array(poses)[np.maximum(np.searchsorted(stamps, times, "right") - 1, 0)]
+from dmot_ros.evaluation.pose_log import PoseLog
+from dmot_ros.evaluation.reports import Reports
 
 
 def heard_of(config: Config, poses: PoseLog, times: Ints, positions: Floats) -> dict[str, Bools]:
@@ -42,12 +19,11 @@ def heard_of(config: Config, poses: PoseLog, times: Ints, positions: Floats) -> 
     """
     in_view: dict[str, Ints] = {}
     heard = {}
-    for node in config.nodes:
-        sensors = _sensors_heard(config, node)
+    for node, sensors in _sensors_heard(config).items():
         heard[node] = np.full(len(times), len(sensors) == len(config.sensors))
         for sensor in sensors if len(sensors) < len(config.sensors) else ():
             if sensor not in in_view:
-                in_view[sensor] = _in_view(config, sensor, poses.at(sensor, times), positions)
+                in_view[sensor] = _in_view(config, sensor, poses, times, positions)
             heard[node][in_view[sensor]] = True
     return heard
 
@@ -61,37 +37,45 @@ def stitched(config: Config, reports: Mapping[str, Reports], margin: float) -> R
         )
     from scipy.spatial import cKDTree  # slow to import, and the other views do without
 
-    places = {name: np.array(node.position) for name, node in config.nodes.items()}
-    whole = Reports(*map(np.concatenate, zip(*(reports[name] for name in places), strict=True)))
-    own = np.concatenate([np.hypot(*(reports[name].positions - place).T) for name, place in places.items()])
-    near = own <= cKDTree(list(places.values())).query(whole.positions)[0] + margin
+    places = np.array([node.position for node in config.nodes.values()])
+    parts = [reports[name] for name in config.nodes]
+    whole = Reports.concatenate(parts)
+    on_floor = PLANE.positions(whole.rows.positions)
+    own = np.linalg.norm(on_floor - places.repeat([len(part.times) for part in parts], axis=0), axis=1)
+    near = own <= cKDTree(places).query(on_floor)[0] + margin
     whole, own = whole.take(near), own[near]
-    whole = whole.take(np.lexsort((own, whole.ids, whole.times)))
-    repeated = (np.diff(whole.times) == 0) & (np.diff(whole.ids) == 0)
+    whole = whole.take(np.lexsort((own, whole.rows.ids, whole.times)))
+    repeated = (np.diff(whole.times) == 0) & (np.diff(whole.rows.ids) == 0)
     return whole.take(~np.append(False, repeated)[: len(own)])
 
 
-def _sensors_heard(config: Config, name: str) -> list[str]:
-    """The sensors within `fusion.steps` hops. Passing through a relay costs a track next to nothing."""
-    hops, queue = {name: 0}, deque([name])
-    while queue:
-        listener = queue.popleft()
-        for speaker in config.nodes[listener].neighbours:
-            distance = hops[listener] + bool(config.nodes[speaker].sensors)
-            if distance < hops.get(speaker, config.fusion.steps + 1):
-                hops[speaker] = distance
-                queue.append(speaker)
-    return [sensor for node in hops for sensor in config.nodes[node].sensors]
+def _sensors_heard(config: Config) -> dict[str, list[str]]:
+    """For each node, the sensors within `fusion.steps` hops. A relay costs a track next to nothing."""
+    nodes = list(config.nodes.values())
+    if not any(node.neighbours for node in nodes):
+        return {node.name: list(node.sensors) for node in nodes}
+    from scipy.sparse import csr_matrix  # slow to import, and a lone node does without
+    from scipy.sparse.csgraph import dijkstra
+
+    number = {node.name: index for index, node in enumerate(nodes)}
+    links = [(number[node.name], number[neighbour]) for node in nodes for neighbour in node.neighbours]
+    listeners, senders = np.transpose(links)
+    hop_costs = np.array([1.0 if node.sensors else 0.5 / len(nodes) for node in nodes])
+    graph = csr_matrix((hop_costs[senders], (listeners, senders)), (len(nodes), len(nodes)))
+    reached = np.isfinite(dijkstra(graph, limit=config.fusion.steps + 0.5))
+    return {
+        node.name: [sensor for other in np.flatnonzero(row) for sensor in nodes[other].sensors]
+        for node, row in zip(nodes, reached, strict=True)
+    }
 
 
-def _in_view(config: Config, sensor: str, poses: Floats | None, positions: Floats) -> Ints:
+def _in_view(config: Config, sensor: str, poses: PoseLog, times: Ints, positions: Floats) -> Ints:
+    """A sensor whose place is not known is taken to see everywhere."""
     view = config.sensors[sensor].model.field_of_view
-    if poses is None or not view.limited:
-        return np.arange(len(positions))
-    near = (np.abs(positions[:, 0] - poses[:, 0]) <= view.radius).nonzero()[0]
-    (x, y), cosine, sine = (
-        (positions[near] - poses[near, :2]).T,
-        np.cos(poses[near, 2]),
-        np.sin(poses[near, 2]),
-    )
-    return near[view.depth(np.column_stack((cosine * x + sine * y, cosine * y - sine * x))) >= 0]
+    seen = np.ones(len(times), bool)
+    for rows in poses.changes(sensor, times) if view.limited else ():
+        if pose := poses.at(sensor, int(times[rows.start])):
+            seen[rows] = np.abs(positions[rows, 0] - pose.x) <= view.radius
+            near = rows.start + np.flatnonzero(seen[rows])
+            seen[near] = view.depth(pose.to_local(positions[near])) >= 0
+    return np.flatnonzero(seen)

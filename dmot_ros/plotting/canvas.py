@@ -14,17 +14,15 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dmot_ros.arrays import SECOND, Floats
-from dmot_ros.evaluation.steps import Reports
 from dmot_ros.models.geometry import AnyPose
 from dmot_ros.models.scan import Scan
+from dmot_ros.plotting.outlines import ellipses
 from dmot_ros.plotting.palette import COLOURS
 from dmot_ros.plotting.scene import Scene
 
 _INK, _FAINT, _TRUTH, _LINK, _VIEW = "#26303b", "#8a939e", "#c9cdd2", "#9db1c7", "#4a86c5"
 _ANGLES = np.linspace(0, 2 * np.pi, 97)
 _CIRCLE = np.stack((np.cos(_ANGLES), np.sin(_ANGLES)), axis=1)
-_SIGMAS = 2.448
-"""An ellipse of this many standard deviations holds 95% of a normal distribution in the plane."""
 _MOST_LABELS = 30
 """Of tracks, or of nodes. More would hide what they name."""
 _TRAIL = 30
@@ -151,7 +149,13 @@ class Canvas:
         scene = self._scene
         now, trails = scene.tracks(time), scene.trails(after, time)
         colours = self._colours(now.ids.tolist())
-        self._polygons(_ellipses(now), [to_rgba(colour, 0.2) for colour in colours], colours, 0.9, 5)
+        self._polygons(
+            list(ellipses(now.means, now.covariances)),
+            [to_rgba(colour, 0.2) for colour in colours],
+            colours,
+            0.9,
+            5,
+        )
         if not scene.has_ids:
             self._dots(trails.lines, COLOURS[0], 4, 5)
             self._dots([now.positions], COLOURS[0], 14, 6)
@@ -220,12 +224,6 @@ class Canvas:
     def _label(self, text: str, place: Floats, offset: tuple[int, int], colour: str, **style: Any) -> None:
         style |= {"textcoords": "offset points", "color": colour, "size": 8.5, "zorder": 8}
         self._drawn.append(self._axes.annotate(_plain(text), (place[0], place[1]), offset, **style))
-
-
-def _ellipses(tracks: Reports) -> list[Floats]:
-    variances, axes = np.linalg.eigh(tracks.covariances)
-    stretch = _SIGMAS * axes * np.sqrt(variances.clip(0))[:, None]
-    return list(tracks.positions[:, None] + _CIRCLE[::3] @ stretch.transpose(0, 2, 1))
 
 
 def _plain(text: str) -> str:

@@ -11,11 +11,11 @@ from dmot_ros.arrays import Floats, Ints, no_ints
 from dmot_ros.config import Config
 from dmot_ros.config.validation import suggestion
 from dmot_ros.errors import InputError
-from dmot_ros.evaluation.steps import Reports
-from dmot_ros.evaluation.views import PoseLog
+from dmot_ros.evaluation.pose_log import PoseLog
+from dmot_ros.evaluation.reports import Reports
 from dmot_ros.filters import FILTERS
 from dmot_ros.fusion.track_merging import merged
-from dmot_ros.models.geometry import Pose
+from dmot_ros.models.geometry import AnyPose
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
@@ -47,23 +47,25 @@ class Scene:
             if node not in (names := dict.fromkeys([*(one.node for one in reports), *config.nodes])):
                 raise InputError(f"there is no node {node}. {suggestion(node, names)}")
             reports = [one for one in reports if one.node == node]
-        self._tracks = Reports.of(merged(list(same)) for _, same in groupby(reports, lambda one: one.time))
+        self._tracks = Reports.of(
+            (merged(list(same)) for _, same in groupby(reports, lambda one: one.time)), config.region.space
+        )
         self._truth = truth or Truth(no_ints(), no_ints(), np.zeros((0, 2)), np.zeros(0, bool))
         self._poses = PoseLog(config)
         self._scans = sorted(map(self._poses.note, scans), key=lambda scan: scan.stamp)
         self._stamps = [scan.stamp for scan in self._scans]
-        self.numbers = {label: n for n, label in enumerate(dict.fromkeys(self._tracks.ids.tolist()), 1)}
+        self.numbers = {label: n for n, label in enumerate(dict.fromkeys(self._tracks.rows.ids.tolist()), 1)}
         """Ids are too long to print, so tracks are numbered as they appear."""
         times = next((t for t in (self._tracks.times, self._stamps, self._truth.times) if len(t)), [0])
         self.start, self.end = int(times[0]), int(times[-1])
 
-    def tracks(self, time: int) -> Reports:
+    def tracks(self, time: int) -> Tracks:
         """Those of the step at this time."""
         half = self.config.period // 2
-        return self._tracks.take(_between(self._tracks.times, time - half, time + half))
+        return self._tracks.take(_between(self._tracks.times, time - half, time + half)).rows
 
     def trails(self, after: int, until: int) -> Paths:
-        rows = self._tracks.take(_between(self._tracks.times, after, until))
+        rows = self._tracks.take(_between(self._tracks.times, after, until)).rows
         return _paths(rows.ids, rows.positions)
 
     def true_trails(self, after: int, until: int) -> Paths:
@@ -73,10 +75,10 @@ class Scene:
     def scans(self, after: int, until: int) -> list[Scan]:
         return self._scans[bisect_right(self._stamps, after) : bisect_right(self._stamps, until)]
 
-    def sensor_poses(self, time: int) -> dict[str, Pose]:
+    def sensor_poses(self, time: int) -> dict[str, AnyPose]:
         """Without those that move and have no scans."""
-        poses = {name: self._poses.at(name, np.array([time])) for name in self.config.sensors}
-        return {name: Pose(*pose[0].tolist()) for name, pose in poses.items() if pose is not None}
+        poses = {name: self._poses.at(name, time) for name in self.config.sensors}
+        return {name: pose for name, pose in poses.items() if pose is not None}
 
 
 def _between(times: Ints, after: int, until: int) -> Ints:

@@ -1,6 +1,7 @@
 """dmot evaluate, and the summary with which dmot track ends."""
 
 import json
+import math
 import subprocess
 import sys
 
@@ -32,6 +33,58 @@ def test_a_slower_truth_is_interpolated_and_a_step_without_rows_is_a_miss(evalua
     result = evaluate(tracks, TRUTH, "--cutoff", "2")["tracks"]
     assert (result["missed"], result["false"], result["nees"]) == (1, 0, None)
     assert (result["rmse"], result["ospa"]) == pytest.approx((0.3, (4 * 0.3 + 2) / 5))
+
+
+def rows_at(times):
+    return "time,id,x,y\n" + "".join(f"{time:.4f},1,{time:.4f},0\n" for time in times)
+
+
+TENTHS = [step / 10 for step in range(1, 41)]
+UNEVEN = [0.1, 0.21, 0.29, 0.42, 0.5, 0.61, 0.7, 0.78, 0.9]
+
+
+@pytest.mark.parametrize(
+    ("reported", "true", "options", "missed"),
+    [
+        ([1, 3], [1, 2, 3], (), 1),
+        ([2], [1, 2, 3], (), 2),
+        (TENTHS[::2], TENTHS, (), 20),
+        ([0.1, 0.4, 0.6, 2.0], TENTHS, (), 36),
+        (UNEVEN[:3] + UNEVEN[5:8], UNEVEN, (), 3),
+        (UNEVEN[:3] + UNEVEN[5:], TENTHS[:12], (), 5),
+        (TENTHS, [step / 100 for step in range(10, 401)], (), 0),
+        (TENTHS, [step / 25 for step in range(2, 101)], (), 0),
+        (TENTHS[::2], TENTHS, ("--period", "0.2"), 0),
+        (TENTHS[::3], TENTHS, ("--period", "0.1"), 26),
+    ],
+)
+def test_every_true_step_without_a_row_is_a_miss_but_a_fast_truth_adds_none(
+    evaluate, reported, true, options, missed
+):
+    result = evaluate(rows_at(reported), rows_at(true), *options)["tracks"]
+    assert (result["missed"], result["false"]) == (missed, 0)
+    assert result["mota"] == pytest.approx(len(reported) / (len(reported) + missed))
+
+
+def test_a_guess_at_the_period_is_stated(evaluate, caplog):
+    evaluate(rows_at(TENTHS[::2]), rows_at(TENTHS))
+    assert "count as misses. Give the tracker's --period" in caplog.text
+
+
+def test_z_is_an_axis_if_the_tracks_have_a_vertical_speed_and_else_a_height(evaluate):
+    truth = "time,id,x,y,z,class,length,width,height,yaw\n1,1,0,0,5,car,4,2,1,0\n"
+    heading, row = "time,id,x,y,z,class,length,width,height,yaw", "1,1,0.3,0,5.4,car,4.6,2,1,3.0"
+    planar = evaluate(f"{heading}\n{row}\n", truth, "--cutoff=2")["tracks"]
+    spatial = evaluate(f"{heading},vz\n{row},0\n", truth, "--cutoff=2")["tracks"]
+    assert (planar["rmse"], spatial["rmse"]) == pytest.approx((0.3, 0.5))
+    assert (planar["class_share"], planar["tag_share"]) == (1, None)
+    assert (planar["size_error"], planar["yaw_error"]) == pytest.approx((0.2, math.pi - 3))
+
+
+def test_tuning_the_tracker_leaves_the_cutoff_as_it_is(evaluate):
+    files = "time,node,id,x,y\n0,west,1,300,0\n", "time,id,x,y\n0,1,0,0\n0,2,0,400\n"
+    for options in ((), ("--config=demo",), ("--config=demo", "--set=filter.coast_std=70")):
+        assert evaluate(*files, *options)["west"]["ospa"] == 4
 
 
 def test_a_node_answers_for_what_it_hears_of(evaluate, tmp_path):

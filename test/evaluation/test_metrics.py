@@ -14,7 +14,9 @@ from scipy.optimize import linear_sum_assignment
 
 from dmot_ros.cli import main
 from dmot_ros.evaluation.assignment import best_pairs
-from dmot_ros.evaluation.metrics import Points, score
+from dmot_ros.evaluation.metrics import score
+from dmot_ros.evaluation.pairs import Points
+from dmot_ros.models.attributes import Attributes
 from dmot_ros.recordings.csv.truth_file import read_truth
 
 
@@ -66,8 +68,72 @@ def test_nothing_against_nothing_is_no_error_and_has_no_rmse():
     assert math.isnan(result.rmse)
 
 
+def test_hota_by_hand():
+    objects = [(step, 1, 0, 0) for step in range(4)]
+    assert scored(objects, objects, 4).hota == pytest.approx(1)
+    # Half of the steps: DetA = 2 / 4 and AssA = 2 / 4.
+    assert scored(objects, objects[:2], 4).hota == pytest.approx(0.5)
+    # One switch halfway: DetA = 1 and AssA = 2 / 4.
+    assert scored(objects, [(step, 7 + step // 2, 0, 0) for step in range(4)], 4).hota == pytest.approx(
+        0.5**0.5
+    )
+    # A similarity of 0.68 passes 13 of the 19 thresholds.
+    assert scored(objects, [(step, 7, 3.2, 0) for step in range(4)], 4).hota == pytest.approx(13 / 19)
+    # Three steps under one id, one under another and a false track: DetA = 4 / 5, AssA = (3 · 3/4 + 1/4) / 4.
+    tracks = [(0, 7, 0, 0), (1, 7, 0, 0), (2, 7, 0, 0), (3, 8, 0, 0), (3, 9, 50, 0)]
+    assert scored(objects, tracks, 4).hota == pytest.approx(math.sqrt(4 / 5 * 2.5 / 4))
+    assert scored(objects, [], 4).hota == 0
+
+
+def test_hota_pairs_an_object_with_its_lasting_track_rather_than_a_nearer_stray():
+    objects = [(step, 1, 0, 0) for step in range(4)]
+    tracks = sorted([(step, 7, 0.9, 0) for step in range(4)] + [(2, 8, 0, 0)])
+    # The lasting track passes 18 thresholds, with DetA = 4 / 5 and AssA = 1.
+    assert scored(objects, tracks, 4).hota == pytest.approx(18 / 19 * math.sqrt(4 / 5))
+
+
+def test_distances_and_both_kinds_of_nees_in_three_dimensions():
+    step, label = np.zeros(2, np.int64), np.array([1, 2])
+    objects = Points(step, label, np.array([[0, 0, 0.0], [0, 0, 20]]), np.zeros((2, 3)))
+    tracks = Points(step, label, np.array([[1, 2, 2.0], [0, 0, 40]]), np.array([[0, 0, 3.0], [0, 0, 0]]))
+    covariance = np.eye(6)
+    covariance[2, 5] = covariance[5, 2] = 0.5
+    result = score(objects, np.ones(2, bool), tracks, np.stack([covariance] * 2), 1, 10, 5)
+    assert (result.rmse, result.missed, result.false) == (3, 1, 1)
+    assert (result.nees, result.state_nees) == pytest.approx((9, 5 + (4 - 6 + 9) / 0.75))
+
+
+def test_classes_tags_and_boxes_by_hand():
+    place = points([(0, index, 20 * index, 0) for index in range(3)])
+    true = Attributes(
+        classes=np.array(["car", "car", "bus"]),
+        tags=np.array(["a", "", "c"]),
+        sizes=np.array([[4, 2, 1.5]] * 3),
+        yaws=np.array([0.0, 3.1, 1.0]),
+    )
+    reported = Attributes(
+        classes=np.array(["car", "", "bus"]),
+        tags=np.array(["a", "b", ""]),
+        sizes=np.array([[4.3, 2, 1.5], [4, 1.7, 1.5], [np.nan] * 3]),
+        yaws=np.array([np.pi + 0.1, -3.1, np.nan]),
+    )
+    sides = place._replace(attributes=true), np.ones(3, bool), place._replace(attributes=reported)
+    result = score(*sides, np.zeros((3, 2, 2)), 1, 10, 5)
+    assert (result.class_share, result.tag_share) == pytest.approx((2 / 3, 1 / 2))
+    assert (result.size_error, result.yaw_error) == pytest.approx((0.1, (0.1 + 2 * np.pi - 6.2) / 2))
+    assert math.isnan(scored([(0, 1, 0, 0)], [(0, 1, 0, 0)], 1).class_share)
+
+
+def test_pairing_many_steps_at_once_is_pairing_each():
+    gains = np.random.default_rng(0).random((400, 3, 3))
+    steps, rows, columns = np.indices(gains.shape).reshape(3, -1)
+    taken = best_pairs(3 * steps + rows, 3 * steps + columns, gains.ravel(), steps)
+    best = sum(step[linear_sum_assignment(-step)].sum() for step in gains)
+    assert (taken.sum(), gains.ravel()[taken].sum()) == (1200, pytest.approx(best))
+
+
 @given(st.integers(0, 10**6), st.integers(1, 12), st.integers(1, 12), st.booleans())
-def test_sparse_pairing_is_as_good_as_scipys(seed, height, width, with_ties):
+def test_sparse_pairing_is_as_good_as_a_dense_one(seed, height, width, with_ties):
     random = np.random.default_rng(seed)
     gains = random.integers(1, 4, (height, width)) if with_ties else random.random((height, width))
     gains = gains * (random.random(gains.shape) < 0.5) * 1.0
