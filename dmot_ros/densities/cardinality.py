@@ -12,6 +12,7 @@ _NEGLIGIBLE = 1e-12
 """A distribution ends where its tail falls below this share of its peak."""
 _FAINT = 1e-6
 """One that ends below this share was cut off, and does not rule out more objects."""
+# Every filter imports this file, and scipy.special.gammaln would add 0.2 s to the start of each node.
 _LOG_FACTORIALS = np.append(0.0, np.log(np.arange(1, limits.CARDINALITY + 1)).cumsum())
 
 
@@ -53,7 +54,7 @@ def with_poisson(cardinality: Floats, mean: float, most: int) -> Floats:
 
 
 def with_independent(cardinality: Floats, weights: Floats, most: int) -> Floats:
-    """The count after independent terms have been added, each as sure of its count as its weight allows."""
+    """The count after independent groups have been added, each as sure of its count as its weight allows."""
     fractions, wholes = np.modf(weights)
     for fraction in fractions.tolist():
         cardinality = np.convolve(cardinality[: most + 1], (1 - fraction, fraction))
@@ -106,19 +107,24 @@ def conditioned(prior: Floats, missed_share: float, odds: Floats) -> tuple[Float
     """
     log_odds = safe_log(odds)
     width = min(len(odds) + 1, len(prior))
-    ahead = np.full((len(odds) + 1, width), -np.inf)  # log eₖ of the first j detections
-    ahead[:, 0] = 0
-    for j, log_odd in enumerate(log_odds):
-        np.logaddexp(ahead[j, 1:], ahead[j, :-1] + log_odd, out=ahead[j + 1, 1:])
-    splits = _log_splits(safe_log(prior), missed_share)[:, :width]
-    behind = np.tile(np.logaddexp.reduce(splits, axis=0), (len(odds) + 1, 1))  # the rest, given k so far
+    log_splits = _log_splits(safe_log(prior), missed_share)[:, :width]
+
+    # forward[j, k] is log eₖ of the first j detections.
+    forward = np.full((len(odds) + 1, width), -np.inf)
+    forward[:, 0] = 0
+    for j in range(len(odds)):
+        forward[j + 1, 1:] = np.logaddexp(forward[j, 1:], forward[j, :-1] + log_odds[j])
+
+    # backward[j, k] is the log weight of all that can follow, when k of the first j are objects'.
+    backward = np.tile(np.logaddexp.reduce(log_splits, axis=0), (len(odds) + 1, 1))
     for j in reversed(range(len(odds))):
-        np.logaddexp(behind[j + 1, :-1], behind[j + 1, 1:] + log_odds[j], out=behind[j, :-1])
-    log_total = behind[0, 0]
-    joint = np.exp(splits + ahead[-1] - log_total)
-    missed = (joint * (np.arange(len(prior))[:, None] - np.arange(width))).sum()
-    detected = np.exp(ahead[:-1, :-1] + log_odds[:, None] + behind[1:, 1:] - log_total).sum(axis=1)
-    return joint.sum(axis=1), float(missed), detected
+        backward[j, :-1] = np.logaddexp(backward[j + 1, :-1], backward[j + 1, 1:] + log_odds[j])
+
+    log_total = backward[0, 0]
+    joint = np.exp(log_splits + forward[-1] - log_total)  # P(n objects, k of them detected)
+    missed_counts = np.arange(len(prior))[:, None] - np.arange(width)
+    detected = np.exp(forward[:-1, :-1] + log_odds[:, None] + backward[1:, 1:] - log_total).sum(axis=1)
+    return joint.sum(axis=1), float((joint * missed_counts).sum()), detected
 
 
 def _log_splits(log_cardinality: Floats, probability: float) -> Floats:

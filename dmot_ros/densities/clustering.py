@@ -1,90 +1,122 @@
 """Which labels of a GLMB density must be kept together, and which are as good as independent."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from dmot_ros.arrays import Ints, group_log_sum, join, no_ints, numbered
+from dmot_ros.arrays import Floats, Ints, group_log_sum, join, no_ints, numbered
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
-from dmot_ros.densities.density import Density
+from dmot_ros.densities.density import Density, Hypotheses
 from dmot_ros.densities.gaussians import bhattacharyya
 
 
-def linked(one: Ints, other: Ints, sizes: Sequence[int], limit: int) -> Ints:
-    """For each item, the first of its group, when each link in turn joins two groups.
+def bounded_components(one: Ints, other: Ints, sizes: Sequence[int], limit: int) -> Ints:
+    """For each vertex, the first of its component, when the edges (one, other) are added in turn.
 
-    A link is passed over if the product of the items' `sizes` would exceed `limit`.
+    An edge is passed over if the product of a component's `sizes` would exceed `limit`. This is union-find
+    with path halving.
     """
-    leaders, totals = list(range(len(sizes))), list(sizes)
+    parents, products = list(range(len(sizes))), list(sizes)
 
-    def leader(item: int) -> int:
-        while leaders[item] != item:
-            leaders[item] = item = leaders[leaders[item]]
-        return item
+    def root(vertex: int) -> int:
+        while parents[vertex] != vertex:
+            parents[vertex] = parents[parents[vertex]]
+            vertex = parents[vertex]
+        return vertex
 
-    for pair in zip(one.tolist(), other.tolist(), strict=True):
-        first, second = sorted(map(leader, pair))
-        if first != second and totals[first] * totals[second] <= limit:
-            leaders[second] = first
-            totals[first] *= totals[second]
-    groups = np.array(leaders, np.int64)
-    while (groups != groups[groups]).any():
-        groups = groups[groups]
-    return groups
+    for edge in zip(one.tolist(), other.tolist(), strict=True):
+        first, second = sorted(map(root, edge))
+        if first != second and products[first] * products[second] <= limit:
+            parents[second] = first
+            products[first] *= products[second]
+    roots = np.array(parents, np.int64)
+    while (roots != roots[roots]).any():
+        roots = roots[roots]
+    return roots
+
+
+def connected_components(one: Ints, other: Ints, count: int) -> Ints:
+    # This runs at every scan. On 20 vertices it takes 10 µs, and scipy.sparse.csgraph takes 250 µs.
+    return bounded_components(one, other, [1] * count, 1)
 
 
 def split(density: Density, tolerance: float, by_label: bool) -> Density:
-    """Clusters cut into parts between which no two tracks' presence has a covariance of `tolerance`.
+    """Clusters cut into parts between which |P(a, b) - P(a) P(b)| < `tolerance` for all events a and b.
 
-    With `by_label`, only whether a label is present counts, and not as which of its tracks.
+    An event is the presence of a track or, with `by_label`, of a label as any of its tracks.
     """
     hypotheses = density.hypotheses
     if hypotheses is None:
         return density
     labels = glmb.label_numbers(density)
-    count = int(labels.max()) + 1
+    label_count = int(labels.max()) + 1
+    if by_label:
+        one, other = _dependent_pairs(sets.renumbered(hypotheses, labels), tolerance)
+    else:
+        one, other = _dependent_pairs(hypotheses, tolerance)
+        label_pairs, _ = numbered(labels[one] * label_count + labels[other])
+        one, other = np.divmod(label_pairs, label_count)
+    once = one < other
+    return glmb.factorized(density, connected_components(one[once], other[once], label_count))
+
+
+def _dependent_pairs(hypotheses: Hypotheses, tolerance: float) -> tuple[Ints, Ints]:
+    """The pairs of members whose presence has a covariance of at least `tolerance`, in both orders."""
+    ones, others = [no_ints()], [no_ints()]
+    for members, weights, present in _indicators(hypotheses):
+        deviations = present - weights @ present
+        covariances = (deviations.T * weights) @ deviations
+        rows, columns = np.nonzero(np.abs(covariances) >= tolerance)
+        ones.append(members[rows])
+        others.append(members[columns])
+    return np.concatenate(ones), np.concatenate(others)
+
+
+def _indicators(hypotheses: Hypotheses) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """For each cluster: its members, its weights, and which hypothesis (row) has which member (column)."""
     hypotheses = sets.take(hypotheses, hypotheses.clusters.argsort(kind="stable"))
-    events = (labels if by_label else np.arange(density.size))[hypotheses.members]
-    holders, weights = sets.holders(hypotheses), np.exp(hypotheses.log_weights)
-    links = [(no_ints(), no_ints())]
-    for start, stop in pairwise(np.append(0, np.bincount(hypotheses.clusters).cumsum())):
-        rows, held = slice(start, stop), slice(*holders.searchsorted((start, stop)))
-        names, columns = numbered(events[held])
-        present = np.zeros((stop - start, len(names)))
-        present[holders[held] - start, columns] = 1
-        present -= weights[rows] @ present
-        one, other = np.nonzero(np.abs(present.T * weights[rows] @ present) >= tolerance)
-        links.append((names[one], names[other]))
-    one, other = (np.concatenate(side) for side in zip(*links, strict=True))
-    if not by_label:
-        one, other = np.divmod(numbered(labels[one] * count + labels[other])[0], count)
-    return glmb.separated(density, linked(one[one < other], other[one < other], [1] * count, 1))
+    weights = np.exp(hypotheses.log_weights)
+    rows = sets.hypothesis_of_members(hypotheses)
+    cluster_bounds = np.append(0, np.bincount(hypotheses.clusters).cumsum())
+    for start, stop in pairwise(cluster_bounds):
+        own = slice(*rows.searchsorted((start, stop)))
+        members, columns = numbered(hypotheses.members[own])
+        present = np.zeros((stop - start, len(members)))
+        present[rows[own] - start, columns] = 1
+        yield members, weights[start:stop], present
 
 
-def with_labels_settling(density: Density, tolerance: float) -> Density:
+def with_label_ambiguity_reduced(density: Density, tolerance: float) -> Density:
     """Weight moved to the likelier of hypotheses that differ only in what they call the objects.
 
     An object may have been born at either of two steps, and so under either of two labels. No later scan can
-    tell which, and its id would flicker for ever. Such hypotheses keep their total, in the ratio of their
-    squares. A sudden choice could fall differently at two nodes; this one is slow enough for them to agree.
-    Tracks are of one object within a Bhattacharyya distance of `tolerance`.
+    tell which, and its id would flicker for ever. Among such hypotheses, w' = w² Σ w / Σ w². A sudden choice
+    could fall differently at two nodes; this one is slow enough for them to agree.
     """
     hypotheses = density.hypotheses
     if hypotheses is None:
         return density
-    homes = sets.homes(hypotheses, density.size)
-    held = (homes >= 0).nonzero()[0]
-    one, other = (held[side] for side in join(homes[held], homes[held]))
-    rivals = density.tracks.labels[one] < density.tracks.labels[other]
-    one, other = one[rivals], other[rivals]
-    means, covariances = density.moments()
-    alike = np.abs(bhattacharyya(means[one] - means[other], covariances[one], covariances[other])) < tolerance
-    if not alike.any():
+    one, other = _same_object(density, tolerance)
+    if not len(one):
         return density
-    objects = linked(one[alike], other[alike], [1] * density.size, 1)
-    unlabeled, kinds = sets.merged(hypotheses, objects[hypotheses.members])
-    squares = 2 * hypotheses.log_weights
-    scales = unlabeled.log_weights - group_log_sum(kinds, squares, len(unlabeled.sizes))
-    return glmb.weighed_by(density, hypotheses._replace(log_weights=squares + scales[kinds]), homes >= 0)
+    objects = connected_components(one, other, density.size)
+    unlabeled, unlabeled_of = sets.merged(hypotheses, objects[hypotheses.members])
+    log_squares = 2 * hypotheses.log_weights
+    log_scales = unlabeled.log_weights - group_log_sum(unlabeled_of, log_squares, len(unlabeled.sizes))
+    sharpened = hypotheses._replace(log_weights=log_squares + log_scales[unlabeled_of])
+    return glmb.in_delta_form(density, sharpened, glmb.clustered(density))
+
+
+def _same_object(density: Density, tolerance: float) -> tuple[Ints, Ints]:
+    """Pairs of tracks of one cluster and different labels, within a Bhattacharyya distance of `tolerance`."""
+    clusters = sets.cluster_of_tracks(sets.of(density), density.size)
+    tracks = (clusters >= 0).nonzero()[0]
+    rows, columns = join(clusters[tracks], clusters[tracks])
+    one, other = tracks[rows], tracks[columns]
+    once = density.tracks.labels[one] < density.tracks.labels[other]
+    one, other = one[once], other[once]
+    means, covariances = density.moments()
+    distances = np.abs(bhattacharyya(means[one] - means[other], covariances[one], covariances[other]))
+    return one[distances < tolerance], other[distances < tolerance]

@@ -1,11 +1,13 @@
 """Marginals of a GLMB density (thesis, chapter 5). Each keeps the PHD of every label that it keeps.
 
 A track's `existence` is the probability that it is there at all. Where that is less than the weight of its
-hypotheses, the track is a Bernoulli within each of them. So prediction need not list who survives.
+hypotheses, the track is a Bernoulli within each of them, so prediction need not list who survives. Where the
+two are equal, as after an update, the density is in δ-GLMB form.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,162 +19,190 @@ from dmot_ros.densities.gaussians import kullback_leibler, match_moments
 
 def label_numbers(density: Density) -> Ints:
     """For each track, the row of its label in `as_lmb`."""
-    return np.arange(density.size) if density.hypotheses is None else numbered(density.tracks.labels)[1]
+    if density.hypotheses is None:
+        return np.arange(density.size)
+    return numbered(density.tracks.labels)[1]
 
 
-def as_lmb(density: Density) -> Density:
-    """One Bernoulli track for each label."""
-    return density if density.hypotheses is None else pooled(density, label_numbers(density))
+def factor_of_tracks(density: Density) -> Ints:
+    """For each track, its independent factor: the clusters come first, then each Bernoulli track."""
+    clusters = sets.cluster_of_tracks(sets.of(density), density.size)
+    bernoulli = clusters < 0
+    return np.where(bernoulli, clusters.max(initial=-1) + bernoulli.cumsum(), clusters)
+
+
+def factor_of_labels(density: Density) -> Ints:
+    return factor_of_tracks(density)[sets.representatives(label_numbers(density))]
+
+
+def clustered(density: Density) -> Bools:
+    """For each track, whether it is in a hypothesis, and not an independent Bernoulli."""
+    return sets.clustered(sets.of(density), density.size)
+
+
+def conditional_existence(density: Density) -> Floats:
+    """For each track, the probability that it exists given a hypothesis that has it."""
+    weights = np.where(clustered(density), sets.track_weights(sets.of(density), density.size), 1)
+    return np.minimum(density.tracks.existence / np.maximum(weights, TINY), 1)
 
 
 def with_hypotheses(density: Density, hypotheses: Hypotheses) -> Density:
     return Density(density.mixture, density.tracks, hypotheses=hypotheses if len(hypotheses.sizes) else None)
 
 
-def weighed_by(density: Density, hypotheses: Hypotheses, bound: Bools) -> Density:
-    """The density with hypotheses that are sure of their tracks. Only the `bound` tracks are theirs to hold.
+def in_delta_form(density: Density, hypotheses: Hypotheses, dependent: Bools) -> Density:
+    """The density in which each `dependent` track exists in these hypotheses and in no other case.
 
-    One of those that none holds goes, unless it is its label's last. That stays, as good as impossible.
+    One that is in none of them goes, unless it is its label's last. That stays, as good as impossible.
     """
     hypotheses = sets.normalized(hypotheses)
-    held = sets.homes(hypotheses, density.size) >= 0
-    existence = np.where(
-        bound, np.minimum(sets.masses(hypotheses, density.size), 1), density.tracks.existence
-    )
+    weights = np.minimum(sets.track_weights(hypotheses, density.size), 1)
+    existence = np.where(dependent, weights, density.tracks.existence)
     density = Density(density.mixture, density.tracks._replace(existence=existence))
-    if (held == bound).all():
+    members = sets.clustered(hypotheses, density.size)
+    if (members == dependent).all():
         return with_hypotheses(density, hypotheses)
-    labels = numbered(density.tracks.labels)[1]
-    heirs = sets.one_of_each(labels)
-    heirs[labels[held]] = held.nonzero()[0]
-    _, targets = numbered(np.where(held, np.arange(density.size), heirs[labels]))
-    return with_hypotheses(pooled(density, targets), hypotheses._replace(members=targets[hypotheses.members]))
+
+    # A track that goes is pooled, with its weight of zero, into one of its label's that stays.
+    _, labels = numbered(density.tracks.labels)
+    staying = sets.representatives(labels)
+    staying[labels[members]] = members.nonzero()[0]
+    _, targets = numbered(np.where(members, np.arange(density.size), staying[labels]))
+    return with_hypotheses(pooled(density, targets), sets.renumbered(hypotheses, targets))
 
 
-def conditional_existence(density: Density) -> Floats:
-    """For each track, the probability that it exists given a hypothesis that holds it."""
-    hypotheses = sets.of(density)
-    weights = np.ones(density.size)
-    weights[hypotheses.members] = sets.masses(hypotheses, density.size)[hypotheses.members]
-    return np.minimum(density.tracks.existence / np.maximum(weights, TINY), 1)
-
-
-def side_by_side(densities: Sequence[Density]) -> Density:
-    """The product of densities that share no label."""
-    whole, parts = Density.empty(), []
-    for density in densities:
-        hypotheses = sets.of(density)
-        parts.append(hypotheses._replace(members=hypotheses.members + whole.size))
+def product(densities: Sequence[Density]) -> Density:
+    """The joint density of independent ones that share no label."""
+    whole, parts = densities[0], [sets.of(densities[0])]
+    for density in densities[1:]:
+        parts.append(sets.renumbered(sets.of(density), whole.size + np.arange(density.size)))
         whole = whole.extended(density)
     return with_hypotheses(whole, sets.concatenate(parts))
 
 
 def pooled(density: Density, targets: Ints) -> Density:
-    """The tracks with one target as one track, without hypotheses. Targets count from zero, without gaps."""
-    count = int(targets.max(initial=-1)) + 1
-    masses = np.maximum(density.tracks.existence, TINY)
-    totals = group_sum(targets, masses, count)
+    """The tracks with one target as one track: r = Σ rₜ and p = Σ rₜ pₜ / r. The hypotheses are dropped.
+
+    Targets count from zero, without gaps.
+    """
+    existence = np.maximum(density.tracks.existence, TINY)
+    totals = group_sum(targets, existence, int(targets.max(initial=-1)) + 1)
+    log_shares = np.log(existence / totals[targets])
     mixture = density.mixture
-    log_weights = mixture.log_weights + np.log(masses / totals[targets])[mixture.owners]
-    tracks = density.tracks.take(sets.one_of_each(targets))._replace(existence=np.minimum(totals, 1))
-    return Density(mixture.weighted(log_weights).owned_by(targets[mixture.owners]), tracks)
+    mixture = mixture.weighted(mixture.log_weights + log_shares[mixture.owners])
+    tracks = density.tracks.take(sets.representatives(targets))._replace(existence=np.minimum(totals, 1))
+    return Density(mixture.owned_by(targets[mixture.owners]), tracks)
 
 
-def separated(density: Density, parts: Ints) -> Density:
+def as_lmb(density: Density) -> Density:
+    """The LMB with the same PHD: one Bernoulli track for each label."""
+    return density if density.hypotheses is None else pooled(density, label_numbers(density))
+
+
+def factorized(density: Density, parts: Ints) -> Density:
     """The product of the marginals of parts of clusters. `parts` has an entry for each label.
 
-    A label that is alone in its part becomes one independent track.
+    A label that is alone in its part becomes one Bernoulli track.
     """
     if density.hypotheses is None:
         return density
     labels = label_numbers(density)
     alone = (np.bincount(parts)[parts] == 1)[labels]
+    hypotheses = sets.marginals(density.hypotheses, np.where(alone, -1, parts[labels]))
     _, targets = numbered(np.where(alone, labels, len(parts) + np.arange(density.size)))
-    hypotheses = sets.projected(density.hypotheses, np.where(alone, -1, parts[labels]))
-    return with_hypotheses(pooled(density, targets), hypotheses._replace(members=targets[hypotheses.members]))
-
-
-def factors_of_tracks(density: Density) -> Ints:
-    """For each track, its cluster. The independent tracks are numbered on from those, one by one."""
-    homes = sets.homes(sets.of(density), density.size)
-    return np.where(homes < 0, homes.max(initial=-1) + (homes < 0).cumsum(), homes)
-
-
-def factors_of_labels(density: Density) -> Ints:
-    return factors_of_tracks(density)[sets.one_of_each(label_numbers(density))]
+    return with_hypotheses(pooled(density, targets), sets.renumbered(hypotheses, targets))
 
 
 def restricted(density: Density, wanted: Bools) -> Density:
     """The marginal density of the wanted tracks. The tracks of one label are wanted together."""
     if density.hypotheses is not None and not wanted[density.hypotheses.members].all():
-        labels, parts = label_numbers(density), factors_of_labels(density)
-        unwanted = np.zeros(len(parts), bool)
-        unwanted[labels] = ~wanted
-        density = separated(density, np.where(unwanted, parts.max() + 1 + np.arange(len(parts)), parts))
-        wanted = ~unwanted[numbered(density.tracks.labels)[1]]
-    hypotheses = sets.of(density)
-    members = (wanted.cumsum() - 1)[hypotheses.members]
-    return with_hypotheses(density.keep(wanted), hypotheses._replace(members=members))
+        # Each unwanted label first becomes a factor of its own, which can then be left out.
+        factors = factor_of_labels(density)
+        wanted_labels = wanted[sets.representatives(label_numbers(density))]
+        own_factors = factors.max() + 1 + np.arange(len(factors))
+        density = factorized(density, np.where(wanted_labels, factors, own_factors))
+        _, labels = numbered(density.tracks.labels)
+        wanted = wanted_labels[labels]
+    hypotheses = sets.renumbered(sets.of(density), wanted.cumsum() - 1)
+    return with_hypotheses(density.keep(wanted), hypotheses)
+
+
+class _Blend(NamedTuple):
+    """New tracks as mixtures of old ones. Each row adds one old track to one new track."""
+
+    targets: Ints
+    sources: Ints
+    weights: Floats
+
+    def summed(self, source_count: int) -> "_Blend":
+        """With one row for each pair of a target and a source."""
+        pairs, pair_of_row = numbered(self.targets * source_count + self.sources)
+        targets, sources = np.divmod(pairs, source_count)
+        return _Blend(targets, sources, group_sum(pair_of_row, self.weights, len(pairs)))
+
+    def moments(self, density: Density) -> tuple[Floats, Floats, Floats]:
+        """The weight, mean and covariance of each new track."""
+        totals = group_sum(self.targets, self.weights, int(self.targets.max(initial=-1)) + 1)
+        shares = self.weights / totals[self.targets]
+        means, covariances = density.moments()
+        sources = self.sources
+        return totals, *match_moments(self.targets, shares, means[sources], covariances[sources], len(totals))
+
+    def tracks(self, density: Density) -> Density:
+        rows, components = join(self.sources, density.mixture.owners)
+        mixture = density.mixture.take(components).owned_by(rows)
+        copies = Density(mixture, density.tracks.take(self.sources)._replace(existence=self.weights))
+        return pooled(copies, self.targets)
 
 
 def marginalized(density: Density, tolerance: float = 0.0) -> Density:
-    """The Mδ-GLMB: one hypothesis for each set of labels I, summed over the association histories ξ.
+    """The Mδ-GLMB of a density in δ-GLMB form: one hypothesis for each label set I (thesis, chapter 5).
 
-    w(I) = Σ w(I, ξ), and p(I) = Σ w(I, ξ) p(ξ) / w(I) for each label. The hypotheses are sure of their
-    tracks. Label sets whose tracks are alike to within `tolerance` share one.
+        w(I) = Σ w(I, ξ)        p(x, ℓ; I) = Σ w(I, ξ) p(x, ℓ; ξ) / w(I)
+
+    The sums run over the association histories ξ. Label sets share a track where theirs are alike to within
+    `tolerance`.
     """
-    hypotheses = density.hypotheses
-    if hypotheses is None:
+    histories = density.hypotheses
+    if histories is None:
         return density
-    count, labels = density.size, label_numbers(density)[hypotheses.members]
-    label_sets, successors = sets.merged(hypotheses, labels)
-    if not tolerance and len(label_sets.sizes) == len(hypotheses.sizes):
+    labels = label_numbers(density)[histories.members]
+    label_sets, set_of_history = sets.merged(histories, labels)
+    if not tolerance and len(label_sets.sizes) == len(histories.sizes):
         return density
-    _, places = numbered(successors.repeat(hypotheses.sizes) * count + labels)
-    weights = np.exp(hypotheses.log_weights).repeat(hypotheses.sizes) + TINY
-    targets, sources, masses = _summed(places, hypotheses.members, weights, count)
 
-    totals = group_sum(targets, masses, int(targets.max(initial=-1)) + 1)
-    means, covariances = density.moments()
-    moments = match_moments(
-        targets, masses / totals[targets], means[sources], covariances[sources], len(totals)
-    )
-    _, members = numbered(_leaders(labels[sets.one_of_each(places)], totals, *moments, tolerance))
-    targets, sources, masses = _summed(members[targets], sources, masses, count)
+    # A new track p(x, ℓ; I) for each pair of a label set and one of its labels.
+    set_of_member = set_of_history.repeat(histories.sizes)
+    _, new_tracks = numbered(set_of_member * density.size + labels)
+    weights = np.exp(histories.log_weights).repeat(histories.sizes) + TINY
+    blend = _Blend(new_tracks, histories.members, weights).summed(density.size)
 
-    copies, components = join(sources, density.mixture.owners)
-    copied = Density(
-        density.mixture.take(components).owned_by(copies),
-        density.tracks.take(sources)._replace(existence=masses),
-    )
-    clustered = with_hypotheses(pooled(copied, targets), label_sets._replace(members=members))
-    return clustered.extended(density.keep(sets.homes(hypotheses, count) < 0))
+    new_labels = labels[sets.representatives(new_tracks)]
+    shared = _shared_tracks(new_labels, *blend.moments(density), tolerance)
+    blend = blend._replace(targets=shared[blend.targets]).summed(density.size)
+    dependent = with_hypotheses(blend.tracks(density), label_sets._replace(members=shared))
+    return dependent.extended(density.keep(~clustered(density)))
 
 
 def with_shared_tracks(density: Density, tolerance: float) -> Density:
     """Tracks of a label that are alike to within `tolerance` as one, and so hypotheses that then agree."""
     if density.hypotheses is None:
         return density
-    leaders = _leaders(label_numbers(density), density.tracks.existence, *density.moments(), tolerance)
-    _, targets = numbered(leaders)
-    members = targets[density.hypotheses.members]
-    hypotheses, _ = sets.merged(density.hypotheses._replace(members=members), members)
-    return replace(pooled(density, targets), hypotheses=hypotheses)
+    shared = _shared_tracks(label_numbers(density), density.tracks.existence, *density.moments(), tolerance)
+    hypotheses = sets.renumbered(density.hypotheses, shared)
+    hypotheses, _ = sets.merged(hypotheses, hypotheses.members)
+    return replace(pooled(density, shared), hypotheses=hypotheses)
 
 
-def _summed(targets: Ints, sources: Ints, masses: Floats, count: int) -> tuple[Ints, Ints, Floats]:
-    """Each pair of a target and one of `count` sources once, with its total mass."""
-    pairs, numbers = numbered(targets * count + sources)
-    return pairs // count, pairs % count, group_sum(numbers, masses, len(pairs))
-
-
-def _leaders(labels: Ints, masses: Floats, means: Floats, covariances: Floats, tolerance: float) -> Ints:
-    """Each track itself, or its label's heaviest if that loses less than `tolerance` nats on average."""
+def _shared_tracks(
+    labels: Ints, weights: Floats, means: Floats, covariances: Floats, tolerance: float
+) -> Ints:
+    """New numbers, under which a track p joins its label's heaviest p* if w D(p ‖ p*) < `tolerance` nats."""
     tracks = np.arange(len(labels))
-    peaks = group_max(labels, masses, labels.max(initial=-1) + 1)
-    heaviest = np.empty(len(peaks), np.int64)
-    is_peak = masses == peaks[labels]
-    heaviest[labels[is_peak]] = tracks[is_peak]
-    leaders = heaviest[labels]
-    losses = masses * np.abs(kullback_leibler(means - means[leaders], covariances, covariances[leaders]))
-    return np.where(losses < tolerance, leaders, tracks)
+    peaks = group_max(labels, weights, labels.max(initial=-1) + 1)
+    is_heaviest = weights == peaks[labels]
+    heaviest_of_label = np.empty(len(peaks), np.int64)
+    heaviest_of_label[labels[is_heaviest]] = tracks[is_heaviest]
+    heaviest = heaviest_of_label[labels]
+    divergences = np.abs(kullback_leibler(means - means[heaviest], covariances, covariances[heaviest]))
+    return numbered(np.where(weights * divergences < tolerance, heaviest, tracks))[1]

@@ -1,7 +1,7 @@
 """Algebra of the weighted sets of tracks that make a GLMB density.
 
-A density is a product of independent factors: each cluster of hypotheses, and each track that no
-hypothesis holds, which is a Bernoulli as in the LMB.
+A density is a product of independent factors: each cluster of hypotheses, and each track that is in no
+hypothesis, which is a Bernoulli as in the LMB. The tracks of a hypothesis are its members.
 """
 
 from collections.abc import Sequence
@@ -21,6 +21,7 @@ from dmot_ros.arrays import (
     numbered,
     ranges,
     rank_in_group,
+    safe_log,
 )
 from dmot_ros.densities.density import Density, Hypotheses
 
@@ -31,146 +32,185 @@ def of(density: Density) -> Hypotheses:
     return density.hypotheses or NONE
 
 
-def one_of_each(numbers: Ints) -> Ints:
-    """For each of 0, 1, 2, ... a place where it stands. None is missing."""
-    places = np.empty(numbers.max(initial=-1) + 1, np.int64)
-    places[numbers] = np.arange(len(numbers))
-    return places
-
-
-def holders(hypotheses: Hypotheses) -> Ints:
-    """The hypothesis that each of the members is in."""
-    return np.arange(len(hypotheses.sizes)).repeat(hypotheses.sizes)
-
-
-def masses(hypotheses: Hypotheses, count: int) -> Floats:
-    """For each of `count` tracks, the weight of the hypotheses that hold it."""
-    return group_sum(hypotheses.members, np.exp(hypotheses.log_weights).repeat(hypotheses.sizes), count)
-
-
-def homes(hypotheses: Hypotheses, count: int) -> Ints:
-    """For each of `count` tracks, its cluster, or -1 if no hypothesis holds it."""
-    clusters = np.full(count, -1)
-    clusters[hypotheses.members] = hypotheses.clusters.repeat(hypotheses.sizes)
-    return clusters
+def of_bernoullis(tracks: Ints, existence: Floats) -> Hypotheses:
+    """A cluster for each Bernoulli track: the empty set with weight 1 - r, and the track with weight r."""
+    weights = np.column_stack((1 - existence, existence)).ravel()
+    clusters = np.arange(len(tracks)).repeat(2)
+    sizes = np.tile((0, 1), len(tracks))
+    return Hypotheses(safe_log(weights), clusters, sizes, tracks)
 
 
 def singletons(tracks: Ints) -> Hypotheses:
-    """A cluster for each of these tracks, with the one hypothesis that holds it."""
+    """A cluster for each of these tracks, whose only hypothesis is that track."""
     count = len(tracks)
     return Hypotheses(np.zeros(count), np.arange(count), np.ones(count, np.int64), tracks)
 
 
+def representatives(numbers: Ints) -> Ints:
+    """For each of 0, 1, 2, ... one index at which `numbers` has it. None may be missing."""
+    indices = np.empty(numbers.max(initial=-1) + 1, np.int64)
+    indices[numbers] = np.arange(len(numbers))
+    return indices
+
+
+def cluster_count(hypotheses: Hypotheses) -> int:
+    return int(hypotheses.clusters.max(initial=-1)) + 1
+
+
+def hypothesis_of_members(hypotheses: Hypotheses) -> Ints:
+    """For each entry of `members`, the index of its hypothesis."""
+    return np.arange(len(hypotheses.sizes)).repeat(hypotheses.sizes)
+
+
+def cluster_of_tracks(hypotheses: Hypotheses, track_count: int) -> Ints:
+    """For each track, its cluster, or -1 if it is in no hypothesis."""
+    clusters = np.full(track_count, -1)
+    clusters[hypotheses.members] = hypotheses.clusters.repeat(hypotheses.sizes)
+    return clusters
+
+
+def clustered(hypotheses: Hypotheses, track_count: int) -> Bools:
+    """For each track, whether it is in some hypothesis."""
+    return np.bincount(hypotheses.members, minlength=track_count) > 0
+
+
+def track_weights(hypotheses: Hypotheses, track_count: int) -> Floats:
+    """For each track t, Σ w(h) over the hypotheses h ∋ t."""
+    member_weights = np.exp(hypotheses.log_weights).repeat(hypotheses.sizes)
+    return group_sum(hypotheses.members, member_weights, track_count)
+
+
+def member_table(hypotheses: Hypotheses, padding: int) -> Ints:
+    """The members, with a row for each hypothesis and `padding` in the places left over."""
+    width = hypotheses.sizes.max(initial=0)
+    table = np.full((len(hypotheses.sizes), width), padding)
+    table[np.arange(width) < hypotheses.sizes[:, None]] = hypotheses.members
+    return table
+
+
 def take(hypotheses: Hypotheses, which: Ints) -> Hypotheses:
     log_weights, clusters, sizes, members = hypotheses
-    _, places = ranges((sizes.cumsum() - sizes)[which], sizes[which])
-    return Hypotheses(log_weights[which], clusters[which], sizes[which], members[places])
+    starts = sizes.cumsum() - sizes
+    _, member_indices = ranges(starts[which], sizes[which])
+    return Hypotheses(log_weights[which], clusters[which], sizes[which], members[member_indices])
 
 
-def thinned(hypotheses: Hypotheses, kept: Bools) -> Hypotheses:
-    """The same hypotheses with only the `kept` of their members."""
-    sizes = np.bincount(holders(hypotheses)[kept], minlength=len(hypotheses.sizes))
-    return hypotheses._replace(sizes=sizes, members=hypotheses.members[kept])
+def renumbered(hypotheses: Hypotheses, new_tracks: Ints) -> Hypotheses:
+    """The same hypotheses, after each track t has become track `new_tracks[t]`."""
+    return hypotheses._replace(members=new_tracks[hypotheses.members])
 
 
 def concatenate(parts: Sequence[Hypotheses]) -> Hypotheses:
     """The clusters of all parts side by side. The members keep their numbers."""
-    starts = np.cumsum([0, *(part.clusters.max(initial=-1) + 1 for part in parts[:-1])])
-    shifted = [
-        part._replace(clusters=part.clusters + start) for part, start in zip(parts, starts, strict=True)
-    ]
+    shifted, first_cluster = [], 0
+    for part in parts:
+        shifted.append(part._replace(clusters=part.clusters + first_cluster))
+        first_cluster += cluster_count(part)
     return Hypotheses._make([np.concatenate(column) for column in zip(*shifted, strict=True)])
 
 
 def normalized(hypotheses: Hypotheses) -> Hypotheses:
     """Clusters numbered from zero, and weights that sum to one in each."""
-    names, clusters = numbered(hypotheses.clusters)
-    log_totals = group_log_sum(clusters, hypotheses.log_weights, len(names))
+    old_numbers, clusters = numbered(hypotheses.clusters)
+    log_totals = group_log_sum(clusters, hypotheses.log_weights, len(old_numbers))
     return hypotheses._replace(log_weights=hypotheses.log_weights - log_totals[clusters], clusters=clusters)
 
 
+def reweighted(hypotheses: Hypotheses, log_factors: Floats) -> Hypotheses:
+    """w'(h) ∝ w(h) Π f(t) over the tracks t ∈ h, given log f for each track."""
+    rows = hypothesis_of_members(hypotheses)
+    log_products = group_sum(rows, log_factors[hypotheses.members], len(hypotheses.sizes))
+    return normalized(hypotheses._replace(log_weights=hypotheses.log_weights + log_products))
+
+
 def heaviest(log_weights: Floats, clusters: Ints, limit: int, threshold: float = 0.0) -> Ints:
-    """Each cluster's `limit` heaviest, less those under `threshold` times its heaviest."""
+    """The indices of each cluster's `limit` heaviest, less those under `threshold` times its heaviest."""
     kept = np.arange(len(clusters))
     if threshold:
-        peaks = group_max(clusters, log_weights, clusters.max(initial=-1) + 1)
-        kept = (log_weights >= peaks[clusters] + np.log(threshold)).nonzero()[0]
+        log_peaks = group_max(clusters, log_weights, clusters.max(initial=-1) + 1)
+        kept = (log_weights >= log_peaks[clusters] + np.log(threshold)).nonzero()[0]
     if len(kept) <= limit or np.bincount(clusters[kept]).max() <= limit:
         return kept
-    kept = kept[np.lexsort((-log_weights[kept], clusters[kept]))]
-    return kept[rank_in_group(clusters[kept]) < limit]
+    by_weight = kept[np.lexsort((-log_weights[kept], clusters[kept]))]
+    return by_weight[rank_in_group(clusters[by_weight]) < limit]
 
 
-def merged(hypotheses: Hypotheses, names: Ints) -> tuple[Hypotheses, Ints]:
-    """One hypothesis for all of a cluster whose members have the same set of `names`, and which each became.
+def merged(hypotheses: Hypotheses, member_keys: Ints) -> tuple[Hypotheses, Ints]:
+    """One hypothesis for all those of a cluster whose members have the same set of keys, such as labels.
 
-    It has their total weight, and the members of the first.
+    It has their total weight and the members of the first. Also returns which one each old one went into.
     """
-    sums = np.concatenate((np.zeros(1, np.uint64), _scrambled(names).cumsum()))
-    ends = hypotheses.sizes.cumsum()
-    keys = sums[ends] - sums[ends - hypotheses.sizes]
-    order = np.lexsort((keys, hypotheses.clusters))
-    keys, clusters = keys[order], hypotheses.clusters[order]
-    first = np.ones(len(order), bool)
-    first[1:] = (keys[1:] != keys[:-1]) | (clusters[1:] != clusters[:-1])
-    successors = np.empty(len(order), np.int64)
-    successors[order] = first.cumsum() - 1
-    firsts = take(hypotheses, order[first])
-    log_weights = group_log_sum(successors, hypotheses.log_weights, len(firsts.sizes))
-    return firsts._replace(log_weights=log_weights), successors
+    hashes = _set_hashes(member_keys, hypotheses.sizes)
+    order = np.lexsort((hashes, hypotheses.clusters))
+    hashes, clusters = hashes[order], hypotheses.clusters[order]
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = (hashes[1:] != hashes[:-1]) | (clusters[1:] != clusters[:-1])
+
+    targets = np.empty(len(order), np.int64)
+    targets[order] = is_first.cumsum() - 1
+    firsts = take(hypotheses, order[is_first])
+    log_weights = group_log_sum(targets, hypotheses.log_weights, len(firsts.sizes))
+    return firsts._replace(log_weights=log_weights), targets
 
 
 def product(hypotheses: Hypotheses, groups: Ints) -> Hypotheses:
-    """A cluster for each group of clusters, with every way to take one hypothesis from each of those.
+    """A cluster for each group of independent clusters: w(h₁ ∪ h₂ ∪ ...) = w(h₁) w(h₂) ...
 
-    `groups` has an entry for each cluster; those at -1 are left out.
+    `groups` has an entry for each cluster; those at -1 are left out. The joint hypotheses of a group are
+    counted in a mixed radix, with one digit for each of its clusters.
     """
-    counts = np.bincount(hypotheses.clusters, minlength=len(groups))
+    radices = np.bincount(hypotheses.clusters, minlength=len(groups))
     factors = (groups >= 0).nonzero()[0]
-    totals: dict[int, int] = {}
-    strides = []
-    for group, count in zip(groups[factors].tolist(), counts[factors].tolist(), strict=True):
-        strides.append(totals.get(group, 1))
-        totals[group] = strides[-1] * count
-    # A joint hypothesis is a number with a digit for each factor.
-    sizes = np.array(list(totals.values()), np.int64)
-    places, numbers = ranges(np.zeros_like(sizes), sizes)
-    clusters = np.array(list(totals), np.int64)[places]
-    joint, factor = join(clusters, groups[factors])
-    digits = numbers[joint] // np.array(strides, np.int64)[factor] % counts[factors[factor]]
-    in_order = hypotheses.clusters.argsort(kind="stable")
-    parts = take(hypotheses, in_order[(counts.cumsum() - counts)[factors[factor]] + digits])
-    return Hypotheses(
-        group_sum(joint, parts.log_weights, len(clusters)),
-        clusters,
-        np.bincount(joint.repeat(parts.sizes), minlength=len(clusters)),
-        parts.members,
-    )
+    joint_counts: dict[int, int] = {}
+    place_values = np.zeros(len(groups), np.int64)
+    for factor, group in zip(factors.tolist(), groups[factors].tolist(), strict=True):
+        place_values[factor] = joint_counts.get(group, 1)
+        joint_counts[group] = place_values[factor] * radices[factor]
+
+    counts = np.array(list(joint_counts.values()), np.int64)
+    joint_groups = np.array(list(joint_counts), np.int64).repeat(counts)
+    _, joint_numbers = ranges(np.zeros_like(counts), counts)
+
+    # One row for each digit of each joint hypothesis.
+    joints, columns = join(joint_groups, groups[factors])
+    clusters = factors[columns]
+    digits = joint_numbers[joints] // place_values[clusters] % radices[clusters]
+    by_cluster = hypotheses.clusters.argsort(kind="stable")
+    cluster_starts = radices.cumsum() - radices
+    parts = take(hypotheses, by_cluster[cluster_starts[clusters] + digits])
+
+    log_weights = group_sum(joints, parts.log_weights, len(joint_groups))
+    sizes = np.bincount(joints.repeat(parts.sizes), minlength=len(joint_groups))
+    return Hypotheses(log_weights, joint_groups, sizes, parts.members)
 
 
-def projected(hypotheses: Hypotheses, parts: Ints) -> Hypotheses:
-    """The marginals of parts of clusters, each as a cluster. `parts` has an entry for each track, or -1."""
+def marginals(hypotheses: Hypotheses, parts: Ints) -> Hypotheses:
+    """A cluster for each part T of a cluster's tracks: w_T(J) = Σ w(h) over the h with h ∩ T = J.
+
+    `parts` has an entry for each track; those at -1 are summed out.
+    """
     tracks = (parts >= 0).nonzero()[0]
-    names, numbers = numbered(parts[tracks])
-    sources = homes(hypotheses, len(parts))[tracks[one_of_each(numbers)]]
-    clusters, originals = join(sources, hypotheses.clusters)
-    copies = take(hypotheses, originals)._replace(clusters=clusters)
-    copies = thinned(copies, parts[copies.members] == names[clusters].repeat(copies.sizes))
-    return merged(copies, copies.members)[0]
+    part_names, part_of_track = numbered(parts[tracks])
+    track_of_part = tracks[representatives(part_of_track)]
+    cluster_of_part = cluster_of_tracks(hypotheses, len(parts))[track_of_part]
+
+    # Each part gets a copy of its cluster's hypotheses, and keeps its own members of them.
+    part_of_copy, originals = join(cluster_of_part, hypotheses.clusters)
+    copies = take(hypotheses, originals)
+    copy_of_member = hypothesis_of_members(copies)
+    inside = parts[copies.members] == part_names[part_of_copy[copy_of_member]]
+    sizes = np.bincount(copy_of_member[inside], minlength=len(originals))
+    intersections = Hypotheses(copies.log_weights, part_of_copy, sizes, copies.members[inside])
+    return merged(intersections, intersections.members)[0]
 
 
-def table(hypotheses: Hypotheses, filler: int) -> Ints:
-    """The members with a row for each hypothesis, and `filler` in the places left over."""
-    width = hypotheses.sizes.max(initial=0)
-    rows = np.full((len(hypotheses.sizes), width), filler)
-    rows[np.arange(width) < hypotheses.sizes[:, None]] = hypotheses.members
-    return rows
-
-
-def _scrambled(names: Ints) -> Ints:
-    """SplitMix64. The sum of these over a set stands for the set, whatever its order."""
-    bits = (names + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    scrambled: Ints = bits ^ bits >> np.uint64(31)
-    return scrambled
+def _set_hashes(keys: Ints, sizes: Ints) -> Ints:
+    """For each run of `sizes` keys, the sum of their SplitMix64 hashes, which no order changes."""
+    bits = (keys + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits = bits ^ (bits >> np.uint64(31))
+    running_sums = np.concatenate((np.zeros(1, np.uint64), bits.cumsum()))
+    ends = sizes.cumsum()
+    hashes: Ints = running_sums[ends] - running_sums[ends - sizes]
+    return hashes

@@ -1,6 +1,7 @@
-"""A Gaussian-mixture intensity v(x), held in a Density as terms: components of one descent, under a label.
+"""A Gaussian-mixture intensity v(x), held in a Density whose tracks are component groups.
 
-A term is not an object. Its weight is an expected number of objects, and components move between terms.
+A group is the components of one descent, under a label. It is not an object: its `existence` is its weight,
+an expected number of objects that may exceed one, and components move between groups.
 """
 
 from dataclasses import replace
@@ -11,12 +12,13 @@ from dmot_ros.arrays import Floats, safe_log
 from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.reduction import merge
+from dmot_ros.densities.state_space import StateSpace
 
 REMAINDER = 2**63 - 1
-"""The label of a term that stands for all that was truncated before sending.
+"""The label of a group that stands for all that was truncated before sending.
 
-It says: the whole region has been seen, and what is left out is about as light as this term. Without it,
-a node that lacks a term may just be blind there.
+It says: the whole region has been seen, and what is left out is about as light as this group. Without it,
+a node that lacks a group may just be blind there.
 """
 OBJECT = 0.5
 """A component with more than this weight is likelier an object than not."""
@@ -25,13 +27,13 @@ _VAGUE = 1000.0
 
 
 def components(density: Density) -> Mixture:
-    """The components with their weights in the intensity, not in their term."""
+    """The components with their weights in the intensity, not in their group."""
     mixture = density.mixture
     return mixture.weighted(mixture.log_weights + safe_log(density.tracks.existence)[mixture.owners])
 
 
 def of_components(mixture: Mixture, tracks: TrackTable) -> Density:
-    """The intensity with these components, less the terms that own none."""
+    """The intensity with these components, less the groups that own none."""
     count = len(tracks.labels)
     mixture, log_weights = mixture.normalized(count)
     density = Density(mixture, tracks._replace(existence=np.exp(log_weights)))
@@ -43,7 +45,7 @@ def merged(mixture: Mixture, threshold: float) -> Mixture:
 
     A birth intensity that covers the region is near every object by the thesis's test, and would blur one.
     """
-    variances = mixture.covariances[:, 0, 0] + mixture.covariances[:, 1, 1]
+    variances = StateSpace.of(mixture.means).position_variances(mixture.covariances).sum(axis=1)
     sharpest = variances[mixture.log_weights > np.log(OBJECT)].min(initial=np.inf)
     return merge(mixture, threshold, (variances > _VAGUE * sharpest).astype(np.int64))
 

@@ -40,7 +40,7 @@ def _random(seed, *parts):
         else:
             pairs = zip(random.dirichlet(np.ones(2 ** len(labels))), _subsets(labels), strict=True)
             factors.append(cluster([(weight, {k: state() for k in subset}) for weight, subset in pairs]))
-    return glmb.side_by_side(factors)
+    return glmb.product(factors)
 
 
 def _on_grid(density, labels):
@@ -101,7 +101,7 @@ def test_a_blind_node_vetoes_nothing_and_adopts_the_hypotheses(rule):
         assert_agree(spelled_out(average(LocalDensities.of([own, seeing], (0.5, 0.5)))), spelled_out(seeing))
 
 
-def test_a_node_that_sees_one_label_of_a_cluster_has_no_say_in_the_other():
+def test_a_node_that_sees_one_label_of_a_cluster_has_no_weight_in_the_other():
     seeing, partial = _random(0, (1, 2)), _stale(tracks([(1, 0.5, 0, 1), (2, 0.001, 4, 1)]), (2,))
     fused = filter_of("mdglmb", **EXACT).arithmetic_average(LocalDensities.of([partial, seeing], (0.5, 0.5)))
     first, second = glmb.as_lmb(seeing).tracks.existence

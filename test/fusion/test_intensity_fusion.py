@@ -78,7 +78,7 @@ def test_a_blind_node_vetoes_nothing(kind, average, blind):
         np.testing.assert_allclose(on_grid(fused), on_grid(seeing), atol=1e-9)
 
 
-def test_a_node_that_has_seen_everywhere_counts_against_a_tentative_term_only():
+def test_a_node_that_has_seen_everywhere_counts_against_a_tentative_group_only():
     own = intensity([0.4, 0.4], [0, 30], confirmed=[False, True])
     fused = filter_of("phd").geometric_average(
         LocalDensities.of([own, intensity([1e-4], [15], 1e6, labels=[REMAINDER])], (0.5, 0.5))

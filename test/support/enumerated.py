@@ -123,15 +123,15 @@ def corrected(hypotheses, points):
     """The posterior, and for each detection the probability that it is false."""
     children, false = [], np.zeros(len(points))
     for weight, states in hypotheses:
-        fates = [
+        options = [
             [(None, 1 - DETECTION, mixture)] + [(j, *_detected(mixture, z)) for j, z in enumerate(points)]
             for mixture in states.values()
         ]
-        for association in product(*fates):
+        for association in product(*options):
             taken = [j for j, _, _ in association if j is not None]
             if len(set(taken)) == len(taken):
                 child = weight * np.prod([eta for _, eta, _ in association])
-                children.append((child, dict(zip(states, (fate[2] for fate in association), strict=True))))
+                children.append((child, dict(zip(states, (option[2] for option in association), strict=True))))
                 false += child * ~np.isin(np.arange(len(points)), taken)
     total = sum(weight for weight, _ in children)
     return [(weight / total, states) for weight, states in children], false / total

@@ -34,7 +34,7 @@ def filter_of(kind, *overrides):
 
 
 def intensity(weights, eastings, variances=1.0, cardinality=(), **columns):
-    """One term for each weight. They differ along x only."""
+    """One group for each weight. They differ along x only."""
     count = len(weights)
     means, covariances = np.zeros((count, 4)), np.tile(np.eye(4), (count, 1, 1))
     means[:, 0], covariances[:, 0, 0] = eastings, variances

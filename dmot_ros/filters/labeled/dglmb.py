@@ -7,13 +7,13 @@ import numpy as np
 
 from dmot_ros.arrays import Floats
 from dmot_ros.densities import glmb
-from dmot_ros.densities.clustering import split, with_labels_settling
+from dmot_ros.densities.clustering import split, with_label_ambiguity_reduced
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.reduction import overgrown
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.labeled import glmb_update
-from dmot_ros.filters.labeled.glmb_estimate import assurance, best_hypothesis
+from dmot_ros.filters.labeled.glmb_estimate import best_hypothesis, object_probabilities
 from dmot_ros.filters.labeled.lmb import LabeledMultiBernoulli
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.track_management import reportable
@@ -41,31 +41,34 @@ class DeltaGlmb:
     def correct(self, density: Density, observation: Observation) -> tuple[Density, Association]:
         density, association = glmb_update.correct(density, observation, self.settings)
         density = self.simplify(density)
-        return self.lmb.simplified(density) if overgrown(
-            density.mixture, density.size
-        ) else density, association
+        if overgrown(density.mixture, density.size):
+            density = self.lmb.simplified(density)
+        return density, association
 
     def simplify(self, density: Density) -> Density:
         """Histories that have come to the same tracks merged, and independent tracks set apart."""
         tolerance = self.settings.min_dependence
         return split(glmb.with_shared_tracks(density, tolerance), tolerance, by_label=False)
 
-    def listed(self, density: Density) -> Density:
+    def in_delta_form(self, density: Density) -> Density:
         """With hypotheses that say who has survived, as they do after an update."""
-        listed = glmb_update.expanded(density, self.settings)
+        listed = glmb_update.with_survivors_listed(density, self.settings)
         return density if listed is density else self.simplify(listed)
 
     def reduce(self, density: Density) -> Density:
-        density = with_labels_settling(self.listed(density), self.settings.min_dependence)
+        density = with_label_ambiguity_reduced(self.in_delta_form(density), self.settings.min_dependence)
         if density.hypotheses is None:
             return self.lmb.reduce(density)
         # The LMB's rules say which labels go on. One that stands for a sure object is confirmed first.
         marginal = glmb.as_lmb(density).collapsed()
-        confirmed = marginal.tracks.confirmed | (assurance(density) >= self.settings.confirm_existence)
-        left = self.lmb.reduce(replace(marginal, tracks=marginal.tracks._replace(confirmed=confirmed))).tracks
+        confirmed = marginal.tracks.confirmed | (
+            object_probabilities(density) >= self.settings.confirm_existence
+        )
+        marginal = replace(marginal, tracks=marginal.tracks._replace(confirmed=confirmed))
+        kept = self.lmb.reduce(marginal).tracks
         labels = density.tracks.labels
-        tracks = density.tracks._replace(confirmed=np.isin(labels, left.labels[left.confirmed]))
-        density = glmb.restricted(replace(density, tracks=tracks), np.isin(labels, left.labels))
+        tracks = density.tracks._replace(confirmed=np.isin(labels, kept.labels[kept.confirmed]))
+        density = glmb.restricted(replace(density, tracks=tracks), np.isin(labels, kept.labels))
         return self.lmb.simplified(density)
 
     def estimate(self, density: Density) -> Density:
@@ -77,6 +80,6 @@ class DeltaGlmb:
             marginal = Density(density.mixture, tracks).keep(chosen).collapsed()
             sureness: Floats = np.ones(marginal.size)
         else:
-            sureness = assurance(density)
+            sureness = object_probabilities(density)
         tracks = marginal.tracks._replace(existence=sureness)
         return marginal.keep(reportable(tracks, marginal.mixture.covariances, self.settings))

@@ -9,57 +9,65 @@ from dmot_ros.densities.cardinality import of_bernoullis
 from dmot_ros.densities.density import Density, Hypotheses
 
 
-def assurance(density: Density) -> Floats:
-    """For each label, how sure it is that there is an object for it to stand for.
+def object_probabilities(density: Density) -> Floats:
+    """For each label, the probability that there is an object for it to stand for.
 
     Two labels may share one certain object, and each be too unlikely to report. So the nth likeliest label
-    of a cluster has the probability that the cluster holds n objects or more. An independent track's is r.
+    of a cluster gets P(the cluster has at least n objects). A Bernoulli track gets its r.
     """
     hypotheses = density.hypotheses
     if hypotheses is None:
         return density.tracks.existence
-    clusters = glmb.factors_of_labels(density)
-    existence = group_sum(glmb.label_numbers(density), density.tracks.existence, len(clusters))
-    shape = (hypotheses.clusters.max() + 1, np.bincount(clusters).max() + 1)
-    cardinalities = np.zeros(shape)
+    factors = glmb.factor_of_labels(density)
+    probabilities = group_sum(glmb.label_numbers(density), density.tracks.existence, len(factors))
+
+    cardinalities = np.zeros((sets.cluster_count(hypotheses), np.bincount(factors).max() + 1))
     np.add.at(cardinalities, (hypotheses.clusters, hypotheses.sizes), np.exp(hypotheses.log_weights))
-    order = np.lexsort((-existence, clusters))
-    order = order[clusters[order] < len(cardinalities)]
-    existence[order] = 1 - cardinalities.cumsum(axis=1)[clusters[order], rank_in_group(clusters[order])]
-    return existence
+    more_than = 1 - cardinalities.cumsum(axis=1)
+
+    by_existence = np.lexsort((-probabilities, factors))
+    labels = by_existence[factors[by_existence] < len(cardinalities)]
+    clusters = factors[labels]
+    probabilities[labels] = more_than[clusters, rank_in_group(clusters)]
+    return probabilities
 
 
 def best_hypothesis(density: Density) -> Bools:
-    """The thesis's extraction: the likeliest number of objects, then the heaviest hypothesis of that size."""
+    """The thesis's extraction: n = arg max ρ(n), then the tracks of the heaviest hypothesis with n labels.
+
+    That hypothesis takes one from each factor, and is found by dynamic programming over the factors.
+    """
     hypotheses = sets.of(density)
-    independent = (sets.homes(hypotheses, density.size) < 0).nonzero()[0]
-    independent = independent[(-density.tracks.existence[independent]).argsort(kind="stable")]
-    existence = density.tracks.existence[independent]
+    bernoullis = (~glmb.clustered(density)).nonzero()[0]
+    bernoullis = bernoullis[(-density.tracks.existence[bernoullis]).argsort(kind="stable")]
+    existence = density.tracks.existence[bernoullis]
     cardinality = of_bernoullis(existence)
-    # For each number of objects, the weight of the best way to have so many in the clusters so far.
-    best = np.append(0, (safe_log(existence) - safe_log(1 - existence)).cumsum())
+    # For each n, the log weight of the best way to have n objects in the factors so far.
+    log_best = np.append(0, (safe_log(existence) - safe_log(1 - existence)).cumsum())
     choices = []
-    for cluster in range(hypotheses.clusters.max(initial=-1) + 1):
+    for cluster in range(sets.cluster_count(hypotheses)):
         rows = (hypotheses.clusters == cluster).nonzero()[0]
-        counts = np.bincount(hypotheses.sizes[rows], np.exp(hypotheses.log_weights[rows]))
-        cardinality = np.convolve(cardinality, counts)
-        best, choice = _best_with(best, hypotheses, rows)
+        own_cardinality = np.bincount(hypotheses.sizes[rows], np.exp(hypotheses.log_weights[rows]))
+        cardinality = np.convolve(cardinality, own_cardinality)
+        log_best, choice = _with_cluster(log_best, hypotheses, rows)
         choices.append(choice)
-    count, chosen = int(cardinality.argmax()), np.zeros(density.size, bool)
+
+    count = int(cardinality.argmax())
+    chosen = np.zeros(density.size, bool)
     for choice in reversed(choices):
-        members = sets.take(hypotheses, choice[count : count + 1]).members
+        members = sets.take(hypotheses, choice[[count]]).members
         chosen[members] = True
         count -= len(members)
-    chosen[independent[:count]] = True
+    chosen[bernoullis[:count]] = True
     return chosen
 
 
-def _best_with(best: Floats, hypotheses: Hypotheses, rows: Ints) -> tuple[Floats, Ints]:
-    """`best` with one more cluster, of these rows, and the hypothesis that each number takes from it."""
+def _with_cluster(log_best: Floats, hypotheses: Hypotheses, rows: Ints) -> tuple[Floats, Ints]:
+    """best'(n) = max w(h) best(n - |h|) over the hypotheses h in these rows, and the h that gives each."""
     rows = rows[(-hypotheses.log_weights[rows]).argsort(kind="stable")]
-    sizes, firsts = np.unique(hypotheses.sizes[rows], return_index=True)
-    rows = rows[firsts]
-    totals = np.full((len(rows), len(best) + sizes[-1]), -np.inf)
-    places = np.arange(len(rows))[:, None], sizes[:, None] + np.arange(len(best))
-    totals[places] = hypotheses.log_weights[rows, None] + best
-    return totals.max(axis=0), rows[totals.argmax(axis=0)]
+    sizes, heaviest_of_size = np.unique(hypotheses.sizes[rows], return_index=True)
+    rows = rows[heaviest_of_size]
+    candidates = np.full((len(rows), len(log_best) + sizes[-1]), -np.inf)
+    counts = sizes[:, None] + np.arange(len(log_best))
+    np.put_along_axis(candidates, counts, hypotheses.log_weights[rows, None] + log_best, axis=1)
+    return candidates.max(axis=0), rows[candidates.argmax(axis=0)]

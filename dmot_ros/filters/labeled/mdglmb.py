@@ -11,8 +11,9 @@ from dmot_ros.densities.density import Density
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.filters.labeled.dglmb import DeltaGlmb
 from dmot_ros.fusion import bernoulli
-from dmot_ros.fusion.glmb import label_sets
-from dmot_ros.fusion.glmb.prior_sets import follow_marginals
+from dmot_ros.fusion.glmb.arithmetic import arithmetic_average
+from dmot_ros.fusion.glmb.geometric import Truncation, geometric_average
+from dmot_ros.fusion.glmb.priors import follow_marginals
 from dmot_ros.fusion.track_association import TrackAssociation, associate_tracks
 from dmot_ros.fusion.weights import LocalDensities
 
@@ -26,7 +27,7 @@ class MarginalizedDeltaGlmb(DeltaGlmb):
         return glmb.marginalized(split(density, tolerance, by_label=True), tolerance)
 
     def compact(self, density: Density) -> Density:
-        return self.lmb.compact(self.listed(density))
+        return self.lmb.compact(self.in_delta_form(density))
 
     def restrict(self, density: Density, wanted: Bools) -> Density:
         return glmb.restricted(density, wanted)
@@ -34,19 +35,19 @@ class MarginalizedDeltaGlmb(DeltaGlmb):
     def geometric_average(self, local: LocalDensities) -> Density:
         settings = self.settings
         marginals, association = self._associate_tracks(local)
-        independent = bernoulli.geometric_average(
+        lmb_average = bernoulli.geometric_average(
             marginals, association, self.lmb.simplify, settings.prune_threshold
         )
-        bounds = label_sets.Bounds(
+        truncation = Truncation(
             settings.max_hypotheses, settings.min_dependence, settings.prune_threshold, self.lmb.simplify
         )
-        return self.simplify(label_sets.geometric_average(local, marginals, association, independent, bounds))
+        return self.simplify(geometric_average(local, marginals, association, lmb_average, truncation))
 
     def arithmetic_average(self, local: LocalDensities) -> Density:
         marginals, association = self._associate_tracks(local)
-        independent = bernoulli.arithmetic_average(marginals, association)
+        lmb_average = bernoulli.arithmetic_average(marginals, association)
         return self.simplify(
-            label_sets.arithmetic_average(local, association, independent, self.settings.max_hypotheses)
+            arithmetic_average(local, association, lmb_average, self.settings.max_hypotheses)
         )
 
     def summarize(self, density: Density) -> tuple[Density, Bools]:
@@ -60,7 +61,7 @@ class MarginalizedDeltaGlmb(DeltaGlmb):
         return follow_marginals(prior, association, fused)
 
     def _associate_tracks(self, local: LocalDensities) -> tuple[LocalDensities, TrackAssociation]:
-        """Each opinion as an LMB, and how the labels of those correspond."""
+        """Each local density as an LMB, and how the labels of those correspond."""
         marginals = local._replace(densities=[self._marginal(density) for density in local.densities])
         return marginals, associate_tracks(marginals, self.settings.min_existence)
 

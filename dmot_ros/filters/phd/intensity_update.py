@@ -1,8 +1,9 @@
 """The PHD correction, for any number of scans in one step.
 
-One scan turns a Poisson prior into a Poisson set of undetected objects and one Bernoulli object for each
-detection. The PHD filter forgets that at once, so if it is run on scan after scan, a miss by the last sensor
-outweighs the detections of all the others. Here it is forgotten only when the step's scans are over.
+One scan turns a Poisson prior into a Poisson multi-Bernoulli density (Williams, 2015): a Poisson set of
+undetected objects, and a Bernoulli for each detection. The PHD filter forgets that at once, so if it is run
+on scan after scan, a miss by the last sensor outweighs the detections of all the others. Here it is forgotten
+only when the step's scans are over.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dmot_ros.arrays import TINY, Floats, Ints, group_max, group_sum, no_floats, no_ints
-from dmot_ros.densities.density import Density, TrackTable
+from dmot_ros.densities.density import Density
 from dmot_ros.densities.intensity import of_components
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.reduction import merge, overgrown
@@ -22,97 +23,110 @@ from dmot_ros.filters.kalman import Observation, Update
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.track_management import observed
 
-UNDETECTED = 0
-"""The source of the components that are still Poisson."""
+POISSON = 0
+"""The factor of the undetected objects. The Bernoulli factors are numbered on from it."""
 
 
 @dataclass(frozen=True)
-class Corrected(Density):
-    """The PHD posterior between two scans of a step. Its cardinality is still the prior's."""
+class PoissonMultiBernoulli(Density):
+    """The posterior between two scans of a step, as its intensity. Its cardinality is still the prior's."""
 
-    sources: Ints = field(default_factory=no_ints)
-    """For each component, UNDETECTED or the Bernoulli object of which it is one alternative."""
+    factors: Ints = field(default_factory=no_ints)
+    """For each component, POISSON or the Bernoulli that it belongs to."""
     prior_weights: Floats = field(default_factory=no_floats)
-    """For each term, its weight before the first scan; zero if a scan gave birth to it."""
+    """For each component group, its weight before the first scan; zero if a scan gave birth to it."""
     seen_everywhere: bool = False
     """Whether one of the scans had the whole region in view."""
 
     @staticmethod
-    def of(density: Density) -> Corrected:
-        if isinstance(density, Corrected):
+    def of(density: Density) -> PoissonMultiBernoulli:
+        if isinstance(density, PoissonMultiBernoulli):
             return density
-        sources, tracks = np.full(density.mixture.size, UNDETECTED), density.tracks
-        return Corrected(density.mixture, tracks, density.cardinality, None, sources, tracks.existence)
+        return PoissonMultiBernoulli(
+            density.mixture,
+            density.tracks,
+            density.cardinality,
+            factors=np.full(density.mixture.size, POISSON),
+            prior_weights=density.tracks.existence,
+        )
 
-    def with_births(self, births: Density) -> Corrected:
-        """Each of the births is one more Bernoulli object."""
-        joined, first = self.extended(births), self.sources.max(initial=UNDETECTED) + 1
-        sources = np.append(self.sources, first + births.mixture.owners)
-        prior_weights = np.append(self.prior_weights, np.zeros(births.size))
+    @property
+    def factor_count(self) -> int:
+        return int(self.factors.max(initial=POISSON)) + 1
+
+    def with_births(self, births: Density) -> PoissonMultiBernoulli:
+        """Each of the births is one more Bernoulli."""
+        joined = self.extended(births)
         return replace(
-            self, mixture=joined.mixture, tracks=joined.tracks, sources=sources, prior_weights=prior_weights
+            self,
+            mixture=joined.mixture,
+            tracks=joined.tracks,
+            factors=np.append(self.factors, self.factor_count + births.mixture.owners),
+            prior_weights=np.append(self.prior_weights, np.zeros(births.size)),
         )
 
 
 def correct(
-    prior: Corrected, observation: Observation, settings: FilterSettings
-) -> tuple[Corrected, Association]:
-    """The posterior, and which detection came from which term.
+    prior: PoissonMultiBernoulli, observation: Observation, settings: FilterSettings
+) -> tuple[PoissonMultiBernoulli, Association]:
+    """The posterior, and which detection came from which component group.
 
-    For a step's first scan this is exactly the GM-PHD update (Vo and Ma, 2006): weights (1 - P_D) w, and
-    P_D w q(z) / (κ + Σ P_D w q(z)) for each detection z.
+    For a step's first scan this is exactly the GM-PHD update (Vo and Ma, 2006): a component of weight w
+    leaves (1 - P_D) w, and P_D w q(z) / (κ + Σ P_D w q(z)) for each detection z. The Bernoullis of earlier
+    scans are updated as in the LMB filter.
     """
-    mixture, sources, scan = prior.mixture, prior.sources, observation.scan
+    mixture, factors, factor_count = prior.mixture, prior.factors, prior.factor_count
+    detection_count = len(observation.scan.detections)
     update = Update(mixture, observation, settings)
-    shares, count = np.exp(mixture.log_weights), int(sources.max(initial=UNDETECTED)) + 1
-    weights = prior.tracks.existence[mixture.owners] * shares
-    detectable = group_sum(sources, weights * update.detection_probabilities, count)
-    detectable[UNDETECTED] = 0
-    odds = weights / (1 - detectable)[sources]
-    # A Bernoulli object causes one detection at most. The Poisson part offers a new object to each.
-    claimants = sources[update.components]
-    claimants = np.where(claimants == UNDETECTED, count + update.detections, claimants)
-    hits, missed, unexplained = marginals(
-        claimants,
-        update.detections,
-        odds[update.components] * update.ratios,
-        count + len(scan.detections),
-        len(scan.detections),
-    )
-    misses = odds * missed[sources] * (1 - update.detection_probabilities)
+    weights = prior.tracks.existence[mixture.owners] * np.exp(mixture.log_weights)
 
-    association = update.association(hits, unexplained, prior.size)
-    tracks = observed(prior, observation, association)
-    weights, sources = np.concatenate((misses, hits)) + TINY, np.concatenate((sources, claimants))
+    # The odds of a Bernoulli's component are w / (1 - r P_D), and those of a Poisson component just w.
+    detectable = group_sum(factors, weights * update.detection_probabilities, factor_count)
+    detectable[POISSON] = 0
+    odds = weights / (1 - detectable)[factors]
+
+    # A Bernoulli causes one detection at most. The Poisson factor offers a new Bernoulli to each.
+    hit_factors = factors[update.components]
+    hit_factors = np.where(hit_factors == POISSON, factor_count + update.detections, hit_factors)
+    hit_odds = odds[update.components] * update.ratios
+    hits, missed, unassociated = marginals(
+        hit_factors, update.detections, hit_odds, factor_count + detection_count, detection_count
+    )
+    misses = odds * missed[factors] * (1 - update.detection_probabilities)
+    association = update.association(hits, unassociated, prior.size)
+
+    # The posterior's components: the prior's, missed, and then the update's pairs.
+    weights = np.concatenate((misses, hits)) + TINY
+    factors = np.concatenate((factors, hit_factors))
     owners = np.concatenate((mixture.owners, mixture.owners[update.components]))
-    kept, weights = _worth_keeping(weights, owners, sources, settings.prune_threshold)
-    unchanged, pairs = kept[kept < mixture.size], kept[kept >= mixture.size] - mixture.size
-    mixture = Mixture.concatenate([mixture.take(unchanged), update.corrected(pairs)]).weighted(
-        np.log(weights)
+    kept, weights = _pruned(weights, owners, factors, settings.prune_threshold)
+    undetected = mixture.take(kept[kept < mixture.size])
+    detected = update.corrected(kept[kept >= mixture.size] - mixture.size)
+    mixture = Mixture.concatenate([undetected, detected]).weighted(np.log(weights))
+    factors = factors[kept]
+    if factor_count > 1 and overgrown(mixture, prior.size):
+        mixture, factors = _merged(mixture, factors, prior.size, settings.merge_threshold)
+
+    intensity = of_components(mixture, observed(prior, observation, association))
+    everywhere = prior.seen_everywhere or not observation.scan.sensor.field_of_view.limited
+    posterior = replace(
+        prior, mixture=intensity.mixture, tracks=intensity.tracks, factors=factors, seen_everywhere=everywhere
     )
-    sources = sources[kept]
-    if count > 1 and overgrown(mixture, prior.size):
-        mixture, sources = _merged(mixture, sources, tracks, settings.merge_threshold)
-    posterior = of_components(mixture, tracks)
-    everywhere = prior.seen_everywhere or not scan.sensor.field_of_view.limited
-    changed = replace(
-        prior, mixture=posterior.mixture, tracks=posterior.tracks, sources=sources, seen_everywhere=everywhere
-    )
-    return changed, association
+    return posterior, association
 
 
-def _worth_keeping(weights: Floats, owners: Ints, sources: Ints, threshold: float) -> tuple[Ints, Floats]:
-    """The components that matter to their term, with weights that leave each object as likely as it was."""
+def _pruned(weights: Floats, owners: Ints, factors: Ints, threshold: float) -> tuple[Ints, Floats]:
+    """The components that matter to their group, with weights that keep each Bernoulli's existence."""
     heaviest = group_max(owners, weights, int(owners.max(initial=0)) + 1)
     kept = (weights >= threshold * np.minimum(heaviest, 1)[owners]).nonzero()[0]
-    count, homes = int(sources.max(initial=UNDETECTED)) + 1, sources[kept]
-    makeup = group_sum(sources, weights, count)[homes] / group_sum(homes, weights[kept], count)[homes]
-    return kept, weights[kept] * np.where(homes == UNDETECTED, 1, makeup)
+    count, kept_factors = int(factors.max(initial=POISSON)) + 1, factors[kept]
+    before = group_sum(factors, weights, count)[kept_factors]
+    after = group_sum(kept_factors, weights[kept], count)[kept_factors]
+    return kept, weights[kept] * np.where(kept_factors == POISSON, 1, before / after)
 
 
-def _merged(mixture: Mixture, sources: Ints, tracks: TrackTable, threshold: float) -> tuple[Mixture, Ints]:
-    """Merge the components that have both term and source in common."""
-    count = len(tracks.labels)
-    mixture = merge(mixture.owned_by(sources * count + mixture.owners), threshold)
-    sources, owners = np.divmod(mixture.owners, count)
-    return mixture.owned_by(owners), sources
+def _merged(mixture: Mixture, factors: Ints, group_count: int, threshold: float) -> tuple[Mixture, Ints]:
+    """Merge the components that have both group and factor in common."""
+    mixture = merge(mixture.owned_by(factors * group_count + mixture.owners), threshold)
+    factors, owners = np.divmod(mixture.owners, group_count)
+    return mixture.owned_by(owners), factors

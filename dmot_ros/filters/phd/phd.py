@@ -4,20 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmot_ros.arrays import Bools
+from dmot_ros.arrays import TINY, Bools
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.intensity import REMAINDER
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.phd import component_groups, intensity_update
-from dmot_ros.filters.phd.intensity_update import Corrected
+from dmot_ros.filters.phd.intensity_update import PoissonMultiBernoulli
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.track_management import ended, reportable, worth_sending
-from dmot_ros.fusion.phd.intensity import Average, average, follow_summaries
+from dmot_ros.fusion.phd.intensity import FusedIntensity, average
+from dmot_ros.fusion.phd.priors import follow_summaries
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.birth.models import StaticBirth
 
 _SUREST = 0.99
+"""The greatest existence that a group is given when it is taken for a Bernoulli."""
 _SHARE_OF_BIRTH = 0.1
 """A component lighter than this share of what every site adds at every step is not worth its bytes."""
 
@@ -32,33 +34,35 @@ class Phd:
     def predict(self, density: Density) -> Density:
         density = self.posterior(density)
         tracks = density.tracks.aged(self.settings.survival_probability)
-        return self._recounted(Density(self.settings.motion.predict(density.mixture), tracks), density)
+        return self._with_cardinality(Density(self.settings.motion.predict(density.mixture), tracks), density)
 
     def add_births(self, density: Density, births: Density) -> Density:
         # A site is no news until a scan has covered it.
         tracks = births.tracks.aged(1.0) if isinstance(self.settings.birth, StaticBirth) else births.tracks
         births = Density(self.settings.motion.in_every_mode(births.mixture), tracks)
-        if isinstance(density, Corrected):
+        if isinstance(density, PoissonMultiBernoulli):
             return density.with_births(births)
-        return self._recounted(density.extended(births), density)
+        return self._with_cardinality(density.extended(births), density)
 
     def correct(self, density: Density, observation: Observation) -> tuple[Density, Association]:
-        """The step's next scan may follow. `posterior` concludes them, as every other method does."""
-        return intensity_update.correct(Corrected.of(density), observation, self.settings)
+        """The step's next scan may follow. Every other method takes the scans to be over."""
+        return intensity_update.correct(PoissonMultiBernoulli.of(density), observation, self.settings)
 
     def posterior(self, density: Density) -> Density:
         """The density after a step's last scan, with nothing merged."""
-        return self._concluded(density) if isinstance(density, Corrected) else density
+        return self._marginalized(density) if isinstance(density, PoissonMultiBernoulli) else density
 
     def compact(self, density: Density) -> Density:
-        """A light term is evidence against a neighbour's heavy one, so it stays unless a remainder can.
+        """A light group is evidence against a neighbour's heavy one, so it stays unless a remainder can.
 
-        With adaptive birth none can: a node that lacks a term may have missed a new object just once.
+        With adaptive birth none can: a node that lacks a group may have missed a new object just once.
         """
         settings, posterior = self.settings, self.posterior(density)
         ordinary = posterior.tracks.labels != REMAINDER
         merged = self._regrouped(posterior.keep(ordinary))
-        everywhere = density.seen_everywhere if isinstance(density, Corrected) else not ordinary.all()
+        everywhere = (
+            density.seen_everywhere if isinstance(density, PoissonMultiBernoulli) else not ordinary.all()
+        )
         if everywhere and isinstance(settings.birth, StaticBirth):
             threshold = max(settings.min_existence, _SHARE_OF_BIRTH * float(settings.birth.existence.min()))
             merged = component_groups.truncated(merged, threshold, settings.region)
@@ -67,14 +71,14 @@ class Phd:
     def reduce(self, density: Density) -> Density:
         settings, posterior = self.settings, self.posterior(density)
         tracks = posterior.tracks
-        # A confirmed term that has died stays for one more step, so that neighbours who cannot see it hear.
+        # A confirmed group that has died stays for one more step, so that neighbours who cannot see it hear.
         alive = (tracks.existence >= settings.min_existence) | tracks.confirmed
         density = self._regrouped(posterior.keep(alive & (tracks.labels != REMAINDER)))
         tracks = density.tracks
         confirmed = tracks.confirmed | (tracks.existence >= settings.confirm_existence)
         tracks = tracks._replace(confirmed=confirmed & (tracks.existence >= settings.min_existence))
         wanted = tracks.likeliest(settings.max_tracks) & ~ended(tracks, *density.moments(), settings)
-        return self._recounted(Density(density.mixture, tracks).keep(wanted), posterior)
+        return self._with_cardinality(Density(density.mixture, tracks).keep(wanted), posterior)
 
     def estimate(self, density: Density) -> Density:
         density = self.posterior(density)
@@ -89,10 +93,10 @@ class Phd:
         return density.keep(wanted)
 
     def geometric_average(self, local: LocalDensities) -> Density:
-        return self._counted_together(local, average(local, True, self.settings.merge_threshold), True)
+        return self._average(local, geometric=True)
 
     def arithmetic_average(self, local: LocalDensities) -> Density:
-        return self._counted_together(local, average(local, False, self.settings.merge_threshold), False)
+        return self._average(local, geometric=False)
 
     def summarize(self, density: Density) -> tuple[Density, Bools]:
         return density.collapsed(), worth_sending(density.tracks, self.settings)
@@ -100,18 +104,27 @@ class Phd:
     def fuse_priors(self, prior: Density, summaries: LocalDensities) -> Density:
         settings = self.settings
         fused = follow_summaries(prior, summaries, settings.min_existence, settings.motion.in_every_mode)
-        return self._counted_together(summaries, fused, True)
+        return self._with_fused_cardinality(summaries, fused, geometric=True)
+
+    def _average(self, local: LocalDensities, geometric: bool) -> Density:
+        fused = average(local, geometric, self.settings.merge_threshold)
+        return self._with_fused_cardinality(local, fused, geometric)
 
     def _regrouped(self, density: Density) -> Density:
         settings = self.settings
         limit = settings.max_components * len(settings.motion.modes)
         return component_groups.regrouped(density, settings.merge_threshold, settings.min_existence, limit)
 
-    def _concluded(self, density: Corrected) -> Density:
-        """A term that no scan covered is weighed as one object, or the edge of a view would wear it away."""
-        tracks, before = density.tracks, density.prior_weights
-        sure = np.minimum(before, _SUREST) * (tracks.unseen > 0)
-        weights = tracks.existence / (1 - sure + sure * tracks.existence / np.maximum(before, 1e-300))
+    def _marginalized(self, density: PoissonMultiBernoulli) -> Density:
+        """The intensity alone, after a step's last scan.
+
+        A group that no scan covered is updated as a Bernoulli, or the edge of a view would wear it away. With
+        the prior weight r and the posterior q r, its weight becomes q r / (1 - r + q r).
+        """
+        tracks = density.tracks
+        bernoulli = np.minimum(density.prior_weights, _SUREST) * (tracks.unseen > 0)
+        missed = tracks.existence / np.maximum(density.prior_weights, TINY)
+        weights = tracks.existence / (1 - bernoulli + bernoulli * missed)
         return Density(density.mixture, tracks._replace(existence=weights))
 
     def _likely(self, density: Density) -> Bools:
@@ -122,11 +135,14 @@ class Phd:
         return heavy & tracks.confirmed
 
     def _count(self, density: Density) -> int:
-        """Vo and Ma's count. A geometric mean lightens every term, so the total would leave objects out."""
+        """Vo and Ma's count. A geometric mean lightens every group, so the total would leave objects out."""
         return int(density.tracks.existence.round().sum())
 
-    def _recounted(self, density: Density, before: Density) -> Density:
+    def _with_cardinality(self, density: Density, before: Density) -> Density:
+        """The density with the count of the one `before`, at its own total. A Poisson count is implied."""
         return density
 
-    def _counted_together(self, local: LocalDensities, fused: Average, geometric: bool) -> Density:
+    def _with_fused_cardinality(
+        self, local: LocalDensities, fused: FusedIntensity, geometric: bool
+    ) -> Density:
         return fused.intensity

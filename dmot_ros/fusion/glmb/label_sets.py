@@ -1,144 +1,159 @@
-"""Averages of Mδ-GLMB densities, label set by label set (thesis, chapter 6).
+"""Every label set I of each group of objects, and what each node's Mδ-GLMB density says of it.
 
-Both start from the average of the nodes' marginals, as the LMB takes it. That is already right for an object
-that is independent of the others at every node. The others are grouped, and averaged again jointly.
+A node's density is a product of factors f with label spaces L_f, so its weight is w(I) = Π w_f(I ∩ L_f).
+Each object of a group has a slot, and a set of them is a bit mask over the slots.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, group_sum, join, numbered, ranges, safe_log
+from dmot_ros.arrays import Bools, Floats, Ints, group_sum, join, numbered, ranges, rank_in_group
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
-from dmot_ros.densities.algebra import kullback_leibler_average
 from dmot_ros.densities.density import Density, Hypotheses
-from dmot_ros.densities.mixture import Mixture
-from dmot_ros.fusion.bernoulli import log_odds, mean_log_odds
-from dmot_ros.fusion.glmb.joint_beliefs import grouped, in_slots, look_up
+from dmot_ros.fusion.bernoulli import log_odds
+from dmot_ros.fusion.glmb.groups import Groups
 from dmot_ros.fusion.track_association import TrackAssociation
-from dmot_ros.fusion.weights import LocalDensities
+
+_PRUNED = 1e-7
+"""The most that a label set weighs at a node that has pruned it. With zero, pruning would be a veto."""
 
 
-class Bounds(NamedTuple):
-    """What keeps a geometric average small."""
+class LabelSets(NamedTuple):
+    couplings: Hypotheses
+    """A cluster for each group, with the objects for members and Π c_f(I ∩ L_f)^ω_f for weights.
 
-    hypotheses: int
-    """The most in a group."""
-    tolerance: float
-    """A track less likely than this is not fused on its own: its label's marginal stands in for it."""
-    threshold: float
-    """For pairs of components. Label sets under its square are dropped."""
-    reduce: Callable[[Mixture], Mixture]
-
-
-def geometric_average(
-    local: LocalDensities,
-    marginals: LocalDensities,
-    association: TrackAssociation,
-    marginal: Density,
-    bounds: Bounds,
-) -> Density:
-    """The Kullback-Leibler average: p(I) = Π pᵢ(I)^ωᵢ / η(I) for each label, and w(I) ∝ Π wᵢ(I)^ωᵢ Π η(I).
-
-    With partial views ω differs from label to label. So each wᵢ(I) is written as the weight that independent
-    labels would give I, in which each label takes its own ω, times a coupling, which takes the least of them.
+    The product runs over the factors of all nodes. A factor's coupling c_f(J) is w_f(J) over the weight that
+    J would have if the labels were independent, and ω_f is the least fusion weight of its labels.
     """
-    beliefs, groups = grouped(local, association, bounds.hypotheses)
-    if not beliefs.size:
-        return marginal
-    objects = in_slots(groups)
-    counts = 1 << (objects >= 0).sum(axis=1)
-    clusters, codes = ranges(np.zeros_like(counts), counts)
-    couplings, choices = look_up(beliefs, association, objects, clusters, codes)
-    present = codes[:, None] & 1 << np.arange(objects.shape[1]) > 0
-    owners, choices = objects[clusters][present], choices[present]
-    hypotheses = Hypotheses(couplings, clusters, present.sum(axis=1), owners)
-    joint, odds = marginal, log_odds(marginal.tracks.existence)
+    tracks: Ints
+    """For each member ℓ of each I, each node's track p(x, ℓ; I) in `Groups.densities`, (members, nodes).
 
-    # So far every label set has the marginal tracks. Those that weigh enough for it to matter get their own.
-    versions = _versions(owners, np.where(choices < beliefs.size, choices, -1))
-    examples = sets.one_of_each(versions)
-    masses = sets.masses(_weighed(hypotheses, odds)._replace(members=versions), len(examples))
-    special = (masses >= bounds.tolerance) & ((choices >= 0) & (choices < beliefs.size))[examples].any(axis=1)
-    if special.any():
-        examples = examples[special]
-        mixture, log_overlap = _fused(beliefs, marginals, association, choices[examples], bounds)
-        odds = np.concatenate(
-            (odds, mean_log_odds(association)[owners[examples]] + np.minimum(log_overlap, 0))
-        )
-        joint = marginal.extended(Density(mixture, marginal.tracks.take(owners[examples])))
-        members = np.where(special[versions], marginal.size + special.cumsum()[versions] - 1, owners)
-        hypotheses = hypotheses._replace(members=members)
-    hypotheses = _weighed(hypotheses, odds)
-    kept = sets.heaviest(hypotheses.log_weights, clusters, bounds.hypotheses, bounds.threshold**2)
-    bound = np.concatenate((groups >= 0, np.ones(joint.size - marginal.size, bool)))
-    return glmb.weighed_by(joint, sets.take(hypotheses, kept), bound)
-
-
-def _versions(owners: Ints, choices: Ints) -> Ints:
-    """A number for each distinct pair of an owner and a row of `choices`."""
-    _, versions = numbered(owners)
-    for column in choices.T + 1:
-        _, versions = numbered(versions * (column.max() + 1) + column)
-    return versions
-
-
-def _weighed(couplings: Hypotheses, odds: Floats) -> Hypotheses:
-    """Each label set's coupling times the odds of its tracks, which are given as logarithms."""
-    gains = group_sum(sets.holders(couplings), odds[couplings.members], len(couplings.sizes))
-    return sets.normalized(couplings._replace(log_weights=couplings.log_weights + gains))
-
-
-def arithmetic_average(
-    local: LocalDensities, association: TrackAssociation, marginal: Density, limit: int
-) -> Density:
-    """Σ ωᵢ πᵢ for each group, as a δ-GLMB whose history is the node. It is the caller's to marginalize.
-
-    A node with no say in one of a group's objects goes along with the average of those that have.
+    It is -1 where the node has nothing but the label's marginal to offer.
     """
-    beliefs, groups = grouped(local, association, limit)
-    if not beliefs.size:
-        return marginal
-    nodes, entries = len(local.densities), beliefs.tracks.labels
-    objects, parts = association.objects[entries], association.parts[entries]
-    voices = groups[objects] * nodes + parts  # One for each node that has a say in a group.
-    silent = np.zeros((len(groups), nodes), bool)
-    silent[groups[objects], parts] = True
-    silent = silent[groups] & (groups >= 0)[:, None]
-    silent[objects, parts] = False
-    borrowed, borrowers = silent.nonzero()
 
-    tracks = marginal.tracks.take(objects)._replace(existence=beliefs.tracks.existence)
-    pool = replace(beliefs, tracks=tracks).extended(marginal)
-    homes = sets.homes(sets.of(beliefs), beliefs.size)
-    single = np.concatenate(((homes < 0).nonzero()[0], beliefs.size + borrowed))
-    factors = sets.concatenate([sets.of(beliefs), _either(single, pool.tracks.existence[single])])
-    of_clusters = voices[homes >= 0][sets.one_of_each(homes[homes >= 0])]
-    joint = sets.product(
-        factors, np.concatenate((of_clusters, voices[homes < 0], groups[borrowed] * nodes + borrowers))
+
+class _Slots(NamedTuple):
+    objects: Ints
+    """The object in each slot, or -1, (groups, slots)."""
+    group_of_object: Ints
+    slot_of_object: Ints
+
+
+class _Intersections(NamedTuple):
+    """J = I ∩ L_f, for each label set I and each factor f of its group."""
+
+    label_sets: Ints
+    entries: Ints
+    """L_f: the factor's entry of the track association in each slot, or -1, (intersections, slots)."""
+    present: Bools
+    """J, (intersections, slots)."""
+    hypotheses: Ints
+    """The factor's hypothesis with just the labels J, or -1 if it has none."""
+
+
+def enumerate_label_sets(groups: Groups, association: TrackAssociation, node_count: int) -> LabelSets:
+    slots = _in_slots(groups.of_objects)
+    set_counts = 2 ** (slots.objects >= 0).sum(axis=1)
+    group_of_set, masks = ranges(np.zeros_like(set_counts), set_counts)
+    present = _unpacked(masks, slots.objects.shape[1])
+
+    densities = groups.densities
+    slot_of_track = slots.slot_of_object[association.objects[densities.tracks.labels]]
+    tracks = _tracks_of_hypotheses(sets.of(densities), slot_of_track, slots.objects.shape[1])
+    intersections = _intersect(densities, association, slots, tracks, group_of_set, masks)
+
+    log_couplings = _weighted_log_couplings(intersections, sets.of(densities), association)
+    log_weights = group_sum(intersections.label_sets, log_couplings, len(masks))
+    couplings = Hypotheses(
+        log_weights, group_of_set, present.sum(axis=1), slots.objects[group_of_set][present]
     )
-    clusters, parts = np.divmod(joint.clusters, nodes)
-    joint = joint._replace(log_weights=joint.log_weights + safe_log(local.weights[parts]), clusters=clusters)
-    return glmb.weighed_by(pool, joint, np.concatenate((np.ones(beliefs.size, bool), groups >= 0)))
+
+    # A track is specific to a label set if its label has others.
+    rows, columns = (intersections.present & (intersections.hypotheses >= 0)[:, None]).nonzero()
+    entries = intersections.entries[rows, columns]
+    specific = np.bincount(densities.tracks.labels)[entries] > 1
+    rows, columns, nodes = rows[specific], columns[specific], association.parts[entries[specific]]
+    node_tracks = np.full((*present.shape, node_count), -1)
+    node_tracks[intersections.label_sets[rows], columns, nodes] = tracks[
+        intersections.hypotheses[rows], columns
+    ]
+    return LabelSets(couplings, node_tracks[present])
 
 
-def _fused(
-    beliefs: Density, marginals: LocalDensities, association: TrackAssociation, choices: Ints, bounds: Bounds
-) -> tuple[Mixture, Floats]:
-    """The Kullback-Leibler average of each row of `choices`, and log η."""
-    pool = glmb.side_by_side([beliefs, *marginals.densities]).mixture
-    mixtures = []
-    for column in choices.T:
-        owners, components = join(column, pool.owners)
-        mixtures.append(pool.take(components).owned_by(owners))
-    weights = np.concatenate((association.weights[beliefs.tracks.labels], association.weights, (0,)))
-    return kullback_leibler_average(mixtures, weights[choices].T, bounds.reduce, bounds.threshold)
+def _in_slots(groups: Ints) -> _Slots:
+    by_group = groups.argsort(kind="stable")
+    grouped = by_group[groups[by_group] >= 0]
+    _, rows = numbered(groups[grouped])
+    columns = rank_in_group(rows)
+    objects = np.full((rows[-1] + 1, columns.max() + 1), -1)
+    objects[rows, columns] = grouped
+    group_of_object, slot_of_object = np.full((2, len(groups)), -1)
+    group_of_object[grouped] = rows
+    slot_of_object[grouped] = columns
+    return _Slots(objects, group_of_object, slot_of_object)
 
 
-def _either(tracks: Ints, existence: Floats) -> Hypotheses:
-    """A cluster for each Bernoulli track, with a hypothesis without it and one with it."""
-    log_weights = safe_log(np.stack((1 - existence, existence), axis=1).ravel())
-    return Hypotheses(log_weights, np.arange(len(tracks)).repeat(2), np.tile((0, 1), len(tracks)), tracks)
+def _tracks_of_hypotheses(hypotheses: Hypotheses, slot_of_track: Ints, slot_count: int) -> Ints:
+    """The track that each hypothesis has in each slot, or -1."""
+    tracks = np.full((len(hypotheses.sizes), slot_count), -1)
+    tracks[sets.hypothesis_of_members(hypotheses), slot_of_track[hypotheses.members]] = hypotheses.members
+    return tracks
+
+
+def _intersect(
+    densities: Density,
+    association: TrackAssociation,
+    slots: _Slots,
+    hypothesis_tracks: Ints,
+    group_of_set: Ints,
+    masks: Ints,
+) -> _Intersections:
+    slot_count = slots.objects.shape[1]
+    entries = densities.tracks.labels
+    objects = association.objects[entries]
+    factors = glmb.factor_of_tracks(densities)
+    factor_entries = np.full((factors.max() + 1, slot_count), -1)
+    factor_entries[factors, slots.slot_of_object[objects]] = entries
+    factor_masks = _packed(factor_entries >= 0)
+    group_of_factor = slots.group_of_object[objects[sets.representatives(factors)]]
+
+    label_sets, factor = join(group_of_set, group_of_factor)
+    common_masks = masks[label_sets] & factor_masks[factor]
+
+    # A factor and a mask name at most one hypothesis, since the densities are marginalized.
+    listed = sets.of(densities).clusters * 2**slot_count + _packed(hypothesis_tracks >= 0)
+    wanted = factor * 2**slot_count + common_masks
+    found, rows = join(wanted, listed)
+    hypotheses = np.full(len(wanted), -1)
+    hypotheses[found] = rows
+    return _Intersections(label_sets, factor_entries[factor], _unpacked(common_masks, slot_count), hypotheses)
+
+
+def _weighted_log_couplings(
+    intersections: _Intersections, hypotheses: Hypotheses, association: TrackAssociation
+) -> Floats:
+    """ω_f log c_f(J), where c_f(J) = w_f(J) / (Π r over the labels in J, times Π (1 - r) over the rest)."""
+    entries, in_factor = intersections.entries, intersections.entries >= 0
+    entry_log_odds = log_odds(association.existence)
+    log_absence = -np.logaddexp(0, entry_log_odds)
+    log_none_present = (in_factor * log_absence[entries]).sum(axis=1)
+    log_independent = log_none_present + (intersections.present * entry_log_odds[entries]).sum(axis=1)
+
+    listed = intersections.hypotheses >= 0
+    log_weights = np.minimum(log_independent, np.log(_PRUNED))
+    log_weights[listed] = hypotheses.log_weights[intersections.hypotheses[listed]]
+
+    exponents = np.where(in_factor, association.weights[entries], np.inf).min(axis=1)
+    bernoulli = in_factor.sum(axis=1) == 1
+    return np.where(bernoulli, 0, exponents * (log_weights - log_independent))
+
+
+def _packed(present: Bools) -> Ints:
+    masks: Ints = present @ 2 ** np.arange(present.shape[1])
+    return masks
+
+
+def _unpacked(masks: Ints, slot_count: int) -> Bools:
+    return (masks[:, None] & 2 ** np.arange(slot_count)) > 0

@@ -1,207 +1,245 @@
-"""Averages of intensities, and of the cardinality distributions that go with them (thesis, chapter 4).
+"""The average of posterior intensities, by pairwise fusion (thesis, chapter 4).
 
-Posteriors are averaged place by place, whatever their labels. At each place only the nodes with the freshest
-news have a say, and a node with no component there adopts the others', so a blind node vetoes nothing.
+The geometric average v = Π vᵢ^ωᵢ, or generalized covariance intersection, is the Kullback-Leibler average of
+Poisson densities. The arithmetic one is v = Σ ωᵢ vᵢ. Either is built up one node at a time: if the running
+average v' has the total fusion weight Ω, the next is v'^(Ω / (Ω + ωᵢ)) vᵢ^(ωᵢ / (Ω + ωᵢ)).
+
+With partial views this is done place by place, whatever the labels. A component's best partner in the other
+intensity decides what becomes of it:
+
+| Its best partner            | The component                                                          |
+|-----------------------------|------------------------------------------------------------------------|
+| was covered as recently     | is averaged                                                            |
+| was covered more recently   | is outdated, and dropped                                               |
+| was covered less recently   | passes unchanged                                                       |
+| does not exist              | passes unchanged, unless it is tentative and the other has a remainder |
+
+So a blind node vetoes nothing, and Ω differs from component to component.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from dmot_ros.arrays import TINY, Bools, Floats, Ints, group_sum, safe_log
-from dmot_ros.densities import cardinality
+from dmot_ros.densities import intensity
 from dmot_ros.densities.density import Density, TrackTable
-from dmot_ros.densities.intensity import REMAINDER, components, merged, of_components, reweighted, total
 from dmot_ros.densities.mixture import Mixture
-from dmot_ros.fusion import bernoulli
-from dmot_ros.fusion.phd.component_pairs import geometric_means, pair_up
-from dmot_ros.fusion.track_association import associate_tracks
+from dmot_ros.fusion.phd.component_pairs import Pairs, geometric_means, pair_up
 from dmot_ros.fusion.weights import LocalDensities
 
 
-class Average(NamedTuple):
+class FusedIntensity(NamedTuple):
     intensity: Density
     totals: Floats
-    """Nᵢ, each opinion's total weight when given the average wherever it has no say; zero if it has none."""
+    """Nᵢ: each node's total weight, with the average's wherever the node had no part; zero if it had none."""
 
 
-def average(local: LocalDensities, geometric: bool, merge_threshold: float) -> Average:
-    """v = Π vᵢ^ωᵢ, the Kullback-Leibler average of Poisson densities, or else Σ ωᵢ vᵢ."""
-    meeting = _Meeting(local, geometric)
-    running = meeting.pool_of(0)
-    for newcomer in range(1, len(local.densities)):
-        running = meeting.take_in(running.merged(merge_threshold) if newcomer > 1 else running, newcomer)
-    return meeting.conclude(running)
+class _Entries(NamedTuple):
+    """The component groups of all local intensities, one node after another."""
+
+    table: TrackTable
+    mixture: Mixture
+    """All their components, with their weights in the intensity."""
+    nodes: Ints
+    unseen_when_sent: Ints
+    """Steps since a scan covered each, less the steps that its message was late."""
+    label_ranks: Ints
+    """Which label to prefer: confirmed ones first, then the older."""
+    recency_ranks: Ints
+    """The most recently covered first, then the nearer to the sensor that covered it."""
+    remainders: Ints
+    """The entries that are this step's remainders."""
+
+    @staticmethod
+    def of(local: LocalDensities) -> _Entries:
+        stacked = functools.reduce(Density.extended, local.densities)
+        table = stacked.tracks
+        nodes = np.arange(len(local.densities)).repeat([density.size for density in local.densities])
+        return _Entries(
+            table=table,
+            mixture=intensity.components(stacked),
+            nodes=nodes,
+            unseen_when_sent=table.unseen - local.delays[nodes],
+            label_ranks=np.lexsort((table.labels, ~table.confirmed)).argsort(),
+            recency_ranks=np.lexsort((table.hops, table.unseen)).argsort(),
+            remainders=((table.labels == intensity.REMAINDER) & (table.unseen == 0)).nonzero()[0],
+        )
 
 
-def follow_summaries(
-    own: Density, summaries: LocalDensities, min_existence: float, in_every_mode: Callable[[Mixture], Mixture]
-) -> Average:
-    """The Kullback-Leibler average of priors, term by term, such that priors which agree come back unchanged.
-
-    The weights of Poisson terms average as the odds of Bernoulli tracks do: to η Π wᵢ^ωᵢ.
-    """
-    association = associate_tracks(summaries, min_existence)
-    theirs, ours = association.existence, own.tracks.existence
-    fused = bernoulli.follow_summaries(
-        reweighted(own, ours / (1 + ours)),
-        association._replace(existence=theirs / (1 + theirs)),
-        in_every_mode,
-    )
-    weights = fused.tracks.existence / (1 - fused.tracks.existence) + TINY
-    says, count = association.weights > 0, len(summaries.densities)
-    excess = group_sum(association.parts[says], (theirs - weights[association.objects])[says], count)
-    speaks = np.bincount(association.parts[says], minlength=count) > 0
-    return Average(reweighted(fused, weights), np.maximum(weights.sum() + excess, TINY) * speaks)
-
-
-def fused_cardinality(local: LocalDensities, fused: Average, geometric: bool, most: int) -> Floats:
-    """ρ of the average of i.i.d. cluster densities, with η = ∫ v / Π Nᵢ^ωᵢ.
-
-    Each node counts only the objects that it knows of, so its ρ is first brought to the total Nᵢ.
-    """
-    speakers = fused.totals.nonzero()[0]
-    if not len(speakers):
-        return np.ones(1)
-    totals, weights = fused.totals[speakers], local.weights[speakers] / local.weights[speakers].sum()
-    rows = cardinality.stacked(
-        [
-            cardinality.resized(local.densities[speaker].cardinality, mean, most)
-            for speaker, mean in zip(speakers.tolist(), totals.tolist(), strict=True)
-        ]
-    )
-    if not geometric:
-        return cardinality.trimmed(weights @ rows, most)
-    # η cannot exceed one, but its approximation can.
-    log_overlap = min(float(safe_log(total(fused.intensity)) - weights @ safe_log(totals)), 0)
-    return cardinality.trimmed(cardinality.geometric_mean(rows, weights, log_overlap), most)
-
-
-class _Pool(NamedTuple):
-    """Components on their way into the average. Each is owned by the entry whose label it will bear."""
+class _Components(NamedTuple):
+    """Components of a local intensity or of the running average."""
 
     mixture: Mixture
-    witnesses: Ints
-    """The entry with the freshest news of each."""
-    speakers: Bools
-    """The opinions that have had a say in each, (components, opinions)."""
+    """Each is owned by the entry whose label it will bear."""
+    latest: Ints
+    """Of the entries that went into each, the most recently covered."""
+    nodes: Bools
+    """The nodes that have had a part in each, (components, nodes). Their fusion weights add up to Ω."""
 
-    def take(self, rows: Ints) -> _Pool:
-        return _Pool(self.mixture.take(rows), self.witnesses[rows], self.speakers[rows])
+    @staticmethod
+    def of_node(entries: _Entries, node: int, node_count: int) -> _Components:
+        wanted = (entries.nodes == node) & (entries.table.labels != intensity.REMAINDER)
+        mixture = entries.mixture.take(wanted[entries.mixture.owners])
+        nodes = np.zeros((mixture.size, node_count), bool)
+        nodes[:, node] = True
+        return _Components(mixture, mixture.owners, nodes)
 
-    def extended(self, other: _Pool) -> _Pool:
-        return _Pool(
+    @property
+    def weights(self) -> Floats:
+        return np.exp(self.mixture.log_weights)
+
+    def take(self, which: Ints | Bools) -> _Components:
+        return _Components(self.mixture.take(which), self.latest[which], self.nodes[which])
+
+    def extended(self, other: _Components) -> _Components:
+        return _Components(
             Mixture.concatenate((self.mixture, other.mixture)),
-            np.concatenate((self.witnesses, other.witnesses)),
-            np.concatenate((self.speakers, other.speakers)),
+            np.concatenate((self.latest, other.latest)),
+            np.concatenate((self.nodes, other.nodes)),
         )
 
-    def merged(self, threshold: float) -> _Pool:
-        mixture = merged(self.mixture.owned_by(np.arange(self.mixture.size)), threshold)
-        rows = mixture.owners
-        return _Pool(mixture.owned_by(self.mixture.owners[rows]), self.witnesses[rows], self.speakers[rows])
+    def merged(self, threshold: float) -> _Components:
+        """Each merged component keeps the record of the heaviest that went into it."""
+        mixture = intensity.merged(self.mixture.owned_by(np.arange(self.mixture.size)), threshold)
+        heaviest = self.take(mixture.owners)
+        return heaviest._replace(mixture=mixture.owned_by(heaviest.mixture.owners))
 
 
-class _Meeting:
-    """Takes in one opinion after another, with renormalized weights. Their terms together are the entries."""
+def average(local: LocalDensities, geometric: bool, merge_threshold: float) -> FusedIntensity:
+    entries, node_count = _Entries.of(local), len(local.densities)
+    ordinary = entries.table.labels != intensity.REMAINDER
+    totals = group_sum(entries.nodes, entries.table.existence * ordinary, node_count)
 
-    def __init__(self, local: LocalDensities, geometric: bool) -> None:
-        self._weights, self._geometric, count = local.weights, geometric, len(local.densities)
-        everything = functools.reduce(Density.extended, local.densities)
-        self._entries = entries = everything.tracks
-        self._components = components(everything)
-        self._parts = np.arange(count).repeat([density.size for density in local.densities])
-        self._staleness = entries.unseen - local.delays[self._parts]
-        self._seniority = np.lexsort((entries.labels, ~entries.confirmed)).argsort()
-        self._freshness = np.lexsort((entries.hops, entries.unseen)).argsort()
-        self._ordinary = entries.labels != REMAINDER
-        self._remainders = (~self._ordinary & (entries.unseen == 0)).nonzero()[0]
-        self._spoken = group_sum(self._parts, entries.existence * self._ordinary, count)
+    running = _Components.of_node(entries, 0, node_count)
+    for node in range(1, node_count):
+        if node > 1:
+            running = running.merged(merge_threshold)
+        running, outdated = _fuse_next(running, node, entries, local.weights, geometric)
+        totals = totals - outdated.weights @ outdated.nodes
 
-    def pool_of(self, opinion: int) -> _Pool:
-        mixture = self._components.take((self._ordinary & (self._parts == opinion))[self._components.owners])
-        speakers = np.zeros((mixture.size, len(self._weights)), bool)
-        speakers[:, opinion] = True
-        return _Pool(mixture, mixture.owners, speakers)
-
-    def take_in(self, running: _Pool, newcomer: int) -> _Pool:
-        """A component's best partner decides whether it is outdated, stands alone, or is averaged."""
-        pool = running.extended(self.pool_of(newcomer))
-        rows, pairs = np.arange(pool.mixture.size), pair_up(pool.mixture, running.mixture.size)
-        partners = pairs.best_partners(len(rows))
-        unseen, staleness = self._entries.unseen[pool.witnesses], self._staleness[pool.witnesses]
-        outdated, lone = staleness > unseen[partners], partners == rows
-        alone = lone | (staleness[partners] > unseen)
-        doubtful = lone & ~self._entries.confirmed[pool.mixture.owners]
-        holders = self._parts[self._remainders]
-        for side, opposed in (
-            (rows < running.mixture.size, holders == newcomer),
-            (rows >= running.mixture.size, holders < newcomer),
-        ):
-            if opposed.any():
-                outdated |= side & doubtful & (staleness > 0)
-                self._meet_remainders(pool, side & doubtful & ~outdated, self._remainders[opposed])
-        self._spoken -= (np.exp(pool.mixture.log_weights) * outdated) @ pool.speakers
-
-        # Two components that are each other's best partner are one object, and it keeps the senior label.
-        twins = np.where(partners[partners] == rows, partners, rows)
-        kept = (alone & ~outdated).nonzero()[0]
-        passed = pool.take(kept)
-        passed.mixture.owners[:] = _first(self._seniority, pool.mixture.owners[np.stack((kept, twins[kept]))])
-        shared, shares = ~alone & ~outdated, pool.speakers @ self._weights
-        if self._geometric:
-            pairs = pairs.where(shared[pairs.ends].all(axis=0))
-            ends = namesakes = pairs.ends
-            mixture = geometric_means(pool.mixture, pairs, shares[ends] / shares[ends].sum(axis=0))
-        else:
-            ends, namesakes = np.array((rows, partners))[:, shared], np.array((rows, twins))[:, shared]
-            mixture = pool.mixture.take(shared)
-            mixture.log_weights[:] += np.log(shares[shared] / shares[ends].sum(axis=0))
-        mixture = mixture.owned_by(_first(self._seniority, pool.mixture.owners[namesakes]))
-        witnesses = _first(self._freshness, pool.witnesses[ends])
-        return passed.extended(_Pool(mixture, witnesses, pool.speakers[ends[0]] | pool.speakers[ends[1]]))
-
-    def conclude(self, pool: _Pool) -> Average:
-        """The components as terms. A remainder is passed on, since its holder has had a say everywhere."""
-        adopted = np.exp(pool.mixture.log_weights) @ ~pool.speakers
-        totals = np.maximum(self._spoken + adopted, TINY) * pool.speakers.any(axis=0)
-        if len(self._remainders):
-            remainder = self._components.take(self._components.owners == self._remainders[0])
-            nobody = np.zeros((remainder.size, len(totals)), bool)
-            pool = pool.extended(_Pool(remainder, remainder.owners, nobody))
-        entries, mixture = self._entries, pool.mixture
-        order = (-mixture.log_weights).argsort(kind="stable")
-        labels, first = np.unique(entries.labels[mixture.owners[order]], return_index=True)
-        namer, witness = mixture.owners[order[first]], pool.witnesses[order[first]]
-        tracks = TrackTable(
-            labels,
-            entries.existence[namer],
-            entries.confirmed[namer],
-            entries.unseen[witness],
-            entries.hops[witness],
-            entries.undetected[witness],
-        )
-        owners = labels.searchsorted(entries.labels[mixture.owners])
-        return Average(of_components(mixture.owned_by(owners), tracks), totals)
-
-    def _meet_remainders(self, pool: _Pool, which: Bools, remainders: Ints) -> None:
-        """Average, in place, with the nodes that have looked at these components and found nothing."""
-        holders, log_weights = self._parts[remainders], pool.mixture.log_weights[which]
-        shares = pool.speakers[which] @ self._weights
-        shares /= shares + self._weights[holders].sum()
-        if self._geometric:
-            log_left = safe_log(self._entries.existence[remainders].max())
-            pool.mixture.log_weights[which] -= (1 - shares) * np.maximum(log_weights - log_left, 0)
-        else:
-            pool.mixture.log_weights[which] += np.log(shares)
-        pool.speakers[which.nonzero()[0][:, None], holders] = True
+    adopted = running.weights @ ~running.nodes
+    took_part = running.nodes.any(axis=0)
+    return FusedIntensity(_as_density(running, entries), np.maximum(totals + adopted, TINY) * took_part)
 
 
-def _first(places: Ints, entries: Ints) -> Ints:
-    """Of each two `entries`, (2, n), the one with the earlier place."""
-    first: Ints = np.where(places[entries[0]] <= places[entries[1]], entries[0], entries[1])
-    return first
+def _fuse_next(
+    running: _Components, node: int, entries: _Entries, fusion_weights: Floats, geometric: bool
+) -> tuple[_Components, _Components]:
+    """The running average with one more node, and the components that were dropped as outdated."""
+    both = running.extended(_Components.of_node(entries, node, len(fusion_weights)))
+    rows = np.arange(both.mixture.size)
+    is_running = rows < running.mixture.size
+    pairs = pair_up(both.mixture, running.mixture.size)
+    partners = pairs.best_partners(len(rows))
+    unpaired = partners == rows
+
+    # A late message gets the benefit of the doubt: it is outdated only if it was so when it was sent.
+    unseen = entries.table.unseen[both.latest]
+    unseen_when_sent = entries.unseen_when_sent[both.latest]
+    outdated = unseen_when_sent > unseen[partners]
+    supersedes = unseen_when_sent[partners] > unseen
+
+    # A remainder is the partner of every tentative component that has no other.
+    tentative = unpaired & ~entries.table.confirmed[both.mixture.owners]
+    senders = entries.nodes[entries.remainders]
+    for side, opposite in ((is_running, senders == node), (~is_running, senders < node)):
+        if opposite.any():
+            outdated |= side & tentative & (unseen_when_sent > 0)
+            facing = side & tentative & ~outdated
+            both = _with_remainders(
+                both, facing, entries.remainders[opposite], entries, fusion_weights, geometric
+            )
+
+    # Two components that are each other's best partner are one object, which keeps the preferred label.
+    twins = np.where(partners[partners] == rows, partners, rows)
+    owners = _preferred(entries.label_ranks, both.mixture.owners[np.stack((rows, twins))])
+    relabeled = both._replace(mixture=both.mixture.owned_by(owners))
+
+    unchanged = (unpaired | supersedes) & ~outdated
+    averaged = ~unchanged & ~outdated
+    if geometric:
+        wanted_pairs = pairs.where(averaged[pairs.components].all(axis=0))
+        fused = _geometric(both, wanted_pairs, entries, fusion_weights)
+    else:
+        fused = _arithmetic(relabeled, np.stack((rows, partners))[:, averaged], entries, fusion_weights)
+    return relabeled.take(unchanged).extended(fused), both.take(outdated)
+
+
+def _geometric(both: _Components, pairs: Pairs, entries: _Entries, fusion_weights: Floats) -> _Components:
+    """One component for each pair."""
+    mixture = geometric_means(both.mixture, pairs, _pair_weights(both, pairs.components, fusion_weights))
+    owners = _preferred(entries.label_ranks, both.mixture.owners[pairs.components])
+    return _of_pairs(mixture.owned_by(owners), both, pairs.components, entries)
+
+
+def _arithmetic(both: _Components, pairs: Ints, entries: _Entries, fusion_weights: Floats) -> _Components:
+    """The first component of each pair, scaled by its side's share of the pair's fusion weight."""
+    mixture = both.mixture.take(pairs[0])
+    shares = _pair_weights(both, pairs, fusion_weights)[0]
+    return _of_pairs(mixture.weighted(mixture.log_weights + np.log(shares)), both, pairs, entries)
+
+
+def _pair_weights(both: _Components, pairs: Ints, fusion_weights: Floats) -> Floats:
+    """Ω / (Ω + ωᵢ) and ωᵢ / (Ω + ωᵢ), (2, pairs)."""
+    weights = (both.nodes @ fusion_weights)[pairs]
+    shares: Floats = weights / weights.sum(axis=0)
+    return shares
+
+
+def _of_pairs(mixture: Mixture, both: _Components, pairs: Ints, entries: _Entries) -> _Components:
+    latest = _preferred(entries.recency_ranks, both.latest[pairs])
+    return _Components(mixture, latest, both.nodes[pairs].any(axis=0))
+
+
+def _with_remainders(
+    both: _Components,
+    facing: Bools,
+    remainders: Ints,
+    entries: _Entries,
+    fusion_weights: Floats,
+    geometric: bool,
+) -> _Components:
+    """The `facing` components averaged with nodes that have covered them and found nothing worth sending.
+
+    With the component's share s of the fusion weight, its weight α becomes s α, or α^s ε^(1-s) where the
+    remainder's weight ε is less than α.
+    """
+    senders = np.isin(np.arange(len(fusion_weights)), entries.nodes[remainders])
+    own_weights = both.nodes @ fusion_weights
+    shares = own_weights / (own_weights + fusion_weights[senders].sum())
+    log_weights = both.mixture.log_weights
+    if geometric:
+        log_remainder = safe_log(entries.table.existence[remainders].max())
+        log_averages = shares * log_weights + (1 - shares) * np.minimum(log_remainder, log_weights)
+    else:
+        log_averages = log_weights + np.log(shares)
+    mixture = both.mixture.weighted(np.where(facing, log_averages, log_weights))
+    return _Components(mixture, both.latest, both.nodes | (facing[:, None] & senders))
+
+
+def _as_density(fused: _Components, entries: _Entries) -> Density:
+    """The components grouped by label. Each group has the record of its heaviest."""
+    mixture, latest = fused.mixture, fused.latest
+    if len(entries.remainders):
+        # The average has covered the whole region too, and says so in the next exchange.
+        remainder = entries.mixture.take(entries.mixture.owners == entries.remainders[0])
+        mixture = Mixture.concatenate((mixture, remainder))
+        latest = np.concatenate((latest, remainder.owners))
+    component_labels = entries.table.labels[mixture.owners]
+    by_weight = (-mixture.log_weights).argsort(kind="stable")
+    labels, firsts = np.unique(component_labels[by_weight], return_index=True)
+    heaviest = by_weight[firsts]
+    confirmed = entries.table.confirmed[mixture.owners[heaviest]]
+    table = entries.table.take(latest[heaviest])._replace(labels=labels, confirmed=confirmed)
+    return intensity.of_components(mixture.owned_by(labels.searchsorted(component_labels)), table)
+
+
+def _preferred(ranks: Ints, entries: Ints) -> Ints:
+    """Of each two `entries`, (2, n), the one of lower rank."""
+    one, other = entries
+    preferred: Ints = np.where(ranks[one] <= ranks[other], one, other)
+    return preferred

@@ -9,9 +9,9 @@ import pytest
 from enumerated import EXACT, assert_agree, cluster, filter_of, observation, spelled_out, tracks
 
 from dmot_ros.densities import glmb
-from dmot_ros.densities.clustering import split, with_labels_settling
+from dmot_ros.densities.clustering import split, with_label_ambiguity_reduced
 from dmot_ros.densities.density import Hypotheses
-from dmot_ros.filters.association.beam_search import Fates, rank
+from dmot_ros.filters.association.beam_search import TrackHypotheses, beam_search
 
 BOTH = pytest.mark.parametrize("kind", ["dglmb", "mdglmb"])
 STEPS = [
@@ -126,19 +126,19 @@ def _assignment_problem():
         np.array([0, 1, 2, 3, 1, 4, 5, 6]),
     )
     owners, detections = np.divmod(np.arange(7 * 4), 4)
-    fates = Fates(owners, random.lognormal(0, 2, len(owners)), detections - 1)
+    options = TrackHypotheses(owners, random.lognormal(0, 2, len(owners)), detections - 1)
     absence, expected = random.uniform(size=7), [Counter(), Counter()]
     members = np.split(parents.members, parents.sizes.cumsum())[:-1]
     for log_weight, group, held in zip(parents.log_weights, parents.clusters, members, strict=True):
         for choice in product(*([None, *np.flatnonzero(owners == track)] for track in held)):
-            chosen = [fate for fate in choice if fate is not None]
-            taken = [detection for detection in fates.detections[chosen] if detection >= 0]
+            chosen = [option for option in choice if option is not None]
+            taken = [detection for detection in options.detections[chosen] if detection >= 0]
             if len(set(taken)) == len(taken):
                 weights = [
-                    absence[t] if f is None else fates.weights[f] for t, f in zip(held, choice, strict=True)
+                    absence[t] if f is None else options.weights[f] for t, f in zip(held, choice, strict=True)
                 ]
                 expected[group][frozenset(chosen)] += np.exp(log_weight) * np.prod(weights)
-    return (parents, absence, fates), [{k: w / c.total() for k, w in c.items()} for c in expected]
+    return (parents, absence, options), [{k: w / c.total() for k, w in c.items()} for c in expected]
 
 
 def _by_cluster(hypotheses):
@@ -149,16 +149,16 @@ def _by_cluster(hypotheses):
     return found
 
 
-def test_ranked_assignment_with_room_for_all_is_enumeration():
+def test_beam_search_with_room_for_all_is_enumeration():
     problem, expected = _assignment_problem()
-    for found, wanted in zip(_by_cluster(rank(*problem, 1000, 0)), expected, strict=True):
+    for found, wanted in zip(_by_cluster(beam_search(*problem, 1000, 0)), expected, strict=True):
         assert dict(found) == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("limit", [10, 40])
-def test_capped_ranked_assignment_finds_nearly_the_best(limit):
+def test_capped_beam_search_finds_nearly_the_best(limit):
     problem, expected = _assignment_problem()
-    hypotheses = rank(*problem, limit, 0)
+    hypotheses = beam_search(*problem, limit, 0)
     assert np.bincount(hypotheses.clusters).max() == limit
     for found, wanted in zip(_by_cluster(hypotheses), expected, strict=True):
         assert max(wanted, key=wanted.get) in found
@@ -183,7 +183,7 @@ def test_extraction_takes_the_best_hypothesis_of_the_likeliest_size(seed):
     for one, other in ((3, 4), (5, 6)):
         label_sets = zip(random.dirichlet(np.ones(4)), ((), (one,), (other,), (one, other)), strict=True)
         parts.append(cluster([(w, {k: (random.normal(), 1) for k in labels}) for w, labels in label_sets]))
-    density = glmb.side_by_side(parts)
+    density = glmb.product(parts)
     hypotheses = spelled_out(density)
     count = np.bincount([len(states) for _, states in hypotheses], [w for w, _ in hypotheses]).argmax()
     _, best = max((pair for pair in hypotheses if len(pair[1]) == count), key=lambda pair: pair[0])
@@ -202,7 +202,7 @@ def test_one_sure_object_under_two_labels_is_reported_once(kind):
 def test_labels_of_one_object_settle_and_other_hypotheses_keep_their_weight():
     density = cluster([(0.35, {1: (0, 1)}), (0.4, {2: (0.01, 1)}), (0.15, {3: (5, 1)}), (0.1, {})])
     for _ in range(8):
-        density = with_labels_settling(density, 0.01)
+        density = with_label_ambiguity_reduced(density, 0.01)
     np.testing.assert_allclose(density.tracks.existence, (0, 0.75, 0.15), atol=1e-9)
 
 
