@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from dmot_ros.arrays import Floats
 from dmot_ros.densities import glmb
 from dmot_ros.densities.clustering import split, with_label_ambiguity_reduced
 from dmot_ros.densities.density import Density
@@ -72,14 +71,14 @@ class DeltaGlmb:
         return self.lmb.simplified(density)
 
     def estimate(self, density: Density) -> Density:
-        marginal = glmb.as_lmb(density).collapsed()
-        if self.settings.extraction == "cardinality":
-            chosen = best_hypothesis(density)
+        settings, marginal = self.settings, glmb.as_lmb(density)
+        if settings.extraction == "cardinality":
+            # The state is that of the best hypothesis, and the existence that of the label.
             existence = marginal.tracks.existence[glmb.label_numbers(density)]
             tracks = density.tracks._replace(existence=existence)
-            marginal = Density(density.mixture, tracks).keep(chosen).collapsed()
-            sureness: Floats = np.ones(marginal.size)
+            marginal = Density(density.mixture, tracks).keep(best_hypothesis(density))
+            likely = np.ones(marginal.size, bool)
         else:
-            sureness = object_probabilities(density)
-        tracks = marginal.tracks._replace(existence=sureness)
-        return marginal.keep(reportable(tracks, marginal.mixture.covariances, self.settings))
+            likely = marginal.tracks.confirmed & (object_probabilities(density) >= settings.report_existence)
+        marginal = marginal.collapsed()
+        return marginal.keep(reportable(marginal.tracks, marginal.mixture.covariances, settings, likely))

@@ -84,7 +84,7 @@ def correct(
     weights = np.concatenate((missed_shares, hits.share_of_pair)) * shares[sources]
     mixture = _components(mixture, update, weights, new.targets[sources], settings.prune_threshold)
 
-    pair_probabilities = marginal.hits[hits.hit_of_pair] * hits.share_of_pair
+    pair_probabilities = new.probabilities[count + hits.hit_of_pair] * hits.share_of_pair
     association = update.association(pair_probabilities, unassociated, count)
     tracks = observed(density, observation, association).take(new.parents)
     posterior = Density(mixture, tracks._replace(existence=np.minimum(existence, 1)))

@@ -20,8 +20,6 @@ from dmot_ros.models.birth.models import StaticBirth
 
 _SUREST = 0.99
 """The greatest existence that a group is given when it is taken for a Bernoulli."""
-_SHARE_OF_BIRTH = 0.1
-"""A component lighter than this share of what every site adds at every step is not worth its bytes."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,8 @@ class Phd:
     def predict(self, density: Density) -> Density:
         density = self.posterior(density)
         tracks = density.tracks.aged(self.settings.survival_probability)
-        return self._with_cardinality(Density(self.settings.motion.predict(density.mixture), tracks), density)
+        mixture = self.settings.motion.predict(density.mixture, self.settings.noise_scales(tracks))
+        return self._with_cardinality(Density(mixture, tracks), density)
 
     def add_births(self, density: Density, births: Density) -> Density:
         # A site is no news until a scan has covered it.
@@ -64,8 +63,7 @@ class Phd:
             density.seen_everywhere if isinstance(density, PoissonMultiBernoulli) else not ordinary.all()
         )
         if everywhere and isinstance(settings.birth, StaticBirth):
-            threshold = max(settings.min_existence, _SHARE_OF_BIRTH * float(settings.birth.existence.min()))
-            merged = component_groups.truncated(merged, threshold, settings.region)
+            merged = component_groups.truncated(merged, settings.min_existence, settings.region)
         return replace(merged, cardinality=posterior.cardinality)
 
     def reduce(self, density: Density) -> Density:
@@ -84,10 +82,7 @@ class Phd:
         density = self.posterior(density)
         peaks = component_groups.peaks(density)
         likely = self._likely(density)
-        tracks = peaks.tracks._replace(confirmed=likely, existence=np.ones(peaks.size))
-        return peaks.keep(
-            reportable(tracks, peaks.mixture.covariances, replace(self.settings, extraction="threshold"))
-        )
+        return peaks.keep(reportable(peaks.tracks, peaks.mixture.covariances, self.settings, likely))
 
     def restrict(self, density: Density, wanted: Bools) -> Density:
         return density.keep(wanted)

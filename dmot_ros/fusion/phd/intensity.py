@@ -110,6 +110,21 @@ class _Components(NamedTuple):
 
 
 def average(local: LocalDensities, geometric: bool, merge_threshold: float) -> FusedIntensity:
+    # The result depends on the order, through the merging in between. Nodes with the same intensities must
+    # agree, so the order follows from the weights as they are sent, and not from who is asking.
+    order = np.argsort(
+        [-density.tracks.existence.astype(np.float32).sum() for density in local.densities], kind="stable"
+    )
+    ordered = local._replace(
+        densities=[local.densities[node] for node in order],
+        weights=local.weights[order],
+        delays=local.delays[order],
+    )
+    fused = _average_in_order(ordered, geometric, merge_threshold)
+    return fused._replace(totals=fused.totals[order.argsort()])
+
+
+def _average_in_order(local: LocalDensities, geometric: bool, merge_threshold: float) -> FusedIntensity:
     entries, node_count = _Entries.of(local), len(local.densities)
     ordinary = entries.table.labels != intensity.REMAINDER
     totals = group_sum(entries.nodes, entries.table.existence * ordinary, node_count)

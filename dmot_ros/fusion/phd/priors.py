@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, group_sum
+from dmot_ros.arrays import TINY, group_sum, safe_log
 from dmot_ros.densities.density import Density
-from dmot_ros.densities.intensity import reweighted
 from dmot_ros.densities.mixture import Mixture
-from dmot_ros.fusion import bernoulli
+from dmot_ros.fusion.bernoulli import average_summaries
 from dmot_ros.fusion.phd.intensity import FusedIntensity
 from dmot_ros.fusion.track_association import associate_tracks
 from dmot_ros.fusion.weights import LocalDensities
@@ -23,18 +22,19 @@ def follow_summaries(
     unchanged.
     """
     association = associate_tracks(summaries, min_existence)
-    theirs, ours = association.existence, own.tracks.existence
-    fused = bernoulli.follow_summaries(
-        reweighted(own, ours / (1 + ours)),
-        association._replace(existence=theirs / (1 + theirs)),
-        in_every_mode,
-    )
-    weights = fused.tracks.existence / (1 - fused.tracks.existence) + TINY
+    mixture, log_overlap = average_summaries(own, association, in_every_mode)
+    objects, log_summaries = association.objects, safe_log(association.existence)
+    log_weights = group_sum(objects, association.weights * log_summaries, len(log_overlap)) + log_overlap
+    # Changes are taken relative to the summary as it was sent, so that its rounding does not enter.
+    mine = association.weights[: own.size].nonzero()[0]
+    log_weights[objects[mine]] += safe_log(own.tracks.existence[mine]) - log_summaries[mine]
+    weights = np.exp(log_weights) + TINY
+    fused = Density(mixture, association.tracks._replace(existence=weights))
 
     # Nᵢ is the average's total, with the node's own weight for each group in which it has a part.
     node_count = len(summaries.densities)
     taking_part = association.weights > 0
     nodes = association.parts[taking_part]
-    excess = (association.existence - weights[association.objects])[taking_part]
+    excess = (association.existence - weights[objects])[taking_part]
     totals = np.maximum(weights.sum() + group_sum(nodes, excess, node_count), TINY)
-    return FusedIntensity(reweighted(fused, weights), totals * (np.bincount(nodes, minlength=node_count) > 0))
+    return FusedIntensity(fused, totals * (np.bincount(nodes, minlength=node_count) > 0))
