@@ -5,11 +5,11 @@ from launch import Action, LaunchDescription
 from dmot_ros.ros.launching import actions
 
 
-def actions(given: actions.Given) -> list[Action]:
+def start(given: actions.Given) -> list[Action]:
     plan = actions.plan_of(given)
     recorders = [actions.recorder(plan, given["record"])] if given["record"] else []
     return [*recorders, *actions.nodes(plan, given)]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return actions.description(actions, "topology", "play", "rate", "out", "record", "rviz", "use_sim_time")
+    return actions.description(start, "topology", "play", "rate", "out", "record", "rviz", "use_sim_time")

@@ -5,9 +5,9 @@ from launch import Action, LaunchDescription
 from dmot_ros.ros.launching import actions
 
 
-def actions(given: actions.Given) -> list[Action]:
+def start(given: actions.Given) -> list[Action]:
     return [actions.recorder(actions.plan_of(given), given["bag"])]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return actions.description(actions, "bag", "use_sim_time")
+    return actions.description(start, "bag", "use_sim_time")

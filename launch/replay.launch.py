@@ -5,11 +5,11 @@ from launch import Action, LaunchDescription
 from dmot_ros.ros.launching import actions
 
 
-def actions(given: actions.Given) -> list[Action]:
+def start(given: actions.Given) -> list[Action]:
     plan = actions.plan_of(given)._replace(sim_time=True)
     player = actions.bag_player(plan, given["bag"], actions.is_set(given, "loop"))
     return [*actions.nodes(plan, given), player]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return actions.description(actions, "bag", "topology", "rate", "loop", "rviz")
+    return actions.description(start, "bag", "topology", "rate", "loop", "rviz")

@@ -127,7 +127,7 @@ class Rig(Runtime):
 
     def executable(self, name, prefix=(), **parameters):
         words = [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
-        program = f"import sys; from dmot_ros.ros.{name} import main; sys.exit(main())"
+        program = f"import sys; from dmot_ros.ros.nodes.{name} import main; sys.exit(main())"
         return self.spawn("-c", program, "--ros-args", *words, prefix=prefix)
 
     def finish(self, process, status=0):
