@@ -1,0 +1,113 @@
+"""Noticing that two sensors which are said to be exact steadily disagree about where objects are."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import SECOND
+from dmot_ros.densities.gaussians import apply, invert, quadratic
+from dmot_ros.errors import Ledger
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.models.geometry import PoseEstimate, PoseUncertainty
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.registration.corrections import traces
+from dmot_ros.registration.pairing import normal_equations, pair
+from dmot_ros.registration.pose_filter import PoseFilter
+from dmot_ros.registration.snapshot import Round, Snapshot
+
+_INTERVAL = SECOND
+_MEMORY = 0.9
+"""Of a sample's weight, what is left at the next."""
+_ENOUGH = 6.0
+"""Samples with a pair, by their remaining weights."""
+_RAISED, _CLEARED = 1.5, 0.75
+"""The squared offset between the two sensors, in units of the variance of their difference."""
+_DRIFT = (0.05, 0.05, 0.01)
+"""Supposed of a sensor that moves."""
+_LONGEST_SILENCE = 30 * SECOND
+
+
+def plausible_error(scans: Sequence[Scan], settings: FilterSettings) -> PoseUncertainty:
+    """How wrong a pose that was meant to be exact may be: decimetres and degrees, or twice the noise."""
+    variances = np.concatenate([traces(scan.located_in(settings.region)[1][:, :2, :2]) for scan in scans])
+    position = max(0.3, float(np.sqrt(2 * np.median(variances)))) if len(variances) else 0.3
+    return PoseUncertainty((position, position, 0.05))
+
+
+class _Offset(NamedTuple):
+    """Sums over the recent samples of two sensors."""
+
+    samples: float = 0.0
+    significance: float = 0.0
+    metres: float = 0.0
+
+
+class Disagreement:
+    """Registers the sensors on trial, from one round of scans a second, and corrects nothing."""
+
+    def __init__(self, own: Collection[str], settings: FilterSettings, ledger: Ledger) -> None:
+        self._own, self._settings, self._ledger = own, settings, ledger
+        self._filter, self._round = PoseFilter(), Round(_INTERVAL)
+        self._offsets: dict[tuple[str, str], _Offset] = {}
+
+    def watch(self, scans: Sequence[Scan], tracks: Tracks | None, time: int) -> None:
+        """Take a step's scans of exact sensors that locate."""
+        scans = self._round.gather(scans, time)
+        if len(scans) < 2 or not any(scan.sensor.name in self._own for scan in scans):
+            return
+        self._follow(scans, time)
+        snapshot = Snapshot.of(scans, tracks, self._settings, max(scan.stamp for scan in scans))
+        cells = self._filter.cells(snapshot.names)
+        snapshot = snapshot.moved(self._filter.mean[cells])
+        pairs = pair(snapshot, cells, self._filter.covariance, self._settings.region)
+        if not len(pairs.weights):
+            return
+        self._filter.update(*normal_equations(pairs, len(scans), len(self._filter.mean)))
+
+        offsets = apply(pairs.jacobians, self._filter.mean[pairs.cells])
+        significance = quadratic(invert(pairs.noise + 4 * pairs.from_poses)[0], offsets)
+        counts, *sums = (
+            pairs.by_scans(pairs.weights * values, len(scans))
+            for values in (1, significance, np.linalg.norm(offsets, axis=1))
+        )
+        for first, second in zip(*np.nonzero(np.triu(counts) > 0.5), strict=True):
+            names = scans[first].sensor.name, scans[second].sensor.name
+            if names[0] in self._own or names[1] in self._own:
+                self._judge(names, *(float(total[first, second] / counts[first, second]) for total in sums))
+
+    def _follow(self, scans: Sequence[Scan], time: int) -> None:
+        for scan in scans:
+            name, known = scan.sensor.name, self._filter.sensors.get(scan.sensor.name)
+            if known is None:
+                prior = plausible_error(scans, self._settings)
+                estimate = PoseEstimate(np.zeros(3), np.diag(np.square(prior.std or ())), prior)
+                self._filter.start(name, scan.pose, scan.stamp, estimate)
+                continue
+            if scan.pose != known.stated:
+                self._filter.sensors[name] = known._replace(
+                    uncertainty=known.uncertainty._replace(drift=_DRIFT)
+                )
+            self._filter.predict(name, scan.pose, scan.stamp)
+        if gone := self._filter.forget_until(time - _LONGEST_SILENCE):
+            for names in [names for names in self._offsets if not gone.isdisjoint(names)]:
+                del self._offsets[names]
+                self._ledger.find(_subject(names), None)
+
+    def _judge(self, names: tuple[str, str], significance: float, metres: float) -> None:
+        before = self._offsets.get(names, _Offset())
+        sums = self._offsets[names] = _Offset(*(_MEMORY * np.array(before) + (1, significance, metres)))
+        if sums.samples > _ENOUGH and sums.significance > _RAISED * sums.samples:
+            self._ledger.find(
+                _subject(names),
+                f"{names[0]} and {names[1]} steadily place the same objects {sums.metres / sums.samples:.2f} m "
+                "apart, so a pose is probably wrong. Give the less certain sensor a pose_std (a pose_drift, "
+                "if it moves by odometry), or take the poses from `dmot calibrate`.",
+            )
+        elif sums.significance < _CLEARED * sums.samples:
+            self._ledger.find(_subject(names), None)
+
+
+def _subject(names: tuple[str, str]) -> str:
+    return f"poses of {names[0]} and {names[1]}"

@@ -1,0 +1,116 @@
+"""Localization that jumps: noticing it, and taking a sensor's tracks along so that they keep their ids."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from dmot_ros.arrays import SECOND, Floats
+from dmot_ros.densities.density import Density
+from dmot_ros.densities.gaussians import apply
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.models import detection
+from dmot_ros.models.geometry import AnyPose
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.registration.corrections import difference, traces, turned
+from dmot_ros.registration.snapshot import GATE, Snapshot, positions_at
+
+_NOTICEABLE = 4.0
+"""A jump matters if it moves detections by two standard deviations. Tracks follow a smaller one unaided."""
+_UNDECIDED = SECOND // 2
+"""For so long a leap waits for detections that show whether the sensor really made it."""
+
+
+class JumpDetector:
+    """Tells a jump of one sensor's stated pose from a quick movement.
+
+    Both depart from the pose's steady course. But after a movement the detections still lie on the tracks,
+    and after a jump they would lie there had the pose kept its course.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[AnyPose, int] | None = None
+        self._rate: Floats = np.zeros(3)
+        self._pending: tuple[Floats, int] | None = None
+
+    def jump(
+        self, stated: AnyPose, scan: Scan, tracks: Tracks | None, settings: FilterSettings
+    ) -> Floats | None:
+        """By how much the scan's pose has jumped, if it has. `scan` is already corrected."""
+        if self._last is not None and scan.stamp <= self._last[1]:
+            return None
+        last, self._last = self._last, (stated, scan.stamp)
+        if last is None:
+            return None
+        seconds, step = (scan.stamp - last[1]) / SECOND, difference(stated, last[0])
+        leap, since = step - self._rate * seconds, scan.stamp
+        if self._pending is not None:
+            leap, since = leap + self._pending[0], self._pending[1]
+        self._pending = None
+        if not len(scan.detections) and scan.stamp - since < _UNDECIDED:
+            self._pending = leap, since
+            return None
+        if leap.any() and tracks is not None:
+            leap = turned(leap, scan.pose.yaw - stated.yaw)
+            if _is_jump(leap, scan, tracks, settings):
+                return leap
+        self._rate = step / seconds
+        return None
+
+
+def _is_jump(leap: Floats, scan: Scan, tracks: Tracks, settings: FilterSettings) -> bool:
+    if not len(scan.detections) or not len(tracks.ids):
+        return False
+    positions, covariances = scan.located_in(settings.region)
+    unmoved = _carried(positions, scan.pose, -leap)
+    variances = traces(covariances) / scan.pose.axes
+    if (np.square(unmoved - positions).sum(axis=1) < _NOTICEABLE * variances).all():
+        return False
+    predicted = positions_at(tracks, scan.stamp)
+    spreads = variances[:, None] + tracks.space.position_std(tracks.covariances) ** 2
+
+    def misfit(points: Floats) -> float:
+        return float(np.minimum((cdist(points, predicted, "sqeuclidean") / spreads).min(axis=1), GATE).sum())
+
+    return misfit(unmoved) + GATE / 2 < misfit(positions)
+
+
+def noticeable(snapshot: Snapshot, changes: Floats) -> list[int]:
+    """The scans whose detections these changes of their poses (scans, 3) move noticeably, on average."""
+    moves = np.square(apply(snapshot.jacobians, changes[snapshot.owners])).sum(axis=1)
+    excess = moves * snapshot.positions.shape[1] / traces(snapshot.covariances) - _NOTICEABLE
+    scans: list[int] = np.flatnonzero(np.bincount(snapshot.owners, excess) > 0).tolist()
+    return scans
+
+
+def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int, Floats]]) -> Density:
+    """The density after each of these scans' poses has changed by so much.
+
+    A track moves with a sensor that has it in view, unless another sensor's detection holds it in place.
+    """
+    space = snapshot.positions.shape[1]
+    means, covariances = density.moments()
+    positions = means[:, :space]
+    variances = traces(covariances[:, :space, :space]) / space
+    spreads = variances[:, None] + traces(snapshot.covariances) / space
+    near = cdist(positions, snapshot.positions, "sqeuclidean") < GATE / 2 * spreads
+    mixture = density.mixture._replace(means=density.mixture.means.copy())
+    free = np.ones(density.size, bool)
+    for index, change in moves:
+        scan = snapshot.scans[index]
+        in_view = detection.visibility(scan, positions, np.sqrt(variances)) > 0.5
+        moved = free & in_view & ~near[:, snapshot.owners != index].any(axis=1)
+        free &= ~moved
+        rows = moved[mixture.owners]
+        mixture.means[rows, :space] = _carried(mixture.means[rows, :space], scan.pose, change)
+        mixture.means[rows, space:] = turned(mixture.means[rows, space:], change[2])
+    return replace(density, mixture=mixture)
+
+
+def _carried(positions: Floats, pose: AnyPose, change: Floats) -> Floats:
+    """Where points that are fixed to a sensor go when its pose changes."""
+    carried = pose.position + turned(positions - pose.position, change[2])
+    carried[:, :2] += change[:2]
+    return carried

@@ -1,0 +1,45 @@
+"""What remains of the poses' errors, as a part of the tracks' covariances that no filtering averages away."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from dmot_ros.arrays import Floats
+from dmot_ros.densities.gaussians import outer, transpose
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.registration.corrections import traces
+from dmot_ros.registration.snapshot import Snapshot
+
+
+class LastingError(NamedTuple):
+    """The error at the places of some recent detections."""
+
+    positions: Floats
+    noise: Floats
+    """The trace of each detection's R."""
+    covariances: Floats
+    """H P Hᵀ, with P the covariance of its sensor's pose."""
+    yaw_variances: Floats
+
+    @staticmethod
+    def of(snapshot: Snapshot, pose_covariances: Floats) -> "LastingError":
+        poses, jacobians = pose_covariances[snapshot.owners], snapshot.jacobians
+        covariances = jacobians @ poses @ transpose(jacobians)
+        return LastingError(snapshot.positions, traces(snapshot.covariances), covariances, poses[:, 2, 2])
+
+    def added_to(self, tracks: Tracks) -> Floats:
+        """The tracks' covariances with this error in them.
+
+        A track is a weighted mean of the detections near it. However their errors are correlated, the
+        covariance of their mean is at most the mean of their covariances.
+        """
+        space = tracks.space
+        weights = self.noise / (cdist(tracks.positions, self.positions, "sqeuclidean") + 4 * self.noise) ** 2
+        weights /= weights.sum(axis=1, keepdims=True)
+        covariances = tracks.covariances.copy()
+        covariances[:, space.position, space.position] += np.tensordot(weights, self.covariances, 1)
+        sideways = tracks.velocities[:, 1::-1] * (-1, 1)
+        level = slice(space.axes, space.axes + 2)
+        covariances[:, level, level] += (weights @ self.yaw_variances)[:, None, None] * outer(sideways)
+        return covariances

@@ -1,0 +1,140 @@
+"""One of a node's own sensors: how its scans are corrected, and its search while its place is in doubt."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dmot_ros.arrays import SECOND, Floats
+from dmot_ros.densities.gaussians import transpose
+from dmot_ros.errors import Ledger
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.models.geometry import AnyPose, PoseCorrection, PoseEstimate, PoseUncertainty
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.registration.agreement import Agreement
+from dmot_ros.registration.corrections import EXACT, corrected, shifted, stated_pose, traces
+from dmot_ros.registration.jumps import JumpDetector
+from dmot_ros.registration.pose_filter import PoseFilter
+from dmot_ros.registration.search import Frame, Search, as_points
+from dmot_ros.registration.snapshot import Snapshot
+
+_ALONE = 2 * SECOND
+"""After so long without a pair, a sensor has none to disagree with."""
+_NEGLIGIBLE = 0.1
+"""Of a detection's variance."""
+_DOUBTERS_PATIENCE = 1.3
+"""A sensor that is only behind a wall would search for ever, so a placed one searches ever more seldom."""
+
+
+class OwnSensor:
+    def __init__(self, name: str, uncertainty: PoseUncertainty, poses: PoseFilter, ledger: Ledger) -> None:
+        self.name, self.uncertainty = name, uncertainty
+        self.searching = uncertainty.std is None
+        self.agreement = Agreement()
+        self._poses, self._ledger = poses, ledger
+        self._jumps = JumpDetector()
+        self._search: Search | None = None
+        self._stated: AnyPose | None = None
+        self._started = self._paired = -math.inf
+        """The stamps at which its estimate began, and of its last pair."""
+        self._widening: Floats | None = None
+        """How uncertain its pose is relative to the sensors that see the same objects."""
+
+    def correct(self, scan: Scan, tracks: Tracks | None, settings: FilterSettings) -> Scan:
+        """The scan with the corrected pose, or as it is while the sensor is searching."""
+        first, self._stated = self._stated is None, scan.pose
+        if self.searching:
+            if first:
+                self._ledger.find(f"{self.name} searching", _SEARCHING.format(name=self.name))
+            return scan
+        if self.name in self._poses.sensors:
+            self._poses.predict(self.name, scan.pose, scan.stamp)
+        else:
+            self._start(scan.pose, scan.stamp, np.zeros(3), np.diag(np.square(self.uncertainty.std or ())))
+        result = self._corrected(scan)
+        if (jump := self._jumps.jump(scan.pose, result, tracks, settings)) is None:
+            return result
+        correction = self._poses.estimate(self.name).correction
+        mended = np.hypot(*(correction - jump)[:2]) < np.hypot(*correction[:2])
+        if not mended and scan.stamp > self._paired + _ALONE:
+            return bridged(result, jump)
+        # Other sensors hold it in place, or its localization has only found what the correction knew.
+        self._poses.shift(self.name, -jump)
+        return self._corrected(scan)
+
+    def paired(self, own: int, snapshot: Snapshot, pair_counts: Floats) -> None:
+        """Take note of how many pairs scan `own` had with each other one."""
+        if pair_counts.sum() < 0.3:
+            return
+        self._paired = snapshot.scans[own].stamp
+        relative = self._poses.relative_covariance(self.name, snapshot.names, pair_counts)
+        rows = snapshot.owners == own
+        added = traces(snapshot.jacobians[rows] @ relative @ transpose(snapshot.jacobians[rows]))
+        self._widening = (
+            relative if added.sum() > _NEGLIGIBLE * traces(snapshot.covariances[rows]).sum() else None
+        )
+
+    def wants_frame(self, scan: Scan) -> bool:
+        return bool(len(scan.detections)) and (self._search is None or self._search.is_due(scan.stamp))
+
+    def search(self, scan: Scan, others: Snapshot, settings: FilterSettings) -> None:
+        """Look for its place among these detections of placed sensors, at the scan's stamp."""
+        if self._search is None:
+            self._search = Search(self.uncertainty.drift, 1.0 if self.searching else _DOUBTERS_PATIENCE)
+        if not len(others.owners):
+            return
+        stated = stated_pose(scan)
+        positions, covariances = replace(scan, pose=stated, pose_covariance=None).located_in(settings.region)
+        spreads = (covariances[:, :2, :2], others.covariances[:, :2, :2])
+        variance = sum(float(np.median(traces(spread))) for spread in spreads) / 2
+        frame = Frame(scan.stamp, as_points(positions), as_points(others.positions), variance)
+        if (place := self._search.add(frame, stated)) is None:
+            return
+        if not self.searching:
+            moved = np.hypot(*(place.correction - self._poses.estimate(self.name).correction)[:2])
+            detail = f"{self.name}, {moved:.2f} m from where it was thought to be"
+            self._ledger.note(
+                "sensor found elsewhere: it was moved, or its pose is worse than stated", detail
+            )
+        self._start(stated, scan.stamp, *place)
+        self._poses.tie(self.name, others.names[np.bincount(others.owners).argmax()])
+        self.searching, self._search, self.agreement = False, None, Agreement()
+        self._paired = scan.stamp
+        self._ledger.find(f"{self.name} searching", None)
+
+    def stop_searching(self) -> None:
+        self._search = None
+
+    def correction(self, settings: FilterSettings) -> PoseCorrection | None:
+        """None before its first scan."""
+        if self._stated is None:
+            return None
+        if self.searching:
+            anywhere = np.square((*settings.region.extent[:2], 2 * np.pi)) / 12
+            return PoseCorrection(self._stated, self._stated, np.diag(anywhere), searching=True)
+        correction, covariance, *_ = self._poses.estimate(self.name)
+        return PoseCorrection(self._stated, shifted(self._stated, correction), covariance)
+
+    def _start(self, stated: AnyPose, stamp: int, correction: Floats, covariance: Floats) -> None:
+        self._poses.start(self.name, stated, stamp, PoseEstimate(correction, covariance, self.uncertainty))
+        self._widening, self._started = covariance if covariance.any() else None, stamp
+
+    def _corrected(self, scan: Scan) -> Scan:
+        """Only the part of the error that sensors do not share is noise to the filter. The rest is reported."""
+        estimate = self._poses.estimate(self.name)._replace(confirmed=self.agreement.confirmed)
+        covariance = scan.pose_covariance
+        if self._widening is not None and scan.stamp <= max(self._paired, self._started) + _ALONE:
+            covariance = self._widening if covariance is None else covariance + self._widening
+        return corrected(scan, estimate.correction, pose_covariance=covariance, pose_estimate=estimate)
+
+
+def bridged(scan: Scan, jump: Floats) -> Scan:
+    """The scan as if its pose had not jumped. Each node that gets it then moves the tracks by the jump."""
+    return corrected(scan, -jump, pose_estimate=PoseEstimate(-jump, np.zeros((3, 3)), EXACT))
+
+
+_SEARCHING = (
+    "{name} is searching for its place (pose_std: unknown), and adds nothing to the tracks until it is sure. "
+    "It needs objects that move, and turn, in view of both it and a placed sensor."
+)

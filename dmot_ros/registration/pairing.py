@@ -1,0 +1,110 @@
+"""Which detections of two sensors are of one object, and what such pairs say of the sensors' poses.
+
+Two detections of one object at one time differ by their noise and their poses' errors e alone:
+
+    ν = p_b - p_a = H_a e_a - H_b e_b + noise = G e + noise.
+
+Tracks cannot stand in for the other detection, since they absorb the error of each sensor that feeds them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import Floats, Ints, group_sum, near_pairs
+from dmot_ros.densities.gaussians import apply, log_normal, transpose
+from dmot_ros.models.geometry import Region
+from dmot_ros.models.scan import Scan
+from dmot_ros.registration.corrections import traces
+from dmot_ros.registration.snapshot import GATE, Snapshot
+
+
+class Pairs(NamedTuple):
+    """Pairs of detections of different sensors that may be of one object."""
+
+    detections: Ints
+    """(pairs, 2)."""
+    scans: Ints
+    """The scan of each of the two."""
+    cells: Ints
+    """Where the two sensors' corrections are in the joint state, (pairs, 6)."""
+    residuals: Floats
+    """ν."""
+    jacobians: Floats
+    """G, (pairs, axes, 6)."""
+    noise: Floats
+    """R_a + R_b."""
+    from_poses: Floats
+    """G P Gᵀ."""
+    likelihoods: Floats
+    """N(ν; 0, R_a + R_b + G P Gᵀ)."""
+    weights: Floats
+    """β, the probability that the pair is right."""
+
+    def by_scans(self, values: Floats, count: int) -> Floats:
+        """The sum of the values over the pairs of each two of `count` scans, as a symmetric matrix."""
+        sums = group_sum(self.scans[:, 0] * count + self.scans[:, 1], values, count * count)
+        return sums.reshape(count, count) + sums.reshape(count, count).T
+
+
+def pair(snapshot: Snapshot, cells: Ints, covariance: Floats, region: Region) -> Pairs:
+    """The pairs within a gate that includes the poses' joint covariance P. `cells` is (scans, 3).
+
+    Their probabilities are those of the "cheap JPDA" (Fitzgerald, 1986), between each two scans:
+    β = L / (Σ L over the pairs that share one of its detections + the density of unpaired detections).
+    """
+    _, owners, positions, covariances, jacobians, _ = snapshot
+    own_poses = covariance[cells[:, :, None], cells[:, None]][owners]
+    variances = traces(covariances + jacobians @ own_poses @ transpose(jacobians))
+    # The less certain of two detections finds the other, since twice its variance bounds the pair's.
+    reach = np.sqrt(GATE * variances)[:, None].repeat(2, axis=1)
+    first, second = near_pairs(positions[:, :2], reach, positions[:, :2])
+    ranks = variances.argsort().argsort()
+    wanted = (ranks[first] > ranks[second]) & (owners[first] != owners[second])
+    first, second = first[wanted], second[wanted]
+
+    detections = np.stack((first, second), axis=1)
+    scans = owners[detections]
+    joint = cells[scans].reshape(-1, 6)
+    gradients = np.concatenate((jacobians[first], -jacobians[second]), axis=2)
+    from_poses = gradients @ covariance[joint[:, :, None], joint[:, None]] @ transpose(gradients)
+    noise = covariances[first] + covariances[second]
+    residuals = positions[second] - positions[first]
+    likelihoods = np.exp(log_normal(residuals, noise + from_poses))
+
+    count = len(snapshot.scans)
+    claims = detections * count + scans[:, ::-1]
+    rivals = group_sum(claims.ravel(), likelihoods.repeat(2), len(owners) * count)[claims].sum(axis=1)
+    unpaired = np.array([_unpaired_density(scan, region) for scan in snapshot.scans])[scans].mean(axis=1)
+    weights = likelihoods / (rivals - likelihoods + unpaired)
+    return Pairs(detections, scans, joint, residuals, gradients, noise, from_poses, likelihoods, weights)
+
+
+def normal_equations(pairs: Pairs, scan_count: int, size: int) -> tuple[Floats, Floats]:
+    """The information matrix Σ β² Gᵀ N⁻¹ G and vector Σ β Gᵀ N⁻¹ ν, over a joint state of `size` numbers.
+
+    The vector is the score of the likelihood, and with β² the matrix is about its variance.
+    """
+    weights = pairs.weights
+    # An object that k sensors see gives k (k - 1) / 2 pairs, but only k - 1 independent differences.
+    partners = np.bincount(pairs.detections.ravel(), weights.repeat(2))[pairs.detections].mean(axis=1)
+    independent = 2 / (1 + np.maximum(partners, 1))
+    # Pairs made under a wide gate may be wrong together. So N counts the poses' uncertainty once for each
+    # pair of the two scans, and no one round can do much more than halve it.
+    together = pairs.by_scans(weights, scan_count)[pairs.scans[:, 0], pairs.scans[:, 1]]
+    noise = pairs.noise + together[:, None, None] / 2 * pairs.from_poses
+    weighted = (independent * weights)[:, None, None] * transpose(pairs.jacobians) @ np.linalg.inv(noise)
+    blocks = weights[:, None, None] * weighted @ pairs.jacobians
+    entries = pairs.cells[:, :, None] * size + pairs.cells[:, None]
+    matrix = group_sum(entries.ravel(), blocks.ravel(), size * size).reshape(size, size)
+    return matrix, group_sum(pairs.cells.ravel(), apply(weighted, pairs.residuals).ravel(), size)
+
+
+def detection_density(scan: Scan, region: Region) -> float:
+    """The scan's detections per unit of its view's area or volume, counting one more than it has."""
+    area = min(scan.sensor.field_of_view.area(), region.area)
+    return (len(scan.detections) + 1) * region.area / (area * region.volume)
+
+
+def _unpaired_density(scan: Scan, region: Region) -> float:
+    return detection_density(scan, region) / 3

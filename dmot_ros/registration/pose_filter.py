@@ -1,0 +1,158 @@
+"""A Kalman filter on the corrections of all the sensors whose scans reach a node.
+
+Its state is joint, so it knows both how well two sensors agree and how far off they may be together.
+A node hears only sensors within `fusion.steps` hops, so the state does not grow with the network.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import SECOND, Floats, Ints, wrap
+from dmot_ros.densities.gaussians import apply, symmetric, transpose
+from dmot_ros.models.geometry import AnyPose, PoseEstimate, PoseUncertainty
+from dmot_ros.registration.corrections import shifted
+
+_LEAST = 1e-10 * np.eye(3)
+"""Keeps the covariance of an exact pose invertible."""
+_SETTLING_TIME = 36_000.0
+"""Seconds in which a mount may creep by its whole `pose_std`. Old pairs therefore fade."""
+_SETTLING_DISTANCE = 20.0
+"""Metres of travel after which a localization's error is a new one."""
+_MOUNT_STD = (0.3, 0.3, 0.05)
+"""Stands in for `pose_std` in the creep of a sensor that was found by search."""
+
+
+class _Sensor(NamedTuple):
+    uncertainty: PoseUncertainty
+    stated: AnyPose
+    stamp: int
+
+
+class PoseFilter:
+    def __init__(self) -> None:
+        self.sensors: dict[str, _Sensor] = {}
+        """In the order of the state. Each one's correction is that of its latest scan."""
+        self.mean: Floats = np.zeros(0)
+        """δ of one sensor after another."""
+        self.covariance: Floats = np.zeros((0, 0))
+        """P."""
+        self._starts: dict[str, int] = {}
+
+    def cells(self, names: Sequence[str]) -> Ints:
+        """Where these sensors' corrections are in the state, (sensors, 3)."""
+        return np.array([self._starts[name] for name in names], np.int64)[:, None] + np.arange(3)
+
+    def estimate(self, name: str) -> PoseEstimate:
+        block = self._block(name)
+        uncertainty = self.sensors[name].uncertainty
+        return PoseEstimate(self.mean[block].copy(), self.covariance[block, block].copy(), uncertainty)
+
+    def start(self, name: str, stated: AnyPose, stamp: int, estimate: PoseEstimate) -> None:
+        """Take a sensor in, or begin anew with it, as independent of the others."""
+        if name not in self.sensors:
+            self._starts[name] = len(self.mean)
+            self.mean, self.covariance = np.pad(self.mean, (0, 3)), np.pad(self.covariance, (0, 3))
+        self.sensors[name] = _Sensor(estimate.uncertainty, stated, stamp)
+        block = self._block(name)
+        self.mean[block] = estimate.correction
+        self.covariance[block] = self.covariance[:, block] = 0
+        self.covariance[block, block] = estimate.covariance + _LEAST
+
+    def forget_until(self, stamp: int, keep: Collection[str] = ()) -> set[str]:
+        """Marginalize the sensors that have given no scan since the stamp, and name them."""
+        gone = {name for name, sensor in self.sensors.items() if sensor.stamp < stamp and name not in keep}
+        if gone:
+            kept = [name for name in self.sensors if name not in gone]
+            cells = self.cells(kept).ravel()
+            self.mean, self.covariance = self.mean[cells], self.covariance[np.ix_(cells, cells)]
+            self.sensors = {name: self.sensors[name] for name in kept}
+            self._starts = {name: 3 * index for index, name in enumerate(kept)}
+        return gone
+
+    def shift(self, name: str, change: Floats) -> None:
+        self.mean[self._block(name)] += change
+
+    def tie(self, name: str, reference: str) -> None:
+        """A sensor has just started with an error relative to another, whose own error it therefore shares."""
+        block, other = self._block(name), self._block(reference)
+        here, there = (
+            shifted(self.sensors[one].stated, self.mean[self._block(one)]) for one in (name, reference)
+        )
+        transport = np.array(((1, 0, there.y - here.y), (0, 1, here.x - there.x), (0, 0, 1)))
+        own = self.covariance[block, block] + transport @ self.covariance[other, other] @ transport.T
+        self.covariance[block] = transport @ self.covariance[other]
+        self.covariance[:, block] = self.covariance[block].T
+        self.covariance[block, block] = symmetric(own)
+
+    def predict(self, name: str, stated: AnyPose, stamp: int) -> None:
+        """Carry a sensor's correction on to its next scan."""
+        uncertainty, before, then = self.sensors[name]
+        self.sensors[name] = _Sensor(uncertainty, stated, stamp)
+        std, drift = uncertainty
+        east, north = stated.x - before.x, stated.y - before.y
+        odometry = std is None or any(drift)
+        if not odometry and not any(std or ()):
+            return
+        start, seconds = self._starts[name], max(stamp - then, 0) / SECOND
+        if odometry and (east or north):
+            self._travel(start, east, north)
+        renewed = seconds / _SETTLING_TIME + (0 if odometry else math.hypot(east, north) / _SETTLING_DISTANCE)
+        for cell, spread, rate in zip(range(start, start + 3), std or _MOUNT_STD, drift, strict=True):
+            variance = self.covariance[cell, cell]
+            # An error that is drawn anew is no further from the correction than this, in the mean square.
+            room = max(spread**2 + self.mean[cell] ** 2 - variance, 0)
+            self.covariance[cell, cell] = variance + min(renewed * spread**2, room) + rate**2 * seconds
+
+    def consensus(self, names: Sequence[str], estimates: Sequence[PoseEstimate]) -> tuple[Floats, Floats]:
+        """The information that averages this density with what other nodes believe of their own sensors.
+
+        Node j's marginal N(δ_j; b, B) stands for the density p(δ) N(δ_j; b, B) / p(δ_j). The Kullback-Leibler
+        average of p and these, with equal weights ω, adds ω (B⁻¹ - P_jj⁻¹) to the information on δ_j
+        (marginal density averaging: Paritosh, Atanasov and Martínez, 2020). Nothing counts twice in an
+        average, and by it an exact sensor fixes the frame of nodes that never hear its scans.
+        """
+        matrix, vector = np.zeros_like(self.covariance), np.zeros_like(self.mean)
+        if names:
+            cells, weight = self.cells(names), 1 / (len(names) + 1)
+            blocks = cells[:, :, None], cells[:, None]
+            theirs = np.linalg.inv(np.array([estimate.covariance for estimate in estimates]) + _LEAST)
+            matrix[blocks] = weight * (theirs - np.linalg.inv(self.covariance[blocks]))
+            vector[cells] = weight * apply(theirs, self.offsets(names, estimates))
+        return matrix, vector
+
+    def offsets(self, names: Sequence[str], estimates: Sequence[PoseEstimate]) -> Floats:
+        """The corrections of these estimates less the filter's, (sensors, 3)."""
+        offsets = np.array([estimate.correction for estimate in estimates]) - self.mean[self.cells(names)]
+        offsets[:, 2] = wrap(offsets[:, 2])
+        return offsets
+
+    def update(self, matrix: Floats, vector: Floats) -> Floats:
+        """Add information about the state's error: P ← (P⁻¹ + Λ)⁻¹ and δ ← δ + P η. Returns the change."""
+        identity = np.eye(len(vector))
+        self.covariance = symmetric(np.linalg.solve(identity + self.covariance @ matrix, self.covariance))
+        change = self.covariance @ vector
+        self.mean = self.mean + change
+        return change
+
+    def relative_covariance(self, name: str, others: Sequence[str], weights: Floats) -> Floats:
+        """What is uncertain of a sensor's pose given another's, P_ii - P_ij P_jj⁻¹ P_ji, on average."""
+        block, cells = self._block(name), self.cells(others)
+        cross = self.covariance[cells, block]
+        shared = transpose(cross) @ np.linalg.solve(self.covariance[cells[:, :, None], cells[:, None]], cross)
+        return symmetric(self.covariance[block, block] - np.average(shared, axis=0, weights=weights)) + _LEAST
+
+    def _block(self, name: str) -> slice:
+        return slice(self._starts[name], self._starts[name] + 3)
+
+    def _travel(self, start: int, east: float, north: float) -> None:
+        """The sensor really went its stated way turned by the yaw's correction: δ ← δ + (R(δ_yaw) - I) d."""
+        position, yaw = slice(start, start + 2), start + 2
+        cosine, sine = math.cos(self.mean[yaw]), math.sin(self.mean[yaw])
+        really = np.array((cosine * east - sine * north, sine * east + cosine * north))
+        self.mean[position] += really - (east, north)
+        by_yaw = really[::-1] * (-1, 1)
+        self.covariance[position] += by_yaw[:, None] * self.covariance[yaw]
+        self.covariance[:, position] += self.covariance[:, yaw, None] * by_yaw

@@ -1,0 +1,108 @@
+"""The detections of several sensors as positions at one time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints
+from dmot_ros.densities.gaussians import apply
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.registration.corrections import sensitivities, traces
+
+GATE = 14.0
+"""The squared Mahalanobis distance within which 99.9% of planar errors lie."""
+_EXPECTED = 3 * SECOND // 2
+"""A round waits for the sensors that have given a scan within this time."""
+
+
+class Snapshot(NamedTuple):
+    scans: Sequence[Scan]
+    """One for each sensor."""
+    owners: Ints
+    """For each detection, its scan."""
+    positions: Floats
+    """p, (m, axes)."""
+    covariances: Floats
+    """R, of each position."""
+    jacobians: Floats
+    """H = ∂p/∂δ, by its sensor's correction."""
+    tracked: Bools
+    """Whether a track is near it."""
+
+    @staticmethod
+    def of(scans: Sequence[Scan], tracks: Tracks | None, settings: FilterSettings, time: int) -> Snapshot:
+        """Each detection is carried to `time` with the velocity of the track nearest to it, if one is near."""
+        located = [scan.located_in(settings.region) for scan in scans]
+        positions, covariances = (np.concatenate(column) for column in zip(*located, strict=True))
+        owners = np.arange(len(scans)).repeat([len(scan.detections) for scan in scans])
+        origins = np.array([scan.pose.position for scan in scans])
+        jacobians = sensitivities(positions - origins[owners])
+        tracked = np.zeros(len(owners), bool)
+        velocities = np.zeros_like(positions)
+        velocity_variances = np.full(len(owners), settings.prior_std[-1] ** 2)
+        gaps = np.array([(time - scan.stamp) / SECOND for scan in scans])[owners]
+        if tracks is not None and len(tracks.ids) and len(owners):
+            space = tracks.space
+            squares = cdist(positions, positions_at(tracks, time), "sqeuclidean")
+            nearest = squares.argmin(axis=1)
+            spreads = tracks.covariances[nearest]
+            speeds = np.square(tracks.velocities[nearest]).sum(axis=1)
+            variances = traces(covariances + space.position_covariances(spreads)) / space.axes
+            tracked = squares.min(axis=1) < GATE * variances + speeds * gaps**2
+            velocities[tracked] = tracks.velocities[nearest[tracked]]
+            of_tracks = traces(spreads[:, space.velocity, space.velocity]) / space.axes
+            velocity_variances = np.where(tracked, of_tracks, velocity_variances)
+        if gaps.any():
+            positions = positions + gaps[:, None] * velocities
+            manoeuvres = (settings.motion.acceleration_std * gaps / 2) ** 2
+            added = gaps**2 * (velocity_variances + manoeuvres)
+            covariances = covariances + added[:, None, None] * np.eye(positions.shape[1])
+        return Snapshot(scans, owners, positions, covariances, jacobians, tracked)
+
+    @property
+    def names(self) -> list[str]:
+        return [scan.sensor.name for scan in self.scans]
+
+    def moved(self, changes: Floats) -> Snapshot:
+        """With the detections where small changes of their scans' poses, (scans, 3), would put them."""
+        return self._replace(positions=self.positions + apply(self.jacobians, changes[self.owners]))
+
+
+def positions_at(tracks: Tracks, time: int) -> Floats:
+    return tracks.positions + (time - tracks.time) / SECOND * tracks.velocities
+
+
+class Round:
+    """Gathers one scan of each sensor, so that sensors which scan in different steps are compared too."""
+
+    def __init__(self, interval: int) -> None:
+        self._interval, self._due = interval, 0
+        self._scans: dict[str, Scan] = {}
+        self._stamps: dict[str, int] = {}
+        """The latest of each sensor that is expected."""
+
+    def gather(self, scans: Iterable[Scan], time: int, eager: bool = False) -> list[Scan]:
+        """The round's scans, once each expected sensor has given one or some sensor has given a second.
+
+        A round begins at each multiple of the interval, which is the same at all nodes; if `eager`, at once.
+        """
+        latest = {}
+        for scan in scans:
+            if scan.stamp > self._stamps.get(scan.sensor.name, scan.stamp - 1):
+                latest[scan.sensor.name], self._stamps[scan.sensor.name] = scan, scan.stamp
+        if not latest or not (eager or self._scans or time >= self._due):
+            return []
+        repeated = not latest.keys().isdisjoint(self._scans)
+        self._scans |= latest
+        self._stamps = {name: stamp for name, stamp in self._stamps.items() if stamp > time - _EXPECTED}
+        if not repeated and not self._stamps.keys() <= self._scans.keys():
+            return []
+        gathered, self._scans = self._scans, {}
+        self._due = (time // self._interval + 1) * self._interval
+        return [gathered[name] for name in sorted(gathered)]
