@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from dmot_ros.arrays import Floats
 from dmot_ros.config.document import KeyPath, Origin
-from dmot_ros.config.models import Section
+from dmot_ros.config.sections import Section
+from dmot_ros.densities.state_space import StateSpace
+from dmot_ros.models.geometry import length, level_length
 
 
 def between(before: Floats, after: Floats, seconds: Floats | float, share: Floats | float) -> Floats:
@@ -16,10 +18,12 @@ def between(before: Floats, after: Floats, seconds: Floats | float, share: Float
 
     This is exact under constant acceleration, which is what the motion model has within a step.
     """
-    chord = (after[:, :2] - before[:, :2]) / seconds
-    first, last = before[:, 2:], after[:, 2:]
-    square, cube = 3 * chord - 2 * first - last, first + last - 2 * chord
-    positions = before[:, :2] + seconds * share * (first + share * (square + share * cube))
+    space = StateSpace.of(before)
+    chord = space.positions(after - before) / seconds
+    first, last = space.velocities(before), space.velocities(after)
+    square = 3 * chord - 2 * first - last
+    cube = first + last - 2 * chord
+    positions = space.positions(before) + seconds * share * (first + share * (square + share * cube))
     return np.concatenate((positions, first + share * (2 * square + 3 * share * cube)), axis=1)
 
 
@@ -35,50 +39,60 @@ class Waypoints:
             earlier = np.concatenate((legs[-1:] if loop else legs[:1], legs))
             later = np.concatenate((legs, legs[:1] if loop else legs[-1:]))
             # A waypoint given twice is a halt, which a curve must not swing through.
-            moving = (np.hypot(*earlier.T) > 0) & (np.hypot(*later.T) > 0)
+            moving = (length(earlier) > 0) & (length(later) > 0)
             corners = (earlier + later) / 2 * moving[:, None]
             leaving, arriving = corners[:-1], corners[1:]
         self._from, self._to = np.hstack((places[:-1], leaving)), np.hstack((places[1:], arriving))
-        latest_move = np.maximum.accumulate(np.arange(len(legs)) * legs.any(axis=1))
+        latest_move = np.maximum.accumulate(np.arange(len(legs)) * (level_length(legs) > 0))
         self._headings = np.arctan2(legs[:, 1], legs[:, 0])[latest_move]
 
     def at(self, seconds: Floats) -> tuple[Floats, Floats]:
-        """The states (n, 4) and the headings at these times."""
+        """The states (n, dimension) and the headings at these times."""
         times = self._times
         if self._loop:
             seconds = times[0] + (seconds - times[0]) % (times[-1] - times[0])
         leg = np.clip(times.searchsorted(seconds) - 1, 0, len(times) - 2)
-        length = times[leg + 1] - times[leg]
-        share = np.clip((seconds - times[leg]) / length, 0, 1)
-        states = between(self._from[leg], self._to[leg], length[:, None], share[:, None])
-        moving = np.hypot(states[:, 2], states[:, 3]) > 1e-9
-        headings = np.where(moving, np.arctan2(states[:, 3], states[:, 2]), self._headings[leg])
-        states[(seconds < times[0]) | (seconds > times[-1]), 2:] = 0
+        duration = times[leg + 1] - times[leg]
+        share = np.clip((seconds - times[leg]) / duration, 0, 1)
+        states = between(self._from[leg], self._to[leg], duration[:, None], share[:, None])
+        velocities = StateSpace.of(states).velocities(states)
+        moving = level_length(velocities) > 1e-9
+        headings = np.where(moving, np.arctan2(velocities[:, 1], velocities[:, 0]), self._headings[leg])
+        velocities[(seconds < times[0]) | (seconds > times[-1])] = 0
         return states, headings
 
 
 class Manoeuvres:
-    """A route from a first state, by segments of constant turn rate and forward acceleration."""
+    """A route from a first state, by segments of constant turn rate and forward acceleration.
+
+    Both are level. In three dimensions it keeps its first rate of climb.
+    """
 
     def __init__(self, state: Floats, segments: list[Section], start: float) -> None:
         self.start, self.end = start, math.inf
+        space = StateSpace.of(state)
+        x, y, *self._height = space.positions(state)
+        vx, vy, *self._climb = space.velocities(state)
         durations = np.array([segment["duration"] for segment in segments], float)
         self._turn_rates, self._accelerations = (
             np.array([*(segment[key] for segment in segments), 0.0]) for key in ("turn_rate", "acceleration")
         )
         self._times = np.cumsum((start, *durations))
-        self._speeds = np.cumsum((math.hypot(*state[2:]), *durations * self._accelerations[:-1]))
-        self._headings = np.cumsum((math.atan2(state[3], state[2]), *durations * self._turn_rates[:-1]))
-        self._places = np.cumsum((complex(*state[:2]), *self._travel(np.arange(len(segments)), durations)))
+        self._speeds = np.cumsum((math.hypot(vx, vy), *durations * self._accelerations[:-1]))
+        self._headings = np.cumsum((math.atan2(vy, vx), *durations * self._turn_rates[:-1]))
+        self._places = np.cumsum((complex(x, y), *self._travel(np.arange(len(segments)), durations)))
 
     def at(self, seconds: Floats) -> tuple[Floats, Floats]:
-        """The states (n, 4) and the headings at these times."""
+        """The states (n, dimension) and the headings at these times."""
         segment = np.maximum(self._times.searchsorted(seconds, "right") - 1, 0)
         elapsed = seconds - self._times[segment]
         headings = self._headings[segment] + self._turn_rates[segment] * elapsed
         places = self._places[segment] + self._travel(segment, elapsed)
         velocities = (self._speeds[segment] + self._accelerations[segment] * elapsed) * np.exp(1j * headings)
-        return np.stack((places.real, places.imag, velocities.real, velocities.imag), axis=1), headings
+        climbs = np.outer(np.ones(len(seconds)), self._climb)
+        heights = self._height + climbs * (seconds - self.start)[:, None]
+        columns = (places.real, places.imag, heights, velocities.real, velocities.imag, climbs)
+        return np.column_stack(columns), headings
 
     def _travel(self, segment: NDArray[Any], elapsed: Floats) -> NDArray[Any]:
         """∫ (v + a t) exp(i (θ + ω t)) dt, as x + i y."""
@@ -95,7 +109,7 @@ class Manoeuvres:
 Route = Waypoints | Manoeuvres
 
 
-def route_of(section: Section, duration: float, origin: Origin, path: KeyPath) -> Route:
+def route_of(section: Section, duration: float, space: StateSpace, origin: Origin, path: KeyPath) -> Route:
     """The route of an entry of `scenario.objects`, or of a sensor's `path`."""
     if ("waypoints" in section) == ("state" in section):
         raise origin.error(path, "needs either waypoints or a state. Give one of them.")
@@ -104,25 +118,32 @@ def route_of(section: Section, duration: float, origin: Origin, path: KeyPath) -
     )
     for key in sorted(foreign & section.keys()):
         raise origin.error((*path, key), f"does not go with {kind}. Remove it.")
+    for key in ("state", "state_std"):
+        if key in section and len(section[key]) != space.dimension:
+            raise origin.error((*path, key), f"needs {space.dimension} numbers: {', '.join(space.names)}.")
     if kind == "state":
         return Manoeuvres(
             np.array(section["state"], float), section.get("segments", []), section.get("start", 0)
         )
     points, loop = section["waypoints"], section.get("loop", False)
+    if any(len(point) - space.axes not in (0, 1) for point in points):
+        axes = ", ".join(space.names[space.position])
+        raise origin.error((*path, "waypoints"), f"in this region each is [{axes}] or [{axes}, time].")
     if len({len(point) for point in points}) > 1:
         raise origin.error((*path, "waypoints"), "only some have a time. Give one to all, or to none.")
-    if loop and points[0][:2] != points[-1][:2]:
-        if len(points[0]) == 3:
+    is_timed = len(points[0]) > space.axes
+    if loop and points[0][space.position] != points[-1][space.position]:
+        if is_timed:
             raise origin.error((*path, "waypoints"), "a loop with times must end where it begins.")
         points = [*points, points[0]]
-    table = np.array(points, float)
-    if table.shape[1] == 3 and "speed" in section:
+    if is_timed and "speed" in section:
         raise origin.error((*path, "speed"), "does not go with waypoints that have times. Remove it.")
-    times = table[:, 2] if table.shape[1] == 3 else _timetable(table, section, duration)
+    table = np.array(points, float)
+    times = table[:, -1] if is_timed else _timetable(table, section, duration)
     if not (np.diff(times) > 0).all():
         problem = "each must come later than the one before. To halt, give a place twice, with times."
         raise origin.error((*path, "waypoints"), problem)
-    return Waypoints(table[:, :2], times, section.get("smooth", True), loop)
+    return Waypoints(space.positions(table), times, section.get("smooth", True), loop)
 
 
 def _timetable(places: Floats, section: Section, duration: float) -> Floats:

@@ -1,22 +1,28 @@
 """A scenario played out, step by step, as a recording."""
 
 import zlib
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dmot_ros.arrays import SECOND, Floats, Ints, no_ints
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints, no_floats, no_ints
 from dmot_ros.config import Config
 from dmot_ros.config.document import Origin
-from dmot_ros.config.models import Section
+from dmot_ros.config.sections import Section
 from dmot_ros.config.validation import suggestion
 from dmot_ros.errors import InputError, Ledger
+from dmot_ros.models.geometry import AnyPose, length, level_length
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.truth import Truth
-from dmot_ros.simulation.objects import Objects, crowd, listed_objects
+from dmot_ros.simulation.bodies import Bodies, Kinds
+from dmot_ros.simulation.carrier import Carrier
+from dmot_ros.simulation.crowd import Crowd
+from dmot_ros.simulation.objects import Objects, listed_objects
 from dmot_ros.simulation.routes import Route, between, route_of
 from dmot_ros.simulation.sensing import SimulatedSensor
+from dmot_ros.simulation.walls import Walls
 
 _NEVER = -(2**62)
 
@@ -30,7 +36,9 @@ class Moment(NamedTuple):
     truth: Truth
     """At the step's time."""
     states: Floats
-    """x, y, vx and vy for each row of `truth`."""
+    """Position and velocity for each row of `truth`."""
+    poses: Mapping[str, AnyPose]
+    """The true pose of each sensor at its latest scan. The scans have the stated ones."""
 
 
 class Simulation:
@@ -53,7 +61,10 @@ class Simulation:
         for name in sorted(self._scenario.get("sensors", {}).keys() - config.sensors.keys()):
             problem = f"is not one of the sensors. {suggestion(name, config.sensors)}"
             raise origin.error(("scenario", "sensors", name), problem)
-        self._sensors = [SimulatedSensor(name, config, origin) for name in config.sensors]
+        self.walls = Walls.of(config)
+        self._space = config.region.space
+        self._kinds = Kinds(self._scenario, config.filter.object_size, self._space)
+        self._sensors()  # A mistake in one is found now, and not at the first reading.
         self._listed = list(self._routes(origin))
 
     def scans(self) -> Iterator[Scan]:
@@ -70,40 +81,83 @@ class Simulation:
     def _moments(self, detecting: bool) -> Iterator[Moment]:
         period = self.config.period
         memory = round(self._scenario.get("required_for", 5 * period / SECOND) * SECOND)
-        streams = [self._random(f"sensor {sensor.model.name}") for sensor in self._sensors]
-        ids, last_seen, world = no_ints(), no_ints(), self._objects()
+        sensors, world = self._sensors(), self._objects()
+        robots = [sensor.carrier for sensor in sensors if sensor.carrier.radius]
+        ids, last_seen, headings = no_ints(), no_ints(), no_floats()
+        poses: dict[str, AnyPose] = {}
         next(world)
         for step, objects in zip(range(1, self.step_count + 1), world, strict=False):
             time, scans = step * period, []
-            last_seen, ids = _carried_over(last_seen, ids, objects.ids), objects.ids
-            present = self._in_region(objects.states)
-            states_at = {time: objects.states[present]}
-            for sensor, random in zip(self._sensors, streams, strict=True):
+            last_seen = _carried_over(last_seen, _NEVER, ids, objects.ids)
+            if self._kinds.attributes.yaws is not None:
+                headings = self._headings(objects, _carried_over(headings, np.nan, ids, objects.ids))
+            ids = objects.ids
+            everyone = self._kinds.bodies(ids, objects.states, headings)
+            present = self._in_region(everyone.positions)
+            bodies_at = {time: everyone.take(present)}
+            robots_at: dict[int, Bodies] = {}
+            for sensor in sensors:
                 for stamp in sensor.stamps(time - period, time):
-                    if stamp not in states_at:
+                    if stamp not in bodies_at:
                         share = 1 - (time - stamp) / period
                         states = between(objects.before, objects.states, period / SECOND, share)
-                        states_at[stamp] = states[present]
-                    blank = sensor.blank(stamp)
-                    seen = sensor.in_view(blank.pose, states_at[stamp][:, :2])
-                    last_seen[present[seen]] = time
+                        bodies_at[stamp] = bodies_at[time]._replace(states=states[present])
+                    blank, stated = sensor.look(stamp)
+                    poses[sensor.model.name], bodies = blank.pose, bodies_at[stamp]
+                    if robots:
+                        team = robots_at[stamp] = robots_at.get(stamp) or _team(robots, stamp)
+                        bodies = bodies.joined(
+                            team.take(length(team.positions - blank.pose.position) > team.radii)
+                        )
+                    seen = sensor.sees(blank.pose, bodies)
+                    last_seen[present[seen[seen < len(present)]]] = time
                     if detecting:
-                        scans.append(sensor.detect(blank, states_at[stamp][seen], random))
+                        scans.append(sensor.detect(blank, stated, bodies, seen))
             required = np.zeros(len(ids), bool)
             required[present] = last_seen[present] >= time - memory
-            truth = Truth(np.full(len(ids), time, np.int64), ids, objects.states[:, :2], required)
-            yield Moment(step, sorted(scans, key=lambda scan: scan.key), truth, objects.states)
+            self._check_walls(objects, time)
+            truth, states = self._truth(time, ids, everyone, required)
+            yield Moment(step, sorted(scans, key=lambda scan: scan.key), truth, states, dict(poses))
+
+    def _truth(self, time: int, ids: Ints, bodies: Bodies, required: Bools) -> tuple[Truth, Floats]:
+        """With its states. Ghosts have no part in it."""
+        times, velocities = np.full(len(ids), time, np.int64), self._space.velocities(bodies.states)
+        truth = Truth(times, ids, bodies.positions, required, velocities, bodies.attributes)
+        if not bodies.ghosts.any():
+            return truth, bodies.states
+        return truth.select(~bodies.ghosts), bodies.states[~bodies.ghosts]
+
+    def _headings(self, objects: Objects, earlier: Floats) -> Floats:
+        """One that stands keeps its last heading, which is NaN if it has never moved."""
+        velocities = self._space.velocities(objects.states)
+        return np.where(
+            level_length(velocities) > 1e-9, np.arctan2(velocities[:, 1], velocities[:, 0]), earlier
+        )
+
+    def _check_walls(self, objects: Objects, time: int) -> None:
+        """A route is followed as it is given."""
+        for label in objects.ids[self.walls.crossed(objects.before, objects.states)] if self.walls else ():
+            if label <= len(self._listed) and f"object {label}" not in self.ledger.findings:
+                finding = f"passes through a wall at {time / SECOND:g} s. Change its route."
+                self.ledger.find(f"object {label}", f"scenario.objects.{label - 1} {finding}")
+
+    def _sensors(self) -> list[SimulatedSensor]:
+        """Each at the start of its random streams."""
+        return [
+            SimulatedSensor(name, self.config, self.walls, self._kinds.attributes, self._random)
+            for name in self.config.sensors
+        ]
 
     def _objects(self) -> Iterator[Objects]:
-        motion = self.config.filter.motion
+        region, motion = self.config.region, self.config.filter.motion
         listed = listed_objects(self._listed, motion, self._random("objects"))
         if "crowd" not in self._scenario:
             return listed
-        first_id = len(self._listed) + 1
-        others = crowd(self._scenario["crowd"], first_id, self.config.region, motion, self._random("crowd"))
+        radius = float(self._kinds.radii[-1])
+        crowd = Crowd(self._scenario["crowd"], radius, region, self.walls, motion, self._random("crowd"))
         return (
             Objects._make(map(np.concatenate, zip(*both, strict=True)))
-            for both in zip(listed, others, strict=True)
+            for both in zip(listed, crowd.steps(len(self._listed) + 1), strict=True)
         )
 
     def _routes(self, origin: Origin) -> Iterator[tuple[Section, Route]]:
@@ -111,11 +165,11 @@ class Simulation:
             path = ("scenario", "objects", index)
             if section.get("end", np.inf) <= section.get("start", 0):
                 raise origin.error(path, "must end after it starts.")
-            yield section, route_of(section, self._scenario["duration"], origin, path)
+            yield section, route_of(section, self._scenario["duration"], self._space, origin, path)
 
-    def _in_region(self, states: Floats) -> Ints:
+    def _in_region(self, positions: Floats) -> Ints:
         """Outside the region, an object is neither detected nor scored."""
-        return np.flatnonzero(self.config.region.overshoot(states[:, :2]).max(axis=1) <= 0)
+        return np.flatnonzero(self.config.region.overshoot(positions).max(axis=1) <= 0)
 
     def _random(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng((self.seed, zlib.crc32(purpose.encode())))
@@ -126,8 +180,16 @@ def simulate(config: Config, seed: int = 0) -> Simulation:
     return Simulation(config, seed)
 
 
-def _carried_over(last_seen: Ints, old_ids: Ints, ids: Ints) -> Ints:
-    """When each of `ids` was last in view, given the same for the sorted `old_ids`."""
+def _team(carriers: Sequence[Carrier], stamp: int) -> Bodies:
+    """The network's robots. Sensors within one robot's radius share its body."""
+    states = np.array([carrier.state(stamp) for carrier in carriers])
+    team = Bodies(states, np.array([carrier.radius for carrier in carriers]), np.zeros(len(carriers), bool))
+    within = length(team.positions[:, None] - team.positions) < team.radii
+    return team.take(~np.tril(within, -1).any(axis=1))
+
+
+def _carried_over(values: NDArray[Any], missing: float, old_ids: Ints, ids: Ints) -> NDArray[Any]:
+    """The value for each of `ids`, given those for the sorted `old_ids`."""
     rows = old_ids.searchsorted(ids)
     known = np.append(old_ids, -1)[rows] == ids
-    return np.where(known, np.append(last_seen, _NEVER)[rows], _NEVER)
+    return np.where(known, np.append(values, missing)[rows], missing)

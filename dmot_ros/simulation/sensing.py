@@ -1,39 +1,49 @@
 """A simulated sensor: when it looks, from where, and what it reports."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Floats, Ints, wrap
+from dmot_ros.arrays import SECOND, Floats, Ints
 from dmot_ros.config import Config
 from dmot_ros.config.document import Origin
+from dmot_ros.inputs.attributes import without_empty_columns
 from dmot_ros.inputs.screening import in_order
-from dmot_ros.models.geometry import AnyPose, Pose
+from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
+from dmot_ros.models.geometry import AnyPose
 from dmot_ros.models.measurement.sensors import measurable_intervals
 from dmot_ros.models.scan import Scan
-from dmot_ros.simulation.routes import route_of
+from dmot_ros.simulation.bodies import Bodies
+from dmot_ros.simulation.carrier import Carrier
+from dmot_ros.simulation.detector import Detector
+from dmot_ros.simulation.walls import Walls
 
 _ATTEMPTS = 50
 """Rounds of drawing places for false detections. A view that misses the region gets none."""
 
 
 class SimulatedSensor:
-    """Its scans carry the model that the filter believes, but are drawn from the scenario's."""
+    """Its scans carry the model and the pose that the filter believes, but are drawn from the scenario's."""
 
-    def __init__(self, name: str, config: Config, origin: Origin) -> None:
-        scenario, path = config.raw["scenario"], ("scenario", "sensors", name)
+    def __init__(
+        self,
+        name: str,
+        config: Config,
+        walls: Walls,
+        kinds: Attributes,
+        streams: Callable[[str], np.random.Generator],
+    ) -> None:
+        scenario, origin, path = config.raw["scenario"], Origin(config.source), ("scenario", "sensors", name)
         shared, own = scenario.get("all_sensors", {}), scenario.get("sensors", {}).get(name, {})
         section = shared | own
-        self.model, self._pose = config.sensors[name].model, config.sensors[name].pose
-        self._region = config.region
-        if (self._pose is None) != ("path" in own):
-            raise origin.error(
-                path, "a path and `pose: moving` go together. Give the sensor both or neither."
-            )
-        if "path" in own:
-            self._route = route_of(own["path"], scenario["duration"], origin, (*path, "path"))
-            self._yaw = own["path"]["yaw"]
+        self.model, self._region = config.sensors[name].model, config.region
+        self.carrier = Carrier(name, section, config, origin, streams(f"pose {name}"))
+        self._detector = Detector(section, self.model, kinds, streams(f"detector {name}")) or None
+        self._random = streams(f"sensor {name}")
+        self._walls = walls if walls and not section.get("through_walls") else None
+        self._line_of_sight = section.get("line_of_sight", self.model.line_of_sight)
 
         def true(key: str) -> Floats:
             for quantity in sorted(own.get(key, {}).keys() - self.model.quantities):
@@ -58,56 +68,71 @@ class SimulatedSensor:
             earliest + (self._phase - earliest) % self._interval, min(until, self._last) + 1, self._interval
         )
 
-    def blank(self, stamp: int) -> Scan:
-        """Its scan at this time, before it has detected anything."""
+    def look(self, stamp: int) -> tuple[Scan, AnyPose]:
+        """Its next scan from its true pose, before it has detected anything; and the pose that it states."""
+        pose, stated, velocity = self.carrier.advance(stamp)
+        own_velocity = tuple(velocity.tolist()) if self.model.measures_velocity else (0.0,) * pose.axes
         nothing = np.zeros((0, len(self.model.quantities)))
-        if self._pose is not None:
-            return Scan(self.model, stamp, self._pose, nothing)
-        states, headings = self._route.at(np.array([stamp / SECOND]))
-        x, y, vx, vy = states[0].tolist()
-        velocity = (vx, vy) if "range_rate" in self.model.quantities else (0.0, 0.0)
-        return Scan(
-            self.model, stamp, Pose(x, y, float(wrap(headings + self._yaw)[0])), nothing, velocity=velocity
-        )
+        return Scan(self.model, stamp, pose, nothing, velocity=own_velocity), stated
 
-    def in_view(self, pose: AnyPose, positions: Floats) -> Ints:
-        """The indices of the positions that it can see."""
-        view = self.model.field_of_view
-        if not view.limited:
-            return np.arange(len(positions))
-        near: Ints = (np.abs(positions[:, 0] - pose.x) <= view.radius).nonzero()[0]
-        return near[view.depth(pose.to_local(positions[near])) >= 0]
+    def sees(self, pose: AnyPose, bodies: Bodies) -> Ints:
+        """The indices of the bodies that are in its view, and not hidden."""
+        seen = self._in_view(pose, bodies.positions)
+        return seen[~bodies.shadowed(seen, pose.position)] if self._line_of_sight else seen
 
-    def detect(self, blank: Scan, states: Floats, random: np.random.Generator) -> Scan:
-        """The scan of the objects in view: some are missed, the rest are noisy, and false ones are added."""
-        exact = blank.measure(states[random.random(len(states)) < self._detection_probability])
+    def detect(self, blank: Scan, stated: AnyPose, bodies: Bodies, seen: Ints) -> Scan:
+        """The scan of the bodies that it sees: some are missed, the rest noisy, and false ones are added."""
+        random = self._random
+        found = seen[random.random(len(seen)) < self._detection_probability]
+        exact = blank.measure(bodies.states[found])
         values = exact + random.normal(size=exact.shape) * self._noise_std
         if count := random.poisson(self._clutter_rate):
-            values = np.concatenate((values, self._clutter(blank, count, random)))
-        return in_order(replace(blank, detections=self.model.wrapped(values + self._bias)))
+            values = np.concatenate((values, self._clutter(blank, count)))
+        attributes = NO_ATTRIBUTES
+        if self._detector:
+            attributes = self._detector.describe(bodies.take(found), len(values) - len(found), blank.pose)
+            attributes = without_empty_columns(attributes)
+        velocity = blank.velocity
+        if stated != blank.pose and any(velocity):
+            velocity = tuple((stated.rotation @ blank.pose.rotation.T @ velocity).tolist())
+        detections = self.model.wrapped(values + self._bias)
+        return in_order(
+            replace(blank, pose=stated, velocity=velocity, detections=detections, attributes=attributes)
+        )
 
-    def _clutter(self, blank: Scan, count: int, random: np.random.Generator) -> Floats:
+    def _in_view(self, pose: AnyPose, positions: Floats) -> Ints:
+        """The indices of the positions that are in its field of view, and behind no wall."""
+        view, seen = self.model.field_of_view, np.arange(len(positions))
+        if view.limited:
+            # A tilted sensor's z axis is not upright, so its radius bounds only a level one's view.
+            reach = view.radius if pose.axes == 2 else math.inf
+            seen = seen[np.abs(positions[:, 0] - pose.x) <= reach]
+            seen = seen[view.depth(pose.to_local(positions[seen])) >= 0]
+        return seen[~self._walls.crossed(pose.position, positions[seen])] if self._walls else seen
+
+    def _clutter(self, blank: Scan, count: int) -> Floats:
         low, high = np.array(measurable_intervals(self.model, blank.pose, self._region)).T
-        values: Floats = low + random.random((count, len(low))) * (high - low)
+        values: Floats = low + self._random.random((count, len(low))) * (high - low)
         if not self._clutter_over_area:
             return values
-        places = self._places_in_view(blank.pose, count, random)
-        placed = blank.measure(np.hstack((places, np.zeros_like(places))))
-        if "range_rate" in self.model.quantities:
+        placed = blank.measure(self._region.space.at_rest(self._places_in_view(blank.pose, count)))
+        if self.model.measures_velocity:
             placed[:, -1] = values[: len(placed), -1]
         return placed
 
-    def _places_in_view(self, pose: AnyPose, count: int, random: np.random.Generator) -> Floats:
-        """Uniform over the view, or over the region's part of an endless one."""
+    def _places_in_view(self, pose: AnyPose, count: int) -> Floats:
+        """Uniform over the view, or over the region's part of an endless one. The region bounds heights."""
         view = self.model.field_of_view
-        box = self._region.corners[[0, 2]]
-        if math.isfinite(view.radius):
+        low, high = np.array(self._region, float).T
+        if math.isfinite(view.radius) and pose.axes == 2:
             outline = pose.to_world(view.outline(view.radius))
-            box = np.array((outline.min(axis=0), outline.max(axis=0)))
-        places = np.zeros((0, 2))
+            low, high = outline.min(axis=0), outline.max(axis=0)
+        elif math.isfinite(view.radius):
+            low[:2], high[:2] = pose.position[:2] - view.radius, pose.position[:2] + view.radius
+        places = np.zeros((0, pose.axes))
         for _ in range(_ATTEMPTS):
-            candidates = random.uniform(box[0], box[1], (2 * count + 4, 2))
-            places = np.concatenate((places, candidates[self.in_view(pose, candidates)]))
+            candidates = self._random.uniform(low, high, (2 * count + 4, pose.axes))
+            places = np.concatenate((places, candidates[self._in_view(pose, candidates)]))
             if len(places) >= count:
                 break
         return places[:count]

@@ -8,16 +8,33 @@ definitions:
   positive: &positive {type: number, minimum: 1.0e-9, maximum: 1.0e+9}
   amount: &amount {type: number, minimum: 0, maximum: 1.0e+9}
   pair: &pair {type: array, items: *coordinate, minItems: 2, maxItems: 2}
+  probability: &probability {type: number, minimum: 0, maximum: 1}
+  text: &text {type: string, minLength: 1, maxLength: 64}
+  closed: &closed {type: object, additionalProperties: false}
+  kind: &kind
+    class: {<<: *text, description: "What it is, such as car."}
+    size:
+      description: Its box's length, width and height. The length lies along its heading.
+      type: array
+      items: *positive
+      minItems: 3
+      maxItems: 3
   route: &route
     waypoints:
-      description: "Places to pass, all as [x, y] or all as [x, y, time]. Give these or `state`."
+      description: >-
+        Places to pass, all as [x, y] or all as [x, y, time]; with `region.z`, z follows y. Give these or `state`.
       type: array
       minItems: 2
-      items: {type: array, items: *coordinate, minItems: 2, maxItems: 3}
+      items: {type: array, items: *coordinate, minItems: 2, maxItems: 4}
     speed: {<<: *positive, description: "Along waypoints without times, m/s. Left out: they take all the time there is."}
     loop: {type: boolean, description: "Return to the first waypoint, and go round again. Left out: no."}
     smooth: {type: boolean, description: "A curve through the waypoints, not straight legs. Left out: yes."}
-    state: {type: array, items: *coordinate, minItems: 4, maxItems: 4, description: "The first x, y, vx and vy."}
+    state:
+      description: "The first x, y, vx and vy; with `region.z`, x, y, z, vx, vy and vz."
+      type: array
+      items: *coordinate
+      minItems: 4
+      maxItems: 6
     segments:
       description: What it does from `state` on, one after another. After the last it goes straight on.
       type: array
@@ -38,12 +55,15 @@ definitions:
       description: "The true noise of some quantities. Left out, here and below: as the filter believes."
       type: object
       additionalProperties: false
-      properties: {range: *amount, bearing: *amount, x: *amount, y: *amount, range_rate: *amount}
+      properties:
+        {range: *amount, bearing: *amount, elevation: *amount, x: *amount, y: *amount, z: *amount, range_rate: *amount}
     bias:
       description: The true bias of some quantities.
       type: object
       additionalProperties: false
-      properties: {range: *coordinate, bearing: *coordinate, x: *coordinate, y: *coordinate, range_rate: *coordinate}
+      properties:
+        {range: *coordinate, bearing: *coordinate, elevation: *coordinate, x: *coordinate, y: *coordinate,
+         z: *coordinate, range_rate: *coordinate}
     detection_probability: {type: number, minimum: 0, maximum: 1, description: The true one.}
     clutter_rate: {type: number, minimum: 0, maximum: 5000, description: The true one.}
     clutter_over:
@@ -52,12 +72,39 @@ definitions:
       description: >-
         False detections are uniform over what the sensor can measure, as the filters assume, or over the area
         in view. Left out: measurements.
+    line_of_sight: {type: boolean, description: Whether objects really hide each other from it.}
+    through_walls: {type: boolean, description: "It sees through walls, as a radio does. Left out: no."}
+    pose_std:
+      description: "Each run draws the error of its stated pose from this; `{}` makes the pose right."
+      type: [object, string]
+      pattern: "^unknown$"
+      additionalProperties: false
+      properties: {x: *amount, y: *amount, yaw: *amount}
+    pose_drift: {<<: *closed, properties: {x: *amount, y: *amount, yaw: *amount}, description: The true one.}
+    score_separation:
+      type: number
+      minimum: 0
+      maximum: 100
+      description: >-
+        It gives scores, and those of true and of false detections lie this many standard deviations apart.
+        Left out: 2 for a sensor with `score`; others give none.
+    class_accuracy: {<<: *probability, description: "It gives classes, and this share of them is right."}
+    tag_probability: {<<: *probability, description: It reads an object's tag in this share of its detections.}
+    size_std: {<<: *amount, description: "It gives boxes' sizes, with this error, m."}
+    yaw_std: {<<: *amount, description: "It gives boxes' headings, with this error, rad."}
+    flip_probability: {<<: *probability, description: "The share of those that are a half turn off. Left out: 0."}
 properties:
   duration: {<<: *positive, description: "Seconds. Objects set out at time 0, and the first step is one period later."}
   required_for:
     <<: *amount
     description: >-
       Seconds for which an object is still scored after a scan last had it in view. Left out: five periods.
+  walls:
+    description: >-
+      Lines through corners [x, y], which block every view and which the crowd keeps out of. So do the
+      occupied cells of `map.file`.
+    type: array
+    items: {type: array, items: *pair, minItems: 2}
   objects:
     description: Objects on given routes. Their ids count from 1.
     type: array
@@ -66,7 +113,12 @@ properties:
       type: object
       additionalProperties: false
       properties:
-        <<: *route
+        <<: [*route, *kind]
+        tag: {<<: *text, description: "What names it, such as a marker's number."}
+        yaw: {<<: *coordinate, description: "Its box's heading until it first moves. Left out: 0."}
+        ghost:
+          type: boolean
+          description: "It is a false detection that recurs, with a false one's scores, and not in the truth."
         start: {<<: *amount, description: "When it appears. Left out: at 0, or at its first waypoint's time."}
         end: {<<: *amount, description: "When it vanishes. Left out: at its last waypoint, or never."}
         state_std:
@@ -74,7 +126,7 @@ properties:
           type: array
           items: *amount
           minItems: 4
-          maxItems: 4
+          maxItems: 6
         process_noise:
           type: boolean
           default: false
@@ -87,6 +139,7 @@ properties:
     additionalProperties: false
     required: [count]
     properties:
+      <<: *kind
       count: {type: integer, minimum: 0, maximum: 100000, description: How many there are at any time.}
       speed: {<<: *pair, default: [0.5, 1.5], description: "Least and greatest speed, m/s."}
       turn_rate_std: {<<: *amount, default: 0.3, description: "How sharply they turn, rad/s."}
@@ -105,6 +158,19 @@ properties:
       additionalProperties: false
       properties:
         <<: *sensing
+        pose:
+          <<: *closed
+          description: "Where a fixed sensor really is. Left out: drawn from `pose_std`."
+          required: [x, y, yaw]
+          properties: {x: *coordinate, y: *coordinate, yaw: *coordinate}
+        pose_errors:
+          description: >-
+            From `time` on, the stated pose less the true one is this, and drifts on from there. It makes a given
+            error, a jump of the localization, or a fixed sensor that is carried elsewhere.
+          type: array
+          items:
+            <<: *closed
+            properties: {time: {<<: *amount, default: 0}, x: *coordinate, y: *coordinate, yaw: *coordinate}
         path:
           description: The route of a sensor whose pose is `moving`.
           type: object
@@ -112,3 +178,5 @@ properties:
           properties:
             <<: *route
             yaw: {<<: *coordinate, default: 0, description: "Where it looks, from its direction of travel."}
+            pitch: {<<: *coordinate, description: "With `region.z`; positive looks down. Left out: 0."}
+            roll: {<<: *coordinate, description: "With `region.z`. Left out: 0."}
