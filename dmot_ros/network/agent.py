@@ -9,15 +9,17 @@ from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.densities.density import Density
 from dmot_ros.errors import Ledger
+from dmot_ros.filters import FILTERS
 from dmot_ros.filters.report import report
 from dmot_ros.fusion.weights import metropolis_weights
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network.neighbours import Neighbours
 from dmot_ros.network.rules.protocol import Exchanges, Heard
+from dmot_ros.network.rules.registered import Registered
 from dmot_ros.network.rules.registry import make_rule
 from dmot_ros.network.scan_queue import ScanQueue
-from dmot_ros.network.wire.message_size import message_bytes
+from dmot_ros.network.wire.encoding import as_sent
 from dmot_ros.network.wire.messages import FusionMessage, Payload, Signature
 from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.validation import BadMessageError, check_scan
@@ -26,6 +28,8 @@ _BACKLOG = 3
 """A node this many steps behind skips to the present. A clock that goes back as far has been reset."""
 _LONGEST_COAST = 50
 """After skipping more steps than this, predicting would only be a slow way to forget."""
+_OUTSIDE = 3.0
+"""A detection is clearly outside the field of view at this many standard deviations."""
 
 
 class Agent:
@@ -62,11 +66,11 @@ class Agent:
     def observe(self, scan: Scan) -> None:
         """Take a scan of one of the node's own sensors. Scans may come in any order."""
         try:
-            check_scan(scan)
+            check_scan(scan, self.config.region.space)
         except BadMessageError as error:
             self.ledger.note("scan dropped: it is malformed", f"{scan.sensor.name}: {error}")
         else:
-            self.scans.add(scan)
+            self.scans.add(self._within_view(scan))
 
     def receive(self, message: FusionMessage, now: int) -> None:
         """Take a neighbour's message. Call `advance` next, since the node may have been waiting for it."""
@@ -88,8 +92,18 @@ class Agent:
             else:
                 yield self._message(payload, now)
 
+    def _within_view(self, scan: Scan) -> Scan:
+        """The filter expects no detection outside the view, so each would start a track of its own."""
+        outside = scan.outside_view > _OUTSIDE
+        if not outside.any():
+            return scan
+        reason = "detection dropped: it is outside the sensor's field_of_view"
+        self.ledger.note(reason, scan.sensor.name, int(outside.sum()))
+        return scan.select(~outside)
+
     def _forget(self) -> None:
-        self._rule = make_rule(self.config, self.name, self.ledger)
+        rule = make_rule(self.config, self.name, self.ledger)
+        self._rule = Registered(rule, self.config, self.name, self.ledger)
         self.density: Density = self._rule.filter.initial()
         """The posterior of the last finished step."""
         self._exchanges: Exchanges | None = None
@@ -158,11 +172,17 @@ class Agent:
         return len(self.neighbours.present(self.step))
 
     def _message(self, payload: Payload, now: int) -> FusionMessage:
-        packed = None if payload.density is None else pack(payload.density)
-        header = (self._signature, self.name, self.step, self._exchange, now, self._degree())
-        message = FusionMessage(*header, packed, payload.scans, payload.likelihood)
+        coarse = not FILTERS[self.config.filter.type].single_object
+        message = FusionMessage(
+            *(self._signature, self.name, self.step, self._exchange, now, self._degree()),
+            density=None if payload.density is None else pack(payload.density, coarse),
+            scans=payload.scans,
+            likelihood=None if payload.likelihood is None else as_sent(payload.likelihood),
+            receipts=payload.receipts,
+            carriers=payload.carriers,
+        )
         self.messages_sent += 1
-        self.bytes_sent += message_bytes(message)
+        self.bytes_sent += len(message.to_bytes())
         return message
 
     def _finish(self, density: Density) -> Tracks:
@@ -173,7 +193,9 @@ class Agent:
         self.step += 1
         self.steps_done += 1
         time = (self.step - 1) * self.config.period
-        return report(self._rule.filter.estimate(density), time, self.name, self.config.filter)
+        return self._rule.amend(
+            report(self._rule.filter.estimate(density), time, self.name, self.config.filter)
+        )
 
     def _start_over(self, cause: str) -> Density:
         """The last defence against extreme input. The neighbours' tracks come back within a step."""

@@ -47,7 +47,7 @@ class KullbackLeiblerConsensus(_MultiObjectRule):
             local = heard.local_densities(density)
             if len(local.densities) > 1:
                 density = self.average(local)
-        return self.filter.reduce(self.recursion.add_triangulated(density, unassociated, time))
+        return self.recursion.conclude(density, unassociated, time)
 
 
 class ArithmeticConsensus(KullbackLeiblerConsensus):
@@ -77,8 +77,8 @@ class ConsensusOnPriorsAndScans(_MultiObjectRule):
             gathered += heard.scans
             if any(payload.density for payload in heard.payloads):
                 # Rounded as the neighbours' are, so that priors that agree come back unchanged.
-                own = unpack(pack(summary or self.filter.summarize(prior)[0]))
+                own = unpack(pack(summary or self.filter.summarize(prior)[0], coarse=True))
                 prior = self.filter.fuse_priors(prior, heard.local_densities(own))
         observations = [observe(scan, time, self.settings, hops) for scan, hops in gathered]
         density, unassociated = self.recursion.update(prior, observations, time)
-        return self.filter.reduce(self.recursion.add_triangulated(density, unassociated, time))
+        return self.recursion.conclude(density, unassociated, time)

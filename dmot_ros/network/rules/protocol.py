@@ -14,7 +14,6 @@ from dmot_ros.densities.density import Density
 from dmot_ros.filters.protocol import Filter
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.scan import Scan
-from dmot_ros.models.tracks import Tracks
 from dmot_ros.network.wire.messages import Payload, RelayedScan
 
 
@@ -51,13 +50,3 @@ class Rule(Protocol):
 
     def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
         """From the last posterior to the next, given the node's own scans, in `fusion.steps` yields."""
-
-    def coast(self, posterior: Density, steps: int) -> Density:
-        """The posterior after steps that the node has skipped."""
-        for _ in range(steps):
-            posterior = self.filter.reduce(self.filter.predict(posterior))
-        return posterior
-
-    def report(self, tracks: Tracks) -> Tracks:
-        """What the node reports of the step that has just ended, given the filter's estimate."""
-        return tracks

@@ -14,9 +14,10 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.network.rules.event_trigger import EventTrigger
 from dmot_ros.network.rules.protocol import Heard
 from dmot_ros.network.rules.relay import ScanRelay
-from dmot_ros.network.wire.message_size import density_bytes, envelope_bytes, scan_bytes
-from dmot_ros.network.wire.messages import Payload, RelayedScan, Signature
+from dmot_ros.network.wire.encoding import density_bytes
+from dmot_ros.network.wire.messages import FusionMessage, Payload, RelayedScan, Signature
 from dmot_ros.network.wire.packing import pack
+from dmot_ros.network.wire.scan_encoding import scan_bytes
 
 _RELAY_HOP = 1 / 8
 """A relay brings no tracks of its own, so passing through one costs little of a track's reach."""
@@ -28,7 +29,8 @@ class Sharing:
     ) -> None:
         self._fusion, self._restrict, self._ledger = config.fusion, restrict, ledger
         self._hop = 1.0 if config.nodes[name].sensors else _RELAY_HOP
-        self._budget = (config.fusion.max_bytes or np.inf) - envelope_bytes(Signature.of(config), name)
+        envelope = FusionMessage(Signature.of(config), name, 0, 0, 0, 0).to_bytes()
+        self._budget = (config.fusion.max_bytes or np.inf) - len(envelope)
         self._trigger = (
             EventTrigger(config.filter) if config.fusion.trigger or config.fusion.max_bytes else None
         )
@@ -97,7 +99,9 @@ class Sharing:
         usefulness = np.log1p(divergences) * np.maximum(density.tracks.existence, density.tracks.confirmed)
         ranks = np.where(wanted, -usefulness, np.inf).argsort(kind="stable").argsort()
         offered = count = int(wanted.sum())
-        while (size := density_bytes(pack(part := self._part(density, ranks < count)))) > room and count:
+        while (
+            size := density_bytes(pack(part := self._part(density, ranks < count), coarse=True))
+        ) > room and count:
             count = min(count - 1, int(count * room / size))
         if count < offered:
             self._ledger.note("track not sent: the message is full", count=offered - count)

@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from dmot_ros import limits
 from dmot_ros.config import Config
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.likelihood import Likelihood
+from dmot_ros.densities.state_space import PLANE, SPACE, StateSpace
 from dmot_ros.models.scan import Scan
-from dmot_ros.network.wire import validation
+from dmot_ros.network.carriers import Carriers
+from dmot_ros.network.wire import encoding, validation
+from dmot_ros.network.wire.cdr import PREAMBLE, Reader, Writer
 from dmot_ros.network.wire.packing import PackedDensity, unpack
+from dmot_ros.network.wire.scan_encoding import read_scan, write_scan
+from dmot_ros.network.wire.validation import expect
 
-VERSION = 1
+VERSION = 2
+
+_HEADER = struct.Struct("<3qH5B")
+"""The numbers with which msg/FusionMessage.msg begins. Every version has its own at the same place."""
+_TRAILING = 3
+"""DDS may pad a message to a multiple of four bytes."""
 
 
 class Signature(NamedTuple):
@@ -29,15 +41,24 @@ class Signature(NamedTuple):
     period: int
     """Nanoseconds."""
     frame: str
+    axes: int = 2
 
     @staticmethod
     def of(config: Config) -> Signature:
-        fusion, modes = config.fusion, len(config.filter.motion.modes)
         return Signature(
-            VERSION, config.filter.type, fusion.rule, fusion.steps, modes, config.period, config.frame
+            version=VERSION,
+            filter=config.filter.type,
+            rule=config.fusion.rule,
+            steps=config.fusion.steps,
+            modes=len(config.filter.motion.modes),
+            period=config.period,
+            frame=config.frame,
+            axes=config.region.space.axes,
         )
 
     def differences(self, ours: Signature) -> str:
+        if self.version != ours.version:
+            return f"its version is {self.version}, ours {ours.version}"
         fields = zip(self._fields, self, ours, strict=True)
         return ", ".join(
             f"its {name} is {theirs!r}, ours {own!r}" for name, theirs, own in fields if theirs != own
@@ -56,10 +77,15 @@ class Payload(NamedTuple):
     density: Density | None = None
     scans: Sequence[RelayedScan] = ()
     likelihood: Likelihood | None = None
+    receipts: Sequence[int] = ()
+    """A checksum of each recent scan that the node holds, while it misses messages."""
+    carriers: Carriers | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class FusionMessage:
+    """Pass it on as it is, or as `to_bytes` gives it. `sender`, `step` and `exchange` are public."""
+
     signature: Signature
     sender: str
     step: int
@@ -72,17 +98,76 @@ class FusionMessage:
     density: PackedDensity | None = None
     scans: Sequence[RelayedScan] = ()
     likelihood: Likelihood | None = None
+    receipts: Sequence[int] = ()
+    """A checksum of each recent scan that the node holds, while it misses messages."""
+    carriers: Carriers | None = None
+
+    def to_bytes(self) -> bytes:
+        """The message as ROS 2 serializes a dmot_ros/msg/FusionMessage, for any transport."""
+        return self._bytes
+
+    @staticmethod
+    def from_bytes(data: bytes) -> FusionMessage:
+        """Raises InputError if the bytes are no fusion message. `Agent.receive` checks what it says.
+
+        Of a message of another version only the header is read, by which the agent names the mismatch.
+        """
+        expect(data[:2] == PREAMBLE[:2], "it is not little-endian CDR")
+        reader = Reader(bytes(data[len(PREAMBLE) :]))
+        step, sent, period, degree, exchange, version, steps, modes, axes = reader.numbers(_HEADER)
+        filter_type, rule, frame, sender = (reader.text() for _ in range(4))
+        signature = Signature(version, filter_type, rule, steps, modes, period, frame, axes)
+        header = (signature, sender, step, exchange, sent, degree)
+        if version != VERSION:
+            return FusionMessage(*header)
+        space = StateSpace(axes)
+        expect(space in (PLANE, SPACE), "it has neither two nor three axes")
+        message = FusionMessage(
+            *header,
+            density=reader.optional(lambda reader: encoding.read_density(reader, space)),
+            likelihood=reader.optional(encoding.read_likelihood),
+            scans=[
+                RelayedScan(*read_scan(reader)) for _ in reader.entries(limits.SCANS_PER_MESSAGE, "scans")
+            ],
+            receipts=reader.array("<u2").tolist(),
+            carriers=reader.optional(lambda reader: encoding.read_carriers(reader, space)),
+        )
+        expect(len(reader.data) - reader.offset <= _TRAILING, "it goes on after its end")
+        return message
+
+    @cached_property
+    def _bytes(self) -> bytes:
+        version, filter_type, rule, steps, modes, period, frame, axes = self.signature
+        writer = Writer()
+        writer.raw(
+            _HEADER.pack(
+                self.step, self.sent, period, self.degree, self.exchange, version, steps, modes, axes
+            )
+        )
+        for text in (filter_type, rule, frame, self.sender):
+            writer.text(text)
+        writer.optional(self.density, encoding.write_density)
+        writer.optional(self.likelihood, encoding.write_likelihood)
+        writer.length(len(self.scans))
+        for scan, hops in self.scans:
+            write_scan(writer, scan, hops)
+        writer.array(self.receipts, "<u2")
+        writer.optional(self.carriers, encoding.write_carriers)
+        return PREAMBLE + bytes(writer.data)
 
     @cached_property
     def payload(self) -> Payload:
         """The content, or a BadMessageError if any part of it could harm a filter."""
-        signature = self.signature
-        validation.expect(0 <= self.exchange < signature.steps, "its exchange is not one of the step's")
-        validation.expect(self.degree >= 0, "its degree is negative")
-        validation.check_scans(self.scans, self.step * signature.period)
+        signature, space = self.signature, StateSpace(self.signature.axes)
+        time = self.step * signature.period
+        expect(0 <= self.exchange < signature.steps, "its exchange is not one of the step's")
+        expect(self.degree >= 0, "its degree is negative")
+        validation.check_scans(self.scans, time, space)
         if self.likelihood is not None:
-            validation.check_likelihood(self.likelihood, signature.modes)
-        if self.density is None:
-            return Payload(None, self.scans, self.likelihood)
-        validation.check_density(self.density, signature.filter, signature.modes)
-        return Payload(unpack(self.density), self.scans, self.likelihood)
+            validation.check_likelihood(self.likelihood, signature.modes, space)
+        if self.carriers is not None:
+            validation.check_carriers(self.carriers, time)
+        if self.density is not None:
+            validation.check_density(self.density, signature.filter, signature.modes)
+        density = None if self.density is None else unpack(self.density)
+        return Payload(density, self.scans, self.likelihood, self.receipts, self.carriers)

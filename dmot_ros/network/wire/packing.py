@@ -1,112 +1,143 @@
-"""Densities as they travel: single precision, and triangles for matrices. Offline runs round alike."""
+"""Densities as they travel: flat arrays in single precision. Offline runs round alike."""
 
+import functools
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dmot_ros.arrays import Floats, Ints
 from dmot_ros.densities.density import Density, Hypotheses, TrackTable
 from dmot_ros.densities.gaussians import square_root, transpose
 from dmot_ros.densities.mixture import Mixture
+from dmot_ros.densities.state_space import PLANE, StateSpace
+from dmot_ros.densities.track_attributes import TrackAttributes
 
 Array = NDArray[Any]
 
-_ROWS, _COLUMNS = np.tril_indices(4)
-DIAGONAL = (_ROWS == _COLUMNS).nonzero()[0]
-"""Where a packed triangle has its diagonal."""
 _GRID = 1024.0
 """Origins lie on a grid, so that nodes with nearly the same tracks round them in the same way."""
+_MOST = 0xFFFF
+_CORRELATION_STEPS = 3200
+"""To one unit of Fisher's z, which 16 bits then hold up to 10."""
+_FLATTEST = 1e-4
+"""With partial correlations, no value is taken to follow from the others to within less than this share of
+its deviation. That keeps z below 10."""
+
+LISTS = {
+    "existence": "<f4",
+    "labels": "<i8",
+    "confirmed": "u1",
+    "unseen": "<u2",
+    "undetected": "<u2",
+    "hops": "<u2",
+    "component_counts": "<u2",
+    "log_weights": "<f4",
+    "modes": "u1",
+    "means": "<f4",
+    "factors": "<f4",
+    "correlations": "<i2",
+    "cardinality": "<f4",
+    "hypothesis_log_weights": "<f4",
+    "hypothesis_clusters": "<u2",
+    "hypothesis_sizes": "<u2",
+    "hypothesis_members": "<u2",
+}
+"""The lists of msg/Density.msg, in its order, with their types."""
+_EMPTY = {name: np.zeros(0, dtype) for name, dtype in LISTS.items()}
+
+
+class PackedAttributes(NamedTuple):
+    """As msg/DensityAttributes.msg."""
+
+    class_names: Sequence[str]
+    tags: Sequence[str]
+    columns: Array
+    values: Array
 
 
 class PackedDensity(NamedTuple):
-    """Flat arrays, field for field as in the ROS message. Components are ordered by track."""
+    """Field for field as msg/Density.msg, which says what each holds, and when it is empty."""
 
+    space: StateSpace
     origin: Array
-    """float64 x and y, from which positions count. It keeps them exact in a frame such as UTM."""
-    labels: Array
-    """int64, for each track."""
     existence: Array
-    """float32."""
+    labels: Array
     confirmed: Array
-    """uint8, zero or one."""
     unseen: Array
-    """uint16."""
+    undetected: Array
     hops: Array
-    """uint16, in eighths."""
     component_counts: Array
-    """uint16, for each track; empty if each has one."""
     log_weights: Array
-    """float32, for each component; empty if each track has one."""
     modes: Array
-    """uint8, for each component; empty if all are in mode zero."""
     means: Array
-    """float32, four for each component."""
     factors: Array
-    """float32, ten for each: the rows of L, with P = L Lᵀ. Rounding P itself could make it indefinite."""
+    correlations: Array
     cardinality: Array
-    """float32."""
     hypothesis_log_weights: Array
-    """float32."""
     hypothesis_clusters: Array
-    """uint16."""
     hypothesis_sizes: Array
-    """uint16."""
     hypothesis_members: Array
-    """uint16."""
+    attributes: PackedAttributes | None
 
 
-def least_pivots(factors: Array) -> Array:
-    """For packed triangles (n, 10), the diagonals at which L Lᵀ would be singular to double precision."""
-    largest: Array = np.maximum.reduceat(np.abs(factors), (0, 1, 3, 6), axis=1)
-    return 1e-18 + 1e-7 * largest
-
-
-def pack(density: Density) -> PackedDensity:
-    tracks = density.tracks
+def pack(density: Density, coarse: bool = False) -> PackedDensity:
+    """`coarse` rounds covariances to about 1 part in 3,000 in every direction, and saves a third of them."""
+    tracks, space = density.tracks, StateSpace.of(density.mixture.means)
     mixture = density.mixture.take(density.mixture.owners.argsort(kind="stable"))
-    origin = np.round(mixture.means[:, :2].sum(axis=0) / (max(mixture.size, 1) * _GRID)) * _GRID
-    factors = square_root(mixture.covariances)[:, _ROWS, _COLUMNS]
-    factors[:, DIAGONAL] = np.maximum(factors[:, DIAGONAL], 2 * least_pivots(factors))
-    single = mixture.size == density.size
-    nothing = np.zeros(0)
-    hypotheses = density.hypotheses or (nothing,) * 4
-    return PackedDensity(
-        origin,
-        tracks.labels,
-        tracks.existence.astype(np.float32),
-        tracks.confirmed.astype(np.uint8),
-        np.minimum(tracks.unseen, 0xFFFF).astype(np.uint16),
-        np.minimum(8 * tracks.hops, 0xFFFF).astype(np.uint16),
-        (nothing if single else np.bincount(mixture.owners)).astype(np.uint16),
-        (nothing if single else mixture.log_weights).astype(np.float32),
-        (mixture.modes if mixture.modes.any() else nothing).astype(np.uint8),
-        (mixture.means - (*origin, 0, 0)).astype(np.float32).ravel(),
-        factors.astype(np.float32).ravel(),
-        density.cardinality.astype(np.float32),
-        hypotheses[0].astype(np.float32),
-        *(column.astype(np.uint16) for column in hypotheses[1:]),
-    )
+    origin = np.round(PLANE.positions(mixture.means).sum(axis=0) / (max(mixture.size, 1) * _GRID)) * _GRID
+    means = mixture.means.copy()
+    means[:, PLANE.position] -= origin
+    lists: dict[str, Array] = {"labels": tracks.labels, "means": means, "cardinality": density.cardinality}
+    factors = square_root(mixture.covariances)
+    if coarse:
+        lists["factors"], lists["correlations"] = _partial_correlations(factors)
+    else:
+        lists["factors"] = _triangles(factors)
+    if (tracks.existence != 1).any():
+        lists["existence"] = tracks.existence
+    if not tracks.confirmed.all():
+        lists["confirmed"] = tracks.confirmed
+    if tracks.unseen.any():
+        lists["unseen"] = np.minimum(tracks.unseen, _MOST)
+    if (tracks.undetected != tracks.unseen).any():
+        lists["undetected"] = np.minimum(tracks.undetected, _MOST)
+    if tracks.hops.any():
+        lists["hops"] = np.minimum(8 * tracks.hops, _MOST)
+    if mixture.size != density.size:
+        lists["component_counts"], lists["log_weights"] = np.bincount(mixture.owners), mixture.log_weights
+    if mixture.modes.any():
+        lists["modes"] = mixture.modes
+    if density.hypotheses is not None:
+        lists |= {f"hypothesis_{name}": column for name, column in density.hypotheses._asdict().items()}
+    rounded = _EMPTY | {name: values.astype(LISTS[name]).ravel() for name, values in lists.items()}
+    attributes = None if tracks.attributes is None else _pack_attributes(tracks.attributes)
+    return PackedDensity(space, origin, **rounded, attributes=attributes)
 
 
 def unpack(packed: PackedDensity) -> Density:
     """The density of a packed one that has been validated."""
-    count, size = len(packed.labels), len(packed.means) // 4
-    factors = np.zeros((size, 4, 4))
-    factors[:, _ROWS, _COLUMNS] = packed.factors.reshape(size, 10)
-    means = packed.means.reshape(size, 4).astype(float) + np.concatenate((packed.origin, (0, 0)))
+    count, dimension = len(packed.labels), packed.space.dimension
+    means = packed.means.reshape(-1, dimension).astype(float)
+    means[:, PLANE.position] += packed.origin
+    factors = _factors(packed, len(means))
     mixture = Mixture.of_gaussians(means, factors @ transpose(factors))
     if len(packed.component_counts):
         owners = np.arange(count).repeat(packed.component_counts)
         mixture, _ = mixture.owned_by(owners).weighted(packed.log_weights.astype(float)).normalized(count)
     if len(packed.modes):
         mixture = mixture._replace(modes=packed.modes.astype(np.int64))
+    unseen = packed.unseen.astype(np.int64) if len(packed.unseen) else np.zeros(count, np.int64)
     tracks = TrackTable(
-        packed.labels.astype(np.int64),
-        packed.existence.astype(float),
-        packed.confirmed > 0,
-        packed.unseen.astype(np.int64),
-        packed.hops / 8,
-        packed.unseen.astype(np.int64),
+        labels=packed.labels.astype(np.int64),
+        existence=packed.existence.astype(float) if len(packed.existence) else np.ones(count),
+        confirmed=packed.confirmed > 0 if len(packed.confirmed) else np.ones(count, bool),
+        unseen=unseen,
+        hops=packed.hops / 8 if len(packed.hops) else np.zeros(count),
+        undetected=packed.undetected.astype(np.int64) if len(packed.undetected) else unseen,
+        attributes=None if packed.attributes is None else unpack_attributes(packed.attributes, count),
     )
     hypotheses = None
     if len(packed.hypothesis_log_weights):
@@ -114,3 +145,92 @@ def unpack(packed: PackedDensity) -> Density:
         log_weights = packed.hypothesis_log_weights.astype(float)
         hypotheses = Hypotheses(log_weights, *(column.astype(np.int64) for column in indices))
     return Density(mixture, tracks, packed.cardinality.astype(float), hypotheses)
+
+
+@functools.cache
+def triangle(dimension: int, diagonal: bool = True) -> tuple[Ints, Ints]:
+    """The rows and columns of a lower triangle, row after row."""
+    rows, columns = np.tril_indices(dimension, 0 if diagonal else -1)
+    return rows, columns
+
+
+def pivots(triangles: Array, dimension: int) -> tuple[Array, Array]:
+    """Where packed triangles have their diagonals, and the values at which L Lᵀ would be singular."""
+    starts = np.arange(dimension).cumsum()
+    largest: Array = np.maximum.reduceat(np.abs(triangles), starts, axis=1)
+    return starts + np.arange(dimension), 1e-18 + 1e-7 * largest
+
+
+def _triangles(factors: Floats) -> Floats:
+    """The rows of L, with P = L Lᵀ. Rounding P itself could make it indefinite."""
+    rows, columns = triangle(factors.shape[1])
+    triangles = factors[:, rows, columns]
+    diagonal, least = pivots(triangles, factors.shape[1])
+    triangles[:, diagonal] = np.maximum(triangles[:, diagonal], 2 * least)
+    return triangles
+
+
+def _partial_correlations(factors: Floats) -> tuple[Floats, Floats]:
+    """The standard deviations σᵢ, and Fisher's z of the partial correlations in whole steps.
+
+    With Rᵢⱼ the length of row i of L from column j on, σᵢ = Rᵢ₀ and sinh zᵢⱼ = Lᵢⱼ / Rᵢ,ⱼ₊₁. Any z gives a
+    covariance, and an error in z is as small across a thin ellipse as along it.
+    """
+    rows, columns = triangle(factors.shape[1], diagonal=False)
+    squares = factors**2 @ _lower_ones(factors.shape[1])
+    lengths = np.sqrt(np.maximum(squares, _FLATTEST**2 * squares[..., :1]))
+    z = np.arcsinh(factors[:, rows, columns] / lengths[:, rows, columns + 1])
+    return np.maximum(lengths[..., 0], 1e-17), np.rint(_CORRELATION_STEPS * z)
+
+
+def _factors(packed: PackedDensity, size: int) -> Floats:
+    """L for each component."""
+    dimension = packed.space.dimension
+    matrices = np.zeros((size, dimension, dimension))
+    if not len(packed.correlations):
+        rows, columns = triangle(dimension)
+        matrices[:, rows, columns] = packed.factors.reshape(size, len(rows))
+        return matrices
+    rows, columns = triangle(dimension, diagonal=False)
+    matrices[:, rows, columns] = np.sinh(packed.correlations.reshape(size, len(rows)) / _CORRELATION_STEPS)
+    # Rᵢ,ⱼ₊₁ = Rᵢⱼ / cosh zᵢⱼ, and the last of them is Lᵢᵢ.
+    shares = np.maximum(1 / np.sqrt((1 + matrices**2).cumprod(axis=2)), _FLATTEST)
+    factors: Floats = (matrices + np.eye(dimension)) * shares * packed.factors.reshape(size, dimension, 1)
+    return factors
+
+
+@functools.cache
+def _lower_ones(dimension: int) -> Floats:
+    return np.tri(dimension)
+
+
+def _pack_attributes(attributes: TrackAttributes) -> PackedAttributes:
+    attributes = attributes.bounded()
+    numbers = np.column_stack(list(_numeric(attributes).values())).astype("<f4")
+    columns = numbers.any(axis=0).nonzero()[0]
+    tags = attributes.tags.tolist()
+    return PackedAttributes(
+        attributes.class_names, tags if any(tags) else [], columns.astype("<u2"), numbers[:, columns].ravel()
+    )
+
+
+def unpack_attributes(packed: PackedAttributes, count: int) -> TrackAttributes:
+    """Raises IndexError or ValueError if the lists do not fit together."""
+    blank = TrackAttributes.unknown(count).with_classes(tuple(packed.class_names))
+    fields = _numeric(blank)
+    ends = np.cumsum([math.prod(field.shape[1:]) for field in fields.values()])
+    numbers = np.zeros((count, ends[-1]))
+    numbers[:, packed.columns] = packed.values.reshape(count, len(packed.columns))
+    filled: dict[str, Any] = {
+        name: block.reshape(field.shape).astype(field.dtype)
+        for (name, field), block in zip(fields.items(), np.split(numbers, ends[:-1], axis=1), strict=True)
+    }
+    if packed.tags:
+        filled["tags"] = np.array(packed.tags, str).reshape(count)
+    return blank._replace(**filled)
+
+
+def _numeric(attributes: TrackAttributes) -> dict[str, Array]:
+    return {
+        name: field for name, field in attributes._asdict().items() if name not in ("class_names", "tags")
+    }

@@ -5,7 +5,6 @@ import pytest
 from worlds import all_ids, holds, network_of, reasons, tracked, two_walkers, watching
 
 from dmot_ros.network import Network
-from dmot_ros.network.wire.message_size import message_bytes
 
 
 @pytest.mark.parametrize("rule", ["clcp", "kla"])
@@ -30,7 +29,7 @@ def test_a_budget_holds_and_every_track_gets_its_turn(rule):
     nodes = {"a": {"sensors": ["a"]}, "listener": {}}
     config = network_of("a", f"fusion={{rule: {rule}, steps: 1, max_bytes: 700}}", nodes=nodes)
     network, sizes = Network(config), []
-    network.on_message = lambda message: sizes.append(message_bytes(message))
+    network.on_message = lambda message: sizes.append(len(message.to_bytes()))
     last = list(network.run(watching(config, row, 21)))[-1]
     assert max(sizes) <= 700
     assert last.node == "listener"

@@ -49,7 +49,7 @@ def with_signature(**changes):
 
 
 FAULTS = {
-    "its version is 2": with_signature(version=2),
+    "its version is 1, ours 2": with_signature(version=1),
     "its filter is 'cphd', ours 'lmb'": with_signature(filter="cphd"),
     "its period is 0": with_signature(period=0),
     "its frame is 'odom'": with_signature(frame="odom"),
@@ -59,7 +59,7 @@ FAULTS = {
     "do not fit together": with_density(means=lambda means: means[:-1]),
     "not finite": with_density(means=lambda means: means * np.nan),
     "not positive definite": with_density(factors=lambda factors: 0 * factors),
-    "above one": with_density(existence=lambda existence: existence + 1),
+    "above one": with_density(existence=lambda _: np.full(2, 1.5)),
     "one label": with_density(labels=lambda labels: 0 * labels),
     "unknown motion mode": with_density(modes=lambda modes: np.ones(2, np.uint8)),
     "more than 20000 tracks": with_density(labels=lambda _: np.arange(limits.TRACKS_PER_MESSAGE + 1)),

@@ -1,0 +1,119 @@
+"""The Common Data Representation, in which ROS 2 serializes its messages, in its little-endian form.
+
+A number starts at a multiple of its own size. A list begins with its length, in four bytes, and so does a
+text, which ends with a zero. A nested message is just its fields.
+"""
+
+import struct
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from dmot_ros import limits
+from dmot_ros.network.wire.packing import Array
+from dmot_ros.network.wire.validation import BadMessageError, expect
+
+Part = TypeVar("Part")
+
+PREAMBLE = b"\x00\x01\x00\x00"
+"""Names the representation. Offsets count from its end."""
+_LENGTH = struct.Struct("<I")
+_CUT_SHORT = "it is cut short"
+
+
+class Writer:
+    def __init__(self) -> None:
+        self.data = bytearray()
+
+    def raw(self, data: bytes, alignment: int = 1) -> None:
+        self.data += bytes(-len(self.data) % alignment) + data
+
+    def length(self, count: int) -> None:
+        self.raw(_LENGTH.pack(count), _LENGTH.size)
+
+    def array(self, values: ArrayLike | None, dtype: DTypeLike = "<f8") -> None:
+        """A list of numbers, which None leaves empty."""
+        array = np.asarray(() if values is None else values, dtype)
+        self.length(array.size)
+        if array.size:
+            self.raw(array.tobytes(), array.itemsize)
+
+    def text(self, text: str) -> None:
+        encoded = text.encode() + b"\0"
+        self.length(len(encoded))
+        self.data += encoded
+
+    def texts(self, texts: Sequence[str]) -> None:
+        self.length(len(texts))
+        for text in texts:
+            self.text(text)
+
+    def optional(self, part: Part | None, write: Callable[["Writer", Part], None]) -> None:
+        """A list of one nested message, or of none."""
+        self.length(part is not None)
+        if part is not None:
+            write(self, part)
+
+
+class Reader:
+    """Raises BadMessageError where the bytes run out or make no sense. Arrays are views of them."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data, self.offset = data, 0
+
+    def skip(self, size: int, alignment: int = 1) -> int:
+        """Go past so many bytes, and give the offset at which they begin."""
+        start = self.offset + -self.offset % alignment
+        self.offset = start + size
+        if self.offset > len(self.data):
+            raise BadMessageError(_CUT_SHORT)
+        return start
+
+    def numbers(self, layout: struct.Struct, alignment: int = 1) -> tuple[Any, ...]:
+        return layout.unpack_from(self.data, self.skip(layout.size, alignment))
+
+    def byte(self) -> int:
+        return self.data[self.skip(1)]
+
+    def length(self) -> int:
+        count: int = _LENGTH.unpack_from(self.data, self.skip(_LENGTH.size, _LENGTH.size))[0]
+        return count
+
+    def array(self, dtype: DTypeLike = "<f8") -> Array:
+        count, kind = self.length(), np.dtype(dtype)
+        start = self.skip(count * kind.itemsize, kind.itemsize) if count else 0
+        return np.frombuffer(self.data, kind, count, start)
+
+    def text(self) -> str:
+        start = self.skip(self.length())
+        try:
+            return self.data[start : self.offset].removesuffix(b"\0").decode()
+        except UnicodeDecodeError as error:
+            raise BadMessageError("a text is not UTF-8") from error
+
+    def texts(self) -> list[str]:
+        """Classes or tags. An array of them is as wide as the longest, so that is checked first."""
+        texts = [self.text() for _ in self.entries(limits.TRACKS_PER_MESSAGE, "texts in a list")]
+        short = max(map(len, texts), default=0) <= limits.TEXT_LENGTH
+        expect(short, f"a class or a tag is longer than {limits.TEXT_LENGTH} characters")
+        return texts
+
+    def entries(self, limit: int, what: str) -> Iterable[int]:
+        """To loop over a list of nested messages."""
+        count = self.length()
+        expect(count <= limit, f"it has more than {limit} {what}")
+        return range(count)
+
+    def optional(self, read: Callable[["Reader"], Part]) -> Part | None:
+        count = self.length()
+        expect(count <= 1, "it has several of a part that comes once")
+        return read(self) if count else None
+
+
+def shaped(values: Array, *shape: int) -> Array:
+    try:
+        return values.reshape(shape)
+    except ValueError as error:
+        raise BadMessageError("the lengths of its arrays do not fit together") from error

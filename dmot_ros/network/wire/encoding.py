@@ -1,0 +1,99 @@
+"""The bytes of a density, a likelihood and the carriers: msg/Density.msg and the like, field for field."""
+
+import struct
+from typing import Any
+
+import numpy as np
+
+from dmot_ros.densities.likelihood import Likelihood
+from dmot_ros.densities.state_space import StateSpace
+from dmot_ros.network.carriers import Carriers
+from dmot_ros.network.wire.cdr import Reader, Writer, shaped
+from dmot_ros.network.wire.packing import LISTS, PackedAttributes, PackedDensity, triangle
+
+_DOUBLE, _ORIGIN = struct.Struct("<d"), struct.Struct("<2d")
+_CARRIER_LISTS = ("<u4", "<i8", "<f8", "<f8", "<f8", "<f8", "<u2")
+MOST_PADDING = 7
+"""What aligning a part can add to its bytes."""
+
+
+def write_density(writer: Writer, density: PackedDensity) -> None:
+    writer.raw(_ORIGIN.pack(*density.origin), 8)
+    for name, dtype in LISTS.items():
+        writer.array(getattr(density, name), dtype)
+    writer.optional(density.attributes, _write_attributes)
+
+
+def read_density(reader: Reader, space: StateSpace) -> PackedDensity:
+    origin = np.array(reader.numbers(_ORIGIN, 8))
+    lists = {name: reader.array(dtype) for name, dtype in LISTS.items()}
+    return PackedDensity(space, origin, **lists, attributes=reader.optional(_read_attributes))
+
+
+def density_bytes(density: PackedDensity) -> int:
+    """The most that it adds to a message."""
+    write_density(writer := Writer(), density)
+    return MOST_PADDING + len(writer.data)
+
+
+def _write_attributes(writer: Writer, attributes: PackedAttributes) -> None:
+    writer.texts(attributes.class_names)
+    writer.texts(attributes.tags)
+    writer.array(attributes.columns, "<u2")
+    writer.array(attributes.values, "<f4")
+
+
+def _read_attributes(reader: Reader) -> PackedAttributes:
+    return PackedAttributes(reader.texts(), reader.texts(), reader.array("<u2"), reader.array("<f4"))
+
+
+def as_sent(likelihood: Likelihood) -> Likelihood:
+    """As it arrives: symmetric, and with the constant that the modes share taken out."""
+    matrices, logs = likelihood.information_matrices, likelihood.log_mode_likelihoods
+    lower = np.tri(matrices.shape[-1], dtype=bool)
+    return likelihood._replace(
+        information_matrices=np.where(lower, matrices, matrices.swapaxes(1, 2)),
+        log_mode_likelihoods=logs - logs[0],
+    )
+
+
+def write_likelihood(writer: Writer, likelihood: Likelihood) -> None:
+    rows, columns = triangle(likelihood.information_vectors.shape[1])
+    writer.raw(_DOUBLE.pack(likelihood.sensor_fraction), 8)
+    writer.array(likelihood.log_mode_likelihoods[1:] - likelihood.log_mode_likelihoods[0])
+    writer.array(likelihood.information_vectors)
+    writer.array(likelihood.information_matrices[:, rows, columns])
+
+
+def read_likelihood(reader: Reader) -> Likelihood:
+    (sensor_fraction,) = reader.numbers(_DOUBLE, 8)
+    logs = np.concatenate(((0.0,), reader.array()))
+    vectors = shaped(reader.array(), len(logs), -1)
+    width = vectors.shape[1]
+    triangles = shaped(reader.array(), len(logs), width * (width + 1) // 2)
+    rows, columns = triangle(width)
+    matrices = np.empty((len(logs), width, width))
+    matrices[:, rows, columns] = matrices[:, columns, rows] = triangles
+    return Likelihood(matrices, vectors, logs, sensor_fraction)
+
+
+def write_carriers(writer: Writer, carriers: Carriers) -> None:
+    for column, dtype in zip(carriers, _CARRIER_LISTS, strict=True):
+        writer.array(column, dtype)
+
+
+def read_carriers(reader: Reader, space: StateSpace) -> Carriers:
+    columns: list[Any] = [reader.array(dtype) for dtype in _CARRIER_LISTS]
+    flat = Carriers._make(columns)
+    return flat._replace(
+        keys=flat.keys.astype(np.int64),
+        positions=shaped(flat.positions, len(flat.keys), space.axes),
+        velocities=shaped(flat.velocities, len(flat.keys), space.axes),
+        hops=flat.hops.astype(np.int64),
+    )
+
+
+def carriers_bytes(carriers: Carriers) -> int:
+    """The most that they add to a message."""
+    write_carriers(writer := Writer(), carriers)
+    return MOST_PADDING + len(writer.data)
