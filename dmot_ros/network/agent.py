@@ -1,7 +1,6 @@
 """One node, as a state machine with no clock, thread or socket of its own."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,9 +14,11 @@ from dmot_ros.fusion.weights import metropolis_weights
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network.neighbours import Neighbours
+from dmot_ros.network.prediction import predicted
 from dmot_ros.network.rules.protocol import Exchanges, Heard
 from dmot_ros.network.rules.registered import Registered
 from dmot_ros.network.rules.registry import make_rule
+from dmot_ros.network.rules.without_teammates import WithoutTeammates
 from dmot_ros.network.scan_queue import ScanQueue
 from dmot_ros.network.wire.encoding import as_sent
 from dmot_ros.network.wire.messages import FusionMessage, Payload, Signature
@@ -102,7 +103,8 @@ class Agent:
         return scan.select(~outside)
 
     def _forget(self) -> None:
-        rule = make_rule(self.config, self.name, self.ledger)
+        rule = WithoutTeammates(make_rule(self.config, self.name, self.ledger), self.config, self.ledger)
+        self.teammates = rule.teammates
         self._rule = Registered(rule, self.config, self.name, self.ledger)
         self.density: Density = self._rule.filter.initial()
         """The posterior of the last finished step."""
@@ -139,8 +141,7 @@ class Agent:
             self.neighbours.expect_all(self.step)
             self._forget()
             return
-        for _ in range(steps):
-            self.density = self._rule.filter.reduce(self._rule.filter.predict(self.density))
+        self.density = self._rule.coast(self.density, steps)
 
     def _resume(self) -> Payload:
         assert self._exchanges is not None
@@ -156,16 +157,18 @@ class Agent:
                 scan for scan in sorted(relayed, key=lambda scan: scan.hops) if self.scans.admit(scan.scan)
             ],
             lossy=self.neighbours.lossy(self.step),
+            carriers=[m.carriers for batch in batches for m in batch if m.carriers is not None],
+            receipts={batch[-1].sender: batch[-1].receipts for batch in batches},
         )
         self._exchange += 1
         return self._exchanges.send(heard)
 
     def _brought_forward(self, message: FusionMessage) -> Payload:
         density = message.payload.density
+        if density is None or message.step == self.step:
+            return message.payload
         for _ in range(self.step - message.step):
-            if density is not None:
-                mixture = self.config.filter.motion.advance(density.mixture)
-                density = replace(density, mixture=mixture, tracks=density.tracks.aged(1.0))
+            density = predicted(density, self.config.filter)
         return message.payload._replace(density=density)
 
     def _degree(self) -> int:
@@ -193,7 +196,7 @@ class Agent:
         self.step += 1
         self.steps_done += 1
         time = (self.step - 1) * self.config.period
-        return self._rule.amend(
+        return self._rule.report(
             report(self._rule.filter.estimate(density), time, self.name, self.config.filter)
         )
 

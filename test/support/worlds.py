@@ -27,8 +27,8 @@ def network_of(names, *overrides, sensor=SENSOR, **sections):
 
 def scan(config, name, stamp, points):
     """Exact detections of those of the points that are in view."""
-    model, pose, _ = config.sensors[name]
-    points = np.array(points, float).reshape(-1, 2)
+    model, pose = config.sensors[name][:2]
+    points = np.array(points, float).reshape(-1, config.region.space.axes)
     points = points[model.field_of_view.depth(pose.to_local(points)) > 0]
     blank = Scan(model, stamp, pose, np.zeros((0, len(model.quantities))))
     return Scan(model, stamp, pose, blank.measure(np.hstack([points, 0 * points])))
@@ -63,7 +63,7 @@ def all_ids(*histories):
 
 def holds(tracks, points, within=0.15):
     """Whether there is one track at each point, and no other."""
-    distances = np.linalg.norm(tracks.means[:, None, :2] - np.array(points), axis=2)
+    distances = np.linalg.norm(tracks.positions[:, None] - np.array(points), axis=2)
     return len(tracks.ids) == len(points) and bool((distances.min(axis=0) < within).all())
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from dmot_ros.arrays import Floats, join
-from dmot_ros.densities.density import Density
+from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.gaussians import kullback_leibler
 from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.network.prediction import predicted
 
 _HEARTBEAT = 10
 """After this many steps a track is news again, for a neighbour that has restarted or lost a message."""
@@ -21,8 +22,7 @@ class EventTrigger:
 
     def step(self) -> None:
         kept = self._predicted.keep(self._predicted.tracks.unseen + 1 < _HEARTBEAT)
-        tracks = kept.tracks.aged(self._settings.survival_probability)
-        self._predicted = Density(self._settings.motion.advance(kept.mixture), tracks)
+        self._predicted = predicted(kept, self._settings, self._settings.survival_probability)
 
     def divergences(self, density: Density) -> Floats:
         """The Kullback-Leibler divergence of each Bernoulli track (r, p) from its prediction (r̃, p̃), in nats.
@@ -44,6 +44,5 @@ class EventTrigger:
 
     def remember(self, sent: Density) -> None:
         others = self._predicted.keep(~np.isin(self._predicted.tracks.labels, sent.tracks.labels))
-        self._predicted = others.extended(
-            Density.of_gaussians(sent.tracks.labels, sent.tracks.existence, *sent.moments())
-        )
+        tracks = TrackTable.new(sent.tracks.labels, sent.tracks.existence, sent.tracks.attributes)
+        self._predicted = others.extended(Density(sent.mixture, tracks))

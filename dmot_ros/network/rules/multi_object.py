@@ -41,7 +41,7 @@ class KullbackLeiblerConsensus(_MultiObjectRule):
         self.sharing.begin(unassociated, time)
         for _ in range(self.fusion.steps):
             density = self.filter.compact(density)
-            heard = yield self.sharing.payload(density)
+            heard = yield self.sharing.payload(density, None, self.reserved_bytes)
             self.sharing.relay(heard)
             unassociated += [scan for scan, _ in heard.scans if not scan.sensor.locates]
             local = heard.local_densities(density)
@@ -72,7 +72,7 @@ class ConsensusOnPriorsAndScans(_MultiObjectRule):
             summary, worth_sending = (
                 self.filter.summarize(prior) if exchange < self.fusion.prior_steps else (None, None)
             )
-            heard = yield self.sharing.payload(summary, worth_sending)
+            heard = yield self.sharing.payload(summary, worth_sending, self.reserved_bytes)
             self.sharing.relay(heard)
             gathered += heard.scans
             if any(payload.density for payload in heard.payloads):

@@ -4,7 +4,7 @@ A rule's step is a generator, so that it reads like the thesis's pseudo-code alt
 `heard = yield Payload(...)` sends to the neighbours, and goes on when they have answered or time is up.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +14,8 @@ from dmot_ros.densities.density import Density
 from dmot_ros.filters.protocol import Filter
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.network.carriers import Carriers
 from dmot_ros.network.wire.messages import Payload, RelayedScan
 
 
@@ -30,6 +32,10 @@ class Heard(NamedTuple):
     """Those of all the messages that the node has not had before."""
     lossy: bool
     """Whether messages have been going missing."""
+    carriers: Sequence[Carriers] = ()
+    """Those of all the messages."""
+    receipts: Mapping[str, Sequence[int]] = {}
+    """The latest of each neighbour heard."""
 
     def local_densities(self, own: Density) -> LocalDensities:
         """The node's density, and those that came."""
@@ -47,6 +53,18 @@ class Rule(Protocol):
     """A rule inherits from this class, and gives its `filter` and `step`."""
 
     filter: Filter
+    reserved_bytes: int = 0
+    """Of `fusion.max_bytes`, what others add to its next message."""
 
     def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
         """From the last posterior to the next, given the node's own scans, in `fusion.steps` yields."""
+
+    def coast(self, posterior: Density, steps: int) -> Density:
+        """The posterior after steps that the node has skipped."""
+        for _ in range(steps):
+            posterior = self.filter.reduce(self.filter.predict(posterior))
+        return posterior
+
+    def report(self, tracks: Tracks) -> Tracks:
+        """What the node reports of the step that has just ended, given the filter's estimate."""
+        return tracks

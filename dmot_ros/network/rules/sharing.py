@@ -49,9 +49,11 @@ class Sharing:
         self._relay.pass_on(heard)
         self._repeats = self._last_sent if heard.lossy else []
 
-    def payload(self, density: Density | None, worth_sending: Bools | None = None) -> Payload:
+    def payload(
+        self, density: Density | None, worth_sending: Bools | None = None, reserved: int = 0
+    ) -> Payload:
         """The next message. Scans come first under a budget, because only they hold anything new."""
-        scans, room = self._fitting(self._relay.outbox, self._budget)
+        scans, room = self._fitting(self._relay.outbox, self._budget - reserved)
         if len(scans) < len(self._relay.outbox):
             self._ledger.note(
                 "scan not sent: the message is full", count=len(self._relay.outbox) - len(scans)

@@ -27,11 +27,11 @@ def row(time):
 @pytest.mark.parametrize("rule", ["clcp", "kla"])
 def test_a_budget_holds_and_every_track_gets_its_turn(rule):
     nodes = {"a": {"sensors": ["a"]}, "listener": {}}
-    config = network_of("a", f"fusion={{rule: {rule}, steps: 1, max_bytes: 700}}", nodes=nodes)
+    config = network_of("a", f"fusion={{rule: {rule}, steps: 1, max_bytes: 600}}", nodes=nodes)
     network, sizes = Network(config), []
     network.on_message = lambda message: sizes.append(len(message.to_bytes()))
     last = list(network.run(watching(config, row, 21)))[-1]
-    assert max(sizes) <= 700
+    assert max(sizes) <= 600
     assert last.node == "listener"
     assert holds(last, row(2))
     assert "the message is full" in reasons(network.agents["a"])

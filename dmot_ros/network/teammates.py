@@ -1,0 +1,135 @@
+"""The robots of the network, which are no objects: where they are, and which detections are of them."""
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from dmot_ros.arrays import SECOND, Bools, Floats, no_ints, numbered
+from dmot_ros.config import Config
+from dmot_ros.densities.gaussians import invert, quadratic, transpose
+from dmot_ros.fusion.assignment import first_of_each
+from dmot_ros.models.geometry import NEAREST
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.network.carriers import Carriers
+
+_ON_THE_BODY = 1.0
+"""Every detection within this many standard deviations of a robot's body is of the robot."""
+_GATE = 3.0
+"""So is the nearest one within this many. Any others may be of a person beside it."""
+_SHORTEST = 0.01
+"""Seconds. Over less, a robot's velocity would be the noise of its poses."""
+
+
+class Teammates:
+    """A node knows only its own sensors, so each robot's position is flooded, as far as `fusion.reach`."""
+
+    def __init__(self, config: Config) -> None:
+        self._space, self._acceleration_std = config.region.space, config.filter.motion.acceleration_std
+        self._reach, self._max_age = config.fusion.reach, config.timing.max_age
+        self._known: Carriers | None = None
+        self._unsent = np.zeros(0, bool)
+        self._hidden = no_ints()
+        self.detections = 0
+        """How many have been put down to robots of the network."""
+
+    def begin(self, scans: Sequence[Scan], time: int) -> None:
+        """Start the step at `time`, with the node's own scans of it."""
+        carried = {scan.sensor.name: scan for scan in scans if scan.sensor.carrier_radius}
+        if carried:
+            self.learn(Carriers.concatenate([self._carrier(scan) for scan in carried.values()]))
+        if self._known is not None and not (recent := self._known.stamps > time - self._max_age).all():
+            self._known, self._unsent = (
+                self._known.take(recent) if recent.any() else None,
+                self._unsent[recent],
+            )
+
+    def learn(self, carriers: Carriers) -> None:
+        """Keep the latest row for each robot."""
+        rows = carriers if self._known is None else Carriers.concatenate([self._known, carriers])
+        unsent = np.concatenate((self._unsent, np.ones(len(carriers.keys), bool)))
+        latest = first_of_each(numbered(rows.keys)[1], rows.hops, -rows.stamps)
+        self._known, self._unsent = rows.take(latest), unsent[latest]
+
+    def news(self) -> Carriers | None:
+        """The rows that have further to go and have not been sent yet, the nearest first."""
+        if self._known is None:
+            return None
+        rows = (self._unsent & (self._known.hops < self._reach)).nonzero()[0]
+        self._unsent = np.zeros_like(self._unsent)
+        news = self._known.take(rows[self._known.hops[rows].argsort(kind="stable")])
+        return news._replace(hops=news.hops + 1) if len(rows) else None
+
+    def removed_from(self, scan: Scan) -> Scan:
+        """The scan without its detections of robots, the sensor's own included."""
+        if self._known is None or not len(scan.detections):
+            return scan
+        robots = self._predicted(self._known, scan.stamp)
+        if scan.sensor.locates:
+            distances = _beyond_bodies(scan, robots)
+            of_robots: Bools = (distances < _ON_THE_BODY).any(axis=1)
+        else:
+            # A lone range or bearing that fits a robot may still be of something else.
+            distances, of_robots = self._misfits(scan, robots), np.zeros(len(scan.detections), bool)
+        of_robots[distances.argmin(axis=0)[distances.min(axis=0) < _GATE]] = True
+        if not of_robots.any():
+            return scan
+        self.detections += int(of_robots.sum())
+        return scan.select(~of_robots)
+
+    def hidden_from(self, tracks: Tracks) -> Tracks:
+        """Without the tracks that began on a robot before its position had come, and have coasted since."""
+        if self._known is None:
+            return tracks
+        robots = self._predicted(self._known, tracks.time)
+        distances = np.linalg.norm(tracks.positions[:, None] - robots.positions, axis=2)
+        hidden = (distances < robots.radii).any(axis=1) | (
+            tracks.coasting & np.isin(tracks.ids, self._hidden)
+        )
+        self._hidden = tracks.ids[hidden]
+        return tracks.take(~hidden) if len(self._hidden) else tracks
+
+    def _carrier(self, scan: Scan) -> Carriers:
+        key, position = zlib.crc32(scan.sensor.name.encode()), scan.pose.position
+        velocity = np.array((*scan.velocity, 0.0)[: self._space.axes], float)
+        if self._known is not None and not velocity.any():
+            for row in ((self._known.keys == key) & (self._known.stamps < scan.stamp)).nonzero()[0]:
+                seconds = (scan.stamp - self._known.stamps[row]) / SECOND
+                velocity = (position - self._known.positions[row]) / max(seconds, _SHORTEST)
+        spreads = (scan.pose_covariance, scan.pose_estimate and scan.pose_estimate.covariance)
+        variance = max((spread.diagonal()[:2].max() for spread in spreads if spread is not None), default=0.0)
+        row = (key, scan.stamp, position, velocity, float(scan.sensor.carrier_radius), float(variance), 0)
+        return Carriers._make([np.array([value]) for value in row])
+
+    def _predicted(self, robots: Carriers, time: int) -> Carriers:
+        """At constant velocity, for robots as lively as the objects."""
+        seconds = (time - robots.stamps) / SECOND
+        return robots._replace(
+            positions=robots.positions + seconds[:, None] * robots.velocities,
+            variances=robots.variances + (self._acceleration_std * seconds**2 / 2) ** 2,
+        )
+
+    def _misfits(self, scan: Scan, robots: Carriers) -> Floats:
+        """The Mahalanobis distance of each detection from what each robot gives, (detections, robots)."""
+        states, placing = self._space.at_rest(robots.positions), slice(len(scan.sensor.placing))
+        residuals = scan.sensor.wrapped(scan.measurements[:, None] - scan.measure(states))[..., placing]
+        jacobians = scan.jacobian(states)[:, placing, self._space.position]
+        variances = robots.variances + (robots.radii / 2) ** 2
+        spreads = scan.noise[:, None, placing, placing] + variances[:, None, None] * (
+            jacobians @ transpose(jacobians)
+        )
+        misfits = np.sqrt(quadratic(invert(spreads)[0], residuals))
+        # The sensor's own robot lies in every direction.
+        own = np.linalg.norm(robots.positions - scan.pose.position, axis=1) < robots.radii
+        return np.where(own, np.inf, misfits)
+
+
+def _beyond_bodies(scan: Scan, robots: Carriers) -> Floats:
+    """By how many standard deviations each detection lies outside each robot, (detections, robots)."""
+    positions, spreads = scan.located
+    offsets = positions[:, None] - robots.positions
+    distances = np.maximum(np.linalg.norm(offsets, axis=2), NEAREST)
+    variances = quadratic(spreads[:, None], offsets / distances[..., None]) + robots.variances
+    beyond: Floats = (distances - robots.radii) / np.sqrt(variances + NEAREST**2)
+    return beyond
