@@ -9,7 +9,7 @@ from matplotlib.path import Path
 from scipy.linalg import expm
 
 from dmot_ros.models.birth.models import AdaptiveBirth
-from dmot_ros.models.birth.triangulation import triangulated_births
+from dmot_ros.models.birth.triangulation import Triangulation
 from dmot_ros.models.geometry import Pose, Region
 from dmot_ros.models.labels import new_labels
 from dmot_ros.models.measurement.field_of_view import FieldOfView
@@ -84,7 +84,7 @@ def test_a_turn_solves_its_differential_equation(rate):
 def test_tracks_start_where_three_sensors_meet(kinds):
     poses = [Pose(-10, -5, 1), Pose(12, -8, -2), Pose(0, 15, 3)]
     scans = [scan_of((kind,), pose, name=str(pose)) for kind, pose in zip(kinds, poses, strict=True)]
-    births = triangulated_births(scans, AdaptiveBirth(0.05, 1, 0.3), REGION, 0, 1e-3)
+    births, _ = Triangulation().step(scans, AdaptiveBirth(0.05, 1, 0.3), REGION, 0, 1e-3)
     likeliest = births.tracks.existence.argmax()
     assert births.mixture.means[likeliest, :2] == pytest.approx(STATE[0, :2], abs=1e-6)
 
