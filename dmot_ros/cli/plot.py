@@ -1,11 +1,14 @@
-"""Draw tracks with their ellipses, the sensors' views and the links, as a still or as an animation."""
+"""Draw tracks, sensors, links and the map, as a still or as an animation."""
 
 import argparse
 from pathlib import Path
+from typing import Any
 
+from dmot_ros import limits
 from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.errors import InputError, logger
 from dmot_ros.recordings import open_recording
+from dmot_ros.recordings.csv.corrections_file import corrections_path, read_corrections
 from dmot_ros.recordings.csv.tracks_file import read_tracks
 from dmot_ros.recordings.csv.truth_file import read_truth
 
@@ -18,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, required=True, metavar="FILE", help="png, jpg, svg or pdf; gif or webp to animate"
     )
     add("--truth", type=Path, metavar="FILE", help="a truth.csv")
-    add("--input", type=Path, metavar="INPUT", help="the recording: detections, moving sensors and its truth")
+    add(
+        "--input", type=Path, metavar="INPUT", help="the recording: detections, moving sensors, map and truth"
+    )
     add("--node", metavar="NAME", help="this node's tracks (default: all nodes', merged)")
     add("--time", type=float, metavar="S", help="a still of this moment (default: of the whole run)")
     add(
@@ -28,10 +33,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of an animation, times real time (default: at most 20 s long)",
     )
     add("--width", type=int, metavar="PIXELS", help="default: 1400 for a still, 800 for an animation")
+    around = parser.add_mutually_exclusive_group().add_argument
+    around("--centre", "--center", type=float, nargs=2, metavar=("X", "Y"), help="zoom to this place")
+    around("--follow", metavar="SENSOR", help="keep this sensor in the middle")
+    add("--span", type=float, metavar="M", help="how wide the zoomed picture is (default: by view or region)")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from dmot_ros.plotting import ANIMATIONS, Scene, animate, still  # needs the extra `plots`
+    from dmot_ros.plotting import ANIMATIONS, Scene, Zoom, animate, still  # needs the extra `plots`
 
     moving = arguments.out.suffix.lower() in ANIMATIONS
     problems = {
@@ -41,19 +50,42 @@ def run(arguments: argparse.Namespace) -> None:
         and not 1e-3 <= arguments.speed <= 1e6,
         "--width must be from 200 to 4000": arguments.width is not None
         and not 200 <= arguments.width <= 4000,
+        "--span must be from 0.01 to 1000000000": arguments.span is not None
+        and not 0.01 <= arguments.span <= limits.MAGNITUDE,
+        "--centre must be a place": not all(
+            abs(value) <= limits.MAGNITUDE for value in arguments.centre or ()
+        ),
     }
     for problem in filter(problems.get, problems):
         raise InputError(f"{problem}.")
-    config, tracks = config_of(arguments), read_tracks(arguments.tracks)
-    recording = open_recording(arguments.input, config) if arguments.input else None
-    truth = read_truth(arguments.truth) if arguments.truth else recording.truth() if recording else None
+    scene = Scene(**_content(arguments))
+    options = {"width": arguments.width} if arguments.width else {}
+    if arguments.centre or arguments.follow or arguments.span:
+        options["zoom"] = Zoom(arguments.centre, arguments.follow, arguments.span)
+    if moving:
+        animate(scene, arguments.out, arguments.speed, **options)
+    else:
+        still(scene, arguments.out, arguments.time, **options)
+
+
+def _content(arguments: argparse.Namespace) -> dict[str, Any]:
+    config = config_of(arguments)
+    tracks = read_tracks(arguments.tracks, config.region.space)
     if not tracks:
         logger.warning("%s has no tracks", arguments.tracks)
-    if recording is None and any(sensor.pose is None for sensor in config.sensors.values()):
+    if (poses := corrections_path(arguments.tracks, config)) and not poses.exists():
+        logger.warning("the sensors' poses are drawn uncorrected, since there is no %s", poses)
+    content = {
+        "config": config,
+        "tracks": tracks + read_corrections(arguments.tracks, config),
+        "node": arguments.node,
+    }
+    if arguments.truth:
+        content["truth"] = read_truth(arguments.truth, config.region.space)
+    if arguments.input:
+        recording = open_recording(arguments.input, config)
+        content["truth"] = content.get("truth") or recording.truth()
+        return content | {"scans": list(recording.scans())}
+    if any(sensor.pose is None for sensor in config.sensors.values()):
         logger.warning("moving sensors are not drawn. Give the recording with --input")
-    scene = Scene(config, tracks, truth, recording.scans() if recording else (), arguments.node)
-    size = {"width": arguments.width} if arguments.width else {}
-    if moving:
-        animate(scene, arguments.out, arguments.speed, **size)
-    else:
-        still(scene, arguments.out, arguments.time, **size)
+    return content

@@ -9,7 +9,7 @@ from PIL import Image
 from dmot_ros.arrays import SECOND
 from dmot_ros.errors import InputError
 from dmot_ros.evaluation.progress import with_progress
-from dmot_ros.plotting.canvas import Canvas
+from dmot_ros.plotting.canvas import Canvas, Zoom
 from dmot_ros.plotting.gif import Pixels, indexed, palette_of
 from dmot_ros.plotting.scene import Scene
 from dmot_ros.text import writing
@@ -23,9 +23,11 @@ _MOST_FRAMES = 1000
 """All are held in memory until the file is written."""
 
 
-def still(scene: Scene, path: Path, time: float | None = None, width: int = 1400) -> None:
+def still(
+    scene: Scene, path: Path, time: float | None = None, width: int = 1400, zoom: Zoom | None = None
+) -> None:
     """Draw the whole run, or the step nearest to `time` seconds, `width` pixels wide."""
-    kind, canvas = _format(path, STILLS), Canvas(scene, width)
+    kind, canvas = _format(path, STILLS), Canvas(scene, width, zoom)
     if time is None:
         canvas.whole_run()
     else:
@@ -34,7 +36,9 @@ def still(scene: Scene, path: Path, time: float | None = None, width: int = 1400
         canvas.figure.savefig(stream.buffer, format=kind)
 
 
-def animate(scene: Scene, path: Path, speed: float | None = None, width: int = 800) -> None:
+def animate(
+    scene: Scene, path: Path, speed: float | None = None, width: int = 800, zoom: Zoom | None = None
+) -> None:
     """Play the run at `speed` times real time. By default that is 1, or what keeps it from 2 to 20 s long."""
     kind, period = _format(path, ANIMATIONS), scene.config.period
     seconds = (scene.end - scene.start + period) / SECOND
@@ -43,7 +47,7 @@ def animate(scene: Scene, path: Path, speed: float | None = None, width: int = 8
     times = range(scene.start, scene.end + 1, stride)
     if len(times) > _MOST_FRAMES:
         raise InputError(f"{path}: would have {len(times)} frames, over {_MOST_FRAMES}. Raise the speed.")
-    canvas = Canvas(scene, width)
+    canvas = Canvas(scene, width, zoom)
     pictures = _pictures(canvas, with_progress(times, "frames", len(times)))
     if kind == "gif":
         palette = palette_of(_pictures(canvas, times[:: max(len(times) // 8, 1)]))

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -15,18 +16,31 @@ from dmot_ros.evaluation.pose_log import PoseLog
 from dmot_ros.evaluation.reports import Reports
 from dmot_ros.filters import FILTERS
 from dmot_ros.fusion.track_merging import merged
-from dmot_ros.models.geometry import AnyPose
+from dmot_ros.inputs.map import OccupancyMap
+from dmot_ros.inputs.map_file import load_map
+from dmot_ros.models.geometry import AnyPose, PoseCorrection
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
 from dmot_ros.recordings.csv.table import runs
+from dmot_ros.simulation.walls import Walls, scenario_walls
 
 
 class Paths(NamedTuple):
-    """Where things have been: for each, its id and its positions in the order of time."""
+    """Where things have been."""
 
     ids: list[int]
     lines: list[Floats]
+    """Each one's positions in the order of time."""
+    latest: Ints
+    """Each one's last row."""
+
+    @staticmethod
+    def of(rows: Tracks | Truth) -> "Paths":
+        order = rows.ids.argsort(kind="stable")
+        parts = [order[run] for run in runs(rows.ids[order])]
+        latest = np.array([part[-1] for part in parts], np.int64)
+        return Paths(rows.ids[latest].tolist(), [rows.positions[part] for part in parts], latest)
 
 
 class Scene:
@@ -39,53 +53,63 @@ class Scene:
         truth: Truth | None = None,
         scans: Iterable[Scan] = (),
         node: str | None = None,
+        grid: OccupancyMap | None = None,
     ) -> None:
+        """`grid` is a recording's map. Without one, that of the config's `map.file` is drawn."""
         self.config, self.node = config, node
         self.has_ids = not FILTERS[config.filter.type].intensity
-        reports = sorted(tracks, key=lambda one: one.time)
+        self.grid = grid or load_map(config)
+        self.walls = Walls(scenario_walls(config), self.grid)
+        reports, space = sorted(tracks, key=lambda one: one.time), config.region.space
+        self._poses = PoseLog(config)
+        for one in reports:
+            self._poses.note_corrections(one)
+        self._scans = sorted(map(self._poses.note, scans), key=lambda scan: scan.stamp)
+        self._stamps = [scan.stamp for scan in self._scans]
+        self._truth = truth or Truth(no_ints(), no_ints(), np.zeros((0, space.axes)), np.zeros(0, bool))
         if node is not None:
             if node not in (names := dict.fromkeys([*(one.node for one in reports), *config.nodes])):
                 raise InputError(f"there is no node {node}. {suggestion(node, names)}")
             reports = [one for one in reports if one.node == node]
-        self._tracks = Reports.of(
-            (merged(list(same)) for _, same in groupby(reports, lambda one: one.time)), config.region.space
-        )
-        self._truth = truth or Truth(no_ints(), no_ints(), np.zeros((0, 2)), np.zeros(0, bool))
-        self._poses = PoseLog(config)
-        self._scans = sorted(map(self._poses.note, scans), key=lambda scan: scan.stamp)
-        self._stamps = [scan.stamp for scan in self._scans]
+        steps = groupby((one for one in reports if len(one.ids)), lambda one: one.time)
+        self._tracks = Reports.of((merged(list(same)) for _, same in steps), space)
         self.numbers = {label: n for n, label in enumerate(dict.fromkeys(self._tracks.rows.ids.tolist()), 1)}
         """Ids are too long to print, so tracks are numbered as they appear."""
-        times = next((t for t in (self._tracks.times, self._stamps, self._truth.times) if len(t)), [0])
+        reported = [one.time for one in reports]
+        times = next((times for times in (reported, self._stamps, self._truth.times) if len(times)), [0])
         self.start, self.end = int(times[0]), int(times[-1])
 
-    def tracks(self, time: int) -> Tracks:
-        """Those of the step at this time."""
-        half = self.config.period // 2
-        return self._tracks.take(_between(self._tracks.times, time - half, time + half)).rows
+    def tracks(self, after: int, until: int) -> Tracks:
+        """A row for each track and step in this time."""
+        return self._tracks.take(_between(self._tracks.times, after, until)).rows
 
-    def trails(self, after: int, until: int) -> Paths:
-        rows = self._tracks.take(_between(self._tracks.times, after, until)).rows
-        return _paths(rows.ids, rows.positions)
-
-    def true_trails(self, after: int, until: int) -> Paths:
-        rows = self._truth.select(_between(self._truth.times, after, until))
-        return _paths(rows.ids, rows.positions)
+    def truth(self, after: int, until: int) -> Truth:
+        return self._truth.select(_between(self._truth.times, after, until))
 
     def scans(self, after: int, until: int) -> list[Scan]:
-        return self._scans[bisect_right(self._stamps, after) : bisect_right(self._stamps, until)]
+        """At their corrected poses, and without those of a sensor that is still searching for its place."""
+        scans = self._scans[bisect_right(self._stamps, after) : bisect_right(self._stamps, until)]
+        return [placed for scan in scans if (placed := self._placed(scan))]
 
     def sensor_poses(self, time: int) -> dict[str, AnyPose]:
-        """Without those that move and have no scans."""
-        poses = {name: self._poses.at(name, time) for name in self.config.sensors}
-        return {name: pose for name, pose in poses.items() if pose is not None}
+        """Of those whose place is known."""
+        return {name: pose for name in self.config.sensors if (pose := self._poses.at(name, time))}
+
+    def corrections(self, time: int) -> dict[str, PoseCorrection]:
+        return {name: one for name in self.config.sensors if (one := self._poses.correction(name, time))}
+
+    def _placed(self, scan: Scan) -> Scan | None:
+        name, end_of_step = scan.sensor.name, scan.stamp + -scan.stamp % self.config.period
+        if self._poses.at(name, end_of_step) is None:
+            return None
+        if (correction := self._poses.correction(name, end_of_step)) is None:
+            return scan
+        stated, corrected = correction.stated, correction.corrected
+        x, y, *_ = corrected.to_world(stated.to_local(scan.pose.position)).tolist()
+        return replace(
+            scan, pose=scan.pose._replace(x=x, y=y, yaw=scan.pose.yaw + corrected.yaw - stated.yaw)
+        )
 
 
 def _between(times: Ints, after: int, until: int) -> Ints:
     return np.arange(times.searchsorted(after, "right"), times.searchsorted(until, "right"))
-
-
-def _paths(ids: Ints, positions: Floats) -> Paths:
-    order = ids.argsort(kind="stable")
-    parts = [order[rows] for rows in runs(ids[order])]
-    return Paths([int(ids[rows[0]]) for rows in parts], [positions[rows] for rows in parts])

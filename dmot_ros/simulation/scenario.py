@@ -13,6 +13,8 @@ from dmot_ros.config.document import Origin
 from dmot_ros.config.sections import Section
 from dmot_ros.config.validation import suggestion
 from dmot_ros.errors import InputError, Ledger
+from dmot_ros.inputs.map import OccupancyMap
+from dmot_ros.inputs.map_file import load_map
 from dmot_ros.models.geometry import AnyPose, length, level_length
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.truth import Truth
@@ -22,7 +24,7 @@ from dmot_ros.simulation.crowd import Crowd
 from dmot_ros.simulation.objects import Objects, listed_objects
 from dmot_ros.simulation.routes import Route, between, route_of
 from dmot_ros.simulation.sensing import SimulatedSensor
-from dmot_ros.simulation.walls import Walls
+from dmot_ros.simulation.walls import Walls, scenario_walls
 
 _NEVER = -(2**62)
 
@@ -61,7 +63,8 @@ class Simulation:
         for name in sorted(self._scenario.get("sensors", {}).keys() - config.sensors.keys()):
             problem = f"is not one of the sensors. {suggestion(name, config.sensors)}"
             raise origin.error(("scenario", "sensors", name), problem)
-        self.walls = Walls.of(config)
+        self._map = load_map(config)
+        self._walls = Walls(scenario_walls(config), self._map)
         self._space = config.region.space
         self._kinds = Kinds(self._scenario, config.filter.object_size, self._space)
         self._sensors()  # A mistake in one is found now, and not at the first reading.
@@ -73,6 +76,9 @@ class Simulation:
     def truth(self) -> Truth:
         moments = self._moments(detecting=False)
         return Truth.concatenate([moment.truth for moment in moments])
+
+    def map(self) -> OccupancyMap | None:
+        return self._map
 
     def steps(self) -> Iterator[Moment]:
         """The steps from 1 to `step_count`, each with its scans and its truth."""
@@ -136,7 +142,7 @@ class Simulation:
 
     def _check_walls(self, objects: Objects, time: int) -> None:
         """A route is followed as it is given."""
-        for label in objects.ids[self.walls.crossed(objects.before, objects.states)] if self.walls else ():
+        for label in objects.ids[self._walls.crossed(objects.before, objects.states)] if self._walls else ():
             if label <= len(self._listed) and f"object {label}" not in self.ledger.findings:
                 finding = f"passes through a wall at {time / SECOND:g} s. Change its route."
                 self.ledger.find(f"object {label}", f"scenario.objects.{label - 1} {finding}")
@@ -144,7 +150,7 @@ class Simulation:
     def _sensors(self) -> list[SimulatedSensor]:
         """Each at the start of its random streams."""
         return [
-            SimulatedSensor(name, self.config, self.walls, self._kinds.attributes, self._random)
+            SimulatedSensor(name, self.config, self._walls, self._kinds.attributes, self._random)
             for name in self.config.sensors
         ]
 
@@ -154,7 +160,7 @@ class Simulation:
         if "crowd" not in self._scenario:
             return listed
         radius = float(self._kinds.radii[-1])
-        crowd = Crowd(self._scenario["crowd"], radius, region, self.walls, motion, self._random("crowd"))
+        crowd = Crowd(self._scenario["crowd"], radius, region, self._walls, motion, self._random("crowd"))
         return (
             Objects._make(map(np.concatenate, zip(*both, strict=True)))
             for both in zip(listed, crowd.steps(len(self._listed) + 1), strict=True)

@@ -1,7 +1,5 @@
 """Walls, which nothing sees or walks through: the scenario's own, and those of the network's map."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +8,6 @@ from dmot_ros.arrays import Bools, Floats, Ints, near_pairs
 from dmot_ros.config import Config
 from dmot_ros.densities.state_space import PLANE
 from dmot_ros.inputs.map import OccupancyMap
-from dmot_ros.inputs.map_file import load_map
 from dmot_ros.models.geometry import NEAREST, level_length
 
 
@@ -23,18 +20,18 @@ class Walls:
         self._starts, self._spans = self.pieces[:, 0], self.pieces[:, 1] - self.pieces[:, 0]
         self._centres, self._half_widths = self.pieces.mean(axis=1), np.abs(self._spans) / 2
 
-    @staticmethod
-    def of(config: Config) -> Walls:
-        return Walls(scenario_walls(config), load_map(config))
-
     def __bool__(self) -> bool:
         return bool(len(self.pieces))
 
     def crossed(self, starts: Floats, ends: Floats) -> Bools:
         """Which straight lines meet a wall. `starts` may be one point for all."""
+        return self.first_hits(starts, ends) <= 1
+
+    def first_hits(self, starts: Floats, ends: Floats) -> Floats:
+        """The share of each line that lies before the first wall on it; infinite if there is none."""
         starts, ends = np.broadcast_arrays(PLANE.positions(starts), PLANE.positions(ends))
         if not len(ends):
-            return np.zeros(0, bool)
+            return np.zeros(0)
         low, high = np.minimum(starts, ends).min(axis=0), np.maximum(starts, ends).max(axis=0)
         near = (np.abs(self._centres - (low + high) / 2) <= self._half_widths + (high - low) / 2).all(axis=1)
         lines, spans = (ends - starts)[:, None], self._spans[near]
@@ -44,7 +41,8 @@ class Walls:
             along_wall = cross(gaps, lines) / cross(lines, spans)
         # A sensor that is mounted on a wall is not blinded by it.
         meets = (along_line > 1e-9) & (along_line <= 1) & (np.abs(along_wall - 0.5) <= 0.5 + 1e-9)
-        return np.asarray(meets.any(axis=1))
+        shares: Floats = np.where(meets, along_line, np.inf).min(axis=1, initial=np.inf)
+        return shares
 
     def near(self, points: Floats, reach: float) -> tuple[Ints, Floats, Floats]:
         """For each point and piece within reach: the point's index, their distance, and the way from it."""

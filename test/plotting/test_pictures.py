@@ -1,5 +1,7 @@
 """dmot plot, judged by the pixels and shapes that it draws."""
 
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,10 +13,14 @@ from PIL import Image
 
 from dmot_ros.cli import main
 from dmot_ros.config import config_from_dict
+from dmot_ros.models.attributes import Attributes
+from dmot_ros.models.geometry import Pose, PoseCorrection
+from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.plotting import Scene
-from dmot_ros.plotting.canvas import Canvas
-from dmot_ros.plotting.palette import COLOURS
+from dmot_ros.plotting.canvas import Canvas, Zoom
+from dmot_ros.plotting.palette import COLOURS, CORRECTION, UNKNOWN, WALL
+from dmot_ros.recordings.csv.corrections_file import CorrectionWriter, read_corrections
 
 NAME = r"$\oops$ <b>"
 NETWORK = {
@@ -94,6 +100,122 @@ def test_the_ellipse_is_the_95_percent_contour_of_the_most_certain_node():
     assert distances == pytest.approx(-2 * np.log(0.05), rel=1e-3)
 
 
+def one_track(mean, covariance=None, time=0, **more):
+    covariance = 0.01 * np.eye(len(mean)) if covariance is None else covariance
+    return Tracks(time, "b", np.array([3]), np.ones(1), np.array([mean], float), covariance[None], **more)
+
+
+def drawn(network, reports, zoom=None, time=0, **content):
+    canvas = Canvas(Scene(config_from_dict(NETWORK | network), reports, **content), 500, zoom)
+    canvas.moment(time)
+    return canvas
+
+
+def outlines(axes):
+    shapes = [one for one in axes.collections if isinstance(one, PolyCollection)]
+    return [path.vertices for shape in shapes for path in shape.get_paths()]
+
+
+def colour_at(canvas, place):
+    pixels = canvas.pixels()
+    column, row = canvas.figure.axes[0].transData.transform(place)
+    return pixels[len(pixels) - 1 - int(row), int(column)] / 255
+
+
+def test_a_box_is_drawn_with_its_class_and_tag_as_text(tmp_path):
+    said = Attributes(
+        classes=np.array([NAME]),
+        tags=np.array(["\x1b--"]),
+        sizes=np.array([[4, 2, 1.0]]),
+        yaws=np.array([np.pi / 2]),
+    )
+    canvas = drawn({}, [one_track((8, 5, 0, 0), attributes=said)])
+    _, box = outlines(canvas.figure.axes[0])
+    assert np.array((box.min(axis=0), box.max(axis=0))) == pytest.approx(np.array([[7, 3], [9, 7]]))
+    assert any("oops" in text.get_text() and "x1b" in text.get_text() for text in canvas.figure.axes[0].texts)
+    canvas.figure.savefig(tmp_path / "box.svg")
+    assert not [tag for tag in ElementTree.parse(tmp_path / "box.svg").iter() if tag.tag.endswith("}b")]
+
+
+def test_a_coasting_track_is_hollow():
+    seen, lost = (
+        colour_at(drawn({}, [one_track((8, 5, 0, 0), coasting=np.array([coasting]))]), (8, 5))
+        for coasting in (False, True)
+    )
+    assert seen == pytest.approx(to_rgb(COLOURS[0]), abs=0.05)
+    assert lost.min() > 0.8
+
+
+def test_the_map_lies_at_its_origin_and_walls_cut_a_view_short(tmp_path):
+    (tmp_path / "floor.pgm").write_text("P2 3 2 255\n0 254 205\n254 254 254\n")
+    (tmp_path / "floor.yaml").write_text(
+        "{image: floor.pgm, resolution: 2, origin: [18, 2, 1.5708], free_thresh: 0.19}"
+    )
+    lidar = {"type": "position", "pose": {"x": 3, "y": 5}, "noise_std": {"position": 1}}
+    network = {"sensors": {"b": lidar | {"field_of_view": {"range": [0, 4]}}}}
+    network |= {"map": {"file": str(tmp_path / "floor.yaml")}, "scenario": {"walls": [[[5, 0], [5, 10]]]}}
+    canvas = drawn(network, [])
+    for place, colour in (((15, 3), WALL), ((15, 7), UNKNOWN), ((17, 3), "white"), ((5, 1), WALL)):
+        assert colour_at(canvas, place) == pytest.approx(to_rgb(colour), abs=0.02)
+    (view,) = outlines(canvas.figure.axes[0])
+    assert (view[:, 0].min(), view[:, 0].max()) == pytest.approx((-1, 5))
+
+
+def test_a_corrected_sensor_and_its_detections_are_drawn_where_the_network_puts_them(tmp_path):
+    lidar = {"type": "position", "pose": {"x": 3, "y": 5}, "noise_std": {"position": 1}}
+    network = {"sensors": {"a": lidar, "b": lidar | {"pose": {"x": 9, "y": 2}, "pose_std": "unknown"}}}
+    config, stated, found = config_from_dict(NETWORK | network), Pose(9, 2, 0), Pose(12, 4, np.pi / 2)
+    reports = [
+        one_track((8, 5, 0, 0), time=step * config.period, corrections={"b": correction})
+        for step, correction in enumerate(
+            [
+                PoseCorrection(stated, stated, np.eye(3), True),
+                PoseCorrection(stated, found, np.diag((1, 0.25, 0.01))),
+            ]
+        )
+    ]
+    with CorrectionWriter(tmp_path / "tracks.csv", config) as writer:
+        for report in reports:
+            writer.write(report)
+    scans = [Scan(config.sensors["b"].model, report.time, stated, np.array([[2.0, 0]])) for report in reports]
+    scene = Scene(config, read_corrections(tmp_path / "tracks.csv", config), scans=scans)
+    (placed,) = scene.scans(-1, config.period)
+    assert placed.located[0] == pytest.approx(np.array([[12, 6]]), abs=1e-4)
+    canvas = Canvas(scene, 500)
+    canvas.moment(0)
+    (searching,) = (text for text in canvas.figure.axes[0].texts if text.get_text().startswith("b"))
+    assert (searching.get_text(), searching.get_color()) == ("b: searching", CORRECTION)
+    canvas.moment(config.period)
+    ellipse, _ = outlines(canvas.figure.axes[0])
+    assert ellipse.max(axis=0) == pytest.approx((12 + 2.448, 4 + 1.224), abs=1e-3)
+
+
+def test_three_dimensions_are_drawn_from_above_and_from_the_side():
+    camera = {"type": "bearing", "pose": {"pitch": -0.5}, "noise_std": {"bearing": 0.01, "elevation": 0.01}}
+    network = {"region": NETWORK["region"] | {"z": [0, 8]}, "sensors": {"a": camera, "b": camera}}
+    canvas = drawn(network, [one_track((8, 5, 3, 0, 0, 0), np.diag((1, 0.25, 4, 1, 1, 1.0)))])
+    (above,), (side,) = map(outlines, canvas.figure.axes)
+    assert above.max(axis=0) == pytest.approx((8 + 2.448, 5 + 1.224), abs=1e-3)
+    assert side.max(axis=0) == pytest.approx((8 + 2.448, 3 + 4.896), abs=1e-3)
+
+
+def test_a_picture_can_zoom_to_a_place_or_follow_a_sensor():
+    assert drawn({}, [], Zoom((4, 6), span=2)).figure.axes[0].axis() == pytest.approx((3, 5, 5.25, 6.75))
+    network = {"sensors": {"b": {"type": "position", "pose": "moving", "noise_std": {"position": 1}}}}
+    model = config_from_dict(NETWORK | network).sensors["b"].model
+    scans = [Scan(model, step * 10**9, Pose(3 * step, 2), np.zeros((0, 2))) for step in range(3)]
+    canvas = drawn(network, [], Zoom(follow="b", span=4), scans=scans)
+    for scan in scans:
+        canvas.moment(scan.stamp)
+        assert canvas.figure.axes[0].get_xlim() == pytest.approx((scan.pose.x - 2, scan.pose.x + 2))
+        assert colour_at(canvas, scan.pose.position).max() < 0.3
+
+
+def test_the_outlines_need_no_matplotlib():
+    code = "import sys, dmot_ros.plotting.outlines; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
 @pytest.mark.parametrize(
     ("out", "option", "message"),
     [
@@ -101,6 +223,8 @@ def test_the_ellipse_is_the_95_percent_contour_of_the_most_certain_node():
         ("a.png", "--time=50", "from 0.500 to 3.000 s"),
         ("a.gif", "--time=1", "is for a still"),
         ("a.gif", "--speed=0", "--speed must be"),
+        ("a.png", "--follow=bb", "no sensor bb. Did you mean b?"),
+        ("a.png", "--span=0", "--span must be"),
         ("a.png", "--node=bb", "Did you mean b?"),
     ],
 )
