@@ -13,7 +13,7 @@ refutes a ghost.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -35,7 +35,7 @@ from dmot_ros.models.birth.models import AdaptiveBirth
 from dmot_ros.models.detection import score_log_odds, visibility
 from dmot_ros.models.geometry import Region
 from dmot_ros.models.labels import new_labels
-from dmot_ros.models.measurement.loci import intersections, surfaces
+from dmot_ros.models.measurement.loci import Surfaces, intersections, surfaces
 from dmot_ros.models.measurement.sensors import measurable_volume
 from dmot_ros.models.motion import Mode, noise_gain
 from dmot_ros.models.scan import Scan
@@ -52,6 +52,8 @@ _SUREST_DETECTION = 0.9
 _THERE_BEFORE = 0.5
 """The chance that a new object was already there for a scan of an earlier step."""
 _GAUSS_NEWTON_STEPS = 2
+
+_Linearize = Callable[[Scan, Floats], tuple[Floats, Floats, Floats]]
 
 
 class Look(NamedTuple):
@@ -94,10 +96,10 @@ class Crossings:
 
     def candidates(self, min_odds: float) -> Candidates | None:
         """The distinct places whose odds exceed these, the likeliest first."""
-        seeds = [seed for group in self._seeding_groups() if (seed := self._seeded(group))]
-        if not seeds:
+        seeds = [self._crossings(group) for group in self._seeding_groups()]
+        if not any(len(positions) for positions, _ in seeds):
             return None
-        candidates = Candidates._make([np.concatenate(column) for column in zip(*seeds, strict=True)])
+        candidates = self._weighed(*map(np.concatenate, zip(*seeds, strict=True)))
         for index in range(len(self.looks)):
             candidates = self._extended(candidates, index)
         order = (-candidates.log_odds).argsort(kind="stable")[:_MOST_CANDIDATES]
@@ -110,19 +112,9 @@ class Crossings:
         prior = np.diag(np.append(self._flat_prior.diagonal(), [self.birth.velocity_std**-2] * space.axes))
         means = space.at_rest(candidates.positions)
         for _ in range(_GAUSS_NEWTON_STEPS):
-            information = prior[None].repeat(len(means), axis=0)
-            slopes = (space.at_rest(space.positions(means)) - means) @ prior
-            for look, support in zip(self.looks, candidates.support.T, strict=True):
-                if not len(rows := (support >= 0).nonzero()[0]):
-                    continue
-                scan, detections = look.scan, support[rows]
-                predicted, jacobians, noise = self._linearized(scan, means[rows])
-                weighted = transpose(jacobians) @ invert(noise + scan.noise[detections])[0]
-                information[rows] += weighted @ jacobians
-                slopes[rows] += apply(
-                    weighted, scan.sensor.wrapped(scan.measurements[detections] - predicted)
-                )
-            covariances = symmetric(np.linalg.inv(information))
+            information, slopes, _ = self._normal_equations(means, candidates.support, self._linearized)
+            slopes += (space.at_rest(space.positions(means)) - means) @ prior
+            covariances = symmetric(np.linalg.inv(prior + information))
             means = means + apply(covariances, slopes)
         return means, covariances
 
@@ -143,40 +135,52 @@ class Crossings:
                 groups.append(group)
         return groups
 
-    def _seeded(self, group: tuple[int, ...]) -> Candidates | None:
-        """A candidate wherever one detection of each of these looks meet in the region."""
-        scans = [self.looks[index].scan for index in group]
-        choices = [self._some_detections(scan, int(_SEEDS ** (1 / len(group)))) for scan in scans]
-        sets = [grid.ravel() for grid in np.meshgrid(*choices)]
+    def _crossings(self, group: tuple[int, ...]) -> tuple[Floats, Ints]:
+        """The places in the region where one detection of each of these looks meet, and their support."""
+        most = int(_SEEDS ** (1 / len(group)))
+        choices = [self._some_detections(self.looks[index].scan, most) for index in group]
+        sets = np.indices([len(choice) for choice in choices]).reshape(len(group), -1)
+        sets = np.array([choice[rows] for choice, rows in zip(choices, sets, strict=True)])
         points = intersections(
-            [
-                surfaces(scan.sensor, scan.pose, scan.measurements[rows])
-                for scan, rows in zip(scans, sets, strict=True)
-            ]
+            [self._surfaces[index].take(rows) for index, rows in zip(group, sets, strict=True)]
         )
-        roots, rows = (self.region.overshoot(points) <= 0).all(axis=2).nonzero()
-        if not len(rows):
-            return None
-        positions, support = points[roots, rows], np.full((len(rows), len(self.looks)), -1)
-        support[:, group] = np.column_stack(sets)[rows]
+        roots, found = (self.region.overshoot(points) <= 0).all(axis=2).nonzero()
+        support = np.full((len(found), len(self.looks)), -1)
+        support[:, group] = sets.T[found]
+        return points[roots, found], support
 
-        # One step of Gauss-Newton from there, with what it leaves of the misfit.
-        information, slopes = self._flat_prior, np.zeros_like(positions)
-        log_odds = np.full(len(rows), math.log(self.birth.rate / self.region.volume))
-        for index, scan in zip(group, scans, strict=True):
-            detections = support[:, index]
-            predicted, gradients, noise = self._linearized_by_position(scan, positions)
-            residuals = scan.sensor.wrapped(scan.measurements[detections] - predicted)
-            precision, log_volume = invert(noise + scan.noise[detections])
-            weighted = transpose(gradients) @ precision
-            information, slopes = information + weighted @ gradients, slopes + apply(weighted, residuals)
-            log_odds -= (quadratic(precision, residuals) + log_volume + residuals.shape[1] * LOG_TWO_PI) / 2
-            log_odds += np.log(self._hit_ratios[index][detections])
-        spreads, log_sharpness = invert(information)
+    def _weighed(self, positions: Floats, support: Ints) -> Candidates:
+        """Candidates one Gauss-Newton step on from these places, with the odds of their own detections."""
+        information, slopes, log_odds = self._normal_equations(
+            positions, support, self._linearized_by_position
+        )
+        spreads, log_sharpness = invert(self._flat_prior + information)
         log_odds += (quadratic(spreads, slopes) - log_sharpness + positions.shape[1] * LOG_TWO_PI) / 2
-        for scan in scans:
-            log_odds += safe_log(visibility(scan, positions, self.region.space.position_std(spreads)))
+        log_odds += math.log(self.birth.rate / self.region.volume)
+        position_std = self.region.space.position_std(spreads)
+        for look, ratios, detections in zip(self.looks, self._hit_ratios, support.T, strict=True):
+            if len(rows := (detections >= 0).nonzero()[0]):
+                in_view = visibility(look.scan, positions[rows], position_std[rows])
+                log_odds[rows] += safe_log(in_view * ratios[detections[rows]])
         return Candidates(positions + apply(spreads, slopes), spreads, log_odds, support)
+
+    def _normal_equations(
+        self, points: Floats, support: Ints, linearized: _Linearize
+    ) -> tuple[Floats, Floats, Floats]:
+        """Σ Hᵀ R⁻¹ H, Σ Hᵀ R⁻¹ ν and Σ log N(ν; 0, R) at each point, over the detections that support it."""
+        information = np.zeros((*points.shape, points.shape[1]))
+        slopes, log_likelihoods = np.zeros_like(points), np.zeros(len(points))
+        for (scan, _, _), detections in zip(self.looks, support.T, strict=True):
+            if not len(rows := (detections >= 0).nonzero()[0]):
+                continue
+            predicted, jacobians, noise = linearized(scan, points[rows])
+            residuals = scan.sensor.wrapped(scan.measurements[detections[rows]] - predicted)
+            precision, log_volume = invert(noise + scan.noise[detections[rows]])
+            weighted = transpose(jacobians) @ precision
+            information[rows] += weighted @ jacobians
+            slopes[rows] += apply(weighted, residuals)
+            log_likelihoods[rows] += _log_normal(residuals, precision, log_volume)
+        return information, slopes, log_likelihoods
 
     def _extended(self, candidates: Candidates, index: int) -> Candidates:
         """The candidates that this look did not seed are weighed by it, and moved to its best detection."""
@@ -196,7 +200,7 @@ class Crossings:
         cross = spreads[rows] @ transpose(gradients)
         residuals = scan.sensor.wrapped(scan.measurements - predicted[:, None])
         precision, log_volume = invert((gradients @ cross + noise)[:, None] + scan.noise)
-        hits = np.exp(-(quadratic(precision, residuals) + log_volume + predicted.shape[1] * LOG_TWO_PI) / 2)
+        hits = np.exp(_log_normal(residuals, precision, log_volume))
         hits *= self._hit_ratios[index] * in_view[:, None]
         log_odds[rows] += np.log(misses + hits.sum(axis=1))
 
@@ -211,6 +215,9 @@ class Crossings:
     def _linearized(self, scan: Scan, states: Floats) -> tuple[Floats, Floats, Floats]:
         """h, H and the noise beyond the sensor's own, for states at the step and a scan that is older."""
         space, lag = self.region.space, (self.time - scan.stamp) / SECOND
+        if not lag:
+            unknown = np.zeros((len(states), *scan.sensor.noise.shape)) + scan.pose_noise(states)
+            return scan.measure(states), scan.jacobian(states), unknown
         backwards = Mode(0.0).transition(-lag, space)
         then = states @ backwards.T
         jacobians = scan.jacobian(then)
@@ -233,6 +240,10 @@ class Crossings:
         )
 
     @cached_property
+    def _surfaces(self) -> list[Surfaces]:
+        return [surfaces(scan.sensor, scan.pose, scan.measurements) for scan, _, _ in self.looks]
+
+    @cached_property
     def _flat_prior(self) -> Floats:
         """The information of a position that is uniform over the region. It bounds a glancing crossing."""
         return np.diag(12 / self.region.extent**2)
@@ -248,6 +259,11 @@ class Crossings:
             volume = measurable_volume(scan.sensor, scan.pose, self.region)
             ratios.append(scan.sensor.detection_probability * volume / (clutter + self.birth.rate))
         return ratios
+
+
+def _log_normal(residuals: Floats, precision: Floats, log_volume: Floats) -> Floats:
+    count: int = residuals.shape[-1]
+    return -(quadratic(precision, residuals) + log_volume + count * LOG_TWO_PI) / 2
 
 
 def _distinct(candidates: Candidates) -> Candidates:

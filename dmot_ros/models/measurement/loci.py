@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats
+from dmot_ros.arrays import Floats, Ints
 from dmot_ros.densities.gaussians import apply, outer, transpose
 from dmot_ros.models.geometry import NEAREST, AnyPose, Region, length
 from dmot_ros.models.measurement.coordinates import INVERSES
@@ -40,6 +40,11 @@ class Surfaces(NamedTuple):
     """Of the spheres |p - c| = r, (m,)."""
     headings: Floats | None
     """A bearing gives only that half of its plane which lies this way, (m, axes)."""
+
+    def take(self, rows: Ints) -> "Surfaces":
+        radii = None if self.radii is None else self.radii[rows]
+        headings = None if self.headings is None else self.headings[rows]
+        return Surfaces(self.centre, self.normals[rows], self.distances[rows], radii, headings)
 
 
 def surfaces(sensor: Sensor, pose: AnyPose, values: Floats) -> Surfaces:
