@@ -13,7 +13,7 @@ import numpy as np
 
 from dmot_ros.arrays import SECOND, Bools, Floats, Ints
 from dmot_ros.config import Config
-from dmot_ros.densities.gaussians import apply, invert, quadratic, symmetric, transpose
+from dmot_ros.densities.gaussians import invert, kalman_update, quadratic
 from dmot_ros.errors import InputError
 from dmot_ros.filters import FILTERS, make_filter
 from dmot_ros.filters.kalman import predict_measurement
@@ -21,12 +21,11 @@ from dmot_ros.filters.single_object.imm import NEVER_SEEN, InteractingMultipleMo
 from dmot_ros.filters.single_object.information import average, product, quotient, weighted_sum
 from dmot_ros.filters.single_object.mode_bank import Bank
 from dmot_ros.fusion.likelihood_weight import consensus_rows, reciprocal
-from dmot_ros.models.geometry import Pose
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.rules.single_object import mode_exchanges, planned_weights
 
 _FAULTS = ("loss", "delay", "jitter", "partitions", "outages")
-_CURE = "Set lockstep to false, to run the agents instead."
+_CURE = "Set lockstep to false, to run the agents and not the batched engine."
 
 
 class Estimates(NamedTuple):
@@ -55,20 +54,24 @@ class BatchedNetwork:
         ]
         self._planned_weights = planned_weights(config, names)
         self._banks = Bank.stack([self._filter.bank(self._filter.initial())] * len(names))
-        self._unseen: Ints = np.full(len(names), NEVER_SEEN)
+        self._undetected: Ints = np.full(len(names), NEVER_SEEN)
 
-    def step(self, step: int, scans: Iterable[Scan]) -> Estimates:
+    def step(self, step: int, scans: Sequence[Scan]) -> Estimates:
         """One period on, given its scans."""
-        priors, self._unseen = self._filter.predicted(self._banks), self._unseen + 1
-        posteriors, measured = self._corrected(priors, scans, step * self._config.period)
+        time, motion = step * self._config.period, self._config.filter.motion
+        priors, self._undetected = self._filter.predicted(self._banks), self._undetected + 1
+        joint = priors.augmented(motion) if any(scan.stamp != time for scan in scans) else priors
+        posteriors, measured = self._corrected(joint, scans, time)
         if self._config.fusion.rule in ("cl", "clcp"):
-            banks = self._consensus_on_likelihoods(priors, posteriors, measured)
+            banks = self._consensus_on_likelihoods(
+                priors, joint.take(measured), posteriors.take(measured), measured
+            )
         else:
-            self._unseen[measured] = 0
-            banks = self._consensus_on_posteriors(posteriors)
+            self._undetected[measured] = 0
+            banks = self._consensus_on_posteriors(posteriors.marginalized(motion))
         self._banks = self._filter.bounded(banks)
         means, covariances = self._banks.moments()
-        return Estimates(means, covariances, self._filter.reported(self._unseen, means, covariances))
+        return Estimates(means, covariances, self._filter.reported(self._undetected, means, covariances))
 
     def _corrected(self, priors: Bank, scans: Iterable[Scan], time: int) -> tuple[Bank, Ints]:
         """Each node's own posterior, and the nodes that detected the object."""
@@ -77,13 +80,10 @@ class BatchedNetwork:
             if len(scan.detections):
                 row = self._carriers[scan.sensor.name]
                 turns[row] += 1
-                batches[turns[row], scan.stamp, scan.sensor.quantities, scan.pose.yaw, scan.velocity].append(
-                    scan
-                )
-        posteriors, measured = (
-            Bank._make(column.copy() for column in priors),
-            np.zeros(len(self._omega), bool),
-        )
+                angles = scan.pose[scan.pose.axes :]
+                batches[turns[row], scan.stamp, scan.sensor.quantities, angles, scan.velocity].append(scan)
+        posteriors = Bank._make(column.copy() for column in priors)
+        measured = np.zeros(len(self._omega), bool)
         for _, alike in sorted(batches.items()):
             rows = np.array([self._carriers[scan.sensor.name] for scan in alike])
             banks, gated = self._updated(posteriors.take(rows), alike, time)
@@ -101,22 +101,26 @@ class BatchedNetwork:
         if any(len(scan.detections) > 1 for scan in scans):
             raise InputError(f"{self._config.source}: lockstep takes one detection a scan. {_CURE}")
         first, settings = scans[0], self._config.filter
-        places = np.array([(scan.pose.x, scan.pose.y, 0, 0) for scan in scans])
-        flat = banks._replace(means=banks.means - places[:, None]).mixture()
-        at_origin = replace(first, pose=Pose(yaw=first.pose.yaw))
+        means = banks.means.copy()
+        means[..., settings.space.position] -= np.array([scan.pose[: scan.pose.axes] for scan in scans])[
+            :, None
+        ]
+        flat = banks._replace(means=means).mixture()
+        no_offset = dict.fromkeys(settings.space.names[settings.space.position], 0.0)
+        at_origin = replace(first, pose=first.pose._replace(**no_offset))
+        lag = (time - first.stamp) / SECOND
         expected, spreads, cross = (
             column.reshape(banks.log_weights.shape + column.shape[1:])
             for column in predict_measurement(
-                flat.means, flat.covariances, at_origin, (time - first.stamp) / SECOND, settings
+                flat.means, flat.covariances, at_origin, lag, settings, flat.modes
             )
         )
         residuals = first.sensor.wrapped(np.array([scan.measurements for scan in scans]) - expected)
         information, log_volumes = invert(spreads + np.array([scan.noise for scan in scans]))
-        distances, gains = quadratic(information, residuals), cross @ information
+        distances = quadratic(information, residuals)
         updated = Bank(
             banks.log_weights - (distances + log_volumes) / 2,
-            banks.means + apply(gains, residuals),
-            symmetric(banks.covariances - gains @ transpose(cross)),
+            *kalman_update(banks.means, banks.covariances, cross, information, residuals),
         )
         return updated.normalized(), distances.min(axis=1) <= settings.gate
 
@@ -126,21 +130,24 @@ class BatchedNetwork:
         agreed = banks._replace(log_weights=self._phases[0] @ banks.log_weights).normalized()
         return self._averaged(self._phases[1], agreed.collapsed())._replace(log_weights=agreed.log_weights)
 
-    def _consensus_on_likelihoods(self, priors: Bank, posteriors: Bank, measured: Ints) -> Bank:
+    def _consensus_on_likelihoods(self, priors: Bank, before: Bank, after: Bank, measured: Ints) -> Bank:
+        """`before` and `after` are the nodes that `measured`, around their own scans; augmented if lagged."""
         fused = self._averaged(self._omega, priors) if self._config.fusion.rule == "clcp" else priors
         if not len(measured):
             return fused
         origin, omega = self._filter.origin, self._omega[:, measured]
         fractions = omega.sum(axis=1)
         rho = reciprocal(fractions) if self._planned_weights is None else self._planned_weights
-        terms = quotient(posteriors.take(measured), priors.take(measured), origin)
-        self._unseen[fractions > 0] = 0
-        return product(
-            fused, [weighted_sum(rho[:, None] * omega, term) for term in terms], origin
-        ).normalized()
+        terms = quotient(after, before, origin)
+        self._undetected[fractions > 0] = 0
+        motion = self._config.filter.motion
+        if before.means.shape[-1] > motion.space.dimension:
+            fused = fused.augmented(motion)
+        likelihoods = [weighted_sum(rho[:, None] * omega, term) for term in terms]
+        return product(fused, likelihoods, origin).marginalized(motion).normalized()
 
     def _averaged(self, omega: Floats, banks: Bank) -> Bank:
-        self._unseen = np.where(omega > 0, self._unseen, self._unseen[:, None]).min(axis=1)
+        self._undetected = np.where(omega > 0, self._undetected, self._undetected[:, None]).min(axis=1)
         return average(omega, banks, self._filter.origin)
 
 

@@ -27,14 +27,13 @@ def run_batched_trial(setup: Setup, seed: int) -> Outcome:
             f"{config.source}: lockstep needs view: all, and one object that is in some sensor's view from "
             "start to end. Set lockstep to false."
         )
-    history = [
-        network.step(
-            step, [as_believed(scan, config) for scan in scans if scan.sensor.name in config.sensors]
-        )
-        for step, scans, _, _ in moments
-    ]
+    history = []
+    for moment in moments:
+        scans = [as_believed(scan, config) for scan in moment.scans if scan.sensor.name in config.sensors]
+        history.append(network.step(moment.step, scans))
     means, covariances, reported = map(np.array, zip(*history, strict=True))
-    errors = (means - np.array([moment.states for moment in moments]))[..., :2]
+    space = config.region.space
+    errors = space.positions(means - np.array([moment.states for moment in moments]))
     squared_errors, hits = np.square(errors).sum(axis=2), reported.mean(axis=1)
     capped = np.minimum(np.sqrt(squared_errors), cutoff)
     traffic, each_step = _traffic(config), np.ones(len(moments))
@@ -50,7 +49,7 @@ def run_batched_trial(setup: Setup, seed: int) -> Outcome:
         hits=hits,
         net_hits=hits,
         squared_error=(squared_errors * reported).mean(axis=1),
-        nees=(quadratic(invert(covariances[..., :2, :2])[0], errors) * reported).mean(axis=1),
+        nees=(quadratic(invert(space.position_covariances(covariances))[0], errors) * reported).mean(axis=1),
         bytes_sent=traffic.bytes_sent * each_step,
         milliseconds=np.nan * each_step,
         components=traffic.components() * (messages, messages, messages, 1, 1),

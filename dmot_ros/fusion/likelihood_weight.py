@@ -21,14 +21,14 @@ Graph = Mapping[str, Sequence[str]]
 def consensus_rows(graph: Graph, names: Sequence[str], exchanges: int) -> Floats:
     """Rows of Π to the power L: the weight ω that each named node ends up giving every node of the graph."""
     index = {name: number for number, name in enumerate(graph)}
-    listeners = np.array([index[name] for name, heard in graph.items() for _ in (name, *heard)])
-    speakers = np.array([index[other] for name, heard in graph.items() for other in (name, *heard)])
+    receivers = np.array([index[name] for name, heard in graph.items() for _ in (name, *heard)])
+    senders = np.array([index[other] for name, heard in graph.items() for other in (name, *heard)])
     weights = np.concatenate(
         [metropolis_weights(len(heard), [len(graph[other]) for other in heard]) for heard in graph.values()]
     )
     columns = np.equal.outer(np.arange(len(graph)), [index[name] for name in names]).astype(float)
     for _ in range(exchanges):
-        columns = group_sum(speakers, weights[:, None] * columns[listeners], len(graph))
+        columns = group_sum(senders, weights[:, None] * columns[receivers], len(graph))
     return columns.T
 
 

@@ -8,7 +8,7 @@ from dmot_ros.cli import main
 from dmot_ros.config.topology import diameter
 from dmot_ros.errors import InputError
 from dmot_ros.experiments.batched_network import BatchedNetwork
-from dmot_ros.experiments.batched_trial import run_lockstep_trial
+from dmot_ros.experiments.batched_trial import run_batched_trial
 from dmot_ros.experiments.study import Scoring, Setup, load_study
 from dmot_ros.experiments.trial import Outcome, run_trial
 from dmot_ros.simulation import simulate
@@ -37,12 +37,12 @@ IMM, GPB1 = ["filter.type=imm", *TURNS], ["filter.type=gpb1", *TURNS]
     ],
     ids=lambda overrides: " ".join(one for one in overrides if one not in TURNS),
 )
-def test_lockstep_equals_the_agents(overrides):
+def test_the_batched_engine_equals_the_agents(overrides):
     coasting = ["filter.coast_time=0.5", "filter.coast_std=0.05"]
     config = yard(*LOCATED, *coasting, *overrides, steps=8, detection_probability=0.6)
-    agents, lockstep = run(config), BatchedNetwork(config)
+    agents, batched = run(config), BatchedNetwork(config)
     for row, moment in enumerate(simulate(config).steps()):
-        means, covariances, reported = lockstep.step(moment.step, moment.scans)
+        means, covariances, reported = batched.step(moment.step, moment.scans)
         assert reported.tolist() == np.isfinite(agents.errors[row]).tolist()
         assert means[reported] == pytest.approx(agents.means[row, reported], abs=1e-4)
         assert covariances[reported] == pytest.approx(agents.covariances[row, reported], abs=1e-5)
@@ -61,7 +61,7 @@ def test_lockstep_equals_the_agents(overrides):
         ("scenario.all_sensors.clutter_rate=9", "one detection"),
     ],
 )
-def test_lockstep_refuses_what_it_cannot_compute(override, cause):
+def test_the_batched_engine_refuses_what_it_cannot_compute(override, cause):
     config = yard(*LOCATED, override)
     with pytest.raises(InputError, match=cause):
         BatchedNetwork(config).step(1, next(simulate(config).steps()).scans)
@@ -70,20 +70,20 @@ def test_lockstep_refuses_what_it_cannot_compute(override, cause):
 @pytest.mark.parametrize(
     "overrides", [["fusion={rule: clcp, steps: 1}", "filter.gate=1"], [*GPB1, "fusion.rule=kla"]]
 )
-def test_a_lockstep_trial_scores_as_a_trial_of_agents_does(overrides):
+def test_a_batched_trial_scores_as_a_trial_of_agents_does(overrides):
     coasting = ["filter.coast_time=0", "filter.coast_std=0.05"]
     config = yard(*LOCATED, *coasting, *overrides, steps=8, detection_probability=0.5)
     setup = Setup("case", "variant", config, config, Scoring(cutoff=0.2, match=0.1, view="all"))
-    batched, agents = run_lockstep_trial(setup, seed=3), run_trial(setup, seed=3)
+    batched, agents = run_batched_trial(setup, seed=3), run_trial(setup, seed=3)
     assert 0 < agents.hits.mean() < 1
     for field in set(Outcome._fields) - {"milliseconds"}:
         assert getattr(batched, field) == pytest.approx(getattr(agents, field), abs=1e-4), field
 
 
-def test_a_lockstep_trial_refuses_an_object_that_comes_late():
+def test_a_batched_trial_refuses_an_object_that_comes_late():
     config = yard(*LOCATED, "scenario.objects=[{state: [5, 5, 0, 0], start: 2}]")
     with pytest.raises(InputError, match="from start to end"):
-        run_lockstep_trial(Setup("case", "variant", config, config, Scoring(1, 1, "all")), seed=0)
+        run_batched_trial(Setup("case", "variant", config, config, Scoring(1, 1, "all")), seed=0)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_the_studies_have_the_sizes_of_the_thesis(name, picked, nodes, sensors, 
     assert diameter(setup.config.nodes) is not None
 
 
-def test_a_lockstep_study_writes_its_report(tmp_path, capsys):
+def test_a_batched_study_writes_its_report(tmp_path, capsys):
     picked = ["--case", "mixed ring", "--variant", "DIMM L = 1", "--trials", "2", "--jobs", "1"]
     assert main(["experiment", "manoeuvres", "--out", str(tmp_path), *picked]) == 0
     assert "DIMM L = 1" in capsys.readouterr().out

@@ -5,7 +5,7 @@ for each motion mode. Its label counts how often the object has been lost and fo
 reported never changes.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +14,7 @@ import numpy as np
 from dmot_ros import limits
 from dmot_ros.arrays import Bools, Floats, Ints
 from dmot_ros.densities.density import Density, TrackTable
+from dmot_ros.densities.mixture import Mixture
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.single_object.mode_bank import Bank
@@ -23,13 +24,13 @@ from dmot_ros.filters.track_management import ended, reportable
 OBJECT_ID = 1
 NEVER_SEEN = 0xFFFF
 """The most steps without a detection that a message can tell of."""
-_HOPELESS = 4.0
+_UNINFORMATIVE = 4.0
 """A position error of this many times the region's size says nothing, and is not left to grow."""
 
 
 @dataclass(frozen=True)
 class InteractingMultipleModel:
-    """A Kalman filter for each motion mode, each restarted at every step from its own blend of all."""
+    """A Kalman filter for each motion mode, each restarted at every step from its own mixture of all."""
 
     settings: FilterSettings
 
@@ -42,22 +43,31 @@ class InteractingMultipleModel:
         return Density(self.predicted(self.bank(density)).mixture(), density.tracks.aged(1.0))
 
     def correct(
-        self, density: Density, observations: Iterable[Observation]
+        self, density: Density, observations: Sequence[Observation]
     ) -> tuple[Density, list[Correction]]:
-        """The posterior after a step's scans, and what each of them did."""
-        bank, corrections = self.corrected(self.bank(density), observations)
-        missed = not any(correction.used for correction in corrections)
-        return Density(
-            bank.mixture(), density.tracks._replace(unseen=density.tracks.unseen * missed)
-        ), corrections
+        """The posterior after a step's scans, and what each of them did.
+
+        If any scan is older than the step, the corrections are of the state augmented by its acceleration.
+        """
+        bank, corrections = self.bank(density), []
+        if any(observation.lag for observation in observations):
+            bank = bank.augmented(self.settings.motion)
+        for observation in sorted(observations, key=lambda observation: observation.scan.key):
+            corrections.append(correct(bank, observation, self.settings))
+            bank = corrections[-1].posterior
+        tracks = density.tracks
+        if any(correction.used for correction in corrections):
+            tracks = just_detected(int(tracks.labels[0]))
+        return Density(bank.marginalized(self.settings.motion).mixture(), tracks), corrections
 
     def reduce(self, density: Density) -> Density:
         return Density(self.bounded(self.bank(density)).mixture(), density.tracks)
 
     def estimate(self, density: Density) -> Density:
         means, covariances = density.moments()
-        estimate = Density.of_gaussians(np.array([OBJECT_ID]), np.ones(1), means, covariances)
-        return estimate.keep(self.reported(density.tracks.unseen, means, covariances))
+        undetected = density.tracks.undetected
+        estimate = Density(Mixture.of_gaussians(means, covariances), tracks_of(undetected, OBJECT_ID))
+        return estimate.keep(self.reported(undetected, means, covariances))
 
     def bank(self, density: Density) -> Bank:
         return Bank.of_mixture(density.mixture, len(self.settings.motion.modes))
@@ -65,44 +75,40 @@ class InteractingMultipleModel:
     def predicted(self, bank: Bank) -> Bank:
         return bank.mixed(self.settings.motion).advanced(self.settings.motion)
 
-    def corrected(self, bank: Bank, observations: Iterable[Observation]) -> tuple[Bank, list[Correction]]:
-        corrections = []
-        for observation in sorted(observations, key=lambda observation: observation.scan.key):
-            corrections.append(correct(bank, observation, self.settings))
-            bank = corrections[-1].posterior
-        return bank, corrections
-
     def bounded(self, bank: Bank) -> Bank:
         """The bank, or one that covers the region where nothing is known any more."""
-        variances = bank.covariances[..., 0, 0] + bank.covariances[..., 1, 1]
-        lost = variances.max(axis=-1) > self._hopeless_variance
+        space = self.settings.space
+        variances = space.position_variances(bank.covariances).sum(axis=-1)
+        lost = variances.max(axis=-1) > self._uninformative_variance
         lost |= np.abs(bank.means).max(axis=(-2, -1)) > limits.MAGNITUDE
         if not lost.any():
             return bank
         means = np.where(lost[..., None, None], self.origin, bank.means)
-        spreads = np.diag(np.square((*self.settings.region.extent / 2, self.speed_std, self.speed_std)))
+        spreads = np.diag(np.square((*self.settings.region.extent / 2, *[self.speed_std] * space.axes)))
         return Bank(bank.log_weights, means, np.where(lost[..., None, None, None], spreads, bank.covariances))
 
-    def reported(self, unseen: Ints, means: Floats, covariances: Floats) -> Bools:
+    def reported(self, undetected: Ints, means: Floats, covariances: Floats) -> Bools:
         """Which estimates lie in the region, and have not coasted too far."""
-        tracks, settings = tracks_of(unseen, OBJECT_ID), self.settings
+        tracks, settings = tracks_of(undetected, OBJECT_ID), self.settings
         return reportable(tracks, covariances, settings) & ~ended(tracks, means, covariances, settings)
 
     @cached_property
     def origin(self) -> Floats:
         """The state at rest in the middle of the region, from which all nodes count information."""
-        return np.append(self.settings.region.centre, (0.0, 0.0))
+        return self.settings.space.at_rest(self.settings.region.centre)
 
     @cached_property
     def speed_std(self) -> float:
         """Along each axis, of an object that has been lost."""
-        settings = self.settings
+        settings, velocity = self.settings, self.settings.space.velocity
         gathered = 10 * settings.motion.period * settings.motion.acceleration_std
-        return max(*settings.prior_std[2:], *map(abs, settings.prior_mean[2:]), gathered)
+        return max(*settings.prior_std[velocity], *map(abs, settings.prior_mean[velocity]), gathered)
 
     @cached_property
-    def _hopeless_variance(self) -> float:
-        return float(_HOPELESS * max(*self.settings.region.extent, *self.settings.prior_std[:2])) ** 2
+    def _uninformative_variance(self) -> float:
+        settings = self.settings
+        size = max(*settings.region.extent, *settings.prior_std[settings.space.position])
+        return float(_UNINFORMATIVE * size) ** 2
 
 
 class FirstOrderPseudoBayesian(InteractingMultipleModel):
@@ -116,9 +122,12 @@ class Kalman(InteractingMultipleModel):
     """With a single mode there is nothing to mix, and the Kalman filter is what remains."""
 
 
-def tracks_of(unseen: Ints, label: int) -> TrackTable:
-    """Rows for an object that certainly exists."""
-    count = len(unseen)
-    return TrackTable(
-        np.full(count, label), np.ones(count), np.ones(count, bool), unseen, np.zeros(count), unseen
-    )
+def tracks_of(undetected: Ints, label: int) -> TrackTable:
+    """Rows for an object that certainly exists. Only a detection is news of it, so `unseen` is the same."""
+    count = len(undetected)
+    table = TrackTable.new(np.full(count, label), np.ones(count))
+    return table._replace(confirmed=np.ones(count, bool), unseen=undetected, undetected=undetected)
+
+
+def just_detected(label: int) -> TrackTable:
+    return tracks_of(np.zeros(1, np.int64), label)

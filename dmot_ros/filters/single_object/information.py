@@ -1,7 +1,8 @@
 """One object's densities and likelihoods in information form, where consensus is a plain weighted sum.
 
 Everything here works over leading axes, for one node or for a whole network. States count from `origin`,
-which keeps the sums exact in a frame such as UTM.
+which keeps the sums exact in a frame such as UTM. The likelihood of a lagged scan is one of the state and its
+acceleration together, since the scans of all nodes share that acceleration.
 """
 
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ def weighted_sum(weights: Floats, values: Floats) -> Floats:
 
 
 def average(weights: Floats, banks: Bank, origin: Floats) -> Bank:
-    """The Kullback-Leibler average of each mode's Gaussians, and that of the mode probabilities."""
+    """The Kullback-Leibler average (thesis, chapter 3): covariance intersection by mode, and μ ∝ Π μⱼ^ωⱼ."""
     matrices = np.linalg.inv(banks.covariances)
     vectors = apply(matrices, banks.means - origin)
     covariances = symmetric(np.linalg.inv(weighted_sum(weights, matrices)))
@@ -31,11 +32,11 @@ def average(weights: Floats, banks: Bank, origin: Floats) -> Bank:
 
 
 def product(prior: Bank, likelihood: Terms, origin: Floats) -> Bank:
-    """Bayes's rule. The mode weights are not normalized."""
+    """Bayes's rule: Ω⁺ = Ω + δΩ and q⁺ = q + δq, and each mode's weight times ∫ g N, not normalized."""
     matrices, vectors, constants = likelihood
-    offsets = prior.means - origin
+    offsets = _offsets(prior, origin)
     slopes = vectors - apply(matrices, offsets)
-    shrinkage = np.eye(4) + prior.covariances @ matrices
+    shrinkage = np.eye(offsets.shape[-1]) + prior.covariances @ matrices
     covariances = symmetric(np.linalg.solve(shrinkage, prior.covariances))
     at_mean = constants + 0.5 * ((vectors + slopes) * offsets).sum(axis=-1)
     log_evidence = at_mean + 0.5 * (quadratic(covariances, slopes) - log_determinant(shrinkage))
@@ -45,7 +46,7 @@ def product(prior: Bank, likelihood: Terms, origin: Floats) -> Bank:
 def quotient(posterior: Bank, prior: Bank, origin: Floats) -> tuple[Floats, Floats, Floats]:
     """The Gaussian likelihood that takes the prior to the posterior: δΩ = Ω⁺ - Ω and δq = q⁺ - q.
 
-    Doubt about the association can widen a density, which no likelihood does. Such directions get δΩ = 0.
+    An uncertain association can widen a density, which no likelihood does. Such directions get δΩ = 0.
     """
     whitening = np.linalg.inv(square_root(prior.covariances))
     remaining, directions = np.linalg.eigh(whitening @ posterior.covariances @ transpose(whitening))
@@ -54,8 +55,15 @@ def quotient(posterior: Bank, prior: Bank, origin: Floats) -> tuple[Floats, Floa
     matrices = symmetric(transpose(axes) @ ((precisions - 1)[..., None] * axes))
     shifts = apply(axes, posterior.means - prior.means)
     slopes = apply(transpose(axes), precisions * shifts)
-    offsets = prior.means - origin
+    offsets = _offsets(prior, origin)
     vectors = slopes + apply(matrices, offsets)
     exponents = precisions * shifts**2 - np.log(precisions) + (vectors + slopes) * offsets
     constants = posterior.log_weights - prior.log_weights - 0.5 * exponents.sum(axis=-1)
     return matrices, vectors, constants - constants.max(axis=-1, keepdims=True)
+
+
+def _offsets(bank: Bank, origin: Floats) -> Floats:
+    """An acceleration, if the bank has one, counts from zero."""
+    offsets = bank.means.copy()
+    offsets[..., : len(origin)] -= origin
+    return offsets

@@ -1,4 +1,7 @@
-"""One object's density as a Gaussian for each motion mode. Leading axes, if any, hold many such at once."""
+"""One object's density as a bank of filters: a Gaussian for each motion mode (thesis, chapter 3).
+
+Leading axes, if any, hold many such at once.
+"""
 
 from __future__ import annotations
 
@@ -7,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Floats, Ints, safe_log
+from dmot_ros.arrays import TINY, Floats, Ints, group_log_sum, safe_log
 from dmot_ros.densities.gaussians import apply, match_moments, outer, transpose
 from dmot_ros.densities.mixture import Mixture
+from dmot_ros.filters import retrodiction
 from dmot_ros.models.motion import Motion
 
 
@@ -17,9 +21,9 @@ class Bank(NamedTuple):
     log_weights: Floats
     """log μ, the probability of each mode, (..., modes)."""
     means: Floats
-    """(..., modes, 4)."""
+    """(..., modes, dimension)."""
     covariances: Floats
-    """(..., modes, 4, 4)."""
+    """(..., modes, dimension, dimension)."""
 
     @staticmethod
     def of_gaussian(mean: Floats, covariance: Floats, modes: int) -> Bank:
@@ -29,17 +33,26 @@ class Bank(NamedTuple):
 
     @staticmethod
     def of_mixture(mixture: Mixture, modes: int) -> Bank:
-        """One track's mixture. Unless it has one component for each mode, its modes are not told apart."""
+        """One track's mixture. Unless every mode has a component, its modes are not told apart.
+
+        A density that was predicted as a mixture has several for each. To merge them is the IMM's mixing.
+        """
         if mixture.modes.tolist() == list(range(modes)):
             return Bank(mixture.log_weights, mixture.means, mixture.covariances)
-        shares = np.exp(mixture.log_weights)
-        means, covariances = match_moments(mixture.owners, shares, mixture.means, mixture.covariances, 1)
-        return Bank.of_gaussian(means[0], covariances[0], modes)
+        if set(mixture.modes.tolist()) != set(range(modes)):
+            means, covariances = mixture.moments(1)
+            return Bank.of_gaussian(means[0], covariances[0], modes)
+        log_weights = group_log_sum(mixture.modes, mixture.log_weights, modes)
+        shares = np.exp(mixture.log_weights - log_weights[mixture.modes])
+        return Bank(
+            log_weights, *match_moments(mixture.modes, shares, mixture.means, mixture.covariances, modes)
+        )
 
     def mixture(self) -> Mixture:
         """All the Gaussians in a row, with an owner for each bank."""
         owners, modes = np.divmod(np.arange(self.log_weights.size), self.log_weights.shape[-1])
-        means, covariances = self.means.reshape(-1, 4), self.covariances.reshape(-1, 4, 4)
+        width = self.means.shape[-1]
+        means, covariances = self.means.reshape(-1, width), self.covariances.reshape(-1, width, width)
         return Mixture(self.log_weights.ravel(), means, covariances, owners, modes)
 
     @staticmethod
@@ -57,26 +70,35 @@ class Bank(NamedTuple):
 
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and covariance over all modes: the thesis's mode fusion."""
-        means, covariances = self._blends(np.exp(self.log_weights)[..., None, :])
+        means, covariances = self._mixed_moments(np.exp(self.log_weights)[..., None, :])
         return means[..., 0, :], covariances[..., 0, :, :]
 
     def collapsed(self) -> Bank:
         """Every mode restarted from the mode fusion. The probabilities stay."""
         shares = np.exp(self.log_weights)[..., None, :]
-        return Bank(self.log_weights, *self._blends(shares.repeat(shares.shape[-1], axis=-2)))
+        return Bank(self.log_weights, *self._mixed_moments(shares.repeat(shares.shape[-1], axis=-2)))
 
     def mixed(self, motion: Motion) -> Bank:
-        """The jump between modes. Each starts from a blend of those that lead to it, by μ(t|j)."""
+        """IMM mixing: mode j starts from the moments of all modes t, weighted by μ(t|j) ∝ p_tj μ_t."""
         joint = np.exp(self.log_weights)[..., None, :] * np.transpose(motion.switching) + TINY
         arriving = joint.sum(axis=-1)
-        return Bank(np.log(arriving), *self._blends(joint / arriving[..., None]))
+        return Bank(np.log(arriving), *self._mixed_moments(joint / arriving[..., None]))
 
     def advanced(self, motion: Motion) -> Bank:
         """The Kalman prediction of each mode over one period."""
         covariances = motion.transitions @ self.covariances @ transpose(motion.transitions) + motion.noises
         return Bank(self.log_weights, apply(motion.transitions, self.means), covariances)
 
-    def _blends(self, shares: Floats) -> tuple[Floats, Floats]:
+    def augmented(self, motion: Motion) -> Bank:
+        """A predicted bank with each mode's acceleration in its state, as lagged scans need it."""
+        stds = np.broadcast_to(motion.acceleration_stds, self.log_weights.shape)
+        return Bank(self.log_weights, *retrodiction.augment(self.means, self.covariances, stds, motion))
+
+    def marginalized(self, motion: Motion) -> Bank:
+        """Without the acceleration, if it has it."""
+        return Bank(self.log_weights, *retrodiction.marginalize(self.means, self.covariances, motion))
+
+    def _mixed_moments(self, shares: Floats) -> tuple[Floats, Floats]:
         """The moments of the modes' mixture, for each row of `shares`, (..., rows, modes)."""
         if shares.shape[-1] == 1:
             return self.means, self.covariances

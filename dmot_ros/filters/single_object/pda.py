@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.densities.gaussians import LOG_TWO_PI, apply, invert, outer, quadratic, symmetric, transpose
-from dmot_ros.filters.kalman import Observation, predict_measurement, visibility_of
+from dmot_ros.densities.gaussians import LOG_TWO_PI, invert, kalman_update, outer, quadratic
+from dmot_ros.densities.state_space import StateSpace
+from dmot_ros.filters.kalman import Observation, PredictedMeasurement, predict_measurement, visibility_of
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.single_object.mode_bank import Bank
 from dmot_ros.models.detection import OUT_OF_VIEW
@@ -16,8 +17,8 @@ from dmot_ros.models.scan import Scan
 _LEAST_MISS = 1e-4
 _STRAIGHT = 0.25
 """A range or bearing is nearly linear over an error of up to this share of the distance."""
-_ROUNDING = 1 + 1e-13
-"""Keeps a covariance positive definite when an update takes away nearly all of it."""
+_ROUNDING = 1e-13
+"""This share of the prior keeps a covariance positive definite when an update takes away nearly all of it."""
 
 
 class Correction(NamedTuple):
@@ -33,6 +34,8 @@ class Correction(NamedTuple):
 def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> Correction:
     """Weigh each detection in the gate, and the chance that none is the object's.
 
+    Detection i is the object's with the probability βᵢ ∝ P_D N(zᵢ; ẑ, S) / κ, and none is with β₀ ∝ 1 - P_D.
+    The posterior has the moments of β₀ N(x̂, P) + Σ βᵢ N(x̂ᵢ, Pᵢ), where x̂ᵢ and Pᵢ are the Kalman update by zᵢ.
     With one detection from a sensor that has no clutter, this is exactly the Kalman update.
     """
     scan, (log_weights, means, covariances) = observation.scan, bank
@@ -41,11 +44,11 @@ def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> C
     if settings.update == "extended" and too_wide(bank, scan):
         # A Jacobian would be confidently wrong. Sigma points count their own misfit as noise.
         settings = replace(settings, update="unscented")
-    expected = predict_measurement(means, covariances, scan, observation.lag, settings)
+    expected = predicted_by_mode(bank, observation, settings)
     residuals = scan.sensor.wrapped(scan.measurements - expected.measurements[:, None])
     information, log_volumes = invert(expected.covariances[:, None] + scan.noise)
     distances = quadratic(information, residuals)
-    seen = _in_view(bank, observation)
+    seen = _in_view(bank, observation, settings)
     # All modes share one gate, or they would be judged on different detections.
     gated = (distances.min(axis=0) <= settings.gate) & (seen > OUT_OF_VIEW)
     log_miss = math.log(max(1 - scan.sensor.detection_probability * seen, _LEAST_MISS))
@@ -59,30 +62,44 @@ def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> C
         log_ratios = np.logaddexp(log_ratios, log_miss)
     shares = np.exp(log_hits - log_ratios[:, None])  # β
 
-    cross = expected.cross_covariances[:, None]
-    gains = cross @ information[:, gated]
-    shifts = apply(gains, residuals[:, gated])
+    hit_means, hit_covariances = kalman_update(
+        means[:, None],
+        covariances[:, None],
+        expected.cross_covariances[:, None],
+        information[:, gated],
+        residuals[:, gated],
+    )
+    shifts = hit_means - means[:, None]
     shift = (shares[..., None] * shifts).sum(axis=1)
-    gained = (shares[..., None, None] * (gains @ transpose(cross))).sum(axis=1)
-    doubt = (shares[..., None, None] * outer(shifts)).sum(axis=1) - outer(shift)
-    covariances = symmetric(_ROUNDING * covariances - gained + doubt)
+    missed = np.maximum(1 - shares.sum(axis=1), 0) + _ROUNDING  # β₀
+    second_moments = (shares[..., None, None] * (hit_covariances + outer(shifts))).sum(axis=1)
+    covariances = missed[:, None, None] * covariances + second_moments - outer(shift)
     log_ratio = float(np.logaddexp.reduce(log_weights + log_ratios))
     posterior = Bank(log_weights + log_ratios - log_ratio, means + shift, covariances)
     return Correction(observation, bank, posterior, log_hits.shape[1], log_ratio)
 
 
+def predicted_by_mode(bank: Bank, observation: Observation, settings: FilterSettings) -> PredictedMeasurement:
+    """What each mode expects of the scan, going back to its stamp by that mode's own motion."""
+    modes = np.arange(len(bank.means))
+    return predict_measurement(
+        bank.means, bank.covariances, observation.scan, observation.lag, settings, modes
+    )
+
+
 def too_wide(bank: Bank, scan: Scan) -> bool:
     """Whether the sensor's range or bearing bends too much over the density to be linearized."""
-    if scan.sensor.type == "position":
+    if scan.sensor.models[0].linear:
         return False
-    mean, covariance = bank.moments()
-    squared_distance = (mean[0] - scan.pose.x) ** 2 + (mean[1] - scan.pose.y) ** 2
-    return bool(covariance[0, 0] + covariance[1, 1] > _STRAIGHT**2 * squared_distance)
+    space, (mean, covariance) = StateSpace(scan.pose.axes), bank.moments()
+    squared_distance = np.square(space.positions(mean) - scan.pose.position).sum()
+    return bool(space.position_variances(covariance).sum() > _STRAIGHT**2 * squared_distance)
 
 
-def _in_view(bank: Bank, observation: Observation) -> float:
+def _in_view(bank: Bank, observation: Observation, settings: FilterSettings) -> float:
     """The probability that the object is in the sensor's view."""
     if not observation.scan.sensor.field_of_view.limited:
         return 1.0
     mixture = bank.mixture()
-    return float(np.exp(mixture.log_weights) @ visibility_of(mixture, observation.scan, observation.lag))
+    visibility = visibility_of(mixture, observation.scan, observation.lag, settings.motion)
+    return float(np.exp(mixture.log_weights) @ visibility)

@@ -1,27 +1,25 @@
-"""Finding one object anywhere in the region, by a sum of many small Gaussians.
+"""Finding one object anywhere in the region, by a Gaussian sum filter (Alspach and Sorenson, 1972).
 
 One Gaussian cannot hold the ring that a range gives, two mirror images, or a choice among false
 detections. This can, at a cost that is worth paying only until the object is found.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dmot_ros.arrays import Floats, safe_log
-from dmot_ros.densities.gaussians import invert, outer, quadratic
+from dmot_ros.densities.gaussians import invert, quadratic
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.reduction import merge, prune
 from dmot_ros.filters.kalman import Observation, Update
+from dmot_ros.filters.retrodiction import augment, augment_new, marginalize
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.birth.models import AdaptiveBirth
-from dmot_ros.models.geometry import Region
+from dmot_ros.models.measurement.loci import pieces, pose_spreads
 from dmot_ros.models.motion import Mode, Motion
-from dmot_ros.models.scan import NEAREST, Scan
 
-_PIECES = 48
-"""Into how many Gaussians a ring or a ray is cut."""
 _MOST_CANDIDATES = 1500
 _MOST_PAIRS = 100_000
 """Of a candidate and a detection. A crowded scan is held against the likeliest candidates only."""
@@ -37,28 +35,32 @@ class Search:
     def __init__(self, settings: FilterSettings, speed_std: float) -> None:
         motion = settings.motion
         turning = speed_std * max(abs(mode.turn_rate) for mode in motion.modes)
-        liveliest = Motion(motion.period, (Mode(motion.acceleration_std + turning),))
+        liveliest = Motion(motion.period, (Mode(motion.acceleration_std + turning),), space=motion.space)
         self._settings = replace(settings, motion=liveliest, update="unscented")
         self._birth = AdaptiveBirth(rate=1.0, velocity_std=speed_std, max_existence=1.0)
-        self._candidates = Mixture.empty()
+        self._candidates = Mixture.empty(motion.space)
         self._elsewhere = 1.0
         """The probability that is still spread evenly over the region."""
 
-    def step(self, observations: Iterable[Observation]) -> tuple[Floats, Floats] | None:
+    def step(self, observations: Sequence[Observation]) -> tuple[Floats, Floats] | None:
         """One period on. Returns the object's mean and covariance if all candidates now agree."""
-        self._candidates = self._settings.motion.advance(self._candidates)
+        motion = self._settings.motion
+        self._candidates = predicted = motion.advance(self._candidates)
         self._elsewhere += _ELSEWHERE
+        if any(observation.lag for observation in observations):
+            stds = motion.acceleration_stds[predicted.modes]
+            means, covariances = augment(predicted.means, predicted.covariances, stds, motion)
+            self._candidates = predicted._replace(means=means, covariances=covariances)
         for observation in observations:
             self._correct(observation)
-        self._candidates = merge(self._candidates, _ALIKE)
+        means, covariances = marginalize(self._candidates.means, self._candidates.covariances, motion)
+        self._candidates = merge(self._candidates._replace(means=means, covariances=covariances), _ALIKE)
         return self._agreement()
 
     def _correct(self, observation: Observation) -> None:
-        candidates, sensor, count = (
-            self._candidates,
-            observation.scan.sensor,
-            len(observation.scan.detections),
-        )
+        """Each candidate is missed or detected, and each detection may be of an object that is elsewhere."""
+        candidates, sensor = self._candidates, observation.scan.sensor
+        count = len(observation.scan.detections)
         if candidates.size * count > _MOST_PAIRS:
             candidates = prune(candidates, _NEGLIGIBLE, _MOST_PAIRS // count)
         update = Update(candidates, observation, self._settings)
@@ -75,53 +77,36 @@ class Search:
 
     def _newcomers(self, observation: Observation) -> Mixture:
         """Candidates at every place, in the region and in view, that could have caused a detection."""
-        scan, region = observation.scan, self._settings.region
-        positions, spreads, areas = _places(scan, region)
-        margins = np.sqrt(spreads[:, 0, 0] + spreads[:, 1, 1])
+        scan, region, motion = observation.scan, self._settings.region, self._settings.motion
+        positions, spreads, volumes = pieces(scan.sensor, scan.pose, scan.measurements, scan.noise, region)
+        if scan.pose_covariance is not None and not scan.sensor.locates:
+            spreads = spreads + pose_spreads(scan.pose, scan.pose_covariance, positions)
+        margins = np.sqrt(spreads.trace(axis1=1, axis2=2))
         possible = region.overshoot(positions).max(axis=1) < 2 * margins
         possible &= scan.sensor.field_of_view.depth(scan.pose.to_local(positions)) > -3 * margins
-        odds = scan.sensor.detection_probability / (observation.clutter_intensity * region.area)
-        if "range_rate" in scan.sensor.quantities:
+        odds = scan.sensor.detection_probability / (observation.clutter_intensity * region.volume)
+        if scan.sensor.measures_velocity:
             odds /= 2 * scan.sensor.range_rate_limit
         states = self._birth.at_rest(positions[possible], spreads[possible], observation.lag)
-        newcomers = Mixture.of_gaussians(*states).weighted(safe_log(self._elsewhere * odds * areas[possible]))
+        newcomers = Mixture.of_gaussians(*states)
+        if self._candidates.means.shape[1] > motion.space.dimension:
+            newcomers = augment_new(
+                newcomers, motion.acceleration_stds[newcomers.modes], observation.lag, motion
+            )
+        newcomers = newcomers.weighted(safe_log(self._elsewhere * odds * volumes[possible]))
         return newcomers.owned_by(np.zeros(newcomers.size, np.int64))
 
     def _agreement(self) -> tuple[Floats, Floats] | None:
-        candidates = self._candidates
+        """The moments of the candidates near the likeliest, if nearly all the probability is theirs."""
+        candidates, space = self._candidates, self._settings.space
         if not candidates.size:
             return None
         best = candidates.log_weights.argmax()
-        spreads = (candidates.covariances + candidates.covariances[best])[:, :2, :2]
-        distances = quadratic(invert(spreads)[0], (candidates.means - candidates.means[best])[:, :2])
+        spreads = space.position_covariances(candidates.covariances + candidates.covariances[best])
+        distances = quadratic(invert(spreads)[0], space.positions(candidates.means - candidates.means[best]))
         cluster = candidates.take(distances <= self._settings.gate)
         weights = np.exp(candidates.log_weights)
         if np.exp(cluster.log_weights).sum() < _CERTAIN * (weights.sum() + self._elsewhere):
             return None
         means, covariances = cluster.normalized(1)[0].moments(1)
         return means[0], covariances[0]
-
-
-def _places(scan: Scan, region: Region) -> tuple[Floats, Floats, Floats]:
-    """Gaussians that cover where each detection may have come from, and ∫ g(z|x) dx over each."""
-    count, values = len(scan.detections), scan.measurements[:, :1]
-    if scan.sensor.locates:
-        return *scan.located, np.ones(count) if scan.sensor.type == "position" else np.abs(values[:, 0])
-    noise, grid = scan.noise[:, :1, 0], np.ones((count, _PIECES))
-    if scan.sensor.type == "range":
-        pitch = 2 * np.pi / _PIECES
-        distances, angles = np.maximum(values, np.sqrt(noise)) * grid, pitch * np.arange(_PIECES) * grid
-        areas = pitch * distances
-        # An arc bends away from its tangent.
-        along, across = noise + (distances * pitch**2 / 4) ** 2, (0.6 * areas) ** 2
-    else:
-        farthest = max(np.hypot(*(region.corners - scan.pose.position).T).max(), NEAREST)
-        pitch = 0.2  # Each piece of a ray is longer than the last by this share.
-        distances = farthest * np.exp(-pitch * np.arange(_PIECES)) * grid
-        angles = (values + scan.pose.yaw) * grid
-        areas = pitch * distances**2
-        along, across = (0.6 * pitch * distances) ** 2, noise * distances**2
-    radial = np.stack((np.cos(angles.ravel()), np.sin(angles.ravel())), axis=1)
-    sideways = radial[:, ::-1] * (-1, 1)
-    spreads = along.reshape(-1, 1, 1) * outer(radial) + across.reshape(-1, 1, 1) * outer(sideways)
-    return scan.pose.position + distances.reshape(-1, 1) * radial, spreads, areas.ravel()

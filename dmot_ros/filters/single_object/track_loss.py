@@ -1,7 +1,16 @@
-"""Noticing that a one-object filter has not found its object, or has lost it, and putting it right."""
+"""Track-loss detection: noticing that a one-object filter has not found its object, or has lost it.
+
+Each sensor has a CUSUM test (Page, Biometrika 41, 1954) of the filter against an object that is anywhere in
+its view. With Λ the likelihood ratio of a scan to clutter alone under either hypothesis,
+
+    S ← max(0, S + log Λ_anywhere - log Λ_filter),
+
+and S at the threshold is an alarm. A search then runs beside the filter, and restarts it if it does better.
+"""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,39 +18,46 @@ from dmot_ros.arrays import Floats
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import quadratic
 from dmot_ros.errors import Ledger
-from dmot_ros.filters.kalman import Observation, predict_measurement
+from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.recursion import RAREST_CLUTTER
-from dmot_ros.filters.single_object.imm import InteractingMultipleModel, tracks_of
+from dmot_ros.filters.single_object.imm import InteractingMultipleModel, just_detected
 from dmot_ros.filters.single_object.mode_bank import Bank
-from dmot_ros.filters.single_object.pda import Correction, too_wide
+from dmot_ros.filters.single_object.pda import Correction, predicted_by_mode, too_wide
 from dmot_ros.filters.single_object.search import Search
 
-_ALARM = 6.9
+_THRESHOLD = 6.9
 """Log odds of a thousand to one that the object is not where the filter has it."""
 _MOST_FROM_A_SCAN = 2.4
 """So that it takes three scans to raise the alarm, since outliers are commoner than any model says."""
-_MEMORY = 100
-"""Steps for which the doubt of a silent sensor is kept."""
-_LINGER = 10
-"""Steps for which a search goes on after the last alarm."""
-_HEARING = 6
-"""Steps that other nodes get to answer with their scans, before their estimate is overruled."""
-_RIVALS, _VAGUE = 3, 25.0
-"""More detections than this in the gate call for a search, if the prior's variance is this many times R."""
+_STEPS_KEPT = 100
+"""For so long the statistic of a silent sensor is kept."""
+_STEPS_AFTER_ALARM = 10
+"""For so long a search goes on after the last alarm."""
+_STEPS_TO_ANSWER = 6
+"""What other nodes get to answer with their scans, before their estimate is overruled."""
+_MOST_IN_GATE = 3
+_VAGUE = 25.0
+"""More detections in the gate than `_MOST_IN_GATE` call for a search, if S - R is this many times R."""
 _SHARPER = 9.0
 """A find that agrees with the filter replaces it only with a variance this many times smaller."""
 
 
+class _Cusum(NamedTuple):
+    statistic: float
+    """S."""
+    step: int
+    """Of the sensor's last scan."""
+
+
 class TrackLossDetector:
-    """Watches each scan's fit. After an alarm it runs a search beside the filter, until things are calm."""
+    """Watches each scan's fit. After an alarm it runs a search beside the filter, until alarms cease."""
 
     def __init__(self, filter: InteractingMultipleModel, alone: bool, ledger: Ledger) -> None:
         self._filter, self._ledger = filter, ledger
-        self._hearing = 0 if alone else _HEARING
-        self._doubts: dict[str, tuple[float, int]] = {}
-        """For each sensor, a cumulative sum of evidence against the filter, and the step of its last scan."""
+        self._steps_to_answer = 0 if alone else _STEPS_TO_ANSWER
+        self._cusums: dict[str, _Cusum] = {}
         self._search: Search | None = None
-        self._step = self._began = self._last_alarm = 0
+        self._step = self._search_began = self._last_alarm = 0
 
     @property
     def searching(self) -> bool:
@@ -53,15 +69,16 @@ class TrackLossDetector:
             return
         self._last_alarm = self._step
         if self._search is None:
-            self._search, self._began = Search(self._filter.settings, self._filter.speed_std), self._step
+            self._search = Search(self._filter.settings, self._filter.speed_std)
+            self._search_began = self._step
 
     def conclude(self, posterior: Density, observations: Sequence[Observation]) -> Density:
         """End the step: the posterior, or what the search has found instead."""
         self._step += 1
-        self._doubts = {
-            name: entry for name, entry in self._doubts.items() if self._step - entry[1] < _MEMORY
+        self._cusums = {
+            name: one for name, one in self._cusums.items() if self._step - one.step < _STEPS_KEPT
         }
-        if self._step - self._last_alarm > _LINGER:
+        if self._step - self._last_alarm > _STEPS_AFTER_ALARM:
             self._search = None
         found = self._search.step(observations) if self._search else None
         return posterior if found is None or not observations else self._better(posterior, *found)
@@ -69,26 +86,27 @@ class TrackLossDetector:
     def _alarming(self, correction: Correction) -> bool:
         if not len(correction.observation.scan.detections):
             return False
-        return self._doubt(correction) >= _ALARM or self._ambiguous(correction)
+        return self._accumulate(correction) >= _THRESHOLD or self._ambiguous(correction)
 
-    def _doubt(self, correction: Correction) -> float:
-        """Page's test of the filter against an object that is anywhere in the sensor's view."""
+    def _accumulate(self, correction: Correction) -> float:
+        """S of the scan's sensor. For m detections, Λ_anywhere = 1 - P_D + P_D m / λ."""
         scan = correction.observation.scan
         sensor = scan.sensor
-        false = max(sensor.clutter_rate, RAREST_CLUTTER)
-        anywhere = math.log1p(sensor.detection_probability * (len(scan.detections) / false - 1))
-        evidence = min(max(anywhere - correction.log_ratio, -_ALARM), _MOST_FROM_A_SCAN)
+        clutter_rate = max(sensor.clutter_rate, RAREST_CLUTTER)
+        anywhere = math.log1p(sensor.detection_probability * (len(scan.detections) / clutter_rate - 1))
+        increment = min(max(anywhere - correction.log_ratio, -_THRESHOLD), _MOST_FROM_A_SCAN)
         if correction.used and not sensor.clutter_rate:
-            evidence = -_MOST_FROM_A_SCAN
-        doubt = min(max(self._doubts.get(sensor.name, (0.0, 0))[0] + evidence, 0.0), _ALARM)
-        self._doubts[sensor.name] = doubt, self._step
-        return doubt
+            increment = -_MOST_FROM_A_SCAN
+        before = self._cusums[sensor.name].statistic if sensor.name in self._cusums else 0.0
+        statistic = min(max(before + increment, 0.0), _THRESHOLD)
+        self._cusums[sensor.name] = _Cusum(statistic, self._step)
+        return statistic
 
     def _ambiguous(self, correction: Correction) -> bool:
         """Whether the prior was so wide that no single Gaussian can hold what the scan says."""
-        scan, lag, prior = correction.observation.scan, correction.observation.lag, correction.prior
-        if correction.used > _RIVALS:
-            expected = predict_measurement(prior.means, prior.covariances, scan, lag, self._filter.settings)
+        scan, prior = correction.observation.scan, correction.prior
+        if correction.used > _MOST_IN_GATE:
+            expected = predicted_by_mode(prior, correction.observation, self._filter.settings)
             if (expected.covariances.mean(axis=0).diagonal() > _VAGUE * scan.noise[0].diagonal()).any():
                 return True
         return correction.used > 0 and too_wide(prior, scan)
@@ -97,14 +115,15 @@ class TrackLossDetector:
         """The posterior or the find. One that lies elsewhere takes a new label, so neighbours adopt it."""
         settings, label = self._filter.settings, int(posterior.tracks.labels[0])
         own_mean, own_covariance = self._filter.bank(posterior).moments()
-        spread, own_spread = covariance[:2, :2], own_covariance[:2, :2]
-        if quadratic(np.linalg.inv(spread + own_spread), (mean - own_mean)[:2]) > settings.gate:
-            if self._step - self._began <= self._hearing:
+        spread, own_spread = map(settings.space.position_covariances, (covariance, own_covariance))
+        offset = settings.space.positions(mean - own_mean)
+        if quadratic(np.linalg.inv(spread + own_spread), offset) > settings.gate:
+            if self._step - self._search_began <= self._steps_to_answer:
                 return posterior
             self._ledger.note("track moved: the scans place the object elsewhere")
             label = min(label + 1, np.iinfo(np.int64).max)
         elif own_spread.trace() < _SHARPER * spread.trace():
             return posterior
-        self._doubts.clear()
+        self._cusums.clear()
         bank = Bank.of_gaussian(mean, covariance, len(settings.motion.modes))
-        return Density(bank.mixture(), tracks_of(np.zeros(1, np.int64), label))
+        return Density(bank.mixture(), just_detected(label))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dmot_ros.arrays import Floats
+from dmot_ros.arrays import Bools, Floats
 from dmot_ros.densities.gaussians import outer, transpose
 from dmot_ros.models.geometry import AnyPose, Region, level_length
 from dmot_ros.models.measurement.coordinates import INVERSES
@@ -12,6 +12,7 @@ from dmot_ros.models.measurement.sensors import Sensor, measurable_intervals
 
 _CELLS = 32
 """Into how many cells the heights that an object may have are cut."""
+_MOST_PASSES = 4
 _STEEPEST = math.pi / 4
 """How far from its x-y plane a sensor is taken to see, where neither its view nor a region says."""
 
@@ -39,12 +40,14 @@ def _at_any_height(
     low, high = _heights(sensor, pose, values, region)
     cells = np.empty((len(values), _CELLS, 3))
     cells[..., :2] = values[:, None]
-    # The second pass cuts what the first has left, since far off the region fills a narrow angle.
-    for _ in range(2):
+    # Each pass cuts what the last has left, since far off the region fills a narrow angle.
+    for _ in range(_MOST_PASSES):
         width = (high - low) / _CELLS
         cells[..., 2] = low[:, None] + width[:, None] * (np.arange(_CELLS) + 0.5)
         points, jacobians = INVERSES[system](cells, noise[:, :1, 0])
         possible = _least_outside(sensor, pose, points, region)
+        if (possible.sum(axis=1) >= _CELLS / 2).all():
+            break
         low = np.maximum(low, np.where(possible, cells[..., 2], np.inf).min(axis=1) - width)
         high = np.minimum(high, np.where(possible, cells[..., 2], -np.inf).max(axis=1) + width)
     cell_noise = np.zeros((len(values), 1, 3, 3))
@@ -68,12 +71,12 @@ def _heights(sensor: Sensor, pose: AnyPose, values: Floats, region: Region | Non
     return np.full(len(values), elevations[0]), np.full(len(values), elevations[1])
 
 
-def _least_outside(sensor: Sensor, pose: AnyPose, points: Floats, region: Region | None) -> Floats:
-    """One for the points that the heights allow or, where they allow none, for the nearest; else zero."""
+def _least_outside(sensor: Sensor, pose: AnyPose, points: Floats, region: Region | None) -> Bools:
+    """The points that the heights allow or, for a detection of which they allow none, the nearest."""
     flat = points.reshape(-1, 3)
     outside = np.maximum(-sensor.field_of_view.elevation_depth(flat), 0)
     if region is not None:
         outside = np.maximum(outside, region.overshoot(pose.to_world(flat))[:, 2])
     outside = outside.reshape(points.shape[:2])
-    least: Floats = (outside <= outside.min(axis=1, keepdims=True)).astype(float)
+    least: Bools = outside <= outside.min(axis=1, keepdims=True)
     return least

@@ -14,7 +14,7 @@ from dmot_ros.filters import make_filter
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.recursion import observe
 from dmot_ros.filters.single_object import pda
-from dmot_ros.filters.single_object.imm import InteractingMultipleModel
+from dmot_ros.filters.single_object.imm import InteractingMultipleModel, just_detected
 from dmot_ros.filters.single_object.information import average, product, quotient, weighted_sum
 from dmot_ros.filters.single_object.mode_bank import Bank
 from dmot_ros.filters.single_object.track_loss import TrackLossDetector
@@ -22,6 +22,7 @@ from dmot_ros.fusion.likelihood_weight import consensus_rows, reciprocal
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
+from dmot_ros.network.rules.relay import ScanRelay
 from dmot_ros.network.wire.messages import Payload, RelayedScan
 
 _SEARCH_HOPS = 10
@@ -51,46 +52,52 @@ def planned_weights(config: Config, names: Sequence[str]) -> Floats | None:
     return reciprocal((consensus_rows(graph, names, config.fusion.steps) * sensing).max(axis=1))
 
 
-class _SingleObjectRule:
+def _unused_attributes(scan: Scan, config: Config) -> str:
+    columns = [name for name, column in scan.attributes._asdict().items() if column is not None]
+    return (
+        f"{scan.sensor.name} gives {', '.join(columns)}, which the {config.filter.type} filter does not "
+        "use: it takes every detection for the one object or clutter. To use them, set filter.type to lmb."
+    )
+
+
+class _SingleObjectRule(Rule):
     """What the rules share: the local filter, and the scans that travel while the object is searched for."""
 
+    filter: InteractingMultipleModel
+
     def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
-        self.filter: InteractingMultipleModel = make_filter(config.filter)
+        self.filter = make_filter(config.filter)
         self.config, self.ledger = config, ledger
         self.neighbour_count = len(config.nodes[name].neighbours)
         self._track_loss = TrackLossDetector(self.filter, not self.neighbour_count, ledger)
-        self._outbox: list[RelayedScan] = []
+        hops = _SEARCH_HOPS if config.fusion.steps else 0
+        self._relay = ScanRelay(hops, config.timing.max_age, _SEARCH_SCANS)
         self._relayed: list[RelayedScan] = []
 
     def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
         settings, prior = self.config.filter, self.filter.predict(posterior)
         observations = [observe(scan, time, settings) for scan in scans]
-        posterior, measured = self._correct(prior, observations)
-        own = [
-            RelayedScan(scan, 1) for scan in scans if self._track_loss.searching and self.config.fusion.steps
-        ]
-        # What is still to be passed on must not be too old for the neighbours by now.
-        oldest = time - self.config.timing.max_age
-        self._outbox, self._relayed = own + [one for one in self._outbox if one.scan.stamp > oldest], []
-        density = yield from self.fuse(prior, posterior, measured)
+        posterior, corrections = self._correct(prior, observations)
+        self._relay.begin(scans if self._track_loss.searching else (), time)
+        self._relayed = []
+        density = yield from self.fuse(prior, posterior, corrections)
         nearest = sorted(self._relayed, key=lambda one: (one.hops, one.scan.key))[:_SEARCH_SCANS]
         relayed = [observe(scan, time, settings) for scan, _ in nearest]
         # A neighbour's scans that do not fit make this node search too, and so answer with its own.
         self._track_loss.watch([pda.correct(self.filter.bank(density), one, settings) for one in relayed])
         return self.filter.reduce(self._track_loss.conclude(density, observations + relayed))
 
-    def fuse(self, prior: Density, posterior: Density, measured: bool) -> Exchanges:
-        """The step's exchanges, given the node's prior and what its own scans make of it."""
+    def fuse(self, prior: Density, posterior: Density, corrections: Sequence[pda.Correction]) -> Exchanges:
+        """The step's exchanges, given the node's prior, what its own scans make of it, and how."""
         raise NotImplementedError
 
     def exchange(
         self, density: Density | None, likelihood: Likelihood | None = None
     ) -> Generator[Payload, Heard, Heard]:
         """Send and hear, with the scans of any search passed along."""
-        heard = yield Payload(density=density, scans=self._outbox, likelihood=likelihood)
+        heard = yield Payload(density=density, scans=self._relay.outbox, likelihood=likelihood)
         self._relayed += heard.scans
-        onward = [RelayedScan(scan, hops + 1) for scan, hops in heard.scans if hops < _SEARCH_HOPS]
-        self._outbox = onward[:_SEARCH_SCANS]
+        self._relay.pass_on(heard)
         return heard
 
     def averaged(self, local: LocalDensities) -> Density:
@@ -102,12 +109,14 @@ class _SingleObjectRule:
             return Density(self.filter.bank(densities[current[0]]).mixture(), densities[current[0]].tracks)
         banks = Bank.stack(self.filter.bank(densities[i]) for i in current)
         bank = average(weights[current] / weights[current].sum(), banks, self.filter.origin)
-        tracks = min((densities[i].tracks for i in current), key=lambda tracks: int(tracks.unseen[0]))
+        tracks = min((densities[i].tracks for i in current), key=lambda tracks: int(tracks.undetected[0]))
         return Density(bank.mixture(), tracks)
 
-    def _correct(self, prior: Density, observations: Sequence[Observation]) -> tuple[Density, bool]:
+    def _correct(
+        self, prior: Density, observations: Sequence[Observation]
+    ) -> tuple[Density, list[pda.Correction]]:
         if not observations:
-            return prior, False
+            return prior, []
         posterior, corrections = self.filter.correct(prior, observations)
         self._track_loss.watch(corrections)
         for correction in corrections:
@@ -117,16 +126,18 @@ class _SingleObjectRule:
                 self.ledger.note(
                     "detection ignored: it is too far from the one object", scan.sensor.name, ignored
                 )
-        return posterior, any(correction.used for correction in corrections)
+            if not scan.attributes.empty:
+                self.ledger.find(f"{scan.sensor.name} attributes", _unused_attributes(scan, self.config))
+        return posterior, corrections
 
 
 class SingleObjectCP(_SingleObjectRule):
-    """CP, DIMM and DGPB1: correct with the node's own scans, then average with the neighbours.
+    """Consensus on posteriors (CP, DIMM, DGPB1): correct with own scans, then average with the neighbours.
 
     With no exchanges this is the filter alone, which `centralized` and `none` run.
     """
 
-    def fuse(self, prior: Density, posterior: Density, measured: bool) -> Exchanges:
+    def fuse(self, prior: Density, posterior: Density, corrections: Sequence[pda.Correction]) -> Exchanges:
         if mode_exchanges(self.config):
             return (yield from self._modes_then_state(posterior))
         for _ in range(self.config.fusion.steps):
@@ -149,17 +160,20 @@ class SingleObjectCP(_SingleObjectRule):
 
 
 class SingleObjectCL(_SingleObjectRule):
-    """CL and DIMM-CL average what the scans say and scale it up by ρ. CLCP averages the priors as well."""
+    """Consensus on likelihoods (CL, DIMM-CL): Ω⁺ = Ω + ρ Σⱼ ωⱼ δΩⱼ, and likewise for q.
+
+    The nodes average what their scans say, and scale it up by ρ. CLCP averages the priors as well.
+    """
 
     def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
         super().__init__(config, name, ledger)
         self._planned_weight = planned_weights(config, [name])
 
-    def fuse(self, prior: Density, posterior: Density, measured: bool) -> Exchanges:
+    def fuse(self, prior: Density, posterior: Density, corrections: Sequence[pda.Correction]) -> Exchanges:
         origin, with_priors = self.filter.origin, self.config.fusion.rule == "clcp"
         likelihood, complete = self._no_likelihood(), True
-        if measured:
-            terms = quotient(self.filter.bank(posterior), self.filter.bank(prior), origin)
+        if any(correction.used for correction in corrections):
+            terms = quotient(corrections[-1].posterior, corrections[0].prior, origin)
             likelihood = Likelihood(*terms, sensor_fraction=1.0)
         for _ in range(self.config.fusion.steps):
             heard = yield from self.exchange(prior if with_priors else None, likelihood)
@@ -173,8 +187,11 @@ class SingleObjectCL(_SingleObjectRule):
         # Where messages go missing, the weights are not those of the file, and its ρ would count scans twice.
         planned = self._planned_weight if complete else None
         rho = reciprocal(likelihood.sensor_fraction) if planned is None else planned[0]
-        bank = product(self.filter.bank(prior), [rho * term for term in likelihood[:3]], origin)
-        return Density(bank.normalized().mixture(), prior.tracks._replace(unseen=np.zeros(1, np.int64)))
+        bank, motion = self.filter.bank(prior), self.config.filter.motion
+        if likelihood.width > motion.space.dimension:
+            bank = bank.augmented(motion)
+        bank = product(bank, [rho * term for term in likelihood[:3]], origin).marginalized(motion)
+        return Density(bank.normalized().mixture(), just_detected(int(prior.tracks.labels[0])))
 
     def _averaged_likelihood(self, own: Likelihood, heard: Heard, label: int) -> tuple[Likelihood, int]:
         """The weighted mean, and how many neighbours have a part in it."""
@@ -187,11 +204,11 @@ class SingleObjectCL(_SingleObjectRule):
                 parts.append(likelihood)
                 weights.append(weight)
         omega = np.array([1 - sum(weights), *weights])
-        matrices, vectors, constants, fraction = (
-            weighted_sum(omega, np.array(column)) for column in zip(own, *parts, strict=True)
-        )
+        width = max(part.width for part in (own, *parts))
+        columns = zip(*(part.widened(width) for part in (own, *parts)), strict=True)
+        matrices, vectors, constants, fraction = (weighted_sum(omega, np.array(column)) for column in columns)
         return Likelihood(matrices, vectors, constants, float(fraction)), len(parts)
 
     def _no_likelihood(self) -> Likelihood:
-        modes = len(self.config.filter.motion.modes)
-        return Likelihood(np.zeros((modes, 4, 4)), np.zeros((modes, 4)), np.zeros(modes), 0.0)
+        motion = self.config.filter.motion
+        return Likelihood.flat(len(motion.modes), motion.space.dimension)
