@@ -36,11 +36,18 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
     ]
     rule = raw["fusion"]["rule"]
     mixing = rule == "arithmetic" and not FILTERS[raw["filter"]["type"]].intensity
+    collapse = raw["filter"].get(
+        "collapse", not mixing and all(len(sensor.placing) == len(region) for sensor in sensors)
+    )
+    intensity, averaged = FILTERS[raw["filter"]["type"]].intensity, rule in ("kla", "global")
     values: dict[str, Any] = {
-        "confirm_existence": 0.5 if rule in ("kla", "global") else 0.75,
+        "update": "unscented" if FILTERS[raw["filter"]["type"]].single_object else "converted",
+        "max_components": 1 if collapse and not intensity else 6,
+        "report_existence": 0.3 if averaged or intensity else 0.5,
+        "confirm_existence": 0.5 if averaged else 0.75,
         "merge_threshold": 1.0 if mixing else 4.0,
-        "collapse": not mixing and all(len(sensor.placing) == len(region) for sensor in sensors),
-        "coast_time": max(10 * raw["period"], 2.0),
+        "collapse": collapse,
+        "coast_time": max(raw["period"], 1.0),
         "coast_std": 4 * statistics.median(errors or [float(region.extent.max()) / 100]),
         **raw["filter"],
         **_prior(raw, region, origin),

@@ -130,10 +130,7 @@ def _values(scan: Scan) -> Floats:
         values[:, SIZE] = said.sizes
     if said.z is not None:
         values[:, Z] = said.z
-    if said.yaws is not None:
-        level = scan.pose.rotation[:2, :2]
-        east, north = level @ np.stack((np.cos(said.yaws), np.sin(said.yaws)))
-        yaws = np.arctan2(north, east)
+    if (yaws := said.turned(scan.pose.rotation).yaws) is not None:
         values[:, FRONT] = np.column_stack((np.cos(yaws), np.sin(yaws)))
         values[:, AXIS] = np.column_stack((np.cos(2 * yaws), np.sin(2 * yaws)))
     return values

@@ -1,7 +1,6 @@
 """The Kalman update of every component by every detection near it, unscented or extended."""
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -39,12 +38,10 @@ class Observation(NamedTuple):
     """κ(z), of all detections that come from no track; never zero."""
     lag: float = 0.0
     """Seconds from the scan's stamp to the step."""
-    hops: float = 0.0
-    """How far the scan has travelled."""
-    unblocked: Floats | None = None
-    """For each track, the probability that nothing hid it from the sensor."""
-    attribute_likelihood: Callable[[Ints, Ints], Floats] | None = None
-    """For pairs of a track and a detection, the factor by which all but the measurement favours them."""
+    hops: Floats | float = 0.0
+    """How far the scan has travelled. Of a group: for each track, how far the scan that covers it has."""
+    detectability: detection.Detectability | None = None
+    """Left out, P_D depends on the field of view alone."""
 
 
 class PredictedMeasurement(NamedTuple):
@@ -74,6 +71,12 @@ def predict_measurement(
     modes = np.zeros(len(means), np.int64) if modes is None else modes
     if lag and width == motion.space.dimension:
         means, covariances = augment(means, covariances, motion.acceleration_stds[modes], motion)
+    if scan.sensor.linear and not lag and not any(scan.pose):
+        # Converted measurements are the first elements of the state, and most of a node's time is spent here.
+        measured = slice(len(scan.sensor.quantities))
+        return PredictedMeasurement(
+            means[:, measured], covariances[:, measured, measured], covariances[..., measured]
+        )
     back = _retrodiction(motion, lag, modes, means.shape[1])
     linear = settings.update == "extended" or scan.sensor.linear
     measurements, spreads, cross = (_extended if linear else _unscented)(means, covariances, scan, back)
@@ -127,26 +130,21 @@ def _sigma_points(dimension: int) -> Floats:
 class Update:
     """The pairs of a component and a detection within its gate, and how likely each is."""
 
-    visibility: Floats
-    """For each component, the probability that it is in view and not hidden."""
     detection_probabilities: Floats
-    """For each component, P_D times that."""
+    """For each component, P_D."""
     components: Ints
     """For each pair, its component."""
     detections: Ints
     """For each pair, its detection."""
     ratios: Floats
-    """For each pair, P_D q(z) / κ(z). What was detected was in view, so this P_D is only less if hidden."""
+    """For each pair, P_D q(z) / κ(z)."""
 
     def __init__(self, mixture: Mixture, observation: Observation, settings: FilterSettings) -> None:
         scan, lag = observation.scan, observation.lag
-        detection_probability = detection.peak_detection_probability(scan)
-        self._mixture = mixture
-        self.visibility = visibility_of(mixture, scan, lag, settings.motion)
-        in_view = (self.visibility > detection.OUT_OF_VIEW).nonzero()[0]
-        if observation.unblocked is not None:
-            self.visibility = self.visibility * observation.unblocked[mixture.owners]
-        self.detection_probabilities = detection_probability * self.visibility
+        detectability = observation.detectability or _by_field_of_view(mixture, observation, settings.motion)
+        self._mixture, self._exposed = mixture, detectability.exposed
+        self.detection_probabilities = detectability.probabilities
+        in_view = (detectability.in_view > detection.OUT_OF_VIEW).nonzero()[0]
         self.components, self.detections, self.ratios = no_ints(), no_ints(), no_floats()
         self._residuals: Floats = scan.measurements[:0]
         if not len(in_view) or not len(scan.detections):
@@ -170,12 +168,9 @@ class Update:
         self._residuals, self._information = residuals.take(gated, 0), information.take(gated, 0)
         self.components, self.detections = in_view[self._rows], columns[gated]
         likelihoods = np.exp(-0.5 * (distances + log_volume + residuals.shape[1] * LOG_TWO_PI)[gated])
-        self.ratios = likelihoods * (detection_probability / observation.clutter_intensity)
-        tracks = mixture.owners[self.components]
-        if observation.unblocked is not None:
-            self.ratios *= observation.unblocked[tracks]
-        if observation.attribute_likelihood is not None:
-            self.ratios *= observation.attribute_likelihood(tracks, self.detections)
+        self.ratios = likelihoods * detectability.pair_factors(
+            mixture.owners[self.components], self.detections
+        )
 
     def corrected(self, pairs: Ints) -> Mixture:
         """The components of these pairs after the update, with their old weights."""
@@ -195,7 +190,7 @@ class Update:
     def association(self, weights: Floats, unassociated: Floats, track_count: int) -> Association:
         """The outcome, given the probability that the filter has found for each pair."""
         owners = self._mixture.owners
-        visibility = group_sum(owners, np.exp(self._mixture.log_weights) * self.visibility, track_count)
+        visibility = group_sum(owners, np.exp(self._mixture.log_weights) * self._exposed, track_count)
         tracks = owners[self.components]
         return Association(tracks, self.detections, weights, self._residuals, unassociated, visibility)
 
@@ -205,10 +200,23 @@ def visibility_of(mixture: Mixture, scan: Scan, lag: float, motion: Motion | Non
     if not scan.sensor.field_of_view.limited:
         return np.ones(mixture.size)
     motion = motion or Motion(lag, (Mode(0.0),), space=StateSpace(scan.pose.axes))
-    space, states = motion.space, mixture.means
+    return detection.visibility([scan], *places_at_stamp(mixture, lag, motion))[0]
+
+
+def places_at_stamp(mixture: Mixture, lag: float, motion: Motion) -> tuple[Floats, Floats]:
+    """Where each component was `lag` seconds before the step, and to within about how much."""
+    states = mixture.means
     if lag:
         states = apply(_retrodiction(motion, lag, mixture.modes, states.shape[1]), states)
-    return detection.visibility(scan, space.positions(states), space.position_std(mixture.covariances))
+    return motion.space.positions(states), motion.space.position_std(mixture.covariances)
+
+
+def _by_field_of_view(mixture: Mixture, observation: Observation, motion: Motion) -> detection.Detectability:
+    peak = detection.peak_detection_probability(observation.scan)
+    in_view = visibility_of(mixture, observation.scan, observation.lag, motion)
+    return detection.Detectability(
+        in_view, in_view, peak * in_view, lambda *_: peak / observation.clutter_intensity
+    )
 
 
 def _near(expected: PredictedMeasurement, scan: Scan, gate: float) -> tuple[Ints, Ints]:

@@ -12,6 +12,7 @@ from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models import detection
+from dmot_ros.models.birth.models import StaticBirth
 from dmot_ros.models.scan import Scan
 
 _OUTSIDE = 2.0
@@ -20,12 +21,14 @@ _WORTH_SENDING = 0.1
 """A tentative track below this is mostly clutter, and the scans that travel tell of it anyway."""
 _ENDING = 3.0
 """A coasting track ends at this many times the uncertainty at which it is no longer reported."""
+_MEMORY = 6.0
+"""Seconds for which a confirmed track is kept in any case, in case its object comes back."""
 
 
 def observed(prior: Density, observation: Observation, association: Association) -> TrackTable:
     """The prior's table, with what a scan has added to each row but its existence."""
     tracks = prior.tracks
-    in_view, detected = by_object(prior, association)
+    in_view, detected = _by_object(prior, association)
     covered = detection.covered(in_view, detected)
     nearer = covered & ((tracks.unseen > 0) | (tracks.hops > observation.hops))
     return tracks._replace(
@@ -36,7 +39,7 @@ def observed(prior: Density, observation: Observation, association: Association)
     )
 
 
-def by_object(prior: Density, association: Association) -> tuple[Floats, Floats]:
+def _by_object(prior: Density, association: Association) -> tuple[Floats, Floats]:
     """For each track, the probabilities that its object was in plain view, and that it was detected."""
     if prior.hypotheses is None:
         return association.visibility, association.detected
@@ -57,12 +60,28 @@ def _attributes_after(prior: Density, scan: Scan, association: Association) -> T
     return attributes.updated(known, scan, tracks, detections, weights)
 
 
+def lost_labels(density: Density, settings: FilterSettings) -> set[int]:
+    """The objects that are remembered, but have coasted too far to be reported.
+
+    Such a track is so wide that it would take the detections of any newcomer. It takes none, and
+    re-identification gives its id to the right new track, once that has shown where it is going.
+    """
+    if not settings.reidentify or isinstance(settings.birth, StaticBirth):
+        return set()
+    if not (density.tracks.undetected * settings.motion.period > settings.coast_time).any():
+        return set()
+    objects = glmb.as_lmb(density)
+    lost = objects.tracks.confirmed & _too_uncertain(objects.tracks, objects.moments()[1], settings, 1.0)
+    return set(objects.tracks.labels[lost].tolist())
+
+
 def ended(tracks: TrackTable, means: Floats, covariances: Floats, settings: FilterSettings) -> Bools:
     """Tracks that have left the region, or coasted until nothing is known of where they are."""
     spread = np.sqrt(settings.space.position_variances(covariances))
     outside = (settings.region.overshoot(settings.space.positions(means)) > _OUTSIDE * spread).any(axis=1)
-    lost: Bools = outside | _too_uncertain(tracks, covariances, settings, _ENDING)
-    return lost
+    remembered = tracks.confirmed & (tracks.undetected * settings.motion.period <= _MEMORY)
+    over: Bools = outside | (_too_uncertain(tracks, covariances, settings, _ENDING) & ~remembered)
+    return over
 
 
 def reportable(

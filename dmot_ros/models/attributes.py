@@ -35,6 +35,13 @@ class Attributes(NamedTuple):
     def take(self, which: Ints | Bools | slice) -> Attributes:
         return Attributes._make([None if column is None else column[which] for column in self])
 
+    def turned(self, rotation: Floats) -> Attributes:
+        """With the yaws in the frame into which `rotation` turns a vector."""
+        if self.yaws is None:
+            return self
+        x, y = rotation[:2, :2] @ np.stack((np.cos(self.yaws), np.sin(self.yaws)))
+        return self._replace(yaws=np.arctan2(y, x))
+
     def without_blanks(self) -> Attributes:
         """With None for each column in which no row says anything."""
         return Attributes._make([None if column is None or _blank(column) else column for column in self])

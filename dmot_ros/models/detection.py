@@ -1,15 +1,35 @@
 """The detection model: from a density and a scan to P_D, and whether the scan covered a track."""
 
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, safe_log
+from dmot_ros.arrays import Bools, Floats, Ints, safe_log
 from dmot_ros.models.scan import Scan
 
 OUT_OF_VIEW = 1e-3
+RAREST_CLUTTER = 1e-4
+"""Per scan. With none at all, a stray detection would be impossible."""
 _SUREST = 1 - 1e-4
 """With P_D = 1, one empty scan would be impossible under any track that certainly exists."""
 _SUREST_SCORE = 7.0
 """Log odds of a thousand to one, beyond which no detector is believed."""
+
+
+class Detectability(NamedTuple):
+    """What the detection model says of one scan and the components of one density."""
+
+    in_view: Floats
+    """For each component, the probability that it was in the field of view."""
+    exposed: Floats
+    """For each component, the probability that it was in the field of view and not hidden."""
+    probabilities: Floats
+    """P_D of each component."""
+    pair_factors: Callable[[Ints, Ints], Floats | float]
+    """For pairs of a track and a detection, what multiplies their likelihood: P_D / κ(z), and how well their
+    attributes fit. What was detected was in the field of view, so that takes nothing from this P_D."""
 
 
 def peak_detection_probability(scan: Scan) -> float:
@@ -17,12 +37,18 @@ def peak_detection_probability(scan: Scan) -> float:
     return min(scan.sensor.detection_probability, _SUREST)
 
 
-def visibility(scan: Scan, positions: Floats, position_std: Floats) -> Floats:
-    """The probability that an object near each position was in the scan's field of view."""
-    view = scan.sensor.field_of_view
-    if not view.limited:
-        return np.ones(len(positions))
-    return view.visibility(scan.pose.to_local(positions), position_std)
+def visibility(scans: Sequence[Scan], positions: Floats, position_std: Floats) -> Floats:
+    """The probability that an object near each position was in each scan's view, (scans, positions)."""
+    by_view = defaultdict(list)
+    for row, scan in enumerate(scans):
+        if scan.sensor.field_of_view.limited:
+            by_view[scan.sensor.field_of_view].append(row)
+    in_view = np.ones((len(scans), len(positions)))
+    for view, rows in by_view.items():
+        points = np.concatenate([scans[row].pose.to_local(positions) for row in rows])
+        stds = np.concatenate([position_std] * len(rows))
+        in_view[rows] = view.visibility(points, stds).reshape(len(rows), -1)
+    return in_view
 
 
 def covered(in_view: Floats, detected: Floats) -> Bools:

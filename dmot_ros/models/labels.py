@@ -2,6 +2,7 @@
 
 import hashlib
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,9 +15,15 @@ _SERIAL_MASK = (1 << _SERIAL_BITS) - 1
 
 def new_labels(stamp: int, source: str, indices: Ints) -> Ints:
     """ℓ for the given detections of one scan. Later stamps give greater labels, so none comes twice."""
-    start = zlib.crc32(f"{source} {stamp}".encode())
+    return detection_labels(stamp, [source], np.zeros(len(indices), np.int64), indices)
+
+
+def detection_labels(stamp: int, names: Sequence[str], sources: Ints, indices: Ints) -> Ints:
+    """The same for scans of one stamp. Each detection has its index in the scan of `names[source]`."""
+    starts = np.array([zlib.crc32(f"{name} {stamp}".encode()) for name in names], np.int64)
     milliseconds = stamp // 1_000_000 % (1 << 63 - _SERIAL_BITS)
-    return milliseconds << _SERIAL_BITS | (start + indices.astype(np.int64)) & _SERIAL_MASK
+    labels: Ints = milliseconds << _SERIAL_BITS | (starts[sources] + indices) & _SERIAL_MASK
+    return labels
 
 
 def label_ages(labels: Ints, time: int) -> Floats:

@@ -2,53 +2,91 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Floats, Ints, normal_distribution
+from dmot_ros.arrays import SECOND, Floats, Ints, join, no_ints, normal_distribution
 
 _BLOCKAGE_TIME = 2.0
 """τ, seconds: about how long it takes to walk past a pillar, a door or another person."""
 
 
 class Blockage(NamedTuple):
-    """For one sensor and each track, the probability b that something unknown blocks the view.
+    """For each sensor and object, the probability b that something unknown blocks the view.
 
     Whether the view is blocked is a two-state Markov process in continuous time, and P_D is (1 - b) times
     the sensor's. A run of misses therefore counts by the time that it spans, not by its number of scans.
     """
 
-    stamp: int
+    prior: float
+    """b₀, to which b relaxes."""
+    sensors: Mapping[str, int]
+    """The row of each."""
+    stamps: Ints
+    """Of each sensor's last scan."""
     labels: Ints
-    """In order."""
+    """Of each column."""
     probabilities: Floats
-    """b, given that the object exists."""
+    """b at those stamps, given that the object exists, (sensors, labels)."""
 
     @staticmethod
-    def of(stamp: int, labels: Ints, probabilities: Floats) -> Blockage:
-        order = labels.argsort()
-        return Blockage(stamp, labels[order], probabilities[order])
+    def unknown(prior: float) -> Blockage:
+        return Blockage(prior, {}, no_ints(), no_ints(), np.zeros((0, 0)))
 
-    def predicted(self, stamp: int, labels: Ints, prior: float) -> Floats:
-        """b for these tracks at another scan: b₀ + (b - b₀) exp(-t / τ). For a new one, the `prior` b₀."""
-        if not len(self.labels):
-            return np.full(len(labels), prior)
-        rows = self.labels[:-1].searchsorted(labels)
-        persistence = math.exp(-abs(stamp - self.stamp) / SECOND / _BLOCKAGE_TIME)
-        known = self.labels[rows] == labels
-        excess: Floats = (self.probabilities[rows] - prior) * known
-        return prior + persistence * excess
+    def for_sensors(self, names: Collection[str], time: int) -> Blockage:
+        """With a row for each of these sensors, and none for others that have long been silent."""
+        recent = (np.abs(time - self.stamps) < 5 * _BLOCKAGE_TIME * SECOND).nonzero()[0]
+        new = [name for name in dict.fromkeys(names) if name not in self.sensors]
+        if not new and len(recent) == len(self.stamps):
+            return self
+        known = list(self.sensors)
+        kept = [known[row] for row in recent]
+        new = [name for name in dict.fromkeys(names) if name not in kept]
+        return self._replace(
+            sensors={name: row for row, name in enumerate(kept + new)},
+            stamps=np.append(self.stamps[recent], np.full(len(new), time)),
+            probabilities=np.concatenate(
+                (self.probabilities[recent], np.full((len(new), len(self.labels)), self.prior))
+            ),
+        )
 
-    def expired(self, time: int) -> bool:
-        return abs(time - self.stamp) > 5 * _BLOCKAGE_TIME * SECOND
+    def for_labels(self, labels: Ints) -> Blockage:
+        """With a column for each of these, in their order."""
+        if len(labels) == len(self.labels) and (labels == self.labels).all():
+            return self
+        probabilities = np.full((len(self.sensors), len(labels)), self.prior)
+        now, before = join(labels, self.labels)
+        probabilities[:, now] = self.probabilities[:, before]
+        return self._replace(labels=labels, probabilities=probabilities)
+
+    def predicted(self, rows: Ints, stamp: int) -> Floats:
+        """b₀ + (b - b₀) exp(-t / τ) for these sensors, at their next scan."""
+        persistence = np.exp(np.abs(stamp - self.stamps[rows]) / (-SECOND * _BLOCKAGE_TIME))
+        excess: Floats = persistence[:, None] * (self.probabilities[rows] - self.prior)
+        return self.prior + excess
+
+    def updated(self, rows: Ints, stamp: int, blocked: Floats) -> Blockage:
+        stamps, probabilities = self.stamps.copy(), self.probabilities.copy()
+        stamps[rows], probabilities[rows] = stamp, blocked
+        return Blockage(self.prior, self.sensors, stamps, self.labels, probabilities)
+
+    def with_births(self, labels: Ints, rows: Ints) -> Blockage:
+        """With new objects, each in plain view of the sensor that has just detected it."""
+        probabilities = np.concatenate(
+            (self.probabilities, np.full((len(self.sensors), len(labels)), self.prior)), axis=1
+        )
+        probabilities[rows, len(self.labels) + np.arange(len(labels))] = 0
+        return Blockage(
+            self.prior, self.sensors, self.stamps, np.concatenate((self.labels, labels)), probabilities
+        )
 
 
 def blocked_after(blocked: Floats, detection_probabilities: Floats, detected: Floats) -> Floats:
     """Bayes's rule for b. What was detected was not blocked; what was missed was, with b / (1 - P_D).
 
-    P_D is each track's own, with b in it. `detected` is the probability that it was, given that it exists.
+    P_D is each object's own, with b in it. `detected` is the probability that it was, given that it exists.
     """
     return (1 - detected) * blocked / (1 - detection_probabilities)
 

@@ -131,7 +131,9 @@ def corrected(hypotheses, points):
             taken = [j for j, _, _ in association if j is not None]
             if len(set(taken)) == len(taken):
                 child = weight * np.prod([eta for _, eta, _ in association])
-                children.append((child, dict(zip(states, (option[2] for option in association), strict=True))))
+                children.append(
+                    (child, dict(zip(states, (option[2] for option in association), strict=True)))
+                )
                 false += child * ~np.isin(np.arange(len(points)), taken)
     total = sum(weight for weight, _ in children)
     return [(weight / total, states) for weight, states in children], false / total

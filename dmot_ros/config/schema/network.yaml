@@ -130,9 +130,10 @@ properties:
       survival_probability: {<<: *chance, default: 0.99, description: That an object outlives a step.}
       update:
         type: string
-        enum: [unscented, extended]
-        default: unscented
-        description: The Kalman update for ranges and bearings.
+        enum: [converted, unscented, extended]
+        description: >-
+          The Kalman update for ranges and bearings. `converted`, which is fastest, turns each detection into a
+          position where that is accurate, and is `unscented` elsewhere and for one object. Left out: `converted`.
       gate:
         <<: *positive
         default: 25
@@ -154,7 +155,13 @@ properties:
           Labeled filters: a track becomes one Gaussian before posteriors are averaged, since whole mixtures
           spread out in a crowd. Left out: true, unless the rule is `arithmetic` or a sensor measures only range
           or only bearing.
-      max_components: {type: integer, minimum: 1, maximum: 1000, default: 6, description: For each track and mode.}
+      max_components:
+        type: integer
+        minimum: 1
+        maximum: 1000
+        description: >-
+          The Gaussians that a track keeps for each mode, after merging. Left out: 1 for labeled filters with
+          `collapse`, where a second lets one track straddle two objects; otherwise 6.
       max_tracks:
         type: integer
         minimum: 1
@@ -185,7 +192,11 @@ properties:
         description: >-
           A track is first reported at this probability. Left out: 0.75, or 0.5 under `kla` and `global`, where
           an average of posteriors already understates the evidence.
-      report_existence: {<<: *chance, default: 0.3, description: A confirmed track is reported down to this.}
+      report_existence:
+        <<: *chance
+        description: >-
+          A confirmed track is reported down to this. Left out: 0.5, or 0.3 for `phd` and `cphd` and under `kla`
+          and `global`.
       extraction:
         type: string
         enum: [threshold, cardinality]
@@ -196,13 +207,13 @@ properties:
       coast_time:
         <<: *amount
         description: >-
-          Seconds for which a track that no scan covers is reported in any case. Left out: ten periods, and at
-          least 2 s.
+          Seconds for which a likely track that nothing detects is reported, however uncertain its position. Left
+          out: 1 s, and at least a period.
       coast_std:
         <<: *positive
         description: >-
           After `coast_time`, the position error at which it is no longer reported, m. It ends at three times
-          both. Left out: four times the sensors' median error.
+          both, but is remembered for 6 s at least. Left out: four times the sensors' median error.
       blockage:
         type: number
         minimum: 0

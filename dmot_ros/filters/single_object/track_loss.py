@@ -19,11 +19,11 @@ from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import quadratic
 from dmot_ros.errors import Ledger
 from dmot_ros.filters.kalman import Observation
-from dmot_ros.filters.recursion import RAREST_CLUTTER
 from dmot_ros.filters.single_object.imm import InteractingMultipleModel, just_detected
 from dmot_ros.filters.single_object.mode_bank import Bank
 from dmot_ros.filters.single_object.pda import Correction, predicted_by_mode, too_wide
 from dmot_ros.filters.single_object.search import Search
+from dmot_ros.models.detection import RAREST_CLUTTER
 
 _THRESHOLD = 6.9
 """Log odds of a thousand to one that the object is not where the filter has it."""

@@ -9,8 +9,8 @@ from dmot_ros.arrays import Floats
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.models.labels import new_labels
+from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.motion import Mode
-from dmot_ros.models.scan import Scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +37,13 @@ class AdaptiveBirth:
     max_existence: float
     """What one detection can make of a track, however rare false detections are said to be."""
 
-    def existence(self, scan: Scan, true_odds: Floats | None, min_existence: float) -> Floats | float:
-        """r of the track that each detection starts, if it comes from no known object.
+    def existence(self, sensor: Sensor, min_existence: float) -> float:
+        """r of the track that a detection starts, if it comes from no known object.
 
-        It is then a new object's or false, in the ratio λ_B : λ times the `true_odds` of its score or tag.
+        It is then a new object's or false, in the ratio λ_B : λ.
         """
         # In dense clutter that ratio is so small that no track would live to see a second scan.
-        plain = max(self.rate / (self.rate + scan.sensor.clutter_rate), 3 * min_existence)
-        plain = min(plain, self.max_existence)
-        return plain if true_odds is None else plain * true_odds / (1 - plain + plain * true_odds)
+        return min(max(self.rate / (self.rate + sensor.clutter_rate), 3 * min_existence), self.max_existence)
 
     def at_rest(
         self, positions: Floats, spreads: Floats, lag: float, velocity_stds: Floats | None = None
