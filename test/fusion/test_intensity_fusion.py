@@ -8,7 +8,7 @@ import pytest
 from intensities import cluster, filter_of, intensity, weights_of
 from scipy.stats import norm
 
-from dmot_ros.densities.intensity import REMAINDER
+from dmot_ros.densities.intensity import REMAINDER, reweighted
 from dmot_ros.fusion.weights import LocalDensities
 
 GRID, SPACING = np.linspace(-8, 38, 93, retstep=True)
@@ -84,6 +84,28 @@ def test_a_node_that_has_seen_everywhere_counts_against_a_tentative_group_only()
         LocalDensities.of([own, intensity([1e-4], [15], 1e6, labels=[REMAINDER])], (0.5, 0.5))
     )
     np.testing.assert_allclose(fused.tracks.existence[:2], [math.sqrt(0.4 * 1e-4), 0.4])
+
+
+@pytest.mark.parametrize("average", ["geometric_average", "arithmetic_average"])
+def test_the_average_does_not_depend_on_whose_intensity_comes_first(average):
+    random = np.random.default_rng(0)
+    crowds = [
+        cluster(
+            [0, 0.2, 0.3, 0.5],
+            random.dirichlet(np.ones(5)),
+            random.uniform(0, 12, 5),
+            random.uniform(1, 4, 5),
+        )
+        for _ in range(4)
+    ]
+    crowds = [reweighted(crowd, crowd.tracks.existence * random.uniform(0.9, 1.1)) for crowd in crowds]
+    first, *others = (
+        getattr(filter_of("cphd"), average)(LocalDensities.of(crowds[own:] + crowds[:own], [0.25] * 4))
+        for own in range(4)
+    )
+    for other in others:
+        np.testing.assert_allclose(on_grid(other), on_grid(first), atol=1e-12)
+        np.testing.assert_allclose(other.cardinality, first.cardinality, atol=1e-12)
 
 
 def test_priors_that_agree_come_back_unchanged():

@@ -18,6 +18,8 @@ from dmot_ros.fusion.phd.priors import follow_summaries
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.birth.models import StaticBirth
 
+_LIGHTENED = 0.2
+"""About 1 - P_D: the share of its weight that is left to a group which most nodes have missed."""
 _SUREST = 0.99
 """The greatest existence that a group is given when it is taken for a Bernoulli."""
 
@@ -82,7 +84,9 @@ class Phd:
         density = self.posterior(density)
         peaks = component_groups.peaks(density)
         likely = self._likely(density)
-        return peaks.keep(reportable(peaks.tracks, peaks.mixture.covariances, self.settings, likely))
+        peaks = peaks.keep(reportable(peaks.tracks, peaks.mixture.covariances, self.settings, likely))
+        # A group is not an object, so the classes, boxes and tags that have passed through it are nobody's.
+        return replace(peaks, tracks=peaks.tracks._replace(attributes=None))
 
     def restrict(self, density: Density, wanted: Bools) -> Density:
         return density.keep(wanted)
@@ -127,7 +131,9 @@ class Phd:
         heavy = tracks.existence >= settings.report_existence
         if settings.extraction == "cardinality":
             return heavy & tracks.likeliest(self._count(density))
-        return heavy & tracks.confirmed
+        # In an average of posteriors, one node's miss lightens a group that another node has just detected.
+        detected = (tracks.undetected == 0) & (tracks.existence >= _LIGHTENED * settings.report_existence)
+        return (heavy | detected) & tracks.confirmed
 
     def _count(self, density: Density) -> int:
         """Vo and Ma's count. A geometric mean lightens every group, so the total would leave objects out."""

@@ -50,7 +50,7 @@ class _Entries(NamedTuple):
     label_ranks: Ints
     """Which label to prefer: confirmed ones first, then the older."""
     recency_ranks: Ints
-    """The most recently covered first, then the nearer to the sensor that covered it."""
+    """The most recently covered first, then the most recently detected, then the nearer to its sensor."""
     remainders: Ints
     """The entries that are this step's remainders."""
 
@@ -65,9 +65,13 @@ class _Entries(NamedTuple):
             nodes=nodes,
             unseen_when_sent=table.unseen - local.delays[nodes],
             label_ranks=np.lexsort((table.labels, ~table.confirmed)).argsort(),
-            recency_ranks=np.lexsort((table.hops, table.unseen)).argsort(),
+            recency_ranks=np.lexsort((table.hops, table.undetected, table.unseen)).argsort(),
             remainders=((table.labels == intensity.REMAINDER) & (table.unseen == 0)).nonzero()[0],
         )
+
+    def of_node(self, node: int) -> Ints:
+        """Without its remainder."""
+        return ((self.nodes == node) & (self.table.labels != intensity.REMAINDER)).nonzero()[0]
 
 
 class _Components(NamedTuple):
@@ -77,29 +81,34 @@ class _Components(NamedTuple):
     """Each is owned by the entry whose label it will bear."""
     latest: Ints
     """Of the entries that went into each, the most recently covered."""
-    nodes: Bools
-    """The nodes that have had a part in each, (components, nodes). Their fusion weights add up to Ω."""
+    sources: Ints
+    """The entry of each node that went into each, or -1, (components, nodes)."""
 
     @staticmethod
-    def of_node(entries: _Entries, node: int, node_count: int) -> _Components:
-        wanted = (entries.nodes == node) & (entries.table.labels != intensity.REMAINDER)
+    def of_entries(entries: _Entries, which: Ints, node_count: int) -> _Components:
+        wanted = np.bincount(which, minlength=len(entries.nodes)) > 0
         mixture = entries.mixture.take(wanted[entries.mixture.owners])
-        nodes = np.zeros((mixture.size, node_count), bool)
-        nodes[:, node] = True
-        return _Components(mixture, mixture.owners, nodes)
+        sources = np.full((mixture.size, node_count), -1)
+        sources[np.arange(mixture.size), entries.nodes[mixture.owners]] = mixture.owners
+        return _Components(mixture, mixture.owners, sources)
+
+    @property
+    def nodes(self) -> Bools:
+        """The nodes that have had a part in each. Their fusion weights add up to Ω."""
+        return self.sources >= 0
 
     @property
     def weights(self) -> Floats:
         return np.exp(self.mixture.log_weights)
 
     def take(self, which: Ints | Bools) -> _Components:
-        return _Components(self.mixture.take(which), self.latest[which], self.nodes[which])
+        return _Components(self.mixture.take(which), self.latest[which], self.sources[which])
 
     def extended(self, other: _Components) -> _Components:
         return _Components(
             Mixture.concatenate((self.mixture, other.mixture)),
             np.concatenate((self.latest, other.latest)),
-            np.concatenate((self.nodes, other.nodes)),
+            np.concatenate((self.sources, other.sources)),
         )
 
     def merged(self, threshold: float) -> _Components:
@@ -110,16 +119,15 @@ class _Components(NamedTuple):
 
 
 def average(local: LocalDensities, geometric: bool, merge_threshold: float) -> FusedIntensity:
-    # The result depends on the order, through the merging in between. Nodes with the same intensities must
-    # agree, so the order follows from the weights as they are sent, and not from who is asking.
-    order = np.argsort(
-        [-density.tracks.existence.astype(np.float32).sum() for density in local.densities], kind="stable"
-    )
-    ordered = local._replace(
-        densities=[local.densities[node] for node in order],
-        weights=local.weights[order],
-        delays=local.delays[order],
-    )
+    """The nodes are taken in the order of their total weights, at the precision of a message.
+
+    The result depends on the order, through the gates and the merging. So that nodes which hear the same
+    intensities agree, it must not begin with each node's own.
+    """
+    totals = np.array([density.tracks.existence.astype(np.float32).sum() for density in local.densities])
+    order = (-totals).argsort(kind="stable")
+    densities = [local.densities[node] for node in order]
+    ordered = local._replace(densities=densities, weights=local.weights[order], delays=local.delays[order])
     fused = _average_in_order(ordered, geometric, merge_threshold)
     return fused._replace(totals=fused.totals[order.argsort()])
 
@@ -129,7 +137,7 @@ def _average_in_order(local: LocalDensities, geometric: bool, merge_threshold: f
     ordinary = entries.table.labels != intensity.REMAINDER
     totals = group_sum(entries.nodes, entries.table.existence * ordinary, node_count)
 
-    running = _Components.of_node(entries, 0, node_count)
+    running = _Components.of_entries(entries, entries.of_node(0), node_count)
     for node in range(1, node_count):
         if node > 1:
             running = running.merged(merge_threshold)
@@ -138,14 +146,15 @@ def _average_in_order(local: LocalDensities, geometric: bool, merge_threshold: f
 
     adopted = running.weights @ ~running.nodes
     took_part = running.nodes.any(axis=0)
-    return FusedIntensity(_as_density(running, entries), np.maximum(totals + adopted, TINY) * took_part)
+    fused = _as_density(running, entries, local.weights)
+    return FusedIntensity(fused, np.maximum(totals + adopted, TINY) * took_part)
 
 
 def _fuse_next(
     running: _Components, node: int, entries: _Entries, fusion_weights: Floats, geometric: bool
 ) -> tuple[_Components, _Components]:
     """The running average with one more node, and the components that were dropped as outdated."""
-    both = running.extended(_Components.of_node(entries, node, len(fusion_weights)))
+    both = running.extended(_Components.of_entries(entries, entries.of_node(node), len(fusion_weights)))
     rows = np.arange(both.mixture.size)
     is_running = rows < running.mixture.size
     pairs = pair_up(both.mixture, running.mixture.size)
@@ -207,7 +216,7 @@ def _pair_weights(both: _Components, pairs: Ints, fusion_weights: Floats) -> Flo
 
 def _of_pairs(mixture: Mixture, both: _Components, pairs: Ints, entries: _Entries) -> _Components:
     latest = _preferred(entries.recency_ranks, both.latest[pairs])
-    return _Components(mixture, latest, both.nodes[pairs].any(axis=0))
+    return _Components(mixture, latest, both.sources[pairs].max(axis=0))
 
 
 def _with_remainders(
@@ -223,7 +232,7 @@ def _with_remainders(
     With the component's share s of the fusion weight, its weight α becomes s α, or α^s ε^(1-s) where the
     remainder's weight ε is less than α.
     """
-    senders = np.isin(np.arange(len(fusion_weights)), entries.nodes[remainders])
+    senders = entries.nodes[remainders]
     own_weights = both.nodes @ fusion_weights
     shares = own_weights / (own_weights + fusion_weights[senders].sum())
     log_weights = both.mixture.log_weights
@@ -233,24 +242,28 @@ def _with_remainders(
     else:
         log_averages = log_weights + np.log(shares)
     mixture = both.mixture.weighted(np.where(facing, log_averages, log_weights))
-    return _Components(mixture, both.latest, both.nodes | (facing[:, None] & senders))
+    sources = both.sources.copy()
+    sources[np.ix_(facing, senders)] = remainders
+    return _Components(mixture, both.latest, sources)
 
 
-def _as_density(fused: _Components, entries: _Entries) -> Density:
+def _as_density(fused: _Components, entries: _Entries, fusion_weights: Floats) -> Density:
     """The components grouped by label. Each group has the record of its heaviest."""
-    mixture, latest = fused.mixture, fused.latest
     if len(entries.remainders):
         # The average has covered the whole region too, and says so in the next exchange.
-        remainder = entries.mixture.take(entries.mixture.owners == entries.remainders[0])
-        mixture = Mixture.concatenate((mixture, remainder))
-        latest = np.concatenate((latest, remainder.owners))
-    component_labels = entries.table.labels[mixture.owners]
-    by_weight = (-mixture.log_weights).argsort(kind="stable")
+        fused = fused.extended(_Components.of_entries(entries, entries.remainders[:1], len(fusion_weights)))
+    component_labels = entries.table.labels[fused.mixture.owners]
+    by_weight = (-fused.mixture.log_weights).argsort(kind="stable")
     labels, firsts = np.unique(component_labels[by_weight], return_index=True)
-    heaviest = by_weight[firsts]
-    confirmed = entries.table.confirmed[mixture.owners[heaviest]]
-    table = entries.table.take(latest[heaviest])._replace(labels=labels, confirmed=confirmed)
-    return intensity.of_components(mixture.owned_by(labels.searchsorted(component_labels)), table)
+    heaviest = fused.take(by_weight[firsts])
+    confirmed = entries.table.confirmed[heaviest.mixture.owners]
+    table = entries.table.take(heaviest.latest)._replace(labels=labels, confirmed=confirmed)
+    if entries.table.attributes is not None:
+        groups, nodes = heaviest.nodes.nonzero()
+        shares = fusion_weights[nodes] / (heaviest.nodes @ fusion_weights)[groups]
+        attributes = entries.table.attributes.take(heaviest.sources[groups, nodes])
+        table = table._replace(attributes=attributes.average(groups, shares, len(labels)))
+    return intensity.of_components(fused.mixture.owned_by(labels.searchsorted(component_labels)), table)
 
 
 def _preferred(ranks: Ints, entries: Ints) -> Ints:

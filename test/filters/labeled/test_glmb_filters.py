@@ -40,6 +40,15 @@ def test_steps_of_several_scans_agree_with_enumeration(kind):
         density = tracker.reduce(density)
 
 
+@BOTH
+def test_the_association_weights_are_those_of_the_hypotheses(kind):
+    """Two tracks that could swap detections make a cycle, where belief propagation is not exact."""
+    prior, points = tracks([(1, 0.99, -0.3, 1), (2, 0.99, 0.3, 1)]), np.array([(-0.5, 0), (0.5, 0)])
+    _, association = filter_of(kind, **EXACT).correct(prior, observation(points))
+    _, false = enumerated.corrected(spelled_out(prior), points)
+    np.testing.assert_allclose(np.bincount(association.detections, association.weights), 1 - false, atol=1e-9)
+
+
 def test_only_the_delta_glmb_remembers_which_track_took_which_detection():
     def covariance(hypotheses):
         rows = [

@@ -19,6 +19,7 @@ from intensities import (
 from scipy.stats import binom, multivariate_normal, poisson
 
 from dmot_ros.densities import cardinality
+from dmot_ros.densities.intensity import REMAINDER
 
 
 def corrected(tracker, prior, *observations):
@@ -168,6 +169,15 @@ def test_the_thesis_extraction_takes_the_likeliest_count_of_the_heavy_peaks(coun
     tracker = filter_of("cphd", "filter.extraction=cardinality", "filter.report_existence=0.5")
     estimate = tracker.estimate(intensity([0.9, 0.3, 0.6], [0, 20, 10], cardinality=counts))
     assert estimate.mixture.means[:, 0].tolist() == expected
+
+
+def test_a_posterior_is_truncated_at_the_stated_threshold_however_heavy_the_births():
+    birth = "birth={type: static, existence: 0.09, position_std: 1, sites: [{x: 400, y: 0}]}"
+    tracker = filter_of("cphd", birth, "filter.min_existence=0.0001")
+    posterior, _ = tracker.correct(intensity([1e-3, 1e-4], [0, 50], cardinality=[0.9989, 0.0011]), seen([]))
+    sent = tracker.compact(posterior)
+    assert sent.tracks.labels.tolist() == [0, REMAINDER]
+    assert sent.tracks.existence[0] == pytest.approx(1e-3 * (1 - DETECTION_PROBABILITY), rel=0.01)
 
 
 def test_a_birth_intensity_that_covers_the_region_blurs_no_object():
