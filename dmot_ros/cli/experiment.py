@@ -12,6 +12,7 @@ from pathlib import Path
 from dmot_ros.cli.common import add_set_argument
 from dmot_ros.errors import require
 from dmot_ros.evaluation.tables import aligned
+from dmot_ros.experiments.charts import plot_format, write_plot
 from dmot_ros.experiments.report import write_report
 from dmot_ros.experiments.runner import run_study
 from dmot_ros.experiments.study import load_study
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--case", action="append", default=[], metavar="NAME", help="only this, or a pattern; repeatable")
     add("--variant", action="append", default=[], metavar="NAME", help="only this, or a pattern; repeatable")
     add_set_argument(parser)
+    add("--plot", type=Path, metavar="FILE", help="also draw the main measure over time: .png, .svg or .pdf")
     add("--jobs", type=count, default=-1, metavar="N", help="runs at a time (default: one for each core)")
     add("--dask", metavar="ADDRESS", help="run the trials on the Dask cluster with this scheduler")
     add("--fresh", action="store_true", help="run again what the folder holds already")
@@ -36,6 +38,8 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.study, arguments.overrides, arguments.trials, arguments.case, arguments.variant
     )
     require("matplotlib", "experiments")  # before the hours of work, not after
+    if arguments.plot:
+        plot_format(arguments.plot)
     folder = arguments.out
     try:
         with _backend(arguments.dask):
@@ -48,6 +52,8 @@ def run(arguments: argparse.Namespace) -> None:
     results = list(zip(study.setups, outcomes, strict=True))
     write_tables(folder, study, results)
     write_report(folder / "report.html", study, results)
+    if arguments.plot:
+        write_plot(arguments.plot, study, results)
     for case, own in by_case(results).items():
         rows = summary_rows(own, study.settle)
         print(*aligned([[case, *rows[0][1:]], *rows[1:]]), "", sep="\n")

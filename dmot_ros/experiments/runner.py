@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dmot_ros.errors import InputError, MissingExtraError, logger, require
-from dmot_ros.experiments.batched_trial import run_lockstep_trial
+from dmot_ros.experiments.batched_trial import run_batched_trial
 from dmot_ros.experiments.study import Setup, Study
 from dmot_ros.experiments.trial import Outcome, run_trial
 from dmot_ros.text import writing
@@ -52,7 +52,7 @@ def run_study(study: Study, folder: Path, jobs: int = -1, fresh: bool = False) -
 
 def _run(name: str, setup: Setup, seed: int) -> tuple[str, Outcome]:
     try:
-        return name, (run_lockstep_trial if setup.lockstep else run_trial)(setup, seed)
+        return name, (run_batched_trial if setup.batched else run_trial)(setup, seed)
     except Exception:
         logger.error("case %s, variant %s failed with seed %d", setup.case, setup.variant, seed)
         raise

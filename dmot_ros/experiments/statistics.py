@@ -59,6 +59,7 @@ MEASURES = {
     "nees": Measure("NEES", "nees", "hits"),
     "bytes": Measure("bytes/step", "bytes_sent"),
     "milliseconds": Measure("ms/step", "milliseconds"),
+    "state_nees": Measure("state NEES", "state_nees", "hits"),
 }
 
 

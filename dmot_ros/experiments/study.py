@@ -13,7 +13,7 @@ from dmot_ros.config.document import Origin
 from dmot_ros.config.loading import read_document
 from dmot_ros.config.validation import load_schema, suggestion, validated
 from dmot_ros.errors import InputError
-from dmot_ros.evaluation.scoring import filter_cutoff
+from dmot_ros.evaluation.scoring import default_cutoff
 from dmot_ros.filters import FILTERS
 from dmot_ros.resources import bundled
 from dmot_ros.simulation import simulate
@@ -38,7 +38,8 @@ class Setup(NamedTuple):
     config: Config
     """What tracks it."""
     scoring: Scoring
-    lockstep: bool = False
+    batched: bool = False
+    """Whether to compute all nodes in one set of arrays. The file's key is `lockstep`."""
 
     @property
     def single_object(self) -> bool:
@@ -48,7 +49,7 @@ class Setup(NamedTuple):
     def fingerprint(self) -> str:
         """Equal for setups that give equal results, whatever their names."""
         world = [*(self.world.raw[key] for key in _WORLD_KEYS), repr(self.world.filter.motion)]
-        content = json.dumps((world, self.config.raw, self.scoring, self.lockstep))
+        content = json.dumps((world, self.config.raw, self.scoring, self.batched))
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
@@ -80,8 +81,9 @@ def load_study(
     raw = validated(tree, load_schema("experiment"), origin)
     base = _Base(tree, raw["network"], origin)
     # The cutoff must not depend on which cases are picked.
-    first = next(iter(raw["cases"].items()))
-    cutoff = raw.get("cutoff") or filter_cutoff(base.config([*first[1], *overrides], f"case {first[0]}"))
+    first_case, first_overrides = next(iter(raw["cases"].items()))
+    region = base.config([*first_overrides, *overrides], f"case {first_case}").region
+    cutoff = raw.get("cutoff") or default_cutoff(region.corners)
     scoring = Scoring(cutoff, raw.get("match", cutoff / 2), raw["view"])
     setups = []
     for case, shared in _picked(raw, "cases", cases, origin):

@@ -68,7 +68,7 @@ def summary_rows(results: Sequence[Result], settle: float | None) -> list[list[s
     """The headings, then a row for each variant of one case."""
     first = headline(results)
     others = ("tracked", "nees") if first == "rmse" else ("count_error", "mota", "rmse", "nees")
-    columns = [(MEASURES[name], 0.0) for name in (first, *others, "bytes", "milliseconds")]
+    columns = [(MEASURES[name], 0.0) for name in (first, *others, "state_nees", "bytes", "milliseconds")]
     if settle:
         columns.insert(1, (MEASURES[first]._replace(heading=f"after {settle:g} s"), settle))
     return [["variant", *(measure.heading for measure, _ in columns)]] + [

@@ -10,14 +10,13 @@ from dmot_ros import limits
 from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.config import Config
 from dmot_ros.evaluation.metrics import Series
+from dmot_ros.evaluation.pose_log import PoseLog
 from dmot_ros.evaluation.scoring import score_nodes
-from dmot_ros.evaluation.views import PoseLog
 from dmot_ros.experiments.study import Setup
 from dmot_ros.filters import FILTERS
 from dmot_ros.models.scan import Scan
 from dmot_ros.network import Network
 from dmot_ros.network.warm_up import warm_up
-from dmot_ros.network.wire.message_size import message_bytes
 from dmot_ros.network.wire.messages import FusionMessage
 from dmot_ros.simulation import simulate
 
@@ -46,6 +45,8 @@ class Outcome(NamedTuple):
     Gaussians in the densities that were sent."""
     drops: Floats
     """Not by step: how often a node dropped something or started afresh."""
+    state_nees: Floats = np.array(np.nan)
+    """Of position and velocity together, where `nees` is of the position."""
 
 
 def run_trial(setup: Setup, seed: int) -> Outcome:
@@ -89,6 +90,7 @@ def run_trial(setup: Setup, seed: int) -> Outcome:
         net_hits=2 * mean.hits - mean.tracks - (mean.switches if has_ids else np.nan),
         squared_error=mean.squared_error,
         nees=mean.nees,
+        state_nees=mean.state_nees,
         bytes_sent=traffic.bytes_sent / len(config.nodes),
         milliseconds=1000 * np.array(seconds) / len(config.nodes),
         components=traffic.components(),
@@ -110,9 +112,11 @@ class Traffic:
         self._sizes: list[list[int]] = [[] for _ in range(exchanges)]
 
     def note(self, message: FusionMessage) -> None:
-        self.bytes_sent[message.step - 1] += message_bytes(message)
+        self.bytes_sent[message.step - 1] += len(message.to_bytes())
         if message.density is not None:
-            self._sizes[message.exchange].append(len(message.density.means) // 4)
+            self._sizes[message.exchange].append(
+                len(message.density.means) // message.density.space.dimension
+            )
 
     def components(self) -> Floats:
         rows = [

@@ -100,11 +100,26 @@ def test_parallel_jobs_give_the_same_figures(tmp_path):
 
 def test_a_variant_changes_the_belief_and_a_case_the_world(tmp_path):
     finer = ["sensors.*.noise_std={position: 0.1}"]
+    longer = ["scenario.duration=20"]
     right, wrong, better, _ = accuracy(
-        tmp_path, cases={"given": [], "finer": finer}, variants={"given": [], "finer": finer}
+        tmp_path, cases={"given": longer, "finer": longer + finer}, variants={"given": [], "finer": finer}
     )
     assert wrong.nees.sum() > 1.5 * right.nees.sum()
     assert wrong.squared_error.sum() > 1.5 * better.squared_error.sum()
+
+
+def test_an_exact_filter_has_the_nees_of_its_dimension(tmp_path):
+    exact = [
+        "filter={type: kalman}",
+        "fusion={rule: centralized}",
+        "region={x: [-1000, 1000], y: [-1000, 1000]}",
+        "sensors.*.clutter_rate=0",
+        "scenario={duration: 200, objects: [{state: [5, 5, 0, 0], process_noise: true}]}",
+    ]
+    assert experiment(tmp_path, "--variant=clcp", cases={"exact": exact}) == 0
+    (summary,) = rows(tmp_path, "summary")
+    assert float(summary["nees"]) == pytest.approx(2, rel=0.2)
+    assert float(summary["state_nees"]) == pytest.approx(4, rel=0.2)
 
 
 def test_one_objects_rmse_has_no_cutoff_and_one_component_a_message(tmp_path):
@@ -141,7 +156,8 @@ def test_intervals_are_students_and_rmse_pools_squares(tmp_path):
 def test_names_stay_text_and_the_report_needs_no_other_file(tmp_path):
     name = '=1+1, "<script>$\\x$</script>'
     named = {"title": name, "description": name, "variants": {name: []}, "cases": {name: [], "007": []}}
-    assert experiment(tmp_path, **named) == 0
+    assert experiment(tmp_path, f"--plot={tmp_path / 'plot.svg'}", **named) == 0
+    assert "<script>" not in (tmp_path / "plot.svg").read_text()
     assert [(row["case"], row["variant"]) for row in rows(tmp_path, "summary")][1] == ("007", f"'{name}")
     tags, texts, page = [], [], HTMLParser()
     page.handle_starttag, page.handle_data = lambda *tag: tags.append(tag), texts.append
@@ -163,6 +179,7 @@ def test_names_stay_text_and_the_report_needs_no_other_file(tmp_path):
         ({"settle": 6}, (), "leaves no step"),
         ({"sensors": {}}, (), "is a network file"),
         ({}, ("--variant=kal",), "Did you mean kla?"),
+        ({}, ("--plot=plot.txt",), "is no kind of plot"),
     ],
 )
 def test_a_bad_study_is_explained_before_anything_runs(tmp_path, capsys, keys, options, message):

@@ -30,12 +30,16 @@ properties:
     description: By name, overrides on top of the case's that change only the tracking.
   trials: {type: integer, minimum: 1, maximum: 100000, default: 20, description: Runs of each case and variant.}
   seed: {type: integer, minimum: 0, default: 0, description: Of the first trial. The others count on from it.}
-  cutoff: {<<: *distance, description: "Of OSPA and GOSPA, m. Left out: by the first case's `filter.coast_std`."}
+  cutoff:
+    <<: *distance
+    description: >-
+      Of OSPA and GOSPA, m. Left out: a hundredth of the diagonal of the first case's region, to one digit and at
+      least 1.
   match:
     <<: *distance
     description: >-
       A nearer track is a hit, m. Left out: half the cutoff. A filter for one object always hits, so that its
-      RMSE has no cutoff.
+      RMSE has no cutoff, over the steps at which it reports a track.
   view:
     type: string
     enum: [all, heard, nearest]
