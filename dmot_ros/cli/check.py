@@ -110,10 +110,10 @@ def _coverage(config: Config) -> Iterator[str]:
 
 def _bag(recording: Recording) -> Iterator[str]:
     from dmot_ros.recordings.bags.recording import BagRecording  # these need the extra `bags`
-    from dmot_ros.recordings.bags.summary import mismatches, survey
+    from dmot_ros.recordings.bags.summary import mismatches, summarize
 
     assert isinstance(recording, BagRecording)
-    bag, found = recording.bag, survey(recording.bag)
+    bag, found = recording.bag, summarize(recording.bag)
     size = f"{_count(found.messages, 'message')} in {found.seconds:.1f} s, {_count(len(bag.files), 'file')}"
     print(f"\nBag {bag.path}: {size}")
     rows = [

@@ -1,6 +1,6 @@
 """Turn a recording folder into a bag, or a bag into a folder.
 
-A bag gets each sensor's scans as dmot_ros Detections, the poses as tf, and the truth. A folder gets the
+A bag gets each sensor's scans as our own messages, the poses as tf, and the truth. A folder gets the
 detections that the config makes of the bag's messages. With --storage or --humble, the output is a bag.
 """
 
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.errors import InputError
+from dmot_ros.inputs.attributes import keeping_scores
 from dmot_ros.recordings import open_recording
 from dmot_ros.recordings.csv.folder import Folder
 from dmot_ros.recordings.csv.folder_writer import write_folder
@@ -31,7 +32,7 @@ def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     config, output = config_of(arguments), arguments.output
-    recording = open_recording(arguments.input, config)
+    recording = open_recording(arguments.input, keeping_scores(config))
     if isinstance(recording, Folder) or arguments.storage or arguments.humble:
         from dmot_ros.recordings.bags.conversion import write_bag  # needs the extra `bags`
 

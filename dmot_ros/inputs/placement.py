@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from transforms3d.euler import euler2mat
 
 from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.config import Config
+from dmot_ros.inputs.topics import TF, TF_STATIC, tf_namespace
 from dmot_ros.inputs.transforms import (
     Link,
+    NoChain,
+    NotYet,
     TransformBuffer,
     Unavailable,
     frame_name,
@@ -19,40 +22,53 @@ from dmot_ros.inputs.transforms import (
     sample_of,
     stamp_of,
 )
-from dmot_ros.models.geometry import AnyPose, Pose
+from dmot_ros.models.geometry import AnyPose, Pose, Pose3D
 
 OPTICAL = np.array(((0.0, 0.0, 1.0), (-1.0, 0.0, 0.0), (0.0, -1.0, 0.0)))
 """Takes a camera's axes (right, down, forward) to a body's (forward, left, up)."""
 
-_MOUNT = ("x", "y", "z", "roll", "pitch", "yaw")
 _VELOCITY_BASE = SECOND // 20
+_UNMEASURED_TILT = 1.0
+"""A variance of roll or pitch from this on, in rad², is a driver's way to say that it has none."""
+_LATEST = 3 * SECOND
+"""A transform that is further behind than this is not merely late."""
 
 
 class Placement(NamedTuple):
     pose: AnyPose
-    """The sensor's, seen from above. A scan's detections are in this level frame."""
+    """The sensor's, in whose frame a scan's detections are. In a plane it is level, and at height zero."""
     sensor: Floats
     """The transform from the sensor's own frame, tilt and all, to the network's."""
     data: Floats
     """The transform from the frame of the message's coordinates; `sensor` itself if that is the sensor's."""
-    covariance: Floats | None = None
-    velocity: tuple[float, float] = (0.0, 0.0)
+    covariance: Floats | None
+    velocity: tuple[float, ...]
+    is_upside_down: bool = False
+
+    @staticmethod
+    def at(pose: AnyPose, covariance: Floats | None = None, velocity: tuple[float, ...] = ()) -> Placement:
+        """For detections that are in the frame of this pose already."""
+        transform = transform_of(pose)
+        return Placement(pose, transform, transform, covariance, velocity or (0.0,) * pose.axes)
 
 
-def upright(pose: AnyPose) -> Floats:
-    return rigid(euler2mat(0.0, 0.0, pose.yaw), (pose.x, pose.y, 0.0))
+def transform_of(pose: AnyPose) -> Floats:
+    transform = np.eye(4)
+    transform[: pose.axes, : pose.axes], transform[: pose.axes, 3] = pose.rotation, pose.position
+    return transform
 
 
 class Locator:
     """Finds one sensor's placements. It raises Unavailable rather than guess."""
 
-    def __init__(self, config: Config, name: str, transforms: TransformBuffer) -> None:
-        sensor = config.sensors[name]
-        self._network_frame, self._transforms = frame_name(config.frame), transforms
+    def __init__(self, config: Config, name: str, trees: Mapping[str, TransformBuffer]) -> None:
+        sensor, self._namespace = config.sensors[name], tf_namespace(config, name)
+        self.transforms, self._global_transforms = trees[self._namespace], trees[""]
+        self._network_frame, self._axes = frame_name(config.frame), config.region.space.axes
         self._model, self._settings, self.fixed = sensor.model, sensor.input, sensor.pose
+        self._key = f"sensors.{name}.input"
         self._sensor_frame = frame_name(sensor.input.get("sensor_frame", ""))
-        x, y, z, *angles = (sensor.input.get("mount", {}).get(key, 0.0) for key in _MOUNT)
-        self._mount = rigid(euler2mat(*angles), (x, y, z))
+        self._mount = transform_of(Pose3D(**sensor.input.get("mount", {})))
         self._poses: Link | None = None
         self._body_frame = ""
 
@@ -65,11 +81,13 @@ class Locator:
         sample = sample_of(pose.position, pose.orientation)
         if sample is None:
             return False
-        if hasattr(message.pose, "covariance"):
-            sample = sample._replace(covariance=np.array(message.pose.covariance, float).reshape(6, 6))
+        if hasattr(message.pose, "covariance") and settings["covariance"]:
+            sample = sample._replace(covariance=_measured_part(message.pose.covariance))
         parent = frame_name(settings.get("frame", message.header.frame_id))
         if self._poses is None or self._poses.parent != parent:
-            self._poses = Link(f"the pose on {settings['topic']}", parent)
+            earlier, self._poses = self._poses, Link(f"the pose on {settings['topic']}", parent)
+            if earlier is not None:
+                self._poses.succeed(earlier)
         self._poses.add(stamp_of(message.header), sample)
         self._body_frame = frame_name(settings.get("child_frame", getattr(message, "child_frame_id", "")))
         return True
@@ -80,23 +98,68 @@ class Locator:
         own_frame = self._sensor_frame or ("" if in_network_frame else frame)
         sensor: Floats = np.eye(4)
         data = sensor
-        covariance, velocity = None, (0.0, 0.0)
+        covariance, velocity = None, (0.0,) * self._axes
         if self.fixed is not None:
-            sensor = upright(self.fixed) @ self._mounted(own_frame)
+            sensor = transform_of(self.fixed) @ self._mounted(own_frame)
         elif not (in_network_frame and self._is_anywhere()):
             sensor, covariance = self._moving(own_frame, stamp)
-            if "range_rate" in self._model.quantities:
+            if self._model.measures_velocity:
                 velocity = self._velocity(own_frame, stamp, sensor)
         if not in_network_frame:
             is_own = frame in ("", own_frame)
-            data = sensor if is_own else sensor @ self._transforms.lookup(own_frame, frame, stamp)
-        pose = self.fixed or _from_above(sensor, self._is_optical(own_frame))
-        return Placement(pose, sensor, data, covariance, velocity)
+            data = sensor if is_own else sensor @ self.transforms.lookup(own_frame, frame, stamp)
+        body = sensor[:3, :3] @ OPTICAL.T if self._is_optical(own_frame) else sensor[:3, :3]
+        pose = self.fixed or (_from_above if self._axes == 2 else _in_space)(body, sensor[:3, 3])
+        return Placement(pose, sensor, data, covariance, velocity, self._axes == 2 and body[2, 2] < -0.05)
+
+    def flipping(self, frame: str) -> Link | None:
+        """A link on the way to the sensor that keeps jumping between two places."""
+        frames = self.transforms.ancestry(self._sensor_frame or frame)
+        if self._poses is not None:
+            frames = self.transforms.ancestry(self._poses.parent)
+        links = [self._poses, *map(self.transforms.links.get, frames)]
+        return next((link for link in links if link is not None and link.flips), None)
+
+    def ignored_mount(self, frame: str) -> str | None:
+        """The frame on which tf mounts the sensor, if the topic's poses are taken as the sensor's own."""
+        if self._poses is None or self._body_frame or "mount" in self._settings:
+            return None
+        body = frame = self._sensor_frame or frame
+        for ancestor in self.transforms.ancestry(frame)[1:]:
+            if not self.transforms.links[body].is_static or ancestor == self._poses.parent:
+                break
+            body = ancestor
+        is_at_body = np.allclose(self.transforms.lookup(body, frame, 0)[:2], np.eye(4)[:2], atol=0.01)
+        return None if is_at_body else body
+
+    def explain(self, lack: Unavailable) -> str:
+        """What a scan lacked at the end of its wait, with the likeliest cure."""
+        if isinstance(lack, NoChain):
+            return f"{lack}: {self._missing_link(lack.roots)}"
+        if not isinstance(lack, NotYet):
+            return str(lack)
+        wait = self._settings["transform_wait"] + lack.behind / SECOND
+        cure = f"it comes late, so raise {self._key}.transform_wait to {wait + 0.15:.1f} or more"
+        if lack.behind > _LATEST:
+            cure = "it has stopped, or is stamped by another clock"
+        if lack.link is self._poses:
+            cure += (
+                ". If the topic is silent while the robot stands, as AMCL's is, "
+                f"remove {self._key}.pose to take the pose from tf"
+            )
+        return f"{lack}: {cure}"
+
+    def _missing_link(self, roots: tuple[str, str]) -> str:
+        root, static = roots[0][:60], self._namespace + TF_STATIC
+        if self._namespace and (link := self._global_transforms.links.get(roots[0])):
+            return f"{link.name} is on the global {TF_STATIC}. Remap its publisher to {static}"
+        cure = "Check `frame`" if self.transforms.links else f"None has come: check {self._key}.tf_namespace"
+        return f"a transform to {root!r} is missing on {self._namespace + TF} and {static}. {cure}"
 
     def _is_anywhere(self) -> bool:
         """Whether nothing says where the sensor is, and nothing depends on it."""
         is_tied = self._sensor_frame or "pose" in self._settings or self._model.field_of_view.limited
-        return self._model.quantities == ("x", "y") and not is_tied
+        return self._model.linear and not is_tied
 
     def _is_optical(self, frame: str) -> bool:
         is_camera = self._settings["type"].endswith("Detection2DArray") and not self._sensor_frame
@@ -112,16 +175,16 @@ class Locator:
                 raise Unavailable(
                     "the sensor's own frame is not named: set input.frame or input.sensor_frame"
                 )
-            return self._transforms.lookup(self._network_frame, frame, stamp), None
+            return self.transforms.lookup(self._network_frame, frame, stamp), None
         if self._poses is None:
             raise Unavailable(f"no pose has come on {self._settings['pose']['topic']}")
         if not self._poses.parent:
             raise Unavailable("the poses have no frame_id: set input.pose.frame")
         sample = self._poses.at(stamp)
-        parent = self._transforms.lookup(self._network_frame, self._poses.parent, stamp)
+        parent = self.transforms.lookup(self._network_frame, self._poses.parent, stamp)
         body = parent @ sample.matrix
         if self._body_frame and frame and "mount" not in self._settings:
-            sensor = body @ self._transforms.lookup(self._body_frame, frame, stamp)
+            sensor = body @ self.transforms.lookup(self._body_frame, frame, stamp)
         else:
             sensor = body @ self._mounted(frame)
         if sample.covariance is None:
@@ -131,19 +194,40 @@ class Locator:
         jacobian = np.block([[turn[:2], np.cross(turn.T, lever).T[:2]], [np.zeros((1, 3)), turn[2:]]])
         return sensor, jacobian @ sample.covariance @ jacobian.T
 
-    def _velocity(self, frame: str, stamp: int, sensor: Floats) -> tuple[float, float]:
+    def _velocity(self, frame: str, stamp: int, sensor: Floats) -> tuple[float, ...]:
         base = -_VELOCITY_BASE
         try:
             other, _ = self._moving(frame, stamp + base)
         except Unavailable:  # the poses have only just begun
             base = _VELOCITY_BASE
             other, _ = self._moving(frame, stamp + base)
-        east, north = ((other - sensor)[:2, 3] * (SECOND / base)).tolist()
-        return east, north
+        return tuple(((other - sensor)[: self._axes, 3] * (SECOND / base)).tolist())
 
 
-def _from_above(transform: Floats, is_optical: bool) -> AnyPose:
+def _measured_part(values: Any) -> Floats:
+    """A pose's covariance (6, 6), without the height, roll and pitch of a robot that measures none."""
+    covariance = np.array(values, float).reshape(6, 6)
+    _, _, height, roll, pitch, _ = covariance.diagonal().tolist()
+    is_planar = not (0 <= roll < _UNMEASURED_TILT and 0 <= pitch < _UNMEASURED_TILT)
+    unmeasured = np.array((False, False, is_planar or not 0 <= height < 1e3, is_planar, is_planar, False))
+    covariance[unmeasured] = covariance[:, unmeasured] = 0
+    return covariance
+
+
+def _from_above(rotation: Floats, position: Floats) -> AnyPose:
     """The heading is that of the forward axis; for a sensor that looks straight down, that of its top."""
-    forward, _, top = (transform[:3, :3] @ OPTICAL.T if is_optical else transform[:3, :3]).T
+    forward, _, top = rotation.T
     heading = forward if math.hypot(forward[0], forward[1]) > 0.05 else -forward[2] * top
-    return Pose(float(transform[0, 3]), float(transform[1, 3]), math.atan2(heading[1], heading[0]))
+    return Pose(float(position[0]), float(position[1]), math.atan2(heading[1], heading[0]))
+
+
+def _in_space(rotation: Floats, position: Floats) -> AnyPose:
+    """Straight up or down, roll and yaw turn about one axis, and yaw takes all of it."""
+    level = math.hypot(rotation[0, 0], rotation[1, 0])
+    pitch = math.atan2(-rotation[2, 0], level)
+    if level < 1e-8:
+        roll, yaw = 0.0, math.atan2(-rotation[0, 1], rotation[1, 1])
+    else:
+        roll, yaw = math.atan2(rotation[2, 1], rotation[2, 2]), math.atan2(rotation[1, 0], rotation[0, 0])
+    x, y, z = position.tolist()
+    return Pose3D(x, y, z, roll, pitch, yaw)

@@ -6,14 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats
+from dmot_ros.arrays import SECOND, Bools, Floats
+from dmot_ros.config import Config
 from dmot_ros.densities.gaussians import outer, transpose
 from dmot_ros.errors import Ledger
-from dmot_ros.limits import MAGNITUDE
+from dmot_ros.limits import DETECTIONS_PER_SCAN, MAGNITUDE
 from dmot_ros.models.scan import Scan
 
 NOT_FINITE = "dropped a detection that is NaN, infinite or huge"
 
+_MOST_PAIRS = 250_000
+"""Of a scan's detections that could be of one object. The filter's time and memory grow with their number."""
+_GATE_WIDTH = 8
+"""In standard deviations."""
 _ROUNDING = 0.01
 """How far below zero rounding can bring an eigenvalue of a correlation matrix."""
 
@@ -22,6 +27,24 @@ def plausible(values: Floats) -> Bools:
     """Which rows hold only finite numbers of a sensible size."""
     rows: Bools = np.asarray((np.abs(values) <= MAGNITUDE).all(axis=-1))
     return rows
+
+
+def overload(scan: Scan, config: Config) -> str | None:
+    """Why a filter could not finish with this scan, if it could not."""
+    count = len(scan.detections)
+    if count > DETECTIONS_PER_SCAN:
+        return f"this scan has {count} detections, and the limit is {DETECTIONS_PER_SCAN}"
+    if count * count <= _MOST_PAIRS:
+        return None
+    # A new track's gate is as wide as the noise and one step at an unknown velocity.
+    step = getattr(config.filter.birth, "velocity_std", 0.0) * config.period / SECOND
+    models = [model for model in scan.sensor.models if model.places]
+    spreads = np.hypot(scan.sensor.noise_std[: len(models)], [0 if each.angular else step for each in models])
+    gates = np.floor(scan.detections[:, : len(models)] / (_GATE_WIDTH * spreads))
+    pairs = int((np.unique(gates, axis=0, return_counts=True)[1] ** 2).sum())
+    if pairs <= _MOST_PAIRS:
+        return None
+    return f"this scan has {pairs} pairs of detections close together, and the limit is {_MOST_PAIRS}"
 
 
 def in_order(scan: Scan) -> Scan:

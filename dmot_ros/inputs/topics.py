@@ -1,4 +1,4 @@
-"""Which topics a sensor's `input` section asks for, and whether that section can work."""
+"""Which topics a sensor's `input` section asks for."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 from dmot_ros.config import Config
 from dmot_ros.config.validation import load_schema
-from dmot_ros.errors import InputError
 
 DETECTIONS = "dmot_ros/msg/Detections"
 SENSOR_SCAN = "dmot_ros/msg/SensorScan"
@@ -21,19 +20,8 @@ TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 TF, TF_STATIC = "/tf", "/tf_static"
 INPUT_TYPES: list[str] = load_schema("inputs")["properties"]["type"]["enum"]
 
-_POINTS = ("PoseArray", "PointCloud2", "LaserScan", "RadarScan")
-_ONLY_FOR = {
-    "cluster": _POINTS,
-    "heights": (*_POINTS, "PointStamped", "Detection3DArray", "RadarTracks"),
-    "background_time": ("LaserScan",),
-    "classes": ("Detections", "Detection2DArray", "Detection3DArray"),
-    "min_score": ("Detections", "Detection2DArray", "Detection3DArray"),
-    "camera_info": ("Detection2DArray",),
-    "rectified": ("Detection2DArray",),
-    "plane_height": ("Detection2DArray", "Range"),
-    "doppler_field": ("PointCloud2",),
-}
-_WITH_RANGE_RATE = ("Detections", "PointCloud2", "RadarScan", "RadarTracks")
+_RETURNS = ("LaserScan", "PointCloud2", "RadarScan")
+_MATCHED = {"auto": None, "reliable": True, "best_effort": False}
 
 
 class Subscription(NamedTuple):
@@ -74,6 +62,25 @@ def input_topic(config: Config, sensor: str) -> str:
     return absolute(settings.get("topic", default_topic(sensor, settings["type"])))
 
 
+def scan_topics(config: Config, sensor: str) -> dict[str, str]:
+    """The topics of a sensor's own messages, with their types. By default either of our types will do."""
+    settings = config.sensors[sensor].input
+    if settings["type"] == DETECTIONS and "topic" not in settings:
+        return played_topics(sensor)
+    return {input_topic(config, sensor): settings["type"]}
+
+
+def map_topic(config: Config) -> str | None:
+    topic = config.raw.get("map", {}).get("topic")
+    return None if topic is None else absolute(topic)
+
+
+def uses_map(config: Config, sensor: str) -> bool:
+    """The map applies to raw returns, and not to the objects that a detector has found."""
+    settings = config.sensors[sensor].input
+    return "map" in config.raw and (settings["type"].endswith(_RETURNS) or "cluster" in settings)
+
+
 def in_namespace(config: Config, namespace: str) -> Config:
     """The config with `namespace` before each topic that has no leading slash."""
     if not namespace.strip("/"):
@@ -100,7 +107,7 @@ def tf_namespace(config: Config, sensor: str) -> str:
 
 
 def as_played(config: Config, names: Iterable[str]) -> Config:
-    """The config in which these sensors take finished scans, as our Detections on their default topics."""
+    """The config in which these sensors take finished scans, as our messages on their default topics."""
     sensors = dict(config.sensors)
     for name in names:
         kept = {key: sensors[name].input[key] for key in ("qos", "transform_wait")}
@@ -109,51 +116,23 @@ def as_played(config: Config, names: Iterable[str]) -> Config:
 
 
 def sensor_subscriptions(config: Config, name: str) -> Iterator[Subscription]:
-    """The sensor's own topic, and then those that say where it is."""
+    """The sensor's own topics, and then those that say where it is and what it looks at."""
     sensor = config.sensors[name]
     settings, qos = sensor.input, sensor.input["qos"]
-    reliable, latched = qos["reliability"] == "reliable", qos["durability"] == "transient_local"
-    yield Subscription(input_topic(config, name), settings["type"], reliable, latched, qos["depth"])
+    reliable, latched = _MATCHED[qos["reliability"]], qos["durability"] == "transient_local"
+    for topic, type_name in scan_topics(config, name).items():
+        yield Subscription(topic, type_name, reliable, latched, qos["depth"])
     if "camera_info" in settings:
-        yield Subscription(absolute(settings["camera_info"]), CAMERA_INFO)
+        yield Subscription(absolute(settings["camera_info"]), CAMERA_INFO, None, None, depth=1)
     if "pose" in settings:
-        yield Subscription(absolute(settings["pose"]["topic"]), settings["pose"]["type"])
+        yield Subscription(absolute(settings["pose"]["topic"]), settings["pose"]["type"], None)
+    if uses_map(config, name) and (grid := map_topic(config)):
+        yield Subscription(grid, MAP, None, None, depth=1)
+        yield Subscription(f"{grid}_updates", MAP_UPDATE, None, optional=True)
     if sensor.pose is None or "sensor_frame" in settings:
-        optional = "pose" in settings or settings["type"] == DETECTIONS or sensor.pose is not None
-        moving, static = (tf_namespace(config, name) + topic for topic in (TF, TF_STATIC))
-        yield Subscription(moving, TF_MESSAGE, optional=optional)
-        yield Subscription(static, TF_MESSAGE, reliable=True, transient_local=True, optional=optional)
-
-
-def check_input(config: Config, name: str) -> None:
-    """Refuse keys that contradict each other or would do nothing."""
-    for key, problem in _problems(config, name):
-        raise InputError(f"{config.source}: sensors.{name}.{key}: {problem}.")
-
-
-def _problems(config: Config, name: str) -> Iterator[tuple[str, str]]:
-    sensor = config.sensors[name]
-    settings, model, is_fixed = sensor.input, sensor.model, sensor.pose is not None
-    kind = settings["type"].rpartition("/")[2]
-    for key, kinds in _ONLY_FOR.items():
-        if key in settings and kind not in kinds:
-            yield f"input.{key}", f"is for {', '.join(kinds)}, not for {kind}. Remove it, or set input.type"
-    if "range_rate" in model.quantities and kind not in _WITH_RANGE_RATE:
-        yield "noise_std.range_rate", f"a {kind} has no range rate. Remove the key"
-    if kind == "Range" and model.type == "bearing":
-        yield "type", "a Range has no bearing. Set the type to range"
-    if kind == "Detection2DArray" and "camera_info" not in settings:
-        yield "input.camera_info", "is needed to turn pixels into directions. Give the CameraInfo topic"
-    on_ground = settings.get("mount", {}).get("z", 0) == settings.get("plane_height", 0)
-    if kind == "Detection2DArray" and model.type != "bearing" and is_fixed and on_ground:
-        yield "input.mount.z", "is needed to find a box's foot on the ground. Give the camera's height"
-    if "pose" in settings and is_fixed:
-        yield "input.pose", "is for a sensor that moves. Remove it, or set the sensor's pose to `moving`"
-    if "tf_namespace" in settings and is_fixed and "sensor_frame" not in settings:
-        yield "input.tf_namespace", "is for a sensor on tf. Remove it, or set the sensor's pose to `moving`"
-    if "mount" in settings and not is_fixed and "pose" not in settings:
-        yield "input.mount", "is not for a pose from tf. Remove it, and publish the mount on /tf_static"
-    if is_fixed and any(settings.get("mount", {}).get(key) for key in ("x", "y", "yaw")):
-        yield "input.mount", "of a fixed sensor takes z, roll and pitch. Move x, y and yaw to its pose"
-    if "heights" in settings and settings["heights"][0] >= settings["heights"][1]:
-        yield "input.heights", "keeps nothing. Give the lower height first"
+        optional = "pose" in settings or settings["type"] in OWN_SCANS or sensor.pose is not None
+        namespace = tf_namespace(config, name)
+        yield Subscription(namespace + TF, TF_MESSAGE, None, optional=optional)
+        yield Subscription(namespace + TF_STATIC, TF_MESSAGE, True, True, optional=optional)
+        if namespace:  # Only to say so, if a missing transform is there.
+            yield Subscription(TF_STATIC, TF_MESSAGE, True, True, optional=True)

@@ -7,14 +7,17 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
-from transforms3d.quaternions import quat2mat
 
 from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.limits import MAGNITUDE
 from dmot_ros.text import format_time
+
+BAD_POSE = "dropped a pose or transform with a zero quaternion or a value that is not finite"
+BAD_FRAMES = "ignored a transform with an empty frame, or from a frame to itself"
 
 _MEMORY = 15 * SECOND
 _LONGEST_GAP = 10 * SECOND
@@ -23,10 +26,30 @@ _REWIND = 2 * SECOND
 """A stamp this far before the last one means that the clock was set back."""
 _MOST_SAMPLES = 4096
 _MOST_FRAMES = 2048
+_ORIGIN = SimpleNamespace(x=0.0, y=0.0, z=0.0)
+_FLIP_DISTANCE, _FLIP_SPEED = 0.3, 5.0
+"""A step longer than this, and than a vehicle this fast would make, which the next one undoes, is a flip."""
+_FLIP_MEMORY, _FLIP_SHARE = 50, 0.1
 
 
 class Unavailable(Exception):
     """What a scan needs is not known, or not yet. The message says what."""
+
+
+class NotYet(Unavailable):
+    """A transform or a pose is known, but only up to `behind` nanoseconds before the time in question."""
+
+    def __init__(self, link: Link, behind: int) -> None:
+        super().__init__(f"{link.name} is {behind / SECOND:.3g} s behind")
+        self.link, self.behind = link, behind
+
+
+class NoChain(Unavailable):
+    """Two frames are in different trees, which have these roots."""
+
+    def __init__(self, source: str, target: str, roots: tuple[str, str]) -> None:
+        super().__init__(f"no chain of transforms leads from {source[:60]!r} to {target[:60]!r}")
+        self.roots = roots
 
 
 class Sample(NamedTuple):
@@ -38,20 +61,30 @@ class Sample(NamedTuple):
 
     @property
     def matrix(self) -> Floats:
-        return rigid(quat2mat(self.quaternion), self.translation)
+        return np.array(_rows(self.quaternion, self.translation))
+
+    @property
+    def marks(self) -> tuple[float, ...]:
+        """Its origin and the direction of its x axis, by which two samples are near or far."""
+        w, x, y, z = self.quaternion
+        return (*self.translation, 1 - 2 * (y * y + z * z), 2 * (x * y + w * z))
 
     def toward(self, other: Sample, share: float) -> Sample:
         """Interpolated along the straight line and the shorter arc."""
-        start, end = np.array(self.quaternion), np.array(other.quaternion)
-        if start @ end < 0:
-            end = -end
-        turns = 2 * math.atan2(math.dist(start, end), math.dist(start, -end)) / math.pi
-        quaternion = (1 - share) * np.sinc((1 - share) * turns) * start + share * np.sinc(share * turns) * end
+        start, end = self.quaternion, other.quaternion
+        opposite = tuple(-part for part in end)
+        near, far = math.dist(start, end), math.dist(start, opposite)
+        if far < near:
+            end, near, far = opposite, far, near
+        angle = max(2 * math.atan2(near, far), 1e-9)
+        first, second = math.sin((1 - share) * angle), math.sin(share * angle)
+        quaternion = [first * a + second * b for a, b in zip(start, end, strict=True)]
+        length = math.hypot(*quaternion)
         translation = (a + share * (b - a) for a, b in zip(self.translation, other.translation, strict=True))
         covariance = None
         if self.covariance is not None and other.covariance is not None:
             covariance = (1 - share) * self.covariance + share * other.covariance
-        return Sample(tuple(translation), tuple(quaternion / math.hypot(*quaternion)), covariance)
+        return Sample(tuple(translation), tuple(part / length for part in quaternion), covariance)
 
 
 def sample_of(position: Any, orientation: Any) -> Sample | None:
@@ -62,6 +95,27 @@ def sample_of(position: Any, orientation: Any) -> Sample | None:
     if not (1e-3 < length < MAGNITUDE and math.hypot(*translation) < MAGNITUDE):
         return None
     return Sample(translation, tuple(part / length for part in quaternion))
+
+
+def rotation_of(orientation: Any) -> Floats:
+    """The matrix of a message's quaternion; NaN if that is zero."""
+    sample = sample_of(_ORIGIN, orientation)
+    return np.full((3, 3), np.nan) if sample is None else sample.matrix[:3, :3]
+
+
+def _rows(quaternion: tuple[float, ...], translation: tuple[float, ...]) -> list[tuple[float, ...]]:
+    w, x, y, z = quaternion
+    return [
+        (1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y), translation[0]),
+        (2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x), translation[1]),
+        (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y), translation[2]),
+        (0.0, 0.0, 0.0, 1.0),
+    ]
+
+
+def inverse(transform: Floats) -> Floats:
+    back = transform[:3, :3].T
+    return rigid(back, -back @ transform[:3, 3])
 
 
 def rigid(rotation: Floats, translation: Floats | tuple[float, ...]) -> Floats:
@@ -87,8 +141,22 @@ class Link:
         self._times: list[int] = []
         self._samples: list[Sample] = []
         self._last = 0
+        self._marks: list[tuple[float, ...]] = []
+        """Of the last two samples to arrive."""
+        self._flips = 0.0
+        """The share of recent samples that were flips."""
+
+    @property
+    def flips(self) -> bool:
+        """Whether it keeps jumping back and forth, as it does when two publishers share a frame's name."""
+        return self._flips > _FLIP_SHARE
+
+    def succeed(self, other: Link) -> None:
+        """Take the place of a link to another parent, which is a flip too."""
+        self._flips = other._flips + (1 - other._flips) / _FLIP_MEMORY
 
     def add(self, time: int, sample: Sample) -> None:
+        self._watch_flips(time, sample.marks)
         times, samples = self._times, self._samples
         start, end = bisect_left(times, time), bisect_right(times, time)
         if self.is_static:
@@ -106,7 +174,9 @@ class Link:
         after = 0 if self.is_static else bisect_left(times, time)
         if self.is_static or (after < len(times) and times[after] == time):
             return self._samples[after]
-        if not 0 < after < len(times) or times[after] - times[after - 1] > _LONGEST_GAP:
+        if after == len(times):
+            raise NotYet(self, time - times[-1])
+        if not after or times[after] - times[after - 1] > _LONGEST_GAP:
             nearest = min(times[max(after - 1, 0) : after + 1], key=lambda known: abs(known - time))
             raise Unavailable(
                 f"{self.name} is unknown at {format_time(time)} s; the nearest is {format_time(nearest)} s"
@@ -114,27 +184,38 @@ class Link:
         share = (time - times[after - 1]) / (times[after] - times[after - 1])
         return self._samples[after - 1].toward(self._samples[after], share)
 
+    def _watch_flips(self, time: int, marks: tuple[float, ...]) -> None:
+        if len(self._marks) == 2:
+            back, step = (math.dist(marks, earlier) for earlier in self._marks)
+            is_jump = step > _FLIP_DISTANCE + _FLIP_SPEED * abs(time - self._last) / SECOND
+            self._flips += ((is_jump and back < step / 5) - self._flips) / _FLIP_MEMORY
+        self._marks = [*self._marks[-1:], marks]
+
 
 class TransformBuffer:
     def __init__(self) -> None:
         self.links: dict[str, Link] = {}
         """By child frame, the least recently heard first."""
 
-    def hear(self, message: Any, is_static: bool) -> list[str]:
-        """Take a TFMessage; return the child frames whose transforms are unusable."""
-        unusable = []
+    def hear(self, message: Any, is_static: bool) -> list[tuple[str, str]]:
+        """Take a TFMessage; return the child frame and the fault of each transform that tf2 would ignore."""
+        ignored = []
         for link in message.transforms:
             parent, child = frame_name(link.header.frame_id), frame_name(link.child_frame_id)
-            if sample := sample_of(link.transform.translation, link.transform.rotation):
+            if not parent or not child or parent == child:
+                ignored.append((child, BAD_FRAMES))
+            elif sample := sample_of(link.transform.translation, link.transform.rotation):
                 self._add(parent, child, stamp_of(link.header), sample, is_static)
             else:
-                unusable.append(child)
-        return unusable
+                ignored.append((child, BAD_POSE))
+        return ignored
 
     def _add(self, parent: str, child: str, time: int, sample: Sample, is_static: bool) -> None:
-        link = self.links.pop(child, None)
+        link = earlier = self.links.pop(child, None)
         if link is None or (link.parent, link.is_static) != (parent, is_static):
-            link = Link(f"the transform {parent} -> {child}", parent, is_static)
+            link = Link(f"the transform {parent[:60]} -> {child[:60]}", parent, is_static)
+            if earlier is not None:
+                link.succeed(earlier)
         link.add(time, sample)
         self.links[child] = link
         if len(self.links) > _MOST_FRAMES:  # as when every track has a frame of its own
@@ -149,9 +230,11 @@ class TransformBuffer:
         upward, downward = self.ancestry(source), self.ancestry(target)
         common = next((frame for frame in upward if frame in downward), None)
         if common is None:
-            raise Unavailable(f"no chain of transforms leads from {source[:60]!r} to {target[:60]!r}")
-        up, down = (self._chain(frames[: frames.index(common)], time) for frames in (upward, downward))
-        return rigid(down[:3, :3].T, -down[:3, :3].T @ down[:3, 3]) @ up
+            raise NoChain(source, target, (upward[-1], downward[-1]))
+        up = self._chain(upward[: upward.index(common)], time)
+        if common == target:
+            return up
+        return inverse(self._chain(downward[: downward.index(common)], time)) @ up
 
     def ancestry(self, frame: str) -> list[str]:
         """The frame, its parent, and so on to the root or once around a loop."""

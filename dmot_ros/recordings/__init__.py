@@ -1,4 +1,4 @@
-"""Where scans come from: CSV folders, bags, and the standard ROS messages, live or recorded."""
+"""Where scans come from: CSV folders and bags."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from typing import Protocol
 
 from dmot_ros.config import Config
 from dmot_ros.errors import InputError, Ledger
+from dmot_ros.inputs.health import Health
+from dmot_ros.inputs.map import OccupancyMap
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.truth import Truth
 from dmot_ros.recordings.csv.folder import Folder, find_file
@@ -21,13 +23,18 @@ class NothingToTrack(InputError):
 
 class Recording(Protocol):
     ledger: Ledger
-    """What was dropped or mended in reading."""
+    """What was dropped or mended in reading, and the findings."""
+    health: Health
+    """Examines the scans as they are read. Show it the tracks too."""
 
     def scans(self) -> Iterator[Scan]:
         """The scans of the config's sensors, in the order of their keys."""
 
     def truth(self) -> Truth | None:
         """Where the objects really were, if the recording says."""
+
+    def map(self) -> OccupancyMap | None:
+        """The config's map: from its file, or the last on its topic."""
 
 
 def refuse_existing(path: Path) -> None:

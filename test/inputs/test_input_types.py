@@ -6,44 +6,25 @@ import numpy as np
 import pytest
 import recorded as r
 from numpy.testing import assert_allclose
+from recorded import (
+    BOXES_2D,
+    BOXES_3D,
+    CAMERA,
+    CLOUD,
+    LASER,
+    POINT,
+    RADAR,
+    RADAR_TRACKS,
+    RANGE,
+    WALKS,
+    on_image_plane,
+    pixel,
+)
 
 from dmot_ros import limits
 from dmot_ros.errors import InputError
 from dmot_ros.network import Network
 from dmot_ros.recordings import open_recording
-
-CLOUD, LASER, RANGE = (f"sensor_msgs/msg/{name}" for name in ("PointCloud2", "LaserScan", "Range"))
-BOXES_2D, BOXES_3D = "vision_msgs/msg/Detection2DArray", "vision_msgs/msg/Detection3DArray"
-POINT, RADAR, RADAR_TRACKS = (
-    "geometry_msgs/msg/PointStamped",
-    "radar_msgs/msg/RadarScan",
-    "radar_msgs/msg/RadarTracks",
-)
-CAMERA = {"type": BOXES_2D, "camera_info": "/info", "mount": {"z": 2.0, "pitch": 0.4}}
-
-
-def on_image_plane(x, y):
-    """Where a point on the ground appears to CAMERA, at unit focal length."""
-    depth = x * math.cos(0.4) + 2 * math.sin(0.4)
-    return -y / depth, (2 * math.cos(0.4) - x * math.sin(0.4)) / depth
-
-
-def pixel(u, v):
-    return 320 + 500 * u, 240 + 500 * v
-
-
-WALKS = {
-    "dmot_ros/msg/Detections": ({}, lambda t, x, y: r.own(t, [{"x": x, "y": y}])),
-    r.POSE_ARRAY: ({}, lambda t, x, y: r.pose_array(t, [(x, y)])),
-    POINT: ({}, lambda t, x, y: r.message(POINT, t, "sensor", point=r.vector(x, y))),
-    CLOUD: ({"cluster": {}}, lambda t, x, y: r.cloud(t, [(x, y - 0.1, 1), (x, y + 0.1, 1.5)])),
-    LASER: ({}, lambda t, x, y: r.laser(t, [(x + 0.1, y)] if t > 1 else [])),
-    RANGE: ({}, lambda t, x, y: r.ranging(t, x)),
-    BOXES_3D: ({}, lambda t, x, y: r.boxes_3d(t, [((x, y, 1), [r.hypothesis()])])),
-    BOXES_2D: (CAMERA, lambda t, x, y: r.boxes_2d(t, [pixel(*on_image_plane(x, y))])),
-    RADAR: ({"doppler": True}, lambda t, x, y: r.radar_scan(t, [(x, 0, 0, 1.0)])),
-    RADAR_TRACKS: ({"doppler": True}, lambda t, x, y: r.radar_tracks(t, (x, y), (1.0, 0))),
-}
 
 
 @pytest.mark.parametrize("kind", WALKS)

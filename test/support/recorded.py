@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from transforms3d.euler import euler2quat
+from scipy.spatial.transform import Rotation
 
 from dmot_ros.config import config_from_dict
 from dmot_ros.errors import Ledger
@@ -53,9 +53,8 @@ def vector(x=0.0, y=0.0, z=0.0):
 
 
 def quaternion(roll=0.0, pitch=0.0, yaw=0.0):
-    return blank(
-        "geometry_msgs/msg/Quaternion", **dict(zip("wxyz", euler2quat(roll, pitch, yaw), strict=True))
-    )
+    parts = Rotation.from_euler("xyz", (roll, pitch, yaw)).as_quat().tolist()
+    return blank("geometry_msgs/msg/Quaternion", **dict(zip("xyzw", parts, strict=True)))
 
 
 def pose(position, angles=()):
@@ -184,6 +183,40 @@ def write_bag(path, entries, **options):
 
 def exactly(scans):
     """All of each scan, in a form that compares bit for bit."""
-    arrays = ((scan.detections, scan.covariances, scan.pose_covariance) for scan in scans)
-    listed = [[None if array is None else array.tolist() for array in each] for each in arrays]
+    arrays = ((scan.detections, scan.covariances, scan.pose_covariance, *scan.attributes) for scan in scans)
+    listed = [[None if array is None else repr(array.tolist()) for array in each] for each in arrays]
     return [(scan.key, scan.pose, scan.velocity, each) for scan, each in zip(scans, listed, strict=True)]
+
+
+CLOUD, LASER, RANGE = (f"sensor_msgs/msg/{name}" for name in ("PointCloud2", "LaserScan", "Range"))
+BOXES_2D, BOXES_3D = "vision_msgs/msg/Detection2DArray", "vision_msgs/msg/Detection3DArray"
+POINT, RADAR, RADAR_TRACKS = (
+    "geometry_msgs/msg/PointStamped",
+    "radar_msgs/msg/RadarScan",
+    "radar_msgs/msg/RadarTracks",
+)
+CAMERA = {"type": BOXES_2D, "camera_info": "/info", "mount": {"z": 2.0, "pitch": 0.4}}
+
+
+def on_image_plane(x, y):
+    """Where a point on the ground appears to CAMERA, at unit focal length."""
+    depth = x * math.cos(0.4) + 2 * math.sin(0.4)
+    return -y / depth, (2 * math.cos(0.4) - x * math.sin(0.4)) / depth
+
+
+def pixel(u, v):
+    return 320 + 500 * u, 240 + 500 * v
+
+
+WALKS = {
+    "dmot_ros/msg/Detections": ({}, lambda t, x, y: own(t, [{"x": x, "y": y}])),
+    POSE_ARRAY: ({}, lambda t, x, y: pose_array(t, [(x, y)])),
+    POINT: ({}, lambda t, x, y: message(POINT, t, "sensor", point=vector(x, y))),
+    CLOUD: ({"cluster": {}}, lambda t, x, y: cloud(t, [(x, y - 0.1, 1), (x, y + 0.1, 1.5)])),
+    LASER: ({}, lambda t, x, y: laser(t, [(x + 0.1, y)] if t > 1 else [])),
+    RANGE: ({}, lambda t, x, y: ranging(t, x)),
+    BOXES_3D: ({}, lambda t, x, y: boxes_3d(t, [((x, y, 1), [hypothesis()])])),
+    BOXES_2D: (CAMERA, lambda t, x, y: boxes_2d(t, [pixel(*on_image_plane(x, y))])),
+    RADAR: ({"doppler": True}, lambda t, x, y: radar_scan(t, [(x, 0, 0, 1.0)])),
+    RADAR_TRACKS: ({"doppler": True}, lambda t, x, y: radar_tracks(t, (x, y), (1.0, 0))),
+}

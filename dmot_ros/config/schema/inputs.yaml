@@ -1,11 +1,13 @@
 # The keys under `sensors.NAME.input`.
-description: How the sensor's ROS messages become scans, live and from bags. A CSV folder needs none of this.
+description: How the sensor's ROS messages become scans, live and from bags. For a CSV folder, only `classes` and `min_score` apply.
 type: object
 default: {}
 additionalProperties: false
 properties:
   topic:
-    description: The topic of the sensor's messages. Left out, it is `/dmot/SENSOR/detections`.
+    description: >-
+      The topic of the sensor's messages. Left out, it is `/dmot/SENSOR/detections`, and `/dmot/SENSOR/scan`
+      for a SensorScan. Without a leading slash, it is in the node's `namespace`.
     type: string
     pattern: &topic "^/?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*$"
   type:
@@ -14,6 +16,7 @@ properties:
     default: dmot_ros/msg/Detections
     enum:
       - dmot_ros/msg/Detections
+      - dmot_ros/msg/SensorScan
       - geometry_msgs/msg/PoseArray
       - geometry_msgs/msg/PointStamped
       - sensor_msgs/msg/PointCloud2
@@ -30,10 +33,12 @@ properties:
     additionalProperties: false
     properties:
       reliability:
-        description: "`best_effort` hears every publisher. `reliable` loses nothing, but hears only reliable ones."
+        description: >-
+          `auto` is reliable if all publishers are. `best_effort` hears every publisher, but loses large messages.
+          `reliable` loses nothing, but hears only reliable publishers.
         type: string
-        enum: [best_effort, reliable]
-        default: best_effort
+        enum: [auto, best_effort, reliable]
+        default: auto
       durability:
         description: "`volatile` hears every publisher. `transient_local` hears only those that keep their messages."
         type: string
@@ -77,7 +82,7 @@ properties:
     maximum: 10
     default: 0.5
   pose:
-    description: A topic that gives the pose of a `moving` sensor, in place of tf. Its covariance widens the noise.
+    description: A topic that gives the pose of a `moving` sensor, in place of tf.
     type: object
     additionalProperties: false
     required: [topic]
@@ -95,16 +100,20 @@ properties:
         description: The frame in which the poses are given, in place of their `frame_id`.
         type: string
         minLength: 1
+      covariance:
+        description: Whether the poses' covariance widens the noise of the detections.
+        type: boolean
+        default: true
       child_frame:
         description: >-
           The tf frame whose pose it is, in place of Odometry's `child_frame_id`; tf gives the way from there to
-          the sensor. With neither, or with a `mount`, tf is not asked.
+          the sensor. With neither, the poses are the sensor's own; with a `mount`, tf is not asked.
         type: string
         minLength: 1
   mount:
     description: >-
       Where the sensor sits in three dimensions, relative to its fixed pose or to the pose from its pose topic.
-      A fixed pose has x, y and yaw already, and a pose from tf has all six.
+      A fixed pose has x, y and yaw already; with `region.z` it has all six, as a pose from tf has.
     type: object
     additionalProperties: false
     properties:
@@ -132,23 +141,25 @@ properties:
     maxItems: 2
   cluster:
     description: >-
-      Make one detection of each group of neighbouring points. A LaserScan is always clustered; a PointCloud2, a
-      RadarScan or a PoseArray only if this section is there.
+      Make one detection of each group of neighbouring points. A LaserScan is always clustered; a PointCloud2 or a
+      RadarScan if there is an `object_size` or this section; a PoseArray only with this section.
     type: object
     additionalProperties: false
     properties:
       distance:
-        description: Points within this many metres of each other, seen from above, belong together.
+        description: >-
+          Points within this many metres of each other form a chain. Left out, it is half of `object_size`, or 0.3.
         type: number
         minimum: 0.001
-        default: 0.3
       min_points:
         description: A group with fewer points is ignored.
         type: integer
         minimum: 1
         default: 2
       max_size:
-        description: A group that is more metres across than this, such as a wall, is ignored.
+        description: >-
+          A chain that is more metres across than this, such as a wall, is ignored. Left out, it is five times
+          `object_size`, or unlimited.
         type: number
         exclusiveMinimum: 0
   background_time:
@@ -158,13 +169,24 @@ properties:
     type: number
     minimum: 0
   classes:
-    description: For vision_msgs, keep only detections whose best hypothesis has one of these class ids.
+    description: Keep only detections of these classes; in vision_msgs, by their best hypothesis.
     type: array
     items: {type: [string, integer]}
     minItems: 1
   min_score:
-    description: For vision_msgs, keep only detections whose best hypothesis has at least this score.
+    description: Keep only detections with at least this score. One without a score counts as 0.
     type: number
+  tags:
+    description: >-
+      For vision_msgs, whether a detection's `id` is a tag, which names one object for good. Left out, it is not,
+      since many detectors put a running number there.
+    type: boolean
+  position:
+    description: >-
+      For Detection3DArray, where an object's position is. Left out, it is the centre of the `box`. Take
+      `hypothesis` for a detector whose boxes are in pixels; they are then ignored.
+    type: string
+    enum: [box, hypothesis]
   camera_info:
     description: For Detection2DArray, the topic of the camera's CameraInfo.
     type: string

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from dmot_ros.errors import InputError, Ledger
+from dmot_ros.inputs.topics import absolute
 from dmot_ros.recordings.bags.definitions import decoder
 from dmot_ros.recordings.bags.storage import (
     FORMATS,
@@ -31,6 +32,8 @@ _DATA_FILE = re.compile(r"[^.].*\.(mcap|db3)(\.zstd?)?", re.IGNORECASE)
 
 
 class Bag:
+    """A topic that was recorded without a leading slash has one here, as it has when it is played."""
+
     def __init__(self, path: Path, ledger: Ledger) -> None:
         self.path, self.ledger = path, ledger
         self._damaged: set[Path] = set()
@@ -42,13 +45,20 @@ class Bag:
         """The number of messages on each topic."""
         counts: Counter[Topic] = Counter()
         for storage in self._storages():
-            counts.update(storage.counts())
+            for topic, count in storage.counts().items():
+                counts[topic._replace(name=absolute(topic.name))] += count
         return dict(sorted(counts.items()))
 
     def entries(self, names: Collection[str] | None = None) -> Iterator[Entry]:
         """The undecoded messages of some topics, or of all, in the order of their recording."""
+        spellings = None if names is None else {*map(absolute, names), *(name.lstrip("/") for name in names)}
         for storage in self._storages():
-            yield from storage.entries(names)
+            for topic, time, data in storage.entries(spellings):
+                yield (
+                    topic if topic.name.startswith("/") else topic._replace(name=f"/{topic.name}"),
+                    time,
+                    data,
+                )
 
     def messages(self, names: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         """The topic, the time of recording and the content of each message that can be decoded."""

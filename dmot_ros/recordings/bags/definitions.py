@@ -18,6 +18,9 @@ _Nodetype = require("rosbags.interfaces", "bags").Nodetype
 
 # The fields of the input types that rosbags does not know. Humble's sqlite3 bags embed no definitions.
 _FIELDS = {
+    "map_msgs/msg/OccupancyGridUpdate": (
+        "std_msgs/Header header, int32 x, int32 y, uint32 width, uint32 height, int8[] data"
+    ),
     "radar_msgs/msg/RadarReturn": (
         "float32 range, float32 azimuth, float32 elevation, float32 doppler_velocity, float32 amplitude"
     ),
@@ -106,7 +109,10 @@ def blank(type_name: str, **fields: Any) -> Any:
 
 
 OWN_TYPES = SimpleNamespace(
-    **{name: partial(blank, f"dmot_ros/msg/{name}") for name in ("Detection", "Detections", "Truth")}
+    **{
+        name: partial(blank, f"dmot_ros/msg/{name}")
+        for name in ("Detection", "Detections", "SensorScan", "Truth", "TrueObjects")
+    }
 )
 """Stands where the module of generated messages would."""
 

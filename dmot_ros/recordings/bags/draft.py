@@ -20,7 +20,7 @@ from dmot_ros.models.measurement.sensors import SENSOR_TYPES
 from dmot_ros.recordings import NothingToTrack
 from dmot_ros.recordings.bags.bag import Bag
 from dmot_ros.recordings.bags.recording import BagRecording
-from dmot_ros.recordings.bags.summary import Survey, TopicSurvey, survey
+from dmot_ros.recordings.bags.summary import BagSummary, TopicSummary, summarize
 
 _TOPIC = r"/?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*"
 _ODOMETRY = "nav_msgs/msg/Odometry"
@@ -34,12 +34,12 @@ class _Source(NamedTuple):
 
     topic: str
     frame: str
-    found: TopicSurvey
+    found: TopicSummary
 
 
 def draft_config(path: Path) -> str:
     """The text of a commented network file, which loads as it is."""
-    found = survey(Bag(path, Ledger(str(path))))
+    found = summarize(Bag(path, Ledger(str(path))))
     sources = _sources(found)
     if not sources:
         held = sorted({topic.type for topic in found.topics.values() if topic.count})
@@ -66,7 +66,7 @@ def draft_config(path: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _sources(found: Survey) -> dict[str, _Source]:
+def _sources(found: BagSummary) -> dict[str, _Source]:
     """By a name for each sensor. A topic with several frames is several sensors."""
     sources: dict[str, _Source] = {}
     for topic, entry in found.topics.items():
@@ -80,7 +80,7 @@ def _sources(found: Survey) -> dict[str, _Source]:
     return sources
 
 
-def _network_frame(found: Survey, sources: dict[str, _Source]) -> str:
+def _network_frame(found: BagSummary, sources: dict[str, _Source]) -> str:
     """The root of the sensors' tf tree, or else the frame of an odometry, or else `map`."""
     chains = (found.tree_of(each.topic, each.frame)[1].ancestry(each.frame) for each in sources.values())
     roots = Counter(chain[-1] for chain in chains if len(chain) > 1)
@@ -89,7 +89,7 @@ def _network_frame(found: Survey, sources: dict[str, _Source]) -> str:
     return next(filter(None, [*(root for root, _ in roots.most_common()), *odometry, "map"]))
 
 
-def _sensor(source: _Source, found: Survey, network_frame: str, by_arrival: bool) -> list[str]:
+def _sensor(source: _Source, found: BagSummary, network_frame: str, by_arrival: bool) -> list[str]:
     message, kind = source.found.example, source.found.type.rpartition("/")[2]
     sensor_type = (
         _measured(message) if source.found.type == DETECTIONS else _SENSOR_TYPE.get(kind, "position")
@@ -132,7 +132,7 @@ def _measured(message: Any) -> str:
     )
 
 
-def _pose(source: _Source, found: Survey, network_frame: str) -> tuple[str, list[str]]:
+def _pose(source: _Source, found: BagSummary, network_frame: str) -> tuple[str, list[str]]:
     """The value of `pose`, and the lines that it needs under `input`."""
     namespace, transforms = found.tree_of(source.topic, source.frame)
     chain = transforms.ancestry(source.frame)
@@ -155,7 +155,7 @@ def _pose(source: _Source, found: Survey, network_frame: str) -> tuple[str, list
     return "{x: 0, y: 0, yaw: 0}  # GUESS: the bag has no transform for this sensor", []
 
 
-def _nearest(topic: str, type_name: str, found: Survey) -> str | None:
+def _nearest(topic: str, type_name: str, found: BagSummary) -> str | None:
     """The topic of that type which shares the most namespaces with `topic`."""
     fitting = [name for name, other in found.topics.items() if other.type == type_name and other.count]
     return max(fitting, key=lambda name: len(set(name.split("/")) & set(topic.split("/"))), default=None)

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 from dmot_ros.arrays import SECOND
 from dmot_ros.inputs.topics import (
-    DETECTIONS,
     INPUT_TYPES,
+    MAP,
+    OWN_SCANS,
     TF,
     TF_MESSAGE,
     TF_STATIC,
+    scan_topics,
     sensor_subscriptions,
     tf_namespace,
 )
@@ -23,10 +25,11 @@ from dmot_ros.recordings.bags.bag import Bag, decoded
 from dmot_ros.recordings.bags.recording import BagRecording
 
 _MOST_FRAMES = 64
+_DETECTION_FIELDS = ("detections", "range", "bearing", "x")
 
 
 @dataclass
-class TopicSurvey:
+class TopicSummary:
     type: str
     count: int = 0
     first: int = 0
@@ -45,7 +48,9 @@ class TopicSurvey:
         return (self.count - 1) * SECOND / (self.last - self.first) if self.last > self.first else 0.0
 
     def note(self, message: Any, time: int) -> None:
-        if self.example is None or getattr(message, "detections", None):
+        if self.example is None or (
+            self.type in OWN_SCANS and any(len(getattr(message, name, ())) for name in _DETECTION_FIELDS)
+        ):
             self.example = message
         if hasattr(getattr(message, "header", None), "frame_id"):
             frame, stamp = frame_name(message.header.frame_id), stamp_of(message.header)
@@ -55,8 +60,8 @@ class TopicSurvey:
             self.clock_offset = stamp - time if stamp else self.clock_offset
 
 
-class Survey(NamedTuple):
-    topics: dict[str, TopicSurvey]
+class BagSummary(NamedTuple):
+    topics: dict[str, TopicSummary]
     trees: dict[str, TransformBuffer]
     """Of transforms, by the namespace of their /tf and /tf_static."""
 
@@ -81,13 +86,13 @@ class Survey(NamedTuple):
         return max(offsets) - min(offsets) > 5 * SECOND
 
 
-def survey(bag: Bag) -> Survey:
+def summarize(bag: Bag) -> BagSummary:
     """Read the bag once. Of a topic that no sensor can use, only the first message is decoded."""
-    found = Survey(
-        {topic.name: TopicSurvey(topic.type) for topic in bag.counts}, defaultdict(TransformBuffer)
+    found = BagSummary(
+        {topic.name: TopicSummary(topic.type) for topic in bag.counts}, defaultdict(TransformBuffer)
     )
     for topic, time, data in bag.entries():
-        entry = found.topics.setdefault(topic.name, TopicSurvey(topic.type))
+        entry = found.topics.setdefault(topic.name, TopicSummary(topic.type))
         entry.first = min(entry.first, time) if entry.count else time
         entry.last, entry.count = max(entry.last, time), entry.count + 1
         with suppress(ValueError, AttributeError):  # tracking counts what it cannot decode
@@ -99,18 +104,21 @@ def survey(bag: Bag) -> Survey:
     return found
 
 
-def mismatches(found: Survey, recording: BagRecording) -> Iterator[str]:
+def mismatches(found: BagSummary, recording: BagRecording) -> Iterator[str]:
     """What the bag lacks of what its config expects, each with the cure."""
     config, heard = recording.converted_config(), []
     for name, sensor in config.sensors.items():
         if problem := recording.mismatch(config, name):
             yield f"{problem}."
             continue
-        own, *others = sensor_subscriptions(config, name)
+        wishes, own_topics = list(sensor_subscriptions(config, name)), scan_topics(config, name)
+        own = next(wish for wish in wishes if recording.types.get(wish.topic) == wish.type)
         heard.append(own.topic)
-        for wish in others:
-            if wish.type != TF_MESSAGE and recording.types.get(wish.topic) != wish.type:
-                yield f"No {wish.type} is on {wish.topic}. Correct sensors.{name}.input."
+        for wish in wishes:
+            is_needed = not (wish.optional or wish.type == TF_MESSAGE or wish.topic in own_topics)
+            if is_needed and recording.types.get(wish.topic) != wish.type:
+                key = "map.topic" if wish.type == MAP else f"sensors.{name}.input"
+                yield f"No {wish.type} is on {wish.topic}. Correct {key}."
         topic, settings = found.topics[own.topic], sensor.input
         if topic.unstamped > 1 and settings["stamp"] == "header":
             yield f"{own.topic} has {topic.unstamped} zero stamps. Set sensors.{name}.input.stamp: arrival."
@@ -122,7 +130,7 @@ def mismatches(found: Survey, recording: BagRecording) -> Iterator[str]:
             yield f"{own.topic} has its own tf tree. Set sensors.{name}.input.tf_namespace: {min(spaces)}."
         if "match_frame" in settings or "frame" in settings or getattr(topic.example, "has_pose", False):
             continue
-        if "" in topic.frames and own.type != DETECTIONS:
+        if "" in topic.frames and own.type not in OWN_SCANS:
             yield f"{own.topic} has an empty frame_id. Name the frame in sensors.{name}.input.frame."
         if len(topic.frames) > 1:
             yield f"{own.topic} carries several frames. Choose one with sensors.{name}.input.match_frame."

@@ -6,11 +6,12 @@ import os
 import time
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dmot_ros.errors import InputError, require
 from dmot_ros.recordings import refuse_existing
 from dmot_ros.recordings.bags.definitions import known_types
+from dmot_ros.text import unwritable
 
 _rosbag2 = require("rosbags.rosbag2", "bags")
 _interfaces = require("rosbags.interfaces", "bags")
@@ -33,6 +34,8 @@ class BagWriter(ExitStack):
             raise InputError(f"{path}: a sqlite3 bag cannot have ?, # or % in its path. Choose another.")
         plugin = _rosbag2.StoragePlugin.MCAP if self._is_mcap else _rosbag2.StoragePlugin.SQLITE3
         self._writer = _rosbag2.Writer(path, version=8 if humble else 9, storage_plugin=plugin)
+        open_file = self._writer.STORAGE_PLUGINS[plugin]
+        self._writer.STORAGE_PLUGINS = {plugin: lambda folder, mode: open_file(_Numbered(folder), mode)}
         # Recorded bytes are laid out as the running distribution defines them.
         self._types = known_types(os.environ.get("ROS_DISTRO") == "humble")
         self._connections: dict[str, Any] = {}
@@ -40,7 +43,7 @@ class BagWriter(ExitStack):
         try:
             self._writer.open()
         except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}. Choose another path.") from None
+            raise unwritable(path, error) from None
         self.callback(self._writer.close)
 
     def write(self, topic: str, type_name: str, time_ns: int, data: bytes, latched: bool = False) -> None:
@@ -62,6 +65,19 @@ class BagWriter(ExitStack):
             storage.close_chunk()
             storage.bio.flush()
         self._flushed = time.monotonic()
+
+
+class _Numbered(NamedTuple):
+    """A bag's folder, after which rosbags names the file. `ros2 bag reindex` needs a number in that name."""
+
+    folder: Path
+
+    @property
+    def name(self) -> str:
+        return f"{self.folder.name}_0"
+
+    def __truediv__(self, file: str) -> Path:
+        return self.folder / file
 
 
 def _offered_qos(latched: bool) -> Any:

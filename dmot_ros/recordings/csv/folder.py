@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from dmot_ros import limits
-from dmot_ros.arrays import Ints
+from dmot_ros.arrays import SECOND, Ints
 from dmot_ros.config import Config
 from dmot_ros.config.settings import SensorConfig
 from dmot_ros.densities.state_space import SPACE, StateSpace
 from dmot_ros.errors import InputError, Ledger
 from dmot_ros.inputs.attributes import AttributeScreen, without_empty_columns
-from dmot_ros.inputs.screening import in_order, plausible, screened
+from dmot_ros.inputs.health import Health
+from dmot_ros.inputs.map import OccupancyMap, load_map
+from dmot_ros.inputs.screening import in_order, overload, plausible, screened
 from dmot_ros.models.measurement.sensors import QUANTITIES, Sensor
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.truth import Truth
@@ -25,6 +26,8 @@ from dmot_ros.recordings.csv.table import covariance_columns, read_table, runs
 from dmot_ros.recordings.csv.trajectory import Trajectory, pose_type, read_trajectories
 from dmot_ros.recordings.csv.truth_file import read_truth
 from dmot_ros.text import format_time
+
+_FAR_APART = 10 * SECOND
 
 
 def find_file(folder: Path, name: str) -> Path | None:
@@ -40,9 +43,13 @@ class Folder:
     def __init__(self, path: Path, config: Config) -> None:
         self.path, self.config = path, config
         self.ledger = Ledger(str(path))
+        self.health = Health(config, self.ledger, live=False)
 
     def scans(self) -> Iterator[Scan]:
-        return iter(self._scans)
+        return map(self.health.note_scan, self._scans)
+
+    def map(self) -> OccupancyMap | None:
+        return load_map(self.config)
 
     def truth(self) -> Truth | None:
         path = find_file(self.path.parent, "truth.csv")
@@ -90,7 +97,23 @@ class Folder:
             scan if scan.covariances is None and scan.pose_covariance is None else screened(scan, self.ledger)
             for scan in scans
         ]
-        return sorted(scans, key=lambda scan: scan.key)
+        scans.sort(key=lambda scan: scan.key)
+        self._compare_clocks(scans)
+        return scans
+
+    def _compare_clocks(self, scans: list[Scan]) -> None:
+        """A sensor whose times lie far from most others' has another clock."""
+        ends = {scan.sensor.name: scan.stamp for scan in scans}
+        starts = {scan.sensor.name: scan.stamp for scan in reversed(scans)}
+        usual = sorted(starts, key=starts.__getitem__)[(len(starts) - 1) // 2]
+        for name in starts:
+            gap = max(starts[name] - ends[usual], starts[usual] - ends[name])
+            if gap > max(ends[name] - starts[name], ends[usual] - starts[usual], _FAR_APART):
+                self.ledger.find(
+                    f"{name}: clock",
+                    f"{name}: its times are {gap / SECOND:.3g} s from those of {usual}, so the two never see "
+                    f"anything together. Give them the same clock and unit in {self.path.name}.",
+                )
 
     def _known(self, name: str) -> str:
         """The config's spelling of a sensor's name."""
@@ -121,7 +144,7 @@ class _DetectionRows:
     """detections.csv as arrays, which are checked and sorted a sensor at a time for speed."""
 
     def __init__(self, path: Path, config: Config, ledger: Ledger) -> None:
-        self.space, self.ledger = config.region.space, ledger
+        self.config, self.space, self.ledger = config, config.region.space, ledger
         self.quantities = _quantities(self.space)
         variances = covariance_columns(self.quantities)
         self.table = table = read_table(
@@ -150,13 +173,13 @@ class _DetectionRows:
         at_rest = (0.0,) * self.space.axes
         ends = self.times[rows].searchsorted(stamps, "right").tolist()
         for stamp, start, end in zip(stamps.tolist(), [0, *ends], ends, strict=False):
-            if end - start > limits.DETECTIONS_PER_SCAN:
-                raise InputError(
-                    f"{self.table.where(rows[start:end].min())}: this scan has {end - start} detections, and "
-                    f"the limit is {limits.DETECTIONS_PER_SCAN}. Cluster them, or check that times differ."
-                )
             covariances = None if noise is None else noise[start:end]
             scan = Scan(sensor, stamp, pose, detections[start:end], covariances, velocity=at_rest)
+            if problem := overload(scan, self.config):
+                raise InputError(
+                    f"{self.table.where(rows[start:end].min())}: {problem}. Check that times differ. "
+                    "Raw points must be clustered first, as input.cluster does for a bag."
+                )
             if not attributes.empty:
                 own = without_empty_columns(attributes.take(slice(start, end)))
                 scan = in_order(replace(scan, attributes=own))

@@ -183,6 +183,8 @@ def test_init_says_that_a_folder_is_no_bag(folder, capsys):
     assert "is a CSV folder" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["fixed_cameras", "robot_team", "radar", "uwb"])
+@pytest.mark.parametrize(
+    "name", ["fixed_cameras", "robot_team", "radar", "uwb", "nav2_team", "cars", "drones"]
+)
 def test_an_example_loads_with_no_finding(name):
     assert dmot("check", f"examples/{name}", "--strict") == 0

@@ -105,7 +105,7 @@ def test_the_form_for_humble_has_the_older_metadata(tmp_path):
 
 def test_a_bag_that_humble_recorded_needs_no_definitions(tmp_path):
     folder = r.write_bag(tmp_path / "bag", [(1, "/in", r.ranging(1, 4.5))], humble=True)
-    with closing(sqlite3.connect(folder / "bag.db3")) as database, database:
+    with closing(sqlite3.connect(folder / "bag_0.db3")) as database, database:
         database.execute("DROP TABLE message_definitions")
         database.execute("UPDATE messages SET data = substr(data, 1, length(data) - 4)")  # it has no variance
     config = r.network(front=r.sensor("range", topic="/in", type="sensor_msgs/msg/Range"))
@@ -128,7 +128,7 @@ def test_another_reader_decodes_our_messages_from_the_bag_alone(storage, tmp_pat
 def whole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")
     bags = {name: r.write_bag(folder / name, walk(1, 600), storage=name) for name in SUFFIX}
-    files = {name: bag / f"{name}.{SUFFIX[name]}" for name, bag in bags.items()}
+    files = {name: bag / f"{name}_0.{SUFFIX[name]}" for name, bag in bags.items()}
     files["chunks"] = write_mcap(folder / "chunks.mcap", walk(1, 600), chunk_size=2000)
     return {name: file.read_bytes() for name, file in files.items()}
 
@@ -175,7 +175,7 @@ os._exit(0)
 
 def test_a_write_ahead_log_is_read_and_left_as_it_is(tmp_path):
     folder = r.write_bag(tmp_path / "bag", walk(1, 1), storage="sqlite3")
-    with closing(sqlite3.connect(folder / "bag.db3", isolation_level=None)) as database:
+    with closing(sqlite3.connect(folder / "bag_0.db3", isolation_level=None)) as database:
         database.execute("PRAGMA journal_mode = WAL")
         data = encode(r.pose_array(0.2, [(2, 0)]), r.POSE_ARRAY)
         database.execute("INSERT INTO messages VALUES (2, 1, 200000000, ?)", [data])
@@ -227,7 +227,7 @@ def test_a_long_silence_loses_nothing(tmp_path):
 def test_memory_does_not_grow_with_the_length(storage, tmp_path):
     def peak(count):
         config = r.network(front=r.sensor(topic="/in", type="sensor_msgs/msg/PointCloud2"))
-        entries = ((k, "/in", r.cloud(k, np.ones((4000, 3)))) for k in range(1, count + 1))
+        entries = ((k, "/in", r.cloud(k, np.arange(12000).reshape(-1, 3))) for k in range(1, count + 1))
         recording = open_recording(r.write_bag(tmp_path / str(count), entries, storage=storage), config)
         tracemalloc.start()
         try:

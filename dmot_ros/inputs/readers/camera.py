@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dmot_ros.arrays import Floats
+from dmot_ros.arrays import Bools, Floats
 
 _ITERATIONS = 20
+_EDGE_PIXELS, _EDGE_SHARE = 2.0, 0.005
 
 
 def pixel_rays(info: Any, pixels: Floats, rectified: bool) -> Floats:
@@ -56,3 +57,10 @@ def _fisheye_rays(seen: Floats, distortion: Floats) -> Floats:
     for _ in range(_ITERATIONS):
         angle = radius / np.polyval((*distortion[3::-1], 1), angle**2)
     return np.column_stack((seen * (np.sin(angle) / radius)[:, None], np.cos(angle)))
+
+
+def at_lower_edge(info: Any, pixels: Floats) -> Bools:
+    """Which pixels lie where a detector ends a box that the image cuts off. One beyond it is an estimate."""
+    height = (info.roi.height or info.height) / (info.binning_y or 1)
+    is_at_edge: Bools = np.abs(pixels[:, 1] - height) <= max(_EDGE_PIXELS, _EDGE_SHARE * height)
+    return is_at_edge & (height > 0)

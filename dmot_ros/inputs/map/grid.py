@@ -43,6 +43,14 @@ class OccupancyMap:
         rows, columns = self.cells.shape
         return columns * self.resolution, rows * self.resolution
 
+    def equals(self, other: OccupancyMap) -> bool:
+        is_aligned = (self.frame, self.resolution, self.origin) == (
+            other.frame,
+            other.resolution,
+            other.origin,
+        )
+        return is_aligned and np.array_equal(self.cells, other.cells)
+
     def centres(self, which: Bools) -> Floats:
         """Of the cells that are true in a mask such as `occupied`, (n, 2)."""
         rows, columns = np.nonzero(which)

@@ -13,7 +13,7 @@ from dmot_ros.arrays import Bools, Floats
 from dmot_ros.config import Config
 from dmot_ros.config.document import Origin, parse
 from dmot_ros.errors import InputError, require
-from dmot_ros.inputs.map import FREE, MOST_CELLS, OCCUPIED, UNKNOWN, OccupancyMap
+from dmot_ros.inputs.map.grid import FREE, MOST_CELLS, OCCUPIED, UNKNOWN, OccupancyMap
 from dmot_ros.limits import MAGNITUDE
 from dmot_ros.models.geometry import Pose
 from dmot_ros.text import read_bytes, read_yaml_text

@@ -1,0 +1,225 @@
+"""From a reading and its sensor's placement to a scan of the quantities that the sensor measures."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dmot_ros.arrays import Bools, Floats
+from dmot_ros.config import Config
+from dmot_ros.densities.gaussians import transpose
+from dmot_ros.inputs.clustering import Cells, Clustering
+from dmot_ros.inputs.health import Health, Symptom
+from dmot_ros.inputs.map import OccupancyMap
+from dmot_ros.inputs.map.matching import MapMatcher
+from dmot_ros.inputs.placement import OPTICAL, Placement, transform_of
+from dmot_ros.inputs.readers.camera import at_lower_edge, pixel_rays
+from dmot_ros.inputs.readers.reading import Reading
+from dmot_ros.inputs.screening import NOT_FINITE, plausible
+from dmot_ros.models.attributes import Attributes
+from dmot_ros.models.geometry import NEAREST, length, level_length
+from dmot_ros.models.scan import Scan
+
+PlacedMap = tuple[OccupancyMap, Floats]
+"""A map, and the transform from the network's frame to its own."""
+
+_OTHER_HEIGHTS = Symptom(
+    "heights",
+    "in {share} of its scans no point lies within {key}.input.heights, which are heights in the network's "
+    "frame. Check them, and the sensor's own height and tilt.",
+    threshold=0.98,
+    live=False,
+)
+_NO_CLUSTERS = Symptom(
+    "clusters",
+    "in {share} of its scans with returns, no group of them is kept. "
+    "Check `object_size`, and min_points and max_size in {key}.input.cluster.",
+    threshold=0.98,
+    live=False,
+)
+_WALLS = Symptom(
+    "walls",
+    "{share} of its returns lie along walls, pieces of which will be tracked. Give a `map`; or, if the "
+    "scanner stands still, {key}.input.background_time.",
+    evidence=2000,
+)
+_OFF_THE_MAP = Symptom(
+    "map",
+    "{share} of its returns lie on nothing that the map has. Check the robot's localization, and that `map` "
+    "is of this place.",
+    threshold=0.6,
+    evidence=2000,
+)
+_NO_FEET = Symptom(
+    "feet",
+    "{share} of its boxes have no foot on the ground, which is above the horizon or below the image. Check "
+    "the camera's height and tilt, or set {key}.type to bearing.",
+)
+
+
+class Measurer:
+    """Measures one sensor's readings."""
+
+    def __init__(self, config: Config, name: str, health: Health) -> None:
+        sensor, self._space = config.sensors[name], config.region.space
+        self._name, self._model, self._settings, self._health = name, sensor.model, sensor.input, health
+        self._clustering = Clustering.of(sensor.input, config.filter.object_size, self._space.axes)
+        self._is_laser = sensor.input["type"].endswith("LaserScan")
+        self._sees_walls = self._is_laser and not sensor.input.get("background_time", sensor.pose is not None)
+        self._matcher = MapMatcher()
+
+    def scan(
+        self, reading: Reading, stamp: int, place: Placement, camera: Any, walls: PlacedMap | None
+    ) -> Scan:
+        scan = Scan(self._model, stamp, place.pose, reading.values, None, place.covariance, place.velocity)
+        if reading.kind == "quantities":
+            reading = self._levelled(reading, place)
+            return replace(
+                scan,
+                detections=reading.values,
+                covariances=reading.covariances,
+                attributes=reading.attributes,
+            )
+        if reading.kind == "pixels":
+            return self._measured(scan, self._from_pixels(reading, place, camera))
+        reading = self._from_points(reading, place)
+        if self._clustering is not None:
+            reading = self._clustered(reading, self._clustering, place, walls)
+        elif walls is not None:
+            reading = reading.take(~self._on_the_map(reading.values, place, walls))
+        return self._measured(scan, reading)
+
+    def _levelled(self, reading: Reading, place: Placement) -> Reading:
+        """What the sensor has measured itself, in the frame of its scan."""
+        quantities, attributes = self._model.quantities, reading.attributes
+        if "plane_height" in self._settings:
+            height = place.sensor[2, 3] - self._settings["plane_height"]
+            return reading._replace(values=np.sqrt(np.maximum(reading.values**2 - height**2, 0)))
+        if attributes.z is not None:
+            rise = -attributes.z if place.is_upside_down and place.data is place.sensor else attributes.z
+            attributes = attributes._replace(z=place.data[2, 3] + rise if self._space.axes == 2 else None)
+        turn, offset = np.eye(len(quantities)), np.zeros(len(quantities))
+        if self._model.type == "position" and place.data is not place.sensor:
+            rotation, shift = _to_scan_frame(place)
+            axes = len(self._model.placing)
+            turn[:axes, :axes], offset[:axes] = rotation[:axes, :axes], shift[:axes]
+        elif place.is_upside_down:
+            rotation = np.diag((1.0, -1.0, -1.0))
+            turn = np.diag([-1.0 if quantity in ("bearing", "y") else 1.0 for quantity in quantities])
+        else:
+            return reading._replace(attributes=attributes)
+        if attributes.yaws is not None:
+            x, y = rotation[:2, :2] @ (np.cos(attributes.yaws), np.sin(attributes.yaws))
+            attributes = attributes._replace(yaws=np.arctan2(y, x))
+        covariances = None if reading.covariances is None else turn @ reading.covariances @ turn.T
+        return Reading("quantities", reading.values @ turn.T + offset, covariances, attributes=attributes)
+
+    def _from_pixels(self, reading: Reading, place: Placement, camera: Any) -> Reading:
+        """Points in the scan's frame: on each pixel's ray and, unless for a bearing, on the ground."""
+        rays = pixel_rays(camera, reading.values, self._settings.get("rectified", False))
+        rays = rays if self._settings.get("optical", True) else rays @ OPTICAL.T
+        rotation, centre = _to_scan_frame(place)
+        if self._model.type == "bearing":
+            return Reading("points", rays @ rotation.T, attributes=reading.attributes)
+        drop, descents = self._settings.get("plane_height", 0.0) - place.data[2, 3], rays @ place.data[2, :3]
+        skyward, cut = descents * drop <= 0, at_lower_edge(camera, reading.values)
+        for lost, why in ((skyward, "is above the horizon"), (cut, "is cut off by the image's edge")):
+            if lost.any():
+                self._health.ledger.note(f"dropped a box whose foot {why}", self._name, int(lost.sum()))
+        self._health.weigh(self._name, _NO_FEET, int((skyward | cut).sum()), len(rays))
+        feet = centre + (rays * (drop / descents)[:, None]) @ rotation.T
+        return Reading("points", feet, attributes=reading.attributes).take(~skyward & ~cut)
+
+    def _from_points(self, reading: Reading, place: Placement) -> Reading:
+        """The points that count, in the scan's frame."""
+        if not self._model.measures_velocity:
+            reading = reading._replace(range_rates=None)
+        usable = plausible(reading.values)
+        if reading.range_rates is not None:
+            usable &= plausible(reading.range_rates[:, None])
+        if not usable.all():
+            self._health.ledger.note(NOT_FINITE, self._name, int((~usable).sum()))
+        if "heights" in self._settings:
+            low, high = self._settings["heights"]
+            heights = reading.values @ place.data[2, :3] + place.data[2, 3]
+            usable &= (low <= heights) & (heights <= high)
+            self._health.weigh(self._name, _OTHER_HEIGHTS, not usable.any(), len(usable) > 0)
+        reading = reading.take(usable)
+        rotation, shift = _to_scan_frame(place)
+        points, rates = reading.values @ rotation.T + shift, reading.range_rates
+        if rates is not None and self._space.axes == 2:
+            # An object that moves in the plane shows only a part of its range rate to a sensor above it.
+            level = np.maximum(level_length(points), NEAREST)
+            rates = rates * np.hypot(level, points[:, 2] - place.sensor[2, 3]) / level
+        covariances = None if reading.covariances is None else rotation @ reading.covariances @ rotation.T
+        attributes = reading.attributes
+        if reading.box_axes is not None:
+            attributes = _upright_boxes(attributes, rotation @ reading.box_axes)
+        if attributes.sizes is not None and self._space.axes == 2:
+            attributes = attributes._replace(z=np.where(attributes.sizes.any(axis=1), points[:, 2], np.nan))
+        return Reading("points", points, covariances, rates, attributes=attributes)
+
+    def _clustered(
+        self, reading: Reading, clustering: Clustering, place: Placement, walls: PlacedMap | None
+    ) -> Reading:
+        rows = reading.values
+        if reading.range_rates is not None:
+            rows = np.column_stack((rows, reading.range_rates))
+        cells = clustering.thinned(rows)
+        if radius := self._model.carrier_radius:  # Its own body would join whoever stands next to it.
+            cells = cells.take(length(cells.means[:, : self._space.axes]) > radius)
+        if walls is not None:
+            cells = self._off_the_map(cells, place, walls)
+        clusters, returns = clustering.clusters(cells), int(cells.counts.sum())
+        if self._sees_walls and walls is None:
+            self._health.weigh(self._name, _WALLS, clusters.in_walls, returns)
+        self._health.weigh(self._name, _NO_CLUSTERS, not len(clusters.means), returns > 0)
+        rates = None if reading.range_rates is None else clusters.means[:, 3]
+        return Reading("points", clusters.means[:, :3], range_rates=rates)
+
+    def _off_the_map(self, cells: Cells, place: Placement, walls: PlacedMap) -> Cells:
+        unexplained = ~self._on_the_map(cells.means[:, :3], place, walls)
+        if self._sees_walls:
+            self._health.weigh(self._name, _OFF_THE_MAP, int(unexplained.sum()), len(unexplained))
+        return cells.take(unexplained)
+
+    def _on_the_map(self, points: Floats, place: Placement, walls: PlacedMap) -> Bools:
+        grid, to_map = walls
+        scan_to_map = (to_map @ transform_of(place.pose))[:2]
+        sensor = scan_to_map[:, 3]
+        return self._matcher.explained(grid, points @ scan_to_map[:, :3].T + sensor, sensor)
+
+    def _measured(self, scan: Scan, reading: Reading) -> Scan:
+        """The scan with what the sensor measures of points in its frame."""
+        axes, models = self._space.axes, self._model.models
+        points = reading.values[:, :axes]
+        at_rest = np.zeros(points.shape)
+        columns = [
+            model.measure(points, at_rest) if model.places else reading.range_rates for model in models
+        ]
+        covariances = None
+        if reading.covariances is not None:
+            # The variance of a range rate comes out as zero, which stands for the sensor's own.
+            jacobian = np.stack([model.gradient(points, at_rest) for model in models], axis=1)
+            covariances = jacobian @ reading.covariances[:, :axes, :axes] @ transpose(jacobian)
+        detections = np.array(columns, float).T
+        return replace(scan, detections=detections, covariances=covariances, attributes=reading.attributes)
+
+
+def _to_scan_frame(place: Placement) -> tuple[Floats, Floats]:
+    """The rotation and the shift from the message's frame to the scan's."""
+    frame = transform_of(place.pose)
+    return frame[:3, :3].T @ place.data[:3, :3], (place.data[:3, 3] - frame[:3, 3]) @ frame[:3, :3]
+
+
+def _upright_boxes(attributes: Attributes, box_axes: Floats) -> Attributes:
+    """The most upright edge is the height, as y is for a camera. The first other one is the length."""
+    assert attributes.sizes is not None
+    rows, is_turned = np.arange(len(box_axes)), np.isfinite(box_axes).all(axis=(1, 2))
+    upright = np.where(is_turned, np.abs(np.nan_to_num(box_axes[:, 2])).argmax(axis=1), 2)
+    edges = np.array(((1, 2, 0), (0, 2, 1), (0, 1, 2)))[upright]
+    x, y, _ = box_axes[rows, :, edges[:, 0]].T
+    yaws = np.where(attributes.sizes.any(axis=1), np.arctan2(y, x), np.nan)
+    return attributes._replace(sizes=attributes.sizes[rows[:, None], edges], yaws=yaws)

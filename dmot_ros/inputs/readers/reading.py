@@ -1,0 +1,45 @@
+"""What a message says, in its own frame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import Bools, Floats
+from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
+
+LONGEST_SWEEP = 1.0
+"""Seconds from a message's stamp, beyond which the time of a point cannot be meant."""
+
+
+class Reading(NamedTuple):
+    kind: Literal["points", "pixels", "quantities"]
+    """What the rows of `values` are: x, y and z; u and v; or what the sensor measures."""
+    values: Floats
+    covariances: Floats | None = None
+    """Of each row."""
+    range_rates: Floats | None = None
+    """Of each point, along its line of sight in three dimensions; positive moving away."""
+    delays: Floats | None = None
+    """Seconds after the stamp at which each point was taken."""
+    box_axes: Floats | None = None
+    """The rotation matrix of each point's box, whose edges are the attributes' sizes; NaN if unknown."""
+    attributes: Attributes = NO_ATTRIBUTES
+
+    def take(self, which: Bools) -> Reading:
+        if which.all():
+            return self
+        kind, *columns, _ = self
+        taken: list[Any] = [None if column is None else np.asarray(column)[which] for column in columns]
+        return Reading._make([kind, *taken, self.attributes.take(which)])
+
+
+def xyz(points: Iterable[Any]) -> Floats:
+    return np.array([(point.x, point.y, point.z) for point in points], float).reshape(-1, 3)
+
+
+def cartesian(distance: Floats, azimuth: Floats, elevation: Floats) -> Floats:
+    level = distance * np.cos(elevation)
+    return np.column_stack((level * np.cos(azimuth), level * np.sin(azimuth), distance * np.sin(elevation)))
