@@ -76,7 +76,8 @@ class Steps:
         before, after = truth.select(rows), truth.select(rows + linked[rows])
 
         def between(earlier: Floats, later: Floats) -> Floats:
-            return earlier + share[:, None] * (later - earlier)
+            values: Floats = earlier + share[:, None] * (later - earlier)
+            return values
 
         velocities, attributes = before.velocities, before.attributes
         if velocities is not None and after.velocities is not None:
@@ -137,4 +138,4 @@ def _usual_interval(times: Ints) -> int:
     if not len(gaps):
         return 1
     short = gaps[len(gaps) // 10]
-    return round(gaps[(gaps < 1.5 * short) & (gaps > short / 1.5)].mean())
+    return round(float(gaps[(gaps < 1.5 * short) & (gaps > short / 1.5)].mean()))

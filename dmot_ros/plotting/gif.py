@@ -16,14 +16,18 @@ Pixels = NDArray[Any]
 """RGB bytes, (height, width, 3)."""
 
 _SIZE = 64
+_EXACT = 8
+"""The most frequent colours, which are those of the flat areas."""
 _SHIFTS = np.array((16, 8, 0))
 
 
 def palette_of(samples: Iterable[Pixels]) -> Ints:
-    """Colours that occur, each next one the farthest from those chosen, with a bias to the frequent."""
+    """The most frequent colours; then each the farthest from those chosen, with a bias to the frequent."""
     codes, counts = np.unique([_codes(sample) for sample in samples], return_counts=True)
-    colours, gaps, chosen = _colours(codes), np.full(len(codes), 3 * 255**2), []
-    for _ in range(_SIZE):
+    colours = _colours(codes)
+    chosen = list(colours[counts.argsort()[-_EXACT:]])
+    gaps = np.square(colours[:, None] - chosen).sum(axis=2).min(axis=1)
+    for _ in range(_SIZE - _EXACT):
         chosen.append(colours[np.argmax(gaps * np.sqrt(counts))])
         gaps = np.minimum(gaps, np.square(colours - chosen[-1]).sum(axis=1))
     return np.unique(chosen, axis=0)

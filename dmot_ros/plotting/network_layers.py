@@ -138,4 +138,5 @@ def _up_to_walls(outline: Floats, pose: AnyPose, walls: Walls) -> Floats:
     marks = np.union1d(along, np.linspace(0, along[-1], _RAYS))
     points = np.column_stack([np.interp(marks, along, coordinates) for coordinates in outline.T])
     eye = np.array((pose.x, pose.y))
-    return eye + (points - eye) * np.minimum(walls.first_hits(eye, points), 1)[:, None]
+    shortened: Floats = eye + (points - eye) * np.minimum(walls.first_hits(eye, points), 1)[:, None]
+    return shortened

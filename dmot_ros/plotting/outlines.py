@@ -33,7 +33,8 @@ def footprints(positions: Floats, sizes: Floats, yaws: Floats) -> Floats:
     along, across = np.moveaxis(_BOX * sizes[:, None, :2], -1, 0)
     cosine, sine = np.cos(yaws)[:, None], np.sin(yaws)[:, None]
     corners = np.stack((cosine * along - sine * across, sine * along + cosine * across), axis=-1)
-    return positions[:, None, :2] + corners
+    outlines: Floats = positions[:, None, :2] + corners
+    return outlines
 
 
 def node_places(config: Config, poses: Mapping[str, AnyPose | None]) -> dict[str, Floats]:

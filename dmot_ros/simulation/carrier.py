@@ -34,13 +34,14 @@ class Carrier:
             self._attitude = [float(section["path"].get(key, 0)) for key in ("roll", "pitch", "yaw")]
         start = sensor.pose or self._on_route(0)[0]
         error = PoseError(section, sensor.pose_uncertainty, start, sensor.pose is None, region, random)
-        self._error = error or None
+        self._error = None if error.is_always_zero else error
         self._rest = np.zeros(region.space.axes)
 
     def state(self, stamp: int) -> Floats:
         """Its true position and velocity."""
         if self._mount is None:
-            return self._route.at(np.array([stamp / SECOND]))[0][0]
+            pose, velocity = self._on_route(stamp)
+            return np.append(pose.position, velocity)
         pose = shifted(self._mount, -self._error.value) if self._error else self._mount
         return self._space.at_rest(pose.position)
 

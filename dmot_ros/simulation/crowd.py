@@ -48,7 +48,7 @@ class Crowd:
         states = self._clear_of_walls(self._newcomers(count))
         modes = random.integers(len(motion.modes), size=count)
         turn_rates = random.normal(0, section["turn_rate_std"], count)
-        evasions = np.zeros(count)
+        evasions: Floats = np.zeros(count)
         before = traced_back(states, motion)
         kept = math.exp(-period / _TURN_MEMORY)
         while True:
@@ -116,9 +116,8 @@ class Crowd:
         rates = group_max(rows, closing_speeds / clearances, len(states)).clip(0, _SHARPEST_TURN)
         room = group_sum(rows, away / clearances[:, None], len(states))
         # Whoever is swerving keeps to that side, or they would dither straight into a corner.
-        return np.copysign(
-            rates, np.where(np.abs(earlier) > _SHARPEST_TURN / 3, earlier, cross(velocities, room))
-        )
+        sides = np.where(np.abs(earlier) > _SHARPEST_TURN / 3, earlier, cross(velocities, room))
+        return np.where(sides < 0, -rates, rates)
 
     def _turn_back_at_walls(self, before: Floats, states: Floats) -> None:
         """Whoever is cornered all the same stays where they were, and turns about."""

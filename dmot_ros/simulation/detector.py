@@ -25,7 +25,8 @@ class Detector:
         self._separation = section.get("score_separation", _USUAL_SEPARATION if model.score else None)
         self._classes = np.array(sorted(set(() if kinds.classes is None else kinds.classes) - {""}), str)
 
-    def __bool__(self) -> bool:
+    @property
+    def says_anything(self) -> bool:
         keys = ("class_accuracy", "tag_probability", "size_std", "yaw_std")
         return self._separation is not None or any(key in self._section for key in keys)
 
@@ -63,7 +64,9 @@ class Detector:
         """
         if self._separation is None:
             return None
-        log_ratios = self._random.normal(np.where(is_true, 0.5, -0.5) * self._separation**2, self._separation)
+        log_ratios: Floats = self._random.normal(
+            np.where(is_true, 0.5, -0.5) * self._separation**2, self._separation
+        )
         if self._score is None:
             return 0.5 + 0.5 * np.tanh(log_ratios / 2)
         even, spread = self._score

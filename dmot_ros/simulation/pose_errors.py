@@ -47,10 +47,7 @@ class PoseError:
         self._jumps = deque((round(entry["time"] * SECOND), _of_pose(entry)) for entry in given)
         self._time, self._place = 0, np.array((start.x, start.y))
         self._jump_until(0)
-
-    def __bool__(self) -> bool:
-        """Whether the stated pose is ever wrong from now on."""
-        return bool(self._is_odometry or self._jumps or self.value.any())
+        self.is_always_zero = not (self._is_odometry or self._jumps or self.value.any())
 
     def advance(self, stamp: int, pose: AnyPose) -> None:
         """To the next scan, at which the given pose is this."""

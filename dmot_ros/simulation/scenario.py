@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from dmot_ros.simulation.carrier import Carrier
 from dmot_ros.simulation.crowd import Crowd
 from dmot_ros.simulation.objects import Objects, listed_objects
 from dmot_ros.simulation.routes import Route, between, route_of
-from dmot_ros.simulation.sensing import SimulatedSensor
+from dmot_ros.simulation.sensing import Look, SimulatedSensor
 from dmot_ros.simulation.walls import Walls, scenario_walls
 
 _NEVER = -(2**62)
@@ -88,7 +89,6 @@ class Simulation:
         period = self.config.period
         memory = round(self._scenario.get("required_for", 5 * period / SECOND) * SECOND)
         sensors, world = self._sensors(), self._objects()
-        robots = [sensor.carrier for sensor in sensors if sensor.carrier.radius]
         ids, last_seen, headings = no_ints(), no_ints(), no_floats()
         poses: dict[str, AnyPose] = {}
         next(world)
@@ -100,30 +100,33 @@ class Simulation:
             ids = objects.ids
             everyone = self._kinds.bodies(ids, objects.states, headings)
             present = self._in_region(everyone.positions)
-            bodies_at = {time: everyone.take(present)}
-            robots_at: dict[int, Bodies] = {}
-            for sensor in sensors:
-                for stamp in sensor.stamps(time - period, time):
-                    if stamp not in bodies_at:
-                        share = 1 - (time - stamp) / period
-                        states = between(objects.before, objects.states, period / SECOND, share)
-                        bodies_at[stamp] = bodies_at[time]._replace(states=states[present])
-                    blank, stated = sensor.look(stamp)
-                    poses[sensor.model.name], bodies = blank.pose, bodies_at[stamp]
-                    if robots:
-                        team = robots_at[stamp] = robots_at.get(stamp) or _team(robots, stamp)
-                        bodies = bodies.joined(
-                            team.take(length(team.positions - blank.pose.position) > team.radii)
-                        )
-                    seen = sensor.sees(blank.pose, bodies)
-                    last_seen[present[seen[seen < len(present)]]] = time
-                    if detecting:
-                        scans.append(sensor.detect(blank, stated, bodies, seen))
+            for sensor, look in self._looks(sensors, time, objects.before[present], everyone.take(present)):
+                poses[sensor.model.name] = look.blank.pose
+                last_seen[present[look.seen[look.seen < len(present)]]] = time
+                if detecting:
+                    scans.append(sensor.detect(look))
             required = np.zeros(len(ids), bool)
             required[present] = last_seen[present] >= time - memory
             self._check_walls(objects, time)
             truth, states = self._truth(time, ids, everyone, required)
             yield Moment(step, sorted(scans, key=lambda scan: scan.key), truth, states, dict(poses))
+
+    def _looks(
+        self, sensors: Sequence[SimulatedSensor], time: int, before: Floats, objects: Bodies
+    ) -> Iterator[tuple[SimulatedSensor, Look]]:
+        """Each sensor's looks in the period up to `time`, over which the objects have come from `before`."""
+        period = self.config.period
+        robots = [sensor.carrier for sensor in sensors if sensor.carrier.radius]
+
+        @cache
+        def bodies_at(stamp: int) -> tuple[Bodies, Bodies | None]:
+            share = 1 - (time - stamp) / period
+            states = between(before, objects.states, period / SECOND, share) if share < 1 else objects.states
+            return objects._replace(states=states), _team(robots, stamp) if robots else None
+
+        for sensor in sensors:
+            for stamp in sensor.stamps(time - period, time):
+                yield sensor, sensor.look(stamp, *bodies_at(stamp))
 
     def _truth(self, time: int, ids: Ints, bodies: Bodies, required: Bools) -> tuple[Truth, Floats]:
         """With its states. Ghosts have no part in it."""
@@ -191,7 +194,7 @@ def _team(carriers: Sequence[Carrier], stamp: int) -> Bodies:
     states = np.array([carrier.state(stamp) for carrier in carriers])
     team = Bodies(states, np.array([carrier.radius for carrier in carriers]), np.zeros(len(carriers), bool))
     within = length(team.positions[:, None] - team.positions) < team.radii
-    return team.take(~np.tril(within, -1).any(axis=1))
+    return team.take(np.tril(within, -1).sum(axis=1) == 0)
 
 
 def _carried_over(values: NDArray[Any], missing: float, old_ids: Ints, ids: Ints) -> NDArray[Any]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from dmot_ros.config.document import Origin
 from dmot_ros.inputs.attributes import without_empty_columns
 from dmot_ros.inputs.screening import in_order
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
-from dmot_ros.models.geometry import AnyPose
+from dmot_ros.models.geometry import AnyPose, length
 from dmot_ros.models.measurement.sensors import measurable_intervals
 from dmot_ros.models.scan import Scan
 from dmot_ros.simulation.bodies import Bodies
@@ -22,6 +23,18 @@ from dmot_ros.simulation.walls import Walls
 
 _ATTEMPTS = 50
 """Rounds of drawing places for false detections. A view that misses the region gets none."""
+
+
+class Look(NamedTuple):
+    """What a sensor has before it at one time."""
+
+    blank: Scan
+    """From its true pose, with nothing detected yet."""
+    stated: AnyPose
+    bodies: Bodies
+    """The objects, and then the other robots."""
+    seen: Ints
+    """The indices of those that are in its view, and not hidden."""
 
 
 class SimulatedSensor:
@@ -40,7 +53,7 @@ class SimulatedSensor:
         section = shared | own
         self.model, self._region = config.sensors[name].model, config.region
         self.carrier = Carrier(name, section, config, origin, streams(f"pose {name}"))
-        self._detector = Detector(section, self.model, kinds, streams(f"detector {name}")) or None
+        self._detector = Detector(section, self.model, kinds, streams(f"detector {name}"))
         self._random = streams(f"sensor {name}")
         self._walls = walls if walls and not section.get("through_walls") else None
         self._line_of_sight = section.get("line_of_sight", self.model.line_of_sight)
@@ -68,20 +81,22 @@ class SimulatedSensor:
             earliest + (self._phase - earliest) % self._interval, min(until, self._last) + 1, self._interval
         )
 
-    def look(self, stamp: int) -> tuple[Scan, AnyPose]:
-        """Its next scan from its true pose, before it has detected anything; and the pose that it states."""
+    def look(self, stamp: int, objects: Bodies, team: Bodies | None) -> Look:
+        """Its next look, at the objects and at the robots other than the one that it is on."""
         pose, stated, velocity = self.carrier.advance(stamp)
         own_velocity = tuple(velocity.tolist()) if self.model.measures_velocity else (0.0,) * pose.axes
         nothing = np.zeros((0, len(self.model.quantities)))
-        return Scan(self.model, stamp, pose, nothing, velocity=own_velocity), stated
-
-    def sees(self, pose: AnyPose, bodies: Bodies) -> Ints:
-        """The indices of the bodies that are in its view, and not hidden."""
+        bodies = objects
+        if team is not None:
+            bodies = objects.joined(team.take(length(team.positions - pose.position) > team.radii))
         seen = self._in_view(pose, bodies.positions)
-        return seen[~bodies.shadowed(seen, pose.position)] if self._line_of_sight else seen
+        if self._line_of_sight:
+            seen = seen[~bodies.shadowed(seen, pose.position)]
+        return Look(Scan(self.model, stamp, pose, nothing, velocity=own_velocity), stated, bodies, seen)
 
-    def detect(self, blank: Scan, stated: AnyPose, bodies: Bodies, seen: Ints) -> Scan:
+    def detect(self, look: Look) -> Scan:
         """The scan of the bodies that it sees: some are missed, the rest noisy, and false ones are added."""
+        blank, stated, bodies, seen = look
         random = self._random
         found = seen[random.random(len(seen)) < self._detection_probability]
         exact = blank.measure(bodies.states[found])
@@ -89,7 +104,7 @@ class SimulatedSensor:
         if count := random.poisson(self._clutter_rate):
             values = np.concatenate((values, self._clutter(blank, count)))
         attributes = NO_ATTRIBUTES
-        if self._detector:
+        if self._detector.says_anything:
             attributes = self._detector.describe(bodies.take(found), len(values) - len(found), blank.pose)
             attributes = without_empty_columns(attributes)
         velocity = blank.velocity
