@@ -85,7 +85,7 @@ def _content(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.input:
         recording = open_recording(arguments.input, config)
         content["truth"] = content.get("truth") or recording.truth()
-        return content | {"scans": list(recording.scans())}
+        return content | {"scans": list(recording.scans()), "grid": recording.map()}
     if any(sensor.pose is None for sensor in config.sensors.values()):
         logger.warning("moving sensors are not drawn. Give the recording with --input")
     return content

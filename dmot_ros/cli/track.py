@@ -32,6 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
                 writer.write(tracks)
                 corrections.write(tracks)
                 summary.add(tracks)
+                recording.health.note_tracks(tracks)
     agents = network.agents
     lines = summary.lines(network.seconds, {name: agent.bytes_sent for name, agent in agents.items()})
     if corrections.path:

@@ -87,10 +87,6 @@ def default_cutoff(positions: Floats) -> float:
     return max(float(f"{diagonal / 100:.0e}"), 1.0)
 
 
-def filter_cutoff(config: Config) -> float:
-    return default_cutoff(config.region.corners)
-
-
 def _check_overlap(reports: Iterable[Reports], truth: Truth) -> None:
     if not len(truth.times):
         raise InputError("the truth has no rows, so there is nothing to score against.")

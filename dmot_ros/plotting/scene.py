@@ -16,8 +16,7 @@ from dmot_ros.evaluation.pose_log import PoseLog
 from dmot_ros.evaluation.reports import Reports
 from dmot_ros.filters import FILTERS
 from dmot_ros.fusion.track_merging import merged
-from dmot_ros.inputs.map import OccupancyMap
-from dmot_ros.inputs.map_file import load_map
+from dmot_ros.inputs.map import OccupancyMap, load_map
 from dmot_ros.models.geometry import AnyPose, PoseCorrection
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks

@@ -14,8 +14,8 @@ from dmot_ros.config.document import Origin
 from dmot_ros.config.sections import Section
 from dmot_ros.config.validation import suggestion
 from dmot_ros.errors import InputError, Ledger
-from dmot_ros.inputs.map import OccupancyMap
-from dmot_ros.inputs.map_file import load_map
+from dmot_ros.inputs.health import Health
+from dmot_ros.inputs.map import OccupancyMap, load_map
 from dmot_ros.models.geometry import AnyPose, length, level_length
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.truth import Truth
@@ -52,6 +52,7 @@ class Simulation:
 
     def __init__(self, config: Config, seed: int) -> None:
         self.config, self.seed, self.ledger = config, seed, Ledger("scenario")
+        self.health = Health(config, self.ledger, live=False)
         self._scenario, origin = config.raw["scenario"], Origin(config.source)
         if seed < 0:
             raise InputError(f"the seed is {seed}. Give a whole number from 0 up.")
@@ -72,7 +73,7 @@ class Simulation:
         self._listed = list(self._routes(origin))
 
     def scans(self) -> Iterator[Scan]:
-        return (scan for moment in self.steps() for scan in moment.scans)
+        return (self.health.note_scan(scan) for moment in self.steps() for scan in moment.scans)
 
     def truth(self) -> Truth:
         moments = self._moments(detecting=False)

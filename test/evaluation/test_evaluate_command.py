@@ -9,7 +9,9 @@ import pytest
 import yaml
 
 from dmot_ros.cli import main
+from dmot_ros.config import load_config
 from dmot_ros.evaluation import progress
+from dmot_ros.recordings.csv.corrections_file import read_corrections
 
 TRUTH = "time,id,x,y\n0,1,0,0\n2,1,2,0\n4,1,4,0\n"
 
@@ -140,6 +142,31 @@ def test_tracks_summary_agrees_with_evaluate_and_does_without_a_truth(tmp_path, 
     (tmp_path / "truth.csv").write_text("not a table")
     without = table("track", "demo", tmp_path, "--out", tmp_path / "tracks.csv")
     assert list(without["west"]) == ["node", "steps", "tracks", "ms/step", "bytes/step"]
+
+
+def test_track_ends_by_saying_why_nothing_was_tracked(tmp_path, capsys):
+    network = ["examples/nav2_team", "--set=scenario.duration=3", "--set=scenario.crowd={count: 8}"]
+    assert main(["simulate", *network, f"--out={tmp_path}"]) == 0
+    elsewhere = "--set=region={x: [100, 114], y: [0, 8]}"
+    assert main(["track", *network, elsewhere, str(tmp_path), f"--out={tmp_path / 'tracks.csv'}"]) == 0
+    _, findings = capsys.readouterr().err.split("Findings:")
+    assert "robot1: 100% of its detections lie outside the region" in findings
+    assert "no track is reported" in findings
+
+
+def test_track_scores_the_whole_state_and_leaves_its_corrections_for_a_picture(tmp_path, capsys):
+    network, tracks = (
+        ["building", "--set=scenario.duration=1", "--set=scenario.objects=[]"],
+        tmp_path / "run.csv",
+    )
+    network += ["--set=scenario.crowd={count: 4}"]
+    network += [f"--set=scenario.sensors.{name}.path.speed=0.3" for name in ("ada", "bo", "cy")]
+    assert main(["simulate", *network, f"--out={tmp_path}"]) == 0
+    assert main(["track", *network, str(tmp_path), f"--out={tracks}"]) == 0
+    assert "state-NEES" in capsys.readouterr().out
+    reports = read_corrections(tracks, load_config("building"))
+    assert [list(report.corrections) for report in reports] == [["bo"], ["cy"]] * 10
+    assert reports[1].corrections["cy"].searching
 
 
 def test_track_imports_no_extra():
