@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Bools, Floats, Ints, group_sum
+from dmot_ros.arrays import TINY, Floats, Ints, group_sum
 from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.track_attributes import TrackAttributes
@@ -33,11 +33,9 @@ class GroupView:
         prior: Density,
         group: ScanGroup,
         blockage: Blockage,
-        lost: Bools | None,
         settings: FilterSettings,
     ) -> None:
-        """The tracks that are `lost` can still be missed, but take no detection."""
-        self._prior, self._group, self._lost, self._settings = prior, group, lost, settings
+        self._prior, self._group, self._settings = prior, group, settings
         mixture, tracks, scans = prior.mixture, prior.tracks, group.scans
         self._objects = glmb.label_numbers(prior)
         """For each track, its object."""
@@ -94,8 +92,6 @@ class GroupView:
             self._peaks[group.sources[detections], self._objects[tracks]]
             / group.clutter_intensities[detections]
         )
-        if self._lost is not None and scan.sensor.locates:
-            factors *= ~self._lost[tracks]
         if scan.attributes.empty:
             return factors
         if (odds := attributes.true_odds(scan)) is not None:

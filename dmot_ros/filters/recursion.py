@@ -6,17 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Bools, Floats
+from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.densities.density import Density
 from dmot_ros.filters.births import births_of, detection_rates
 from dmot_ros.filters.detectability import GroupView
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.protocol import MultiObjectFilter
-from dmot_ros.filters.reidentification import Arrivals, reidentify
+from dmot_ros.filters.reidentification import Reidentification
 from dmot_ros.filters.retrodiction import augment, augment_new, marginalize
 from dmot_ros.filters.scan_groups import in_groups
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.track_management import lost_labels
 from dmot_ros.models.birth.models import AdaptiveBirth, StaticBirth
 from dmot_ros.models.birth.triangulation import Triangulation
 from dmot_ros.models.measurement.sensors import measurable_volume
@@ -36,14 +35,16 @@ class Memory(NamedTuple):
     """What a node carries from step to step besides its density. It never travels, and is never changed."""
 
     blockage: Blockage
+    reidentification: Reidentification
     triangulation: Triangulation = Triangulation()
-    arrivals: Arrivals = Arrivals()
 
 
 class Recursion:
     def __init__(self, filter: MultiObjectFilter, settings: FilterSettings) -> None:
         self.filter, self.settings = filter, settings
-        self.memory = Memory(Blockage.unknown(settings.blockage))
+        self.memory = Memory(
+            Blockage.unknown(settings.blockage), Reidentification(Density.empty(settings.space))
+        )
         """A rule that runs a step again puts back the memory with which that step began."""
 
     def update(
@@ -58,13 +59,12 @@ class Recursion:
         blockage = self.memory.blockage.for_sensors(
             [scan.sensor.name for group in groups for scan in group.scans], time
         )
-        lost = lost_labels(prior, settings)
         lagged = any(group.lag for group in groups)
         density = self._augmented(prior) if lagged else prior
         if isinstance(birth, StaticBirth):
             density = self._with(density, birth.tracks(time), 0.0)
         for group in groups:
-            view = GroupView(density, group, blockage, _among(density, lost), settings)
+            view = GroupView(density, group, blockage, settings)
             density, association = self.filter.correct(density, view.observation)
             blockage = view.blockage_after(association)
             if isinstance(birth, StaticBirth):
@@ -80,7 +80,7 @@ class Recursion:
 
     def conclude(self, density: Density, unassociated: Sequence[Scan], time: int) -> Density:
         """End the step: start tracks where unassociated detections meet, give lost ids back, and reduce."""
-        settings, (blockage, triangulation, arrivals) = self.settings, self.memory
+        settings, (blockage, reidentification, triangulation) = self.settings, self.memory
         if isinstance(birth := settings.birth, AdaptiveBirth):
             births, triangulation = triangulation.step(
                 unassociated,
@@ -92,8 +92,8 @@ class Recursion:
             )
             density = self._with(density, births, 0.0)
             if settings.reidentify:
-                density, arrivals = reidentify(density, arrivals, time, birth, settings)
-        self.memory = Memory(blockage, triangulation, arrivals)
+                density, reidentification = reidentification.step(density, time, birth, settings)
+        self.memory = Memory(blockage, reidentification, triangulation)
         return self.filter.reduce(density)
 
     def _with(self, density: Density, births: Density, lag: float) -> Density:
@@ -125,8 +125,3 @@ class Recursion:
         """σ_w of each component, as its track's class makes it."""
         scales = self.settings.noise_scales(density.tracks)
         return acceleration_stds if scales is None else acceleration_stds * scales[density.mixture.owners]
-
-
-def _among(density: Density, labels: set[int]) -> Bools | None:
-    """Which tracks have one of these labels; None if there are none."""
-    return np.array([label in labels for label in density.tracks.labels.tolist()], bool) if labels else None

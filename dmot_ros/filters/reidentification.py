@@ -1,4 +1,9 @@
-"""Giving a lost track's id back, when its object turns up again as a new track."""
+"""Remembering lost tracks, and giving an id back when its object turns up again as a new track.
+
+To remember a track is not to filter it. One that has coasted far is so wide that it would take the detections
+of any newcomer, and one that several sensors miss is soon ruled out, though one wall may block them all. So
+it leaves the density, and is compared with new tracks once they have shown where they are going.
+"""
 
 from __future__ import annotations
 
@@ -7,17 +12,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Bools, Floats, Ints, no_ints
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints, join, no_ints
 from dmot_ros.densities import glmb
-from dmot_ros.densities.density import Density
+from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.gaussians import log_normal
 from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.track_management import coasted_too_far
 from dmot_ros.models.birth.models import AdaptiveBirth
 from dmot_ros.models.labels import label_ages
 
 _OVERLAP = 2
 """Steps for which a track may still be taking detections after its successor was born."""
+_OVERLAP_TIME = 0.55
+"""Or seconds, if that is longer: the two share the detections while an object turns about."""
 _MANOEUVRE = 0.1
+"""How often an object outruns its motion model, against how often one dies."""
+_UNEXPLAINED = 0.1
+"""The probability that a track which has been ruled out was only hidden from every sensor."""
+_MEMORY_TIME, _MEMORY_REACH = 6.0, 10.0
+"""A lost track is forgotten after so many seconds, once its position error is so many times `coast_std`."""
+_MOST_LOST = 500
 _ARRIVALS = 100
 """How many are remembered."""
 _SETTLING = 20
@@ -47,74 +61,129 @@ class Arrivals(NamedTuple):
         return intensity
 
 
-def reidentify(
-    density: Density, arrivals: Arrivals, time: int, birth: AdaptiveBirth, settings: FilterSettings
-) -> tuple[Density, Arrivals]:
-    """Each track that is about to be confirmed, under the label of the lost one that it probably continues.
+class Reidentification(NamedTuple):
+    lost: Density
+    """One Gaussian for each, predicted to the last step."""
+    arrivals: Arrivals = Arrivals()
 
-    The lost track then ends. This is done before the new one is first reported, so no id ever changes.
-    """
-    objects = glmb.as_lmb(density)
-    tracks, table = objects.tracks, density.tracks
-    new = (~tracks.confirmed & (tracks.existence >= settings.confirm_existence)).nonzero()[0]
-    if not len(new):
-        return density, arrivals
-    lost = (tracks.confirmed & (tracks.undetected > 0)).nonzero()[0]
-    objects = objects.collapsed()
-    positions = settings.space.positions(objects.mixture.means[new])
-    newcomers = birth.rate / settings.region.volume + arrivals.intensity(positions, time, settings)
-    odds = _intensities(objects, new, lost, birth, settings) / newcomers[:, None]
-    odds *= _compatible(objects, new, lost, time, settings)
-    # A pair must be likelier than all else that either track might be.
+    def step(
+        self, density: Density, time: int, birth: AdaptiveBirth, settings: FilterSettings
+    ) -> tuple[Density, Reidentification]:
+        """Each track that is about to be confirmed, under the label of the lost one that it continues.
+
+        This is done before the new track is first reported, so no id ever changes.
+        """
+        objects = glmb.as_lmb(density)
+        tracks, arrivals = objects.tracks, self.arrivals
+        missing = tracks.confirmed & (tracks.undetected > 0)
+        lost = _still_lost(self.lost, tracks, settings)
+        new = ~tracks.confirmed & (tracks.existence >= settings.confirm_existence)
+        if not (missing.any() or new.any()):
+            return density, self._replace(lost=lost)
+        objects = objects.collapsed()
+        fading = (tracks.existence < _UNEXPLAINED) | coasted_too_far(
+            tracks, objects.mixture.covariances, settings
+        )
+        lost = _remembering(lost, objects, missing & fading)
+        if new.any():
+            newcomers, candidates = objects.keep(new), _remembering(lost, objects, missing)
+            positions = settings.space.positions(newcomers.mixture.means)
+            background = birth.rate / settings.region.volume + arrivals.intensity(positions, time, settings)
+            pairs = _continuations(newcomers, candidates, background, time, birth, settings)
+            density = _handed_over(density, pairs, settings.min_existence)
+            lost = lost.keep(~np.isin(lost.tracks.labels, [label for _, label in pairs]))
+            arrivals = arrivals.joined_by(time, positions)
+        return density, Reidentification(lost, arrivals)
+
+
+def _still_lost(lost: Density, tracks: TrackTable, settings: FilterSettings) -> Density:
+    """The lost tracks one step on, less those that have been detected again, or that are past finding."""
+    if not lost.size:
+        return lost
+    mixture = settings.motion.advance_any_mode(lost.mixture, settings.noise_scales(lost.tracks))
+    table, space = lost.tracks.aged(settings.survival_probability), settings.space
+    wanted = table.undetected * settings.motion.period <= _MEMORY_TIME
+    wanted |= space.position_std(mixture.covariances) <= _MEMORY_REACH * settings.coast_std
+    wanted &= table.likeliest(_MOST_LOST) & (table.existence >= settings.min_existence)
+    remembered, held = join(table.labels, tracks.labels)
+    wanted[remembered] &= tracks.undetected[held] >= table.undetected[remembered]
+    return Density(mixture, table).keep(wanted)
+
+
+def _remembering(lost: Density, objects: Density, wanted: Bools) -> Density:
+    """The lost tracks, joined by those of the wanted objects that are not among them yet."""
+    if not wanted.any():
+        return lost
+    wanted = wanted.copy()
+    wanted[join(objects.tracks.labels, lost.tracks.labels)[0]] = False
+    added = objects.keep(wanted)
+    existence = np.clip(added.tracks.existence, _UNEXPLAINED, 1)
+    return lost.extended(Density(added.mixture, added.tracks._replace(existence=existence)))
+
+
+def _continuations(
+    new: Density, lost: Density, background: Floats, time: int, birth: AdaptiveBirth, settings: FilterSettings
+) -> list[tuple[int, int]]:
+    """The labels of each new and lost track that are likelier one object than anything else."""
+    if not lost.size:
+        return []
+    odds = _intensities(new, lost, birth, settings) / background[:, None]
+    odds *= _compatible(new.tracks, lost.tracks, time, settings.motion.period)
     rivals = odds.sum(axis=1, keepdims=True) + odds.sum(axis=0) - 2 * odds
+    rows, columns = np.nonzero(odds > 1 + rivals)
+    return list(zip(new.tracks.labels[rows].tolist(), lost.tracks.labels[columns].tolist(), strict=True))
+
+
+def _handed_over(density: Density, pairs: list[tuple[int, int]], min_existence: float) -> Density:
+    """Each pair's labels swapped. What is left of the lost track ends, which neighbours then hear."""
+    table = density.tracks
     labels, existence = table.labels.copy(), table.existence.copy()
-    for row, column in zip(*np.nonzero(odds > 1 + rivals), strict=True):
-        new_label, lost_label = tracks.labels[new[row]], tracks.labels[lost[column]]
-        labels[table.labels == new_label] = lost_label
-        labels[table.labels == lost_label] = new_label
-        existence[table.labels == lost_label] *= settings.min_existence / 2
-    renamed = replace(density, tracks=table._replace(labels=labels, existence=existence))
-    return renamed, arrivals.joined_by(time, positions)
+    for new, lost in pairs:
+        labels[table.labels == new] = lost
+        labels[table.labels == lost] = new
+        existence[table.labels == lost] *= min_existence / 2
+    return replace(density, tracks=table._replace(labels=labels, existence=existence))
 
 
-def _intensities(
-    objects: Density, new: Ints, lost: Ints, birth: AdaptiveBirth, settings: FilterSettings
-) -> Floats:
+def _intensities(new: Density, lost: Density, birth: AdaptiveBirth, settings: FilterSettings) -> Floats:
     """How much of each lost object is to be expected in the place of each new track, (new, lost).
 
     Either it has moved as modelled, which has the probability r. Or it has turned, and gone any way at all
     from where it was last detected. To the filter that looks like a death, so it is a share of 1 - r; and it
     must have gone undetected since, which is about as likely as r.
     """
-    space, period = settings.space, settings.motion.period
-    means, covariances = objects.mixture.means, objects.mixture.covariances
-    positions, velocities = space.positions(means), space.velocities(means)
-    existence = np.minimum(objects.tracks.existence[lost], 1)
+    space, period, identity = settings.space, settings.motion.period, np.eye(settings.space.axes)
+    means, covariances = new.mixture.means[:, None], new.mixture.covariances[:, None]
+    existence = lost.tracks.existence
 
-    log_fit = log_normal(means[new, None] - means[lost], covariances[new, None] + covariances[lost])
-    new_velocities = covariances[new][:, space.velocity, space.velocity] + birth.velocity_std**2 * np.eye(
-        space.axes
+    log_fit = log_normal(means - lost.mixture.means, covariances + lost.mixture.covariances)
+    # The background is an intensity in position alone, so a new object's density of velocity is divided out.
+    velocity_spreads = covariances[..., space.velocity, space.velocity] + birth.velocity_std**2 * identity
+    as_modelled = np.exp(log_fit - log_normal(space.velocities(means), velocity_spreads))
+
+    absences, velocities = lost.tracks.undetected * period, space.velocities(lost.mixture.means)
+    last_detected = space.positions(lost.mixture.means) - absences[:, None] * velocities
+    squared_speeds = np.maximum((velocities**2).mean(axis=1), birth.velocity_std**2)
+    reach = (squared_speeds * (absences + _OVERLAP * period) ** 2)[:, None, None] * identity
+    turned = np.exp(
+        log_normal(
+            space.positions(means) - last_detected, 2 * space.position_covariances(covariances) + reach
+        )
     )
-    as_modelled = np.exp(log_fit - log_normal(velocities[new], new_velocities)[:, None])
-
-    absences = objects.tracks.undetected[lost] * period
-    last_detected = positions[lost] - absences[:, None] * velocities[lost]
-    squared_speeds = np.maximum((velocities[lost] ** 2).mean(axis=1), birth.velocity_std**2)
-    reach = (squared_speeds * (absences + _OVERLAP * period) ** 2)[:, None, None] * np.eye(space.axes)
-    spreads = 2 * space.position_covariances(covariances[new])[:, None] + reach
-    turned = np.exp(log_normal(positions[new, None] - last_detected, spreads))
     intensities: Floats = existence * (as_modelled + _MANOEUVRE * (1 - existence) * turned)
     return intensities
 
 
-def _compatible(objects: Density, new: Ints, lost: Ints, time: int, settings: FilterSettings) -> Bools:
+def _compatible(new: TrackTable, lost: TrackTable, time: int, period: float) -> Bools:
     """Whether each new track began after each lost one was last detected, and has no other class or tag."""
-    tracks = objects.tracks
-    absences = tracks.undetected[lost] * settings.motion.period + max(0.55, 2.5 * settings.motion.period)
-    compatible = label_ages(tracks.labels[new], time)[:, None] <= absences
-    if tracks.attributes is not None:
-        classes = tracks.attributes.class_probabilities()
+    overlap = max(_OVERLAP_TIME, (_OVERLAP + 0.5) * period)
+    compatible = label_ages(new.labels, time)[:, None] <= lost.undetected * period + overlap
+    compatible &= new.labels[:, None] != lost.labels
+    known = TrackTable.concatenate([new, lost]).attributes
+    if known is not None:
+        rows, columns = np.arange(len(new.labels)), len(new.labels) + np.arange(len(lost.labels))
+        classes = known.class_probabilities()
         classified = classes.sum(axis=1)
-        differing = np.outer(classified[new], classified[lost]) - classes[new] @ classes[lost].T
-        compatible &= (differing < 0.5) & ~tracks.attributes.distinct_objects(new[:, None], lost)
+        differing = np.outer(classified[rows], classified[columns]) - classes[rows] @ classes[columns].T
+        compatible &= (differing < 0.5) & ~known.distinct_objects(rows[:, None], columns)
     return compatible

@@ -21,8 +21,6 @@ _WORTH_SENDING = 0.1
 """A tentative track below this is mostly clutter, and the scans that travel tell of it anyway."""
 _ENDING = 3.0
 """A coasting track ends at this many times the uncertainty at which it is no longer reported."""
-_MEMORY = 6.0
-"""Seconds for which a confirmed track is kept in any case, in case its object comes back."""
 
 
 def observed(prior: Density, observation: Observation, association: Association) -> TrackTable:
@@ -60,27 +58,14 @@ def _attributes_after(prior: Density, scan: Scan, association: Association) -> T
     return attributes.updated(known, scan, tracks, detections, weights)
 
 
-def lost_labels(density: Density, settings: FilterSettings) -> set[int]:
-    """The objects that are remembered, but have coasted too far to be reported.
-
-    Such a track is so wide that it would take the detections of any newcomer. It takes none, and
-    re-identification gives its id to the right new track, once that has shown where it is going.
-    """
-    if not settings.reidentify or isinstance(settings.birth, StaticBirth):
-        return set()
-    if not (density.tracks.undetected * settings.motion.period > settings.coast_time).any():
-        return set()
-    objects = glmb.as_lmb(density)
-    lost = objects.tracks.confirmed & _too_uncertain(objects.tracks, objects.moments()[1], settings, 1.0)
-    return set(objects.tracks.labels[lost].tolist())
-
-
 def ended(tracks: TrackTable, means: Floats, covariances: Floats, settings: FilterSettings) -> Bools:
     """Tracks that have left the region, or coasted until nothing is known of where they are."""
     spread = np.sqrt(settings.space.position_variances(covariances))
     outside = (settings.region.overshoot(settings.space.positions(means)) > _OUTSIDE * spread).any(axis=1)
-    remembered = tracks.confirmed & (tracks.undetected * settings.motion.period <= _MEMORY)
-    over: Bools = outside | (_too_uncertain(tracks, covariances, settings, _ENDING) & ~remembered)
+    # Where a single detection can start a track that takes its id, a lost one need not wait in the density.
+    remembered = settings.reidentify and settings.collapse and not isinstance(settings.birth, StaticBirth)
+    factors = np.where(tracks.confirmed & remembered, 1.0, _ENDING)
+    over: Bools = outside | coasted_too_far(tracks, covariances, settings, factors)
     return over
 
 
@@ -92,7 +77,7 @@ def reportable(
     if tracks.attributes is not None:
         # False detections recur in one place, so position alone would confirm them. Their scores stay low.
         likely = likely & (tracks.attributes.means[:, SCORE] >= 0)
-    return likely & ~_too_uncertain(tracks, covariances, settings, 1.0)
+    return likely & ~coasted_too_far(tracks, covariances, settings)
 
 
 def worth_sending(tracks: TrackTable, settings: FilterSettings) -> Bools:
@@ -108,6 +93,9 @@ def _likely(tracks: TrackTable, settings: FilterSettings) -> Bools:
     return tracks.confirmed & (tracks.existence >= settings.report_existence)
 
 
-def _too_uncertain(tracks: TrackTable, covariances: Floats, settings: FilterSettings, factor: float) -> Bools:
+def coasted_too_far(
+    tracks: TrackTable, covariances: Floats, settings: FilterSettings, factor: Floats | float = 1.0
+) -> Bools:
+    """Tracks that have gone undetected for `coast_time`, and whose error has grown past `coast_std`."""
     overdue = tracks.undetected * settings.motion.period > factor * settings.coast_time
     return overdue & (settings.space.position_std(covariances) > factor * settings.coast_std)
