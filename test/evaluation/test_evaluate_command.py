@@ -167,6 +167,10 @@ def test_track_scores_the_whole_state_and_leaves_its_corrections_for_a_picture(t
     reports = read_corrections(tracks, load_config("building"))
     assert [list(report.corrections) for report in reports] == [["bo"], ["cy"]] * 10
     assert reports[1].corrections["cy"].searching
+    poses = tmp_path / "run.poses.csv"
+    poses.write_text(poses.read_text().replace("bo,bo", "bo,Bo"))
+    assert main(["evaluate", str(tracks), str(tmp_path), "--config=building"]) == 2
+    assert "has the sensor 'Bo'" in capsys.readouterr().err
 
 
 def test_track_imports_no_extra():

@@ -10,6 +10,7 @@ import numpy as np
 from dmot_ros.arrays import no_floats, no_ints
 from dmot_ros.config import Config
 from dmot_ros.densities.state_space import StateSpace
+from dmot_ros.errors import InputError
 from dmot_ros.models.geometry import Pose, Pose3D, PoseCorrection
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.recordings.csv.cells import format_name
@@ -50,6 +51,10 @@ def read_corrections(tracks_path: Path, config: Config) -> list[Tracks]:
     table, space = read_table(path, _columns(config)), config.region.space
     kind: type[Pose | Pose3D] = pose_type(space)
     (node_names, nodes), (sensor_names, sensors) = table.codes("node"), table.codes("sensor")
+    for stranger in sorted(set(sensor_names) - config.sensors.keys()):
+        raise InputError(
+            f"{path}: has the sensor {stranger!r}, and {config.source} has not. Is it of another run?"
+        )
     corrected = [kind(*row) for row in table.finite_numbers(*kind._fields).tolist()]
     stated = table.finite_numbers(*_STATED).tolist()
     covariances = table.covariances(_CORRECTED)
@@ -58,7 +63,9 @@ def read_corrections(tracks_path: Path, config: Config) -> list[Tracks]:
     for row, time in enumerate(table.times().tolist()):
         x, y, yaw = stated[row]
         pose = corrected[row]
-        correction = PoseCorrection(pose._replace(x=x, y=y, yaw=yaw), pose, covariances[row], searching[row])
+        correction = PoseCorrection(
+            pose._replace(x=x, y=y, yaw=yaw), pose, covariances[row], bool(searching[row])
+        )
         report = no_tracks(time, node_names[nodes[row]], space)
         reports.append(report._replace(corrections={sensor_names[sensors[row]]: correction}))
     return reports
@@ -70,6 +77,7 @@ def no_tracks(time: int, node: str, space: StateSpace) -> Tracks:
 
 
 def corrections_path(tracks_path: Path, config: Config) -> Path | None:
+    """None if there is nothing to correct, or no folder to put the file in."""
     is_device = tracks_path.is_relative_to("/dev") or (tracks_path.exists() and not tracks_path.is_file())
     if is_device or not any(sensor.pose_uncertainty for sensor in config.sensors.values()):
         return None
