@@ -15,10 +15,13 @@ network:
     survival_probability: 0.99
     max_tracks: 25            # N_max
     merge_threshold: 4        # γ_m
-    prune_threshold: 1.0e-4   # γ_t, within a term
-    min_existence: 1.0e-4     # γ_t, of a term
+    prune_threshold: 1.0e-4   # γ_t, within a component group
+    min_existence: 1.0e-4     # γ_t, of a component group
     extraction: cardinality
     report_existence: 0.5     # γ_e
+    # As in the thesis: misses are independent, and an estimate counts however uncertain it is.
+    blockage: 0
+    coast_std: 1.0e+9
   birth:
     type: static
     existence: 1.5e-3

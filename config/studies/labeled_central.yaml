@@ -15,6 +15,7 @@ cases:
 variants:
   δ-GLMB: [filter.type=dglmb]
   Mδ-GLMB: [filter.type=mdglmb]
+  Mδ-GLMB in full: [filter.type=mdglmb, filter.min_dependence=0.00001]   # keeps most labels under hypotheses
   LMB: [filter.type=lmb]
   LMB by thresholds: [filter.type=lmb, filter.extraction=threshold]   # the package's default extraction
 
@@ -30,7 +31,13 @@ network:
     sites: [{x: 0, y: 40000}, {x: 0, y: 25000}, {x: 0, y: 5000}, {x: 5000, y: 0}, {x: 25000, y: 0},
             {x: 36000, y: 0}, {x: 50000, y: 15000}, {x: 50000, y: 40000}, {x: 40000, y: 50000},
             {x: 10000, y: 50000}]
-  filter: {survival_probability: 0.99, extraction: cardinality, max_hypotheses: 8000}
+  filter:
+    survival_probability: 0.99
+    extraction: cardinality
+    max_hypotheses: 8000
+    # As in the thesis: misses are independent, and an estimate counts however uncertain it is.
+    blockage: 0
+    coast_std: 1.0e+9
   fusion: {rule: centralized}
   sensors:
     toa1: &toa {type: range, pose: {x: 9000, y: 12000}, noise_std: {range: 100}, detection_probability: 0.85, clutter_rate: 15}

@@ -1,5 +1,6 @@
 # Study 5 of the thesis, with its models, noise, birth sites, caps and extraction, and its one consensus step.
-# Routes and layout are ours. `clcp`, with two steps, and the centralized filters are there for comparison.
+# Routes and layout are ours, and clutter is uniform over the measurements, where the thesis's is over the area.
+# `clcp`, with two steps, and the centralized filters are there for comparison.
 title: Consensus CPHD, LMB and Mδ-GLMB
 description: >-
   Five objects under 4 range and 3 bearing nodes, none of which can locate an object alone: in light clutter,
@@ -35,7 +36,13 @@ network:
     sites: [{x: 0, y: 40000}, {x: 0, y: 25000}, {x: 0, y: 5000}, {x: 5000, y: 0}, {x: 25000, y: 0},
             {x: 36000, y: 0}, {x: 50000, y: 15000}, {x: 50000, y: 40000}, {x: 40000, y: 50000},
             {x: 10000, y: 50000}]
-  filter: {survival_probability: 0.99, extraction: cardinality, merge_threshold: 4}
+  filter:
+    survival_probability: 0.99
+    extraction: cardinality
+    merge_threshold: 4
+    # As in the thesis: misses are independent, and an estimate counts however uncertain it is.
+    blockage: 0
+    coast_std: 1.0e+9
   fusion: {rule: kla, steps: 1}
   sensors:
     toa1: &toa {type: range, pose: {x: 8000, y: 9000}, noise_std: {range: 100}, detection_probability: 0.99, clutter_rate: 5}

@@ -18,6 +18,10 @@ cases:
       nodes={toa1: {sensors: [toa1]}, toa2: {sensors: [toa2]}, toa3: {sensors: [toa3]}, toa4: {sensors: [toa4]},
       doa1: {sensors: [doa1]}, doa2: {sensors: [doa2]}, doa3: {sensors: [doa3]}, doa4: {sensors: [doa4]},
       relay1: {}, relay2: {}, relay3: {}, relay4: {}}
+  # The mixed ring, and an object that switches among the filters' own five models. It may go far.
+  matched route:
+    - "region={x: [-200000, 250000], y: [-200000, 250000]}"
+    - "scenario.objects=[{state: [5000, 6000, 100, 100], process_noise: true}]"
 
 variants:
   GPB1: [filter.type=gpb1, fusion.rule=centralized]

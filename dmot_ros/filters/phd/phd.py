@@ -61,9 +61,10 @@ class Phd:
         settings, posterior = self.settings, self.posterior(density)
         ordinary = posterior.tracks.labels != REMAINDER
         merged = self._regrouped(posterior.keep(ordinary))
-        everywhere = (
-            density.seen_everywhere if isinstance(density, PoissonMultiBernoulli) else not ordinary.all()
-        )
+        # An average has covered the whole region if one of its parts had, and then has its remainder.
+        everywhere = not ordinary.all()
+        if isinstance(density, PoissonMultiBernoulli):
+            everywhere = density.seen_everywhere
         if everywhere and isinstance(settings.birth, StaticBirth):
             merged = component_groups.truncated(merged, settings.min_existence, settings.region)
         return replace(merged, cardinality=posterior.cardinality)
@@ -133,7 +134,8 @@ class Phd:
             return heavy & tracks.likeliest(self._count(density))
         # In an average of posteriors, one node's miss lightens a group that another node has just detected.
         detected = (tracks.undetected == 0) & (tracks.existence >= _LIGHTENED * settings.report_existence)
-        return (heavy | detected) & tracks.confirmed
+        likely: Bools = (heavy | detected) & tracks.confirmed
+        return likely
 
     def _count(self, density: Density) -> int:
         """Vo and Ma's count. A geometric mean lightens every group, so the total would leave objects out."""

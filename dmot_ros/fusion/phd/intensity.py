@@ -71,7 +71,7 @@ class _Entries(NamedTuple):
 
     def of_node(self, node: int) -> Ints:
         """Without its remainder."""
-        return ((self.nodes == node) & (self.table.labels != intensity.REMAINDER)).nonzero()[0]
+        return np.flatnonzero((self.nodes == node) & (self.table.labels != intensity.REMAINDER))
 
 
 class _Components(NamedTuple):
