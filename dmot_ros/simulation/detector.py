@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Texts, wrap
+from dmot_ros.config.document import KeyPath, Origin
 from dmot_ros.config.sections import Section
 from dmot_ros.models.attributes import Attributes
 from dmot_ros.models.geometry import AnyPose
@@ -13,6 +14,18 @@ from dmot_ros.simulation.bodies import Bodies
 
 _USUAL_SEPARATION = 2.0
 _LEAST_SIZE = 0.01
+_REPORTED = {"class_accuracy": "class", "tag_probability": "tag", "size_std": "size", "yaw_std": "size"}
+"""The keys that make a detector say something, and what an object must have for that."""
+
+
+def refuse_idle_keys(section: Section, scenario: Section, origin: Origin, path: KeyPath) -> None:
+    """A key with nothing to act on would otherwise be ignored."""
+    entries = [*scenario.get("objects", ()), scenario.get("crowd", {})]
+    for key, needed in _REPORTED.items():
+        if key in section and not any(needed in entry for entry in entries):
+            raise origin.error((*path, key), f"no object has a {needed}. Give one, or remove this.")
+    if "flip_probability" in section and "yaw_std" not in {**scenario.get("all_sensors", {}), **section}:
+        raise origin.error((*path, "flip_probability"), "needs yaw_std, without which boxes have no heading.")
 
 
 class Detector:
@@ -27,8 +40,7 @@ class Detector:
 
     @property
     def says_anything(self) -> bool:
-        keys = ("class_accuracy", "tag_probability", "size_std", "yaw_std")
-        return self._separation is not None or any(key in self._section for key in keys)
+        return self._separation is not None or any(key in self._section for key in _REPORTED)
 
     def describe(self, found: Bodies, clutter: int, pose: AnyPose) -> Attributes:
         """A row for each body that was found, and then for each false detection."""

@@ -22,6 +22,7 @@ from dmot_ros.models.truth import Truth
 from dmot_ros.simulation.bodies import Bodies, Kinds
 from dmot_ros.simulation.carrier import Carrier
 from dmot_ros.simulation.crowd import Crowd
+from dmot_ros.simulation.detector import refuse_idle_keys
 from dmot_ros.simulation.objects import Objects, listed_objects
 from dmot_ros.simulation.routes import Route, between, route_of
 from dmot_ros.simulation.sensing import Look, SimulatedSensor
@@ -65,6 +66,11 @@ class Simulation:
         for name in sorted(self._scenario.get("sensors", {}).keys() - config.sensors.keys()):
             problem = f"is not one of the sensors. {suggestion(name, config.sensors)}"
             raise origin.error(("scenario", "sensors", name), problem)
+        refuse_idle_keys(
+            self._scenario.get("all_sensors", {}), self._scenario, origin, ("scenario", "all_sensors")
+        )
+        for name, section in self._scenario.get("sensors", {}).items():
+            refuse_idle_keys(section, self._scenario, origin, ("scenario", "sensors", name))
         self._map = load_map(config)
         self._walls = Walls(scenario_walls(config), self._map)
         self._space = config.region.space
@@ -175,6 +181,10 @@ class Simulation:
             path = ("scenario", "objects", index)
             if section.get("end", np.inf) <= section.get("start", 0):
                 raise origin.error(path, "must end after it starts.")
+            if "yaw" in section and "size" not in section:
+                raise origin.error(
+                    (*path, "yaw"), "is a box's heading. Give the object a size, or remove it."
+                )
             yield section, route_of(section, self._scenario["duration"], self._space, origin, path)
 
     def _in_region(self, positions: Floats) -> Ints:
