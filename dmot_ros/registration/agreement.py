@@ -53,7 +53,7 @@ class Agreement:
         """Count each tracked detection of another sensor that scan `own` had in view."""
         scan, count = snapshot.scans[own], len(snapshot.owners)
         spreads = np.sqrt(traces(snapshot.covariances))
-        in_view = snapshot.tracked & (detection.visibility(scan, snapshot.positions, spreads) > 0.9)
+        in_view = snapshot.tracked & (detection.visibility([scan], snapshot.positions, spreads)[0] > 0.9)
         rows, sides = np.nonzero(pairs.scans == own)
         likelihoods = group_sum(pairs.detections[rows, 1 - sides], pairs.likelihoods[rows], count)
         chance = min(scan.sensor.detection_probability, 0.5)

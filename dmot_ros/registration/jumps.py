@@ -100,7 +100,7 @@ def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int,
     free = np.ones(density.size, bool)
     for index, change in moves:
         scan = snapshot.scans[index]
-        in_view = detection.visibility(scan, positions, np.sqrt(variances)) > 0.5
+        in_view = detection.visibility([scan], positions, np.sqrt(variances))[0] > 0.5
         moved = free & in_view & ~near[:, snapshot.owners != index].any(axis=1)
         free &= ~moved
         rows = moved[mixture.owners]

@@ -160,7 +160,7 @@ class Crossings:
         position_std = self.region.space.position_std(spreads)
         for look, ratios, detections in zip(self.looks, self._hit_ratios, support.T, strict=True):
             if len(rows := (detections >= 0).nonzero()[0]):
-                in_view = visibility(look.scan, positions[rows], position_std[rows])
+                in_view = visibility([look.scan], positions[rows], position_std[rows])[0]
                 log_odds[rows] += safe_log(in_view * ratios[detections[rows]])
         return Candidates(positions + apply(spreads, slopes), spreads, log_odds, support)
 
@@ -189,7 +189,7 @@ class Crossings:
             return candidates
         scan = look.scan
         positions, spreads, log_odds, support = (column.copy() for column in candidates)
-        in_view = visibility(scan, positions[rows], self.region.space.position_std(spreads[rows]))
+        in_view = visibility([scan], positions[rows], self.region.space.position_std(spreads[rows]))[0]
         in_view = in_view * (1.0 if look.fresh else _THERE_BEFORE)
         misses = 1 - min(scan.sensor.detection_probability, _SUREST_DETECTION) * in_view
         if not len(scan.detections):
