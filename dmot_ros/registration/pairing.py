@@ -66,10 +66,12 @@ def pair(snapshot: Snapshot, cells: Ints, covariance: Floats, region: Region) ->
     detections = np.stack((first, second), axis=1)
     scans = owners[detections]
     joint = cells[scans].reshape(-1, 6)
+    residuals = positions[second] - positions[first]
     gradients = np.concatenate((jacobians[first], -jacobians[second]), axis=2)
+    # Both at the pair's midpoint, or a turn of all sensors together would seem to show.
+    gradients[:, :2, 2::3] += (residuals[:, 1::-1] * (-0.5, 0.5))[..., None]
     from_poses = gradients @ covariance[joint[:, :, None], joint[:, None]] @ transpose(gradients)
     noise = covariances[first] + covariances[second]
-    residuals = positions[second] - positions[first]
     likelihoods = np.exp(log_normal(residuals, noise + from_poses))
 
     count = len(snapshot.scans)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats, Ints, wrap
-from dmot_ros.densities.gaussians import apply, symmetric, transpose
+from dmot_ros.densities.gaussians import apply, square_root, symmetric, transpose
 from dmot_ros.models.geometry import AnyPose, PoseEstimate, PoseUncertainty
 from dmot_ros.registration.corrections import shifted
 
@@ -21,6 +21,8 @@ _SETTLING_TIME = 36_000.0
 """Seconds in which a mount may creep by its whole `pose_std`. Old pairs therefore fade."""
 _SETTLING_DISTANCE = 20.0
 """Metres of travel after which a localization's error is a new one."""
+_MARGIN = 2.0
+"""Another node's estimate makes this one surer only by what it has beyond this many times the information."""
 _MOUNT_STD = (0.3, 0.3, 0.05)
 """Stands in for `pose_std` in the creep of a sensor that was found by search."""
 
@@ -111,16 +113,26 @@ class PoseFilter:
 
         Node j's marginal N(δ_j; b, B) stands for the density p(δ) N(δ_j; b, B) / p(δ_j). The Kullback-Leibler
         average of p and these, with equal weights ω, adds ω (B⁻¹ - P_jj⁻¹) to the information on δ_j
-        (marginal density averaging: Paritosh, Atanasov and Martínez, 2020). Nothing counts twice in an
-        average, and by it an exact sensor fixes the frame of nodes that never hear its scans.
+        (marginal density averaging: Paritosh, Atanasov and Martínez, 2020). So neighbouring nodes settle on
+        one frame, and an exact sensor fixes it also for nodes that never hear its scans.
+
+        A node always knows its own sensor a little better than others do, from pairs that they lack. Taken
+        for knowledge of the frame, that would grow round every loop. So only what exceeds a margin counts.
         """
         matrix, vector = np.zeros_like(self.covariance), np.zeros_like(self.mean)
-        if names:
-            cells, weight = self.cells(names), 1 / (len(names) + 1)
-            blocks = cells[:, :, None], cells[:, None]
-            theirs = np.linalg.inv(np.array([estimate.covariance for estimate in estimates]) + _LEAST)
-            matrix[blocks] = weight * (theirs - np.linalg.inv(self.covariance[blocks]))
-            vector[cells] = weight * apply(theirs, self.offsets(names, estimates))
+        if not names:
+            return matrix, vector
+        cells, weight = self.cells(names), 1 / (len(names) + 1)
+        blocks = cells[:, :, None], cells[:, None]
+        # Directions V with Vᵀ V = P_jj⁻¹ and Vᵀ diag(ratios) V = B⁻¹.
+        whitening = np.linalg.inv(square_root(self.covariance[blocks]))
+        theirs = np.array([estimate.covariance for estimate in estimates]) + _LEAST
+        variances, axes = np.linalg.eigh(whitening @ theirs @ transpose(whitening))
+        directions, ratios = transpose(axes) @ whitening, 1 / np.maximum(variances, 1e-12)[..., None]
+        believed = np.maximum(ratios / _MARGIN, 1)
+        matrix[blocks] = weight * transpose(directions) @ ((believed - 1) * directions)
+        pull = transpose(directions) @ (np.minimum(ratios, believed) * directions)
+        vector[cells] = weight * apply(pull, self.offsets(names, estimates))
         return matrix, vector
 
     def offsets(self, names: Sequence[str], estimates: Sequence[PoseEstimate]) -> Floats:
