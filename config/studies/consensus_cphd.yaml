@@ -19,8 +19,11 @@ network:
     min_existence: 1.0e-4     # γ_t, of a component group
     extraction: cardinality
     report_existence: 0.5     # γ_e
-    # As in the thesis: misses are independent, and an estimate counts however uncertain it is.
+    max_components: 6
+    # As in the thesis: unscented, misses are independent, and an estimate counts however uncertain it is.
+    update: unscented
     blockage: 0
+    reidentify: false
     coast_std: 1.0e+9
   birth:
     type: static

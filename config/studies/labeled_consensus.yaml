@@ -40,8 +40,11 @@ network:
     survival_probability: 0.99
     extraction: cardinality
     merge_threshold: 4
-    # As in the thesis: misses are independent, and an estimate counts however uncertain it is.
+    max_components: 6
+    # As in the thesis: unscented, misses are independent, and an estimate counts however uncertain it is.
+    update: unscented
     blockage: 0
+    reidentify: false
     coast_std: 1.0e+9
   fusion: {rule: kla, steps: 1}
   sensors:
