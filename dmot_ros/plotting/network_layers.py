@@ -36,7 +36,8 @@ def draw_floor(panel: Panel, scene: Scene) -> None:
         (x, y, yaw), (width, height) = grid.origin, grid.size
         panel.axes.imshow(
             np.where(grid.occupied, 2, grid.cells < 0),
-            cmap=ListedColormap(["white", UNKNOWN, WALL]),
+            cmap=ListedColormap([to_rgba("white", 0), to_rgba(UNKNOWN), to_rgba(WALL)]),
+            zorder=0.15,
             vmin=0,
             vmax=2,
             origin="lower",
