@@ -1,10 +1,12 @@
 """Validate a network file and describe its graph, sensors and coverage.
 
-Given a recording too, list what is in it and what does not match the file.
+Given a recording too, list what is in it, try tracking its beginning, and say what does not match the file.
 """
 
 import argparse
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +18,18 @@ from dmot_ros.config.topology import diameter
 from dmot_ros.errors import InputError, Ledger
 from dmot_ros.evaluation.tables import printable
 from dmot_ros.inputs.intake import Intake
-from dmot_ros.inputs.topics import input_topic
+from dmot_ros.inputs.map import load_map
+from dmot_ros.inputs.topics import input_topic, uses_map
+from dmot_ros.models.geometry import Region
+from dmot_ros.models.scan import Scan
+from dmot_ros.network import Network
 from dmot_ros.recordings import NothingToTrack, Recording, open_recording
 from dmot_ros.recordings.csv.folder import Folder
-from dmot_ros.recordings.sensor_statistics import tally
+from dmot_ros.recordings.sensor_statistics import SensorStatistics
 
-_GRID = 100
+_DEGREES = "Is it in degrees? Give radians."
+_GRID_POINTS = 10_000
+_TRIAL_STEPS, _TRIAL_NODE_STEPS = 300, 1500
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,18 +40,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     config = config_of(arguments)
-    Intake(config, config.sensors, Ledger(config.source))  # refuses input sections that cannot work
+    ledger = Ledger(config.source)
+    ledger.quiet = True
+    Intake(config, config.sensors, ledger)  # refuses input sections that cannot work
     kind, fusion = config.filter.type, config.fusion
     print(f"{config.source}: valid")
     pace = f"{_count(fusion.steps, 'exchange')} every {config.period / SECOND:g} s"
     print(f"filter {kind}, rule {fusion.rule}, {pace}")
-    findings = [*_graph(config), *_sensors(config), *_coverage(config)]
+    findings = [
+        *_graph(config),
+        *_sensors(config),
+        *ledger.findings.values(),
+        *_map(config),
+        *_coverage(config),
+    ]
     if arguments.input:
         recording = open_recording(arguments.input, config)
         recording.ledger.quiet = True  # its notes come among the findings
         if not isinstance(recording, Folder):
             findings += _bag(recording)
         findings += _scans(recording, config)
+    findings = list(dict.fromkeys(findings))
     print("\nFindings:" if findings else "\nNo findings.")
     for finding in findings:
         print(f"- {printable(finding)}")
@@ -74,20 +91,37 @@ def _sensors(config: Config) -> Iterator[str]:
     print(f"\nSensors: {len(config.sensors)}")
     rows = []
     for name, (model, pose, settings, _) in config.sensors.items():
-        place = "moving" if pose is None else "x {:.10g}, y {:.10g}, yaw {:.3g}".format(*pose)
+        place = "moving" if pose is None else ", ".join(f"{k} {v:.10g}" for k, v in pose._asdict().items())
         rows.append((name, " ".join(model.quantities), place, input_topic(config, name), settings["type"]))
-        if model.bearing_column is not None and model.noise_std[model.bearing_column] >= 0.5:
-            yield f"sensors.{name}.noise_std.bearing is very large. Is it in degrees? Give radians."
-        if pose is not None and abs(pose.yaw) > 6.3:
-            yield f"sensors.{name}.pose.yaw is more than a turn. Is it in degrees? Give radians."
+        for quantity, std in zip(model.models, model.noise_std, strict=True):
+            if quantity.angular and std >= 0.5:
+                yield f"sensors.{name}.noise_std.{quantity.name} is very large. {_DEGREES}"
+        for angle in pose._fields[pose.axes :] if pose else ():
+            if abs(getattr(pose, angle)) > 6.3:
+                yield f"sensors.{name}.pose.{angle} is more than a turn. {_DEGREES}"
     _table(("sensor", "measures", "pose", "topic", "type"), rows)
 
 
+def _map(config: Config) -> Iterator[str]:
+    if "map" not in config.raw:
+        return
+    users = [name for name in config.sensors if uses_map(config, name)]
+    source = config.raw["map"].get("file") or config.raw["map"]["topic"]
+    print(f"\nMap: {printable(source)}, for the returns of {printable(' '.join(users)) or 'no sensor'}")
+    if grid := load_map(config):
+        print("  {:.4g} x {:.4g} m, in cells of {:g} m".format(*grid.size, grid.resolution))
+        walls = grid.centres(grid.occupied)
+        if not (Region(config.region.x, config.region.y).overshoot(walls).max(axis=1) <= 1).any():
+            yield "The map has no occupied cell in the region. Check its origin, resolution and negate."
+    elif not users:
+        yield "`map` is ignored: no sensor has raw returns, from a LaserScan, a PointCloud2 or a RadarScan."
+
+
 def _coverage(config: Config) -> Iterator[str]:
-    shares = (np.arange(_GRID) + 0.5) / _GRID - 0.5
-    points = (
-        config.region.centre + np.dstack(np.meshgrid(shares, shares)).reshape(-1, 2) * config.region.extent
-    )
+    axes = config.region.space.axes
+    count = round(_GRID_POINTS ** (1 / axes))
+    shares = np.stack(np.meshgrid(*[(np.arange(count) + 0.5) / count - 0.5] * axes), axis=-1)
+    points = config.region.centre + shares.reshape(-1, axes) * config.region.extent
     views, placed = np.zeros(len(points), int), np.zeros(len(points), bool)
     moving = sum(sensor.pose is None for sensor in config.sensors.values())
     for name, (model, pose, *_) in config.sensors.items():
@@ -137,27 +171,41 @@ def _bag(recording: Recording) -> Iterator[str]:
 
 
 def _scans(recording: Recording, config: Config) -> Iterator[str]:
+    statistics = {name: SensorStatistics() for name in config.sensors}
     try:
-        tallies = tally(recording.scans(), config)
+        scans = recording.scans()
     except NothingToTrack:  # the other findings say why
-        tallies = tally([], config)
-    print(f"\nScans: {sum(each.scans for each in tallies.values())}")
+        scans = iter(())
+    counted = (statistics[scan.sensor.name].add(scan) for scan in scans)
+    trial, agents_findings = _trial(counted, recording, config)
+    deque(counted, maxlen=0)
+    print(f"\nScans: {sum(each.scans for each in statistics.values())}")
     rows = [
         (name, str(each.scans), _hertz(each.rate), f"{each.longest_gap / SECOND:.2f}", str(each.detections))
-        for name, each in tallies.items()
+        for name, each in statistics.items()
     ]
     _table(("sensor", "scans", "Hz", "longest gap (s)", "detections"), rows)
-    if silent := [name for name, each in tallies.items() if not each.scans]:
+    print(trial)
+    if silent := [name for name, each in statistics.items() if not each.scans]:
         yield f"There are no scans of {', '.join(silent)}."
-    for name, each in tallies.items():
-        for where, count in (("its field of view", each.out_of_view), ("the region", each.out_of_region)):
-            if count > 0.2 * each.detections:
-                share = f"{count / each.detections:.0%} of {name}'s detections"
-                yield f"{share} lie outside {where}. Check that, the pose, and the units."
     truth = recording.truth()
     print("Truth: none" if truth is None else f"Truth: {_count(len(set(truth.ids.tolist())), 'object')}")
     ledger = recording.ledger
+    yield from (*ledger.findings.values(), *agents_findings)
     yield from (f"{count} x {reason} ({ledger.details[reason]})" for reason, count in ledger.counts.items())
+
+
+def _trial(scans: Iterable[Scan], recording: Recording, config: Config) -> tuple[str, list[str]]:
+    """Track the first steps, since some faults show only then. Returns a summary, and the nodes' findings."""
+    network, ids, times = Network(config), set(), set()
+    for agent in network.agents.values():
+        agent.ledger.quiet = True
+    for tracks in islice(network.run(scans), min(_TRIAL_STEPS * len(config.nodes), _TRIAL_NODE_STEPS)):
+        recording.health.note_tracks(tracks)
+        ids.update(tracks.ids.tolist())
+        times.add(tracks.time)
+    findings = [text for agent in network.agents.values() for text in agent.ledger.findings.values()]
+    return f"Trial: {_count(len(ids), 'track')} in the first {_count(len(times), 'step')}", findings
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

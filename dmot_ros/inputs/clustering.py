@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, group_sum, near_pairs
+from dmot_ros.arrays import Bools, Floats, Ints, group_sum, near_pairs, no_floats
 
 _DISTANCE, _MIN_POINTS = 0.3, 2
-_LEGS = 0.6
+PERSON_SIZE = 0.6
 """The size of a laser's objects if nothing says, so that a person's two legs are one detection."""
 _SLACK = 1.25
 """Returns spread wider than their object's size, by noise and by a walker's stride."""
@@ -35,6 +35,8 @@ class Cells(NamedTuple):
 
 class Clusters(NamedTuple):
     means: Floats
+    counts: Ints
+    widths: Floats
     in_walls: int
     """How many returns lay in chains that are as long as a wall."""
 
@@ -63,7 +65,7 @@ class Clustering(NamedTuple):
             distance = section.get("distance", object_size / 2)
             max_size = section.get("max_size", _STRUCTURE * object_size)
             return Clustering(axes, distance, min_points, max_size, *[_SLACK * object_size] * 2)
-        join_up_to = _SLACK * _LEGS if kind == "LaserScan" and "distance" not in section else 0.0
+        join_up_to = _SLACK * PERSON_SIZE if kind == "LaserScan" and "distance" not in section else 0.0
         max_size = section.get("max_size", np.inf)
         return Clustering(axes, section.get("distance", _DISTANCE), min_points, max_size, np.inf, join_up_to)
 
@@ -82,18 +84,20 @@ class Clustering(NamedTuple):
 
     def clusters(self, cells: Cells) -> Clusters:
         if not len(cells.counts):
-            return Clusters(cells.means, 0)
+            return Clusters(cells.means, cells.counts, no_floats(), 0)
         labels = _chains(cells.means[:, : self.axes], self.distance)
         widths = _widths(_outlines(cells, labels)).max(axis=1)[labels]
-        in_walls = int(cells.counts[widths > _STRUCTURE * max(self.join_up_to / _SLACK, _LEGS)].sum())
+        in_walls = int(cells.counts[widths > _STRUCTURE * max(self.join_up_to / _SLACK, PERSON_SIZE)].sum())
         fits = widths <= self.max_size
         cells, labels = cells.take(fits), _renumbered(labels[fits])
         if not len(labels):
-            return Clusters(cells.means, in_walls)
+            return Clusters(cells.means, cells.counts, no_floats(), in_walls)
         labels = _cut(cells, labels, self.cut_above)
         if self.join_up_to:
             labels = self._joined(cells, labels)
-        return Clusters(_means(cells, labels)[np.bincount(labels, cells.counts) >= self.min_points], in_walls)
+        counts = np.bincount(labels, cells.counts).astype(np.int64)
+        kept, widths = counts >= self.min_points, _widths(_outlines(cells, labels)).max(axis=1)
+        return Clusters(_means(cells, labels)[kept], counts[kept], widths[kept], in_walls)
 
     def _joined(self, cells: Cells, labels: Ints) -> Ints:
         """Complete linkage: join neighbours while together they are one object wide, the tightest first."""

@@ -20,7 +20,8 @@ TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 TF, TF_STATIC = "/tf", "/tf_static"
 INPUT_TYPES: list[str] = load_schema("inputs")["properties"]["type"]["enum"]
 
-_RETURNS = ("LaserScan", "PointCloud2", "RadarScan")
+RETURNS = ("LaserScan", "PointCloud2", "RadarScan")
+"""The types that hold raw returns."""
 _MATCHED = {"auto": None, "reliable": True, "best_effort": False}
 
 
@@ -78,7 +79,7 @@ def map_topic(config: Config) -> str | None:
 def uses_map(config: Config, sensor: str) -> bool:
     """The map applies to raw returns, and not to the objects that a detector has found."""
     settings = config.sensors[sensor].input
-    return "map" in config.raw and (settings["type"].endswith(_RETURNS) or "cluster" in settings)
+    return "map" in config.raw and (settings["type"].endswith(RETURNS) or "cluster" in settings)
 
 
 def in_namespace(config: Config, namespace: str) -> Config:

@@ -97,6 +97,18 @@ def sample_of(position: Any, orientation: Any) -> Sample | None:
     return Sample(translation, tuple(part / length for part in quaternion))
 
 
+def quaternion_of(roll: float, pitch: float, yaw: float) -> tuple[float, float, float, float]:
+    """x, y, z and w, for angles about fixed axes."""
+    cos_roll, cos_pitch, cos_yaw = (math.cos(angle / 2) for angle in (roll, pitch, yaw))
+    sin_roll, sin_pitch, sin_yaw = (math.sin(angle / 2) for angle in (roll, pitch, yaw))
+    return (
+        sin_roll * cos_pitch * cos_yaw - cos_roll * sin_pitch * sin_yaw,
+        cos_roll * sin_pitch * cos_yaw + sin_roll * cos_pitch * sin_yaw,
+        cos_roll * cos_pitch * sin_yaw - sin_roll * sin_pitch * cos_yaw,
+        cos_roll * cos_pitch * cos_yaw + sin_roll * sin_pitch * sin_yaw,
+    )
+
+
 def rotation_of(orientation: Any) -> Floats:
     """The matrix of a message's quaternion; NaN if that is zero."""
     sample = sample_of(_ORIGIN, orientation)

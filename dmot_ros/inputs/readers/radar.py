@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dmot_ros.arrays import Floats
 from dmot_ros.config.settings import SensorConfig
 from dmot_ros.errors import Ledger
 from dmot_ros.inputs.readers.reading import Reading, cartesian, xyz
@@ -18,9 +19,15 @@ _FROM_TRIANGLE = [[0, 1, 2], [1, 3, 4], [2, 4, 5]]
 
 
 def read_returns(sensor: SensorConfig, _ledger: Ledger, message: Any) -> Reading:
+    points, doppler = radar_returns(message)
+    return Reading("points", points, range_rates=sensor.input["doppler_sign"] * doppler)
+
+
+def radar_returns(message: Any) -> tuple[Floats, Floats]:
+    """A RadarScan's points and their Doppler velocities."""
     rows = [(hit.range, hit.azimuth, hit.elevation, hit.doppler_velocity) for hit in message.returns]
     *polar, doppler = np.array(rows, float).reshape(-1, 4).T
-    return Reading("points", cartesian(*polar), range_rates=sensor.input["doppler_sign"] * doppler)
+    return cartesian(*polar), doppler
 
 
 def read_tracks(_sensor: SensorConfig, _ledger: Ledger, message: Any) -> Reading:

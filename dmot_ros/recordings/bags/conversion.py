@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import math
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +14,7 @@ from dmot_ros.config import Config
 from dmot_ros.inputs.map import fill_map_message
 from dmot_ros.inputs.own_messages import fits_detections, scan_message, set_header, truth_messages
 from dmot_ros.inputs.topics import MAP, TF, TF_MESSAGE, TF_STATIC, map_topic
+from dmot_ros.inputs.transforms import quaternion_of
 from dmot_ros.models.geometry import AnyPose, Pose3D
 from dmot_ros.models.scan import Scan
 from dmot_ros.recordings import Recording, refuse_existing
@@ -24,6 +24,7 @@ from dmot_ros.recordings.csv.folder import Folder
 from dmot_ros.recordings.csv.trajectory import Trajectory, pose_type
 from dmot_ros.text import unwritable
 
+_QUATERNION = "geometry_msgs/msg/Quaternion"
 _Timed = tuple[int, str, str, Any]
 """A message with its time, topic and type."""
 
@@ -112,19 +113,6 @@ def _transforms(parent: str, poses: dict[str, AnyPose], time: int) -> Any:
         set_header(link.header, time, parent)
         x, y, z, *angles = Pose3D(**pose._asdict())
         link.transform.translation = blank("geometry_msgs/msg/Vector3", x=x, y=y, z=z)
-        link.transform.rotation = _quaternion(*angles)
+        link.transform.rotation = blank(_QUATERNION, **dict(zip("xyzw", quaternion_of(*angles), strict=True)))
         message.transforms.append(link)
     return message
-
-
-def _quaternion(roll: float, pitch: float, yaw: float) -> Any:
-    (cr, sr), (cp, sp), (cy, sy) = (
-        (math.cos(angle / 2), math.sin(angle / 2)) for angle in (roll, pitch, yaw)
-    )
-    return blank(
-        "geometry_msgs/msg/Quaternion",
-        w=cr * cp * cy + sr * sp * sy,
-        x=sr * cp * cy - cr * sp * sy,
-        y=cr * sp * cy + sr * cp * sy,
-        z=cr * cp * sy - sr * sp * cy,
-    )

@@ -15,11 +15,12 @@ import yaml
 
 from dmot_ros.config import config_from_dict
 from dmot_ros.errors import InputError, Ledger
-from dmot_ros.inputs.topics import CAMERA_INFO, DETECTIONS, INPUT_TYPES, token
+from dmot_ros.inputs.topics import CAMERA_INFO, INPUT_TYPES, MAP, OWN_SCANS, RETURNS, SENSOR_SCAN, token
 from dmot_ros.models.measurement.sensors import SENSOR_TYPES
 from dmot_ros.recordings import NothingToTrack
 from dmot_ros.recordings.bags.bag import Bag
 from dmot_ros.recordings.bags.recording import BagRecording
+from dmot_ros.recordings.bags.returns import Returns, examine_returns
 from dmot_ros.recordings.bags.summary import BagSummary, TopicSummary, summarize
 
 _TOPIC = r"/?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*"
@@ -39,7 +40,8 @@ class _Source(NamedTuple):
 
 def draft_config(path: Path) -> str:
     """The text of a commented network file, which loads as it is."""
-    found = summarize(Bag(path, Ledger(str(path))))
+    bag = Bag(path, Ledger(str(path)))
+    found = summarize(bag)
     sources = _sources(found)
     if not sources:
         held = sorted({topic.type for topic in found.topics.values() if topic.count})
@@ -49,20 +51,27 @@ def draft_config(path: Path) -> str:
         )
     frame = _network_frame(found, sources)
     rate = median(source.found.rate / len(source.found.frames) for source in sources.values())
+    returns = {
+        name: examine_returns(bag, each.topic, each.frame, each.found.example, not _moves(each, found, frame))
+        for name, each in sources.items()
+        if each.found.type.endswith(RETURNS)
+    }
     lines = [
         "# Drafted by `dmot init`. Correct each line marked GUESS, then run `dmot check` with the bag.",
         "version: 1",
         f"frame: {_text(frame)}",
         f"period: {1 / min(max(round(rate), 1), 10):.2g}  # seconds a step; sensors give {rate:.3g} Hz",
-        "motion: {model: constant_velocity, acceleration_std: 1.0}  # GUESS: m/s^2, for people walking",
+        "motion: {model: constant_velocity, acceleration_std: 1.5}  # GUESS: m/s^2, for people walking",
         "birth: {type: adaptive, velocity_std: 1.0}  # GUESS: m/s, a usual speed",
+        *_surroundings(found, list(returns.values())),
         "sensors:",
     ]
     by_arrival = found.clocks_differ([source.topic for source in sources.values()])
     for name, source in sources.items():
-        lines += [f"  {_text(name)}:", *(f"    {line}" for line in _sensor(source, found, frame, by_arrival))]
+        section = _sensor(source, found, frame, by_arrival, returns.get(name))
+        lines += [f"  {_text(name)}:", *(f"    {line}" for line in section)]
     lines += _nodes(sources)
-    lines.insert(4, _region(path, "\n".join(lines)))
+    lines.insert(4, _region(path, "\n".join(lines), any(map(_has_elevation, sources.values()))))
     return "\n".join(lines) + "\n"
 
 
@@ -70,14 +79,39 @@ def _sources(found: BagSummary) -> dict[str, _Source]:
     """By a name for each sensor. A topic with several frames is several sensors."""
     sources: dict[str, _Source] = {}
     for topic, entry in found.topics.items():
-        is_our_output = topic.startswith("/dmot/") and entry.type != DETECTIONS
+        is_our_output = topic.startswith("/dmot/") and entry.type not in OWN_SCANS
         if entry.type not in INPUT_TYPES or is_our_output or not re.fullmatch(_TOPIC, topic):
             continue
-        stem = topic.removeprefix("/dmot/").removesuffix("/detections").strip("/")
+        if _is_played(topic, entry) and _twin(topic) in found.topics and found.topics[_twin(topic)].count:
+            continue
+        stem = topic.split("/")[2] if _is_played(topic, entry) else topic.removeprefix("/dmot/")
+        stem = stem.removesuffix("/detections").strip("/")
         for frame in sorted(entry.frames):
             name = token((f"{stem}_{frame}" if len(entry.frames) > 1 else stem).replace("/", "_")[:150])
             sources[name if name not in sources else f"{name}_{len(sources)}"] = _Source(topic, frame, entry)
     return sources
+
+
+def _is_played(topic: str, entry: TopicSummary) -> bool:
+    """Whether it is one of the two topics that a sensor with no `input` listens to."""
+    return entry.type in OWN_SCANS and re.fullmatch(r"/dmot/\w+/(detections|scan)", topic) is not None
+
+
+def _twin(topic: str) -> str | None:
+    """The topic of the same sensor's SensorScan, for that of its Detections."""
+    return topic.removesuffix("detections") + "scan" if topic.endswith("/detections") else None
+
+
+def _surroundings(found: BagSummary, returns: list[Returns]) -> list[str]:
+    """The keys that only sensors with raw returns need."""
+    if not returns:
+        return []
+    size = median(each.object_size for each in returns)
+    lines = [f"object_size: {size:.2g}  # GUESS: metres across; returns within this are one object"]
+    maps = [name for name, topic in found.topics.items() if topic.type == MAP and topic.count]
+    if maps := [name for name in maps if "costmap" not in name and re.fullmatch(_TOPIC, name)]:
+        lines.append(f"map: {{topic: {_text(min(maps, key=len))}}}  # returns from its walls are no objects")
+    return lines
 
 
 def _network_frame(found: BagSummary, sources: dict[str, _Source]) -> str:
@@ -89,12 +123,17 @@ def _network_frame(found: BagSummary, sources: dict[str, _Source]) -> str:
     return next(filter(None, [*(root for root, _ in roots.most_common()), *odometry, "map"]))
 
 
-def _sensor(source: _Source, found: BagSummary, network_frame: str, by_arrival: bool) -> list[str]:
+def _sensor(
+    source: _Source, found: BagSummary, network_frame: str, by_arrival: bool, returns: Returns | None
+) -> list[str]:
     message, kind = source.found.example, source.found.type.rpartition("/")[2]
-    sensor_type = (
-        _measured(message) if source.found.type == DETECTIONS else _SENSOR_TYPE.get(kind, "position")
-    )
-    noise = ", ".join(f"{quantity}: {_NOISE[quantity]}" for quantity in SENSOR_TYPES[sensor_type])
+    sensor_type = _measured(message) if source.found.type in OWN_SCANS else _SENSOR_TYPE.get(kind, "position")
+    stds = {quantity: _NOISE[quantity] for quantity in SENSOR_TYPES[sensor_type]}
+    if _has_elevation(source):
+        stds["elevation"] = _NOISE["bearing"]
+    if returns and returns.doppler and returns.doppler.sign:
+        stds["range_rate"] = returns.doppler.std
+    noise = ", ".join(f"{quantity}: {std}" for quantity, std in stds.items())
     pose, extra = _pose(source, found, network_frame)
     lines = [
         f"type: {sensor_type}",
@@ -115,18 +154,52 @@ def _sensor(source: _Source, found: BagSummary, network_frame: str, by_arrival: 
         extra.append(f"match_frame: {_text(source.frame)}  # the topic carries several frames")
     if by_arrival or source.found.unstamped == source.found.count:
         extra.append("stamp: arrival  # the stamps are zero, or the sensors' clocks differ")
-    if kind in ("LaserScan", "PointCloud2"):
-        extra.append("cluster: {distance: 0.3, min_points: 3, max_size: 1.5}  # GUESS: for people")
+    if returns:
+        extra += _grouping(returns)
+    if returns and _moves(source, found, network_frame):
+        lines.append("carrier_radius: 0.25  # GUESS: metres; of the robot, which no node is to report")
     if kind == "Detection2DArray":
         info = _nearest(source.topic, CAMERA_INFO, found)
         extra.append(f"camera_info: {_text(info or '/camera_info')}  # GUESS: the camera's calibration")
     topic = f"topic: {_text(source.topic)}  # {source.found.count} messages at {source.found.rate:.3g} Hz"
-    return [*lines, "input:", *(f"  {line}" for line in (topic, f"type: {source.found.type}", *extra))]
+    is_default = source.found.type == SENSOR_SCAN and _is_played(source.topic, source.found)
+    settings = [*([] if is_default else [topic, f"type: {source.found.type}"]), *extra]
+    return [*lines, "input:", *(f"  {line}" for line in settings)] if settings else lines
+
+
+def _grouping(returns: Returns) -> list[str]:
+    """The lines under `input` for a sensor with raw returns."""
+    lines = [f"cluster: {{min_points: {returns.min_points}}}  # GUESS: fewer returns are no object"]
+    if returns.is_dense:
+        lines.append("heights: [0.3, 2.0]  # GUESS: z in the network's frame, above the floor")
+    if returns.doppler is None:
+        return lines
+    field, sign, _ = returns.doppler
+    unused = "" if sign else "# "
+    if field:
+        lines.append(f"{unused}doppler_field: {_text(field)}")
+    why = "as the ranges change" if sign else "GUESS; add range_rate to noise_std to use it"
+    return [*lines, f"{unused}doppler_sign: {sign or 1}  # {why}"]
+
+
+def _has_elevation(source: _Source) -> bool:
+    return source.found.type == SENSOR_SCAN and len(source.found.example.elevation) > 0
+
+
+def _moves(source: _Source, found: BagSummary, network_frame: str) -> bool:
+    transforms = found.tree_of(source.topic, source.frame)[1]
+    chain = transforms.ancestry(source.frame)
+    if network_frame in chain:
+        return not all(transforms.links[frame].is_static for frame in chain[: chain.index(network_frame)])
+    return _nearest(source.topic, _ODOMETRY, found) is not None
 
 
 def _measured(message: Any) -> str:
     """The type of sensor that fills in these fields of our own detections."""
-    used = {name for name in _NOISE for detection in message.detections if getattr(detection, name)}
+    if hasattr(message, "detections"):
+        used = {name for name in _NOISE for detection in message.detections if getattr(detection, name)}
+    else:
+        used = {name for name in _NOISE if len(getattr(message, name))}
     return next(
         (name for name, measured in SENSOR_TYPES.items() if used and used <= set(measured)), "position"
     )
@@ -140,7 +213,7 @@ def _pose(source: _Source, found: BagSummary, network_frame: str) -> tuple[str, 
     if getattr(source.found.example, "has_pose", False):
         return "moving  # each message carries the pose", []
     if network_frame in chain[1:]:
-        stands = all(transforms.links[frame].is_static for frame in chain[: chain.index(network_frame)])
+        stands = not _moves(source, found, network_frame)
         own_tree = [f"tf_namespace: {_text(namespace)}"] if namespace else []
         background = ["background_time: 60  # it stands still"] if stands and is_laser else []
         return "moving  # from tf", own_tree + background
@@ -173,10 +246,11 @@ def _nodes(sources: dict[str, _Source]) -> list[str]:
     ]
 
 
-def _region(path: Path, rest: str) -> str:
+def _region(path: Path, rest: str, in_space: bool) -> str:
     """Around the sensors and what they saw, found by reading the bag with the rest of the draft."""
-    content = yaml.safe_load(rest) | {"region": {"x": [-1, 1], "y": [-1, 1]}}
-    low, high = np.full(2, np.inf), np.full(2, -np.inf)
+    axes = "xyz" if in_space else "xy"
+    content = yaml.safe_load(rest) | {"region": {axis: [-1, 1] for axis in axes}}
+    low, high = np.full(len(axes), np.inf), np.full(len(axes), -np.inf)
     with suppress(NothingToTrack):  # a guess was wrong, and the user still needs the draft to correct it
         for scan in islice(BagRecording(path, config_from_dict(content)).scans(), _SCANS_FOR_REGION):
             if scan.sensor.locates:
@@ -185,9 +259,13 @@ def _region(path: Path, rest: str) -> str:
                 reach = scan.detections.max(initial=0) if scan.sensor.type == "range" else 10.0
                 points = scan.pose.position + np.array([[-reach], [reach]])
             low, high = np.vstack((low, points)).min(axis=0), np.vstack((high, points)).max(axis=0)
-    bounds = np.array((np.floor(low) - 1, np.ceil(high) + 1)) if low[0] <= high[0] else [[-10, -10], [10, 10]]
-    x, y = np.array(bounds, int).T.tolist()
-    return f"region: {{x: {x}, y: {y}}}  # GUESS: around the detections; a track that leaves it ends"
+    bounds = (
+        (np.floor(low) - 1, np.ceil(high) + 1) if low[0] <= high[0] else np.outer((-10, 10), [1] * len(axes))
+    )
+    sides = ", ".join(
+        f"{axis}: {ends}" for axis, ends in zip(axes, np.array(bounds, int).T.tolist(), strict=True)
+    )
+    return f"region: {{{sides}}}  # GUESS: around the detections; a track that leaves it ends"
 
 
 def _text(name: str) -> str:
