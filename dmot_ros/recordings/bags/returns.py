@@ -23,6 +23,9 @@ from dmot_ros.inputs.transforms import frame_name, stamp_of
 from dmot_ros.models.geometry import length
 from dmot_ros.recordings.bags.bag import Bag
 
+DETECTION_PROBABILITY = 0.8
+"""The draft's guess."""
+
 _MESSAGES = 600
 _DENSE = 2000
 """Points in a cloud, from which it is a lidar's or a depth camera's, with the floor and the walls in it."""
@@ -120,8 +123,8 @@ def _min_points(counts: Ints) -> int:
     best = max(np.unique(counts)[1:].tolist(), key=between_variance)
     if gap(best) < math.log(4):
         return 1
-    # Specks that recur, as multipath does, make tracks. A miss now and then does no harm.
-    return max(int(best), int(np.percentile(counts[counts >= best], 15)))
+    # Specks that recur, as multipath does, make tracks. So give up the misses that the draft expects.
+    return int(np.quantile(counts[counts >= best], 1 - DETECTION_PROBABILITY))
 
 
 def _doppler(
