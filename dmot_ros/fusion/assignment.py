@@ -7,7 +7,10 @@ import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, Texts, distinct, near_pairs, numbered
 from dmot_ros.densities.gaussians import bhattacharyya, quadratic
-from dmot_ros.densities.state_space import PLANE
+from dmot_ros.densities.state_space import PLANE, SPACE
+
+GATE = {PLANE: 16.0, SPACE: 20.0}
+"""The squared Mahalanobis distance within which two states may be one object's (χ², 99.7%)."""
 
 
 def first_of_each(objects: Ints, *keys: Ints | Floats | Bools) -> Ints:

@@ -7,13 +7,11 @@ import numpy as np
 from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_sum, numbered
 from dmot_ros.densities.density import TrackTable
 from dmot_ros.densities.gaussians import invert, quadratic
-from dmot_ros.densities.state_space import PLANE, SPACE, StateSpace
-from dmot_ros.fusion.assignment import first_of_each, match_tracks
+from dmot_ros.densities.state_space import StateSpace
+from dmot_ros.fusion.assignment import GATE, first_of_each, match_tracks
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.labels import sibling_label
 
-_GATE = {PLANE: 16.0, SPACE: 20.0}
-"""Tracks of different labels may be one object within this squared Mahalanobis distance (χ², 99.7%)."""
 _APART = 64.0
 """Tracks of one label are two objects beyond this squared Mahalanobis distance, in position alone."""
 _RECENT = 5
@@ -61,7 +59,7 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
         else None
     )
     partners = match_tracks(
-        means[freshest], covariances[freshest], _GATE[StateSpace.of(means)], holders, alive, tags
+        means[freshest], covariances[freshest], GATE[StateSpace.of(means)], holders, alive, tags
     )
     fused = np.ones(len(objects), bool)
     if (partners != np.arange(len(partners))).any():

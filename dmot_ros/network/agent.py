@@ -29,8 +29,8 @@ _BACKLOG = 3
 """A node this many steps behind skips to the present. A clock that goes back as far has been reset."""
 _LONGEST_COAST = 50
 """After skipping more steps than this, predicting would only be a slow way to forget."""
-_OUTSIDE = 3.0
-"""A detection is clearly outside the field of view at this many standard deviations."""
+_OUTSIDE = 1.5
+"""A detection is clearly outside the field of view at this many deviations of its noise and the edge."""
 
 
 class Agent:

@@ -8,12 +8,18 @@ from dmot_ros.errors import Ledger
 from dmot_ros.filters import make_filter
 from dmot_ros.filters.protocol import FusableFilter
 from dmot_ros.filters.recursion import Recursion, observe
+from dmot_ros.fusion.naming import named_by_place, with_labels_of
 from dmot_ros.fusion.weights import LocalDensities
+from dmot_ros.models.birth.models import StaticBirth
 from dmot_ros.models.scan import Scan
-from dmot_ros.network.rules.protocol import Exchanges, Rule
+from dmot_ros.network.rules.history import History, Step
+from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
 from dmot_ros.network.rules.sharing import Sharing
 from dmot_ros.network.wire.messages import RelayedScan
 from dmot_ros.network.wire.packing import pack, unpack
+
+_CELL = 4.0
+"""The side of the cells after which new tracks are named, in units of `coast_std`: a few sensor errors."""
 
 
 class _MultiObjectRule(Rule):
@@ -64,21 +70,56 @@ class ConsensusOnPriorsAndScans(_MultiObjectRule):
     With no exchanges this is the filter alone, which `centralized` and `none` run.
     """
 
+    def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
+        super().__init__(config, name, ledger)
+        self.history = History(config, ledger)
+
     def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
-        prior = self.filter.predict(posterior)
-        gathered = [RelayedScan(scan, 0) for scan in scans]
+        step = self.history.begin(posterior, self.recursion.memory, time)
+        self.history.file(RelayedScan(scan, 0) for scan in scans)
         self.sharing.begin(scans, time)
+        prior = self.filter.predict(posterior)
         for exchange in range(self.fusion.steps):
             summary, worth_sending = (
                 self.filter.summarize(prior) if exchange < self.fusion.prior_steps else (None, None)
             )
             heard = yield self.sharing.payload(summary, worth_sending, self.reserved_bytes)
             self.sharing.relay(heard)
-            gathered += heard.scans
+            self.history.file(heard.scans)
             if any(payload.density for payload in heard.payloads):
-                # Rounded as the neighbours' are, so that priors that agree come back unchanged.
-                own = unpack(pack(summary or self.filter.summarize(prior)[0], coarse=True))
-                prior = self.filter.fuse_priors(prior, heard.local_densities(own))
-        observations = [observe(scan, time, self.settings, hops) for scan, hops in gathered]
-        density, unassociated = self.recursion.update(prior, observations, time)
-        return self.recursion.conclude(density, unassociated, time)
+                step.exchanges.append(heard)
+                prior = self._averaged(prior, heard, summary)
+        if earlier := self.history.to_repeat():
+            posterior = with_labels_of(self._repeated(earlier), posterior)
+            prior = self._prior_again(step, posterior)
+        self.history.latest = self._corrected(prior, step)
+        return self.history.latest
+
+    def _averaged(self, prior: Density, heard: Heard, summary: Density | None = None) -> Density:
+        # Rounded as the neighbours' are, so that priors that agree come back unchanged.
+        own = unpack(pack(summary or self.filter.summarize(prior)[0], coarse=True))
+        return self.filter.fuse_priors(prior, heard.local_densities(own))
+
+    def _corrected(self, prior: Density, step: Step) -> Density:
+        settings = self.settings
+        observations = [observe(scan, step.time, settings, hops) for scan, hops in step.scans]
+        posterior = self.recursion.conclude(*self.recursion.update(prior, observations, step.time), step.time)
+        if isinstance(settings.birth, StaticBirth):
+            return posterior
+        return named_by_place(
+            posterior, prior, step.time, _CELL * settings.coast_std, settings.confirm_existence
+        )
+
+    def _repeated(self, steps: Sequence[Step]) -> Density:
+        """The posterior of the last of these steps, with the scans that have come since they were run."""
+        posterior, self.recursion.memory = steps[0].posterior, steps[0].memory
+        for step in steps:
+            posterior = self._corrected(self._prior_again(step, posterior), step)
+        return posterior
+
+    def _prior_again(self, step: Step, posterior: Density) -> Density:
+        step.posterior, step.memory = posterior, self.recursion.memory
+        prior = self.filter.predict(posterior)
+        for heard in step.exchanges:
+            prior = self._averaged(prior, heard)
+        return prior

@@ -1,5 +1,6 @@
-"""Scans on their way through the network, by flooding with a limit on the hops."""
+"""Scans on their way through the network: flooding with a limit on the hops, and selective repeat."""
 
+import zlib
 from collections.abc import Sequence
 
 from dmot_ros import limits
@@ -26,3 +27,55 @@ class ScanRelay:
         """End an exchange. Of the scans that have further to go, the nearest `capacity` go on."""
         onward = [RelayedScan(scan, hops + 1) for scan, hops in heard.scans if hops < self._max_hops]
         self.outbox = onward[: self._capacity]
+
+
+class SelectiveRepeat:
+    """A node that misses messages lists the recent scans that it holds, and its neighbours repeat the rest.
+
+    A scan is repeated until it is on the list or `window` nanoseconds old. Sound links carry no lists.
+    """
+
+    def __init__(self, max_hops: int, window: int) -> None:
+        self._max_hops, self._window = max_hops, window
+        self._held: list[RelayedScan] = []
+        self._lists: dict[str, tuple[int, set[int]]] = {}
+        """Of each neighbour that misses messages: when it last said so, and its list."""
+        self._time, self._lossy = 0, False
+
+    def begin(self, scans: Sequence[Scan], time: int) -> None:
+        self._time, oldest = time, time - self._window
+        held = self._held + [RelayedScan(scan, 0) for scan in scans]
+        self._held = [relayed for relayed in held if relayed.scan.stamp > oldest]
+        self._lists = {name: entry for name, entry in self._lists.items() if entry[0] > oldest}
+
+    def hear(self, heard: Heard) -> None:
+        self._held += heard.scans
+        self._lossy = heard.lossy
+        for neighbour, receipts in heard.receipts.items():
+            if receipts:
+                self._lists[neighbour] = self._time, set(receipts)
+            else:
+                self._lists.pop(neighbour, None)
+
+    def receipts(self) -> list[int]:
+        """The node's own list. One that holds nothing asks with a receipt that is of no scan."""
+        if not self._lossy:
+            return []
+        return [_receipt(scan) for scan, _ in self._held[-limits.SCANS_PER_MESSAGE :]] or [0]
+
+    def repeats(self, outbox: Sequence[RelayedScan]) -> list[RelayedScan]:
+        """The scans that some neighbour may lack and that are not about to be sent anyway, newest first."""
+        if not self._lists:
+            return []
+        everywhere = set.intersection(*(receipts for _, receipts in self._lists.values()))
+        sent = {scan.key for scan, _ in outbox}
+        return [
+            RelayedScan(scan, hops + 1)
+            for scan, hops in reversed(self._held)
+            if hops < self._max_hops and scan.key not in sent and _receipt(scan) not in everywhere
+        ]
+
+
+def _receipt(scan: Scan) -> int:
+    """A checksum of the scan's name, of 16 bits and never zero. A clash costs one repeat."""
+    return 1 + zlib.crc32(f"{scan.sensor.name} {scan.stamp}".encode()) % 0xFFFF

@@ -13,12 +13,14 @@ from dmot_ros.errors import Ledger
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.rules.event_trigger import EventTrigger
 from dmot_ros.network.rules.protocol import Heard
-from dmot_ros.network.rules.relay import ScanRelay
+from dmot_ros.network.rules.relay import ScanRelay, SelectiveRepeat
 from dmot_ros.network.wire.encoding import density_bytes
 from dmot_ros.network.wire.messages import FusionMessage, Payload, RelayedScan, Signature
 from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import scan_bytes
 
+_REPEATED_STEPS = 3
+"""For so long a lost scan is worth repeating. After that the priors have brought most of what it says."""
 _RELAY_HOP = 1 / 8
 """A relay brings no tracks of its own, so passing through one costs little of a track's reach."""
 
@@ -35,19 +37,20 @@ class Sharing:
             EventTrigger(config.filter) if config.fusion.trigger or config.fusion.max_bytes else None
         )
         self._relay = ScanRelay(config.fusion.steps, config.timing.max_age)
-        self._last_sent: list[RelayedScan] = []
-        self._repeats: list[RelayedScan] = []
+        window = min(_REPEATED_STEPS * config.period, config.timing.max_age)
+        self._repeat = SelectiveRepeat(config.fusion.steps, window)
 
     def begin(self, scans: Sequence[Scan], time: int) -> None:
         """Start a step in which these scans of the node's own set out."""
         self._relay.begin(scans, time)
+        self._repeat.begin(scans, time)
         if self._trigger:
             self._trigger.step()
 
     def relay(self, heard: Heard) -> None:
-        """Queue the scans that have further to go. On lossy links, each goes out twice."""
+        """Queue the scans that have further to go."""
         self._relay.pass_on(heard)
-        self._repeats = self._last_sent if heard.lossy else []
+        self._repeat.hear(heard)
 
     def payload(
         self, density: Density | None, worth_sending: Bools | None = None, reserved: int = 0
@@ -60,8 +63,11 @@ class Sharing:
             )
         if density is not None:
             density, room = self._tracks(density, worth_sending, room)
-        self._last_sent = scans
-        return Payload(density, (scans + self._fitting(self._repeats, room)[0])[: limits.SCANS_PER_MESSAGE])
+        receipts = self._repeat.receipts()
+        if (room := room - 2 * len(receipts)) < 0:
+            return Payload(density, scans)
+        repeats, _ = self._fitting(self._repeat.repeats(scans), room)
+        return Payload(density, (scans + repeats)[: limits.SCANS_PER_MESSAGE], receipts=receipts)
 
     def _fitting(self, scans: list[RelayedScan], room: float) -> tuple[list[RelayedScan], float]:
         """The scans that fit, nearest first. Part of a scan would pass for missed detections."""

@@ -1,0 +1,77 @@
+"""Labels on which nodes agree before they have spoken of a track, and which last once they are reported."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from dmot_ros.arrays import Floats, Ints, join
+from dmot_ros.densities import glmb
+from dmot_ros.densities.density import Density
+from dmot_ros.densities.state_space import StateSpace
+from dmot_ros.fusion.assignment import GATE, match_tracks
+from dmot_ros.models.labels import new_labels
+
+_OFFSET = 0.318
+"""Of the grid, in cells. Objects stand at round coordinates more often than chance would have it."""
+_HALVINGS = 8
+
+
+def named_by_place(posterior: Density, prior: Density, time: int, cell: float, confirmed: float) -> Density:
+    """Tracks that are born and confirmed in this one step, under labels that say when and roughly where.
+
+    A label from a track's first detection differs between nodes that heard different scans, and they would
+    report it before they could compare. Their estimates nearly always lie in the same `cell` of a grid.
+    """
+    table = posterior.tracks
+    if set(prior.tracks.labels.tolist()).issuperset(table.labels[table.confirmed].tolist()):
+        return posterior
+    objects = glmb.as_lmb(posterior)
+    tracks, means = objects.tracks, objects.moments()[0]
+    new = tracks.confirmed & (tracks.existence >= confirmed) & ~np.isin(tracks.labels, prior.tracks.labels)
+    places = _places(StateSpace.of(means).positions(means[new]) / cell + _OFFSET)
+    labels, taken = tracks.labels[new], set(tracks.labels.tolist())
+    renamed = labels.copy()
+    for row, place in places.items():
+        label = int(new_labels(time, place, np.zeros(1, np.int64))[0])
+        if label not in taken:
+            renamed[row] = label
+            taken.add(label)
+    return _relabeled(posterior, labels, renamed)
+
+
+def with_labels_of(density: Density, earlier: Density) -> Density:
+    """Where a step that was run again has named a confirmed track otherwise, the name that it had."""
+    held = set(density.tracks.labels.tolist())
+    if held.issuperset(earlier.tracks.labels[earlier.tracks.confirmed].tolist()):
+        return density
+    now, before = glmb.as_lmb(density).collapsed(), glmb.as_lmb(earlier).collapsed()
+    gone = before.keep(before.tracks.confirmed & ~np.isin(before.tracks.labels, now.tracks.labels))
+    come = now.keep(~np.isin(now.tracks.labels, before.tracks.labels) & (now.tracks.existence > 0.5))
+    both = gone.extended(come)
+    holders = np.eye(2, dtype=bool).repeat((gone.size, come.size), axis=0)
+    means, covariances = both.moments()
+    tags = both.tracks.attributes and both.tracks.attributes.tags
+    everyone = np.ones(both.size, bool)
+    partners = match_tracks(means, covariances, GATE[StateSpace.of(means)], holders, everyone, tags)
+    return _relabeled(density, come.tracks.labels, both.tracks.labels[partners[gone.size :]])
+
+
+def _places(points: Floats) -> dict[int, str]:
+    """For each point, the largest cell that holds no other, of the unit grid or of its halvings."""
+    places, crowded = {}, list(range(len(points)))
+    for halvings in range(_HALVINGS):
+        cells = defaultdict(list)
+        for row, corner in zip(crowded, np.floor(points[crowded] * 2**halvings).tolist(), strict=True):
+            cells[f"{halvings} {corner}"].append(row)
+        places |= {rows[0]: name for name, rows in cells.items() if len(rows) == 1}
+        if not (crowded := [row for row in crowded if row not in places]):
+            break
+    return places
+
+
+def _relabeled(density: Density, old: Ints, new: Ints) -> Density:
+    rows, changes = join(density.tracks.labels, old)
+    labels = density.tracks.labels.copy()
+    labels[rows] = new[changes]
+    return replace(density, tracks=density.tracks._replace(labels=labels))

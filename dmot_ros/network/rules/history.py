@@ -1,0 +1,75 @@
+"""The inputs of the last few steps, so that a late scan can be used in the step that it belongs to.
+
+This is the exact answer to an out-of-sequence measurement: go back to its time, and filter again. It also
+keeps a scan from counting twice. A prior of step k holds scans of earlier steps only, at every node, so
+no prior that is averaged can hold a scan that is still to be used.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from dmot_ros.config import Config
+from dmot_ros.densities.density import Density
+from dmot_ros.errors import Ledger
+from dmot_ros.filters.recursion import Memory
+from dmot_ros.network.rules.protocol import Heard
+from dmot_ros.network.wire.messages import RelayedScan
+
+_REPEATS_PER_STEP = 4
+"""How many steps may be run again for each new one, on average. Scans that are later wait for each other."""
+
+
+@dataclass
+class Step:
+    time: int
+    posterior: Density
+    """That of the step before."""
+    memory: Memory
+    """With which it began."""
+    scans: list[RelayedScan] = field(default_factory=list)
+    exchanges: list[Heard] = field(default_factory=list)
+    """Those that brought priors."""
+    outdated: bool = False
+    """Whether a scan has come since it was run."""
+
+
+class History:
+    def __init__(self, config: Config, ledger: Ledger) -> None:
+        self._period, self._ledger = config.period, ledger
+        self._steps: deque[Step] = deque(maxlen=1 - -config.timing.max_age // config.period)
+        self._credit = 0
+        self.latest: Density | None = None
+        """The posterior that the last step gave."""
+
+    def begin(self, posterior: Density, memory: Memory, time: int) -> Step:
+        """Start a step. The past is of no use if steps were skipped, or their result was changed since."""
+        if posterior is not self.latest or (self._steps and self._steps[-1].time != time - self._period):
+            self._steps.clear()
+        self._steps.append(Step(time, posterior, memory))
+        return self._steps[-1]
+
+    def file(self, scans: Iterable[RelayedScan]) -> None:
+        """Give each scan to the step that covers its stamp."""
+        for relayed in scans:
+            steps_ago = max(self._steps[-1].time - relayed.scan.stamp, 0) // self._period
+            if steps_ago >= len(self._steps) and relayed.hops:
+                # The priors that the node has averaged since may hold it. None can hold one of its own.
+                self._ledger.note("relayed scan dropped: it is from before the node began, or skipped steps")
+                continue
+            step = self._steps[max(len(self._steps) - 1 - steps_ago, 0)]
+            step.scans.append(relayed)
+            step.outdated = step is not self._steps[-1]
+
+    def to_repeat(self) -> list[Step]:
+        """The earlier steps that are now to be run again, oldest first."""
+        self._credit = min(self._credit + _REPEATS_PER_STEP, len(self._steps))
+        *past, _ = self._steps
+        first = next((index for index, step in enumerate(past) if step.outdated), len(past))
+        last_chance = first == 0 and len(self._steps) == self._steps.maxlen
+        if len(past) - first > self._credit and not last_chance:
+            return []
+        self._credit = max(self._credit - len(past) + first, 0)
+        for step in past[first:]:
+            step.outdated = False
+        return past[first:]
