@@ -1,16 +1,20 @@
 """A few steps on made-up scans, so that nothing is imported in a live node's first real one."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from dmot_ros.config import Config
 from dmot_ros.fusion.assignment import assignment_solver
-from dmot_ros.models.geometry import Pose
-from dmot_ros.models.measurement.sensors import Sensor
+from dmot_ros.models.attributes import Attributes
+from dmot_ros.models.geometry import AnyPose, Pose, Pose3D
+from dmot_ros.models.measurement.sensors import Sensor, measurable_intervals
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.agent import Agent
 from dmot_ros.network.wire.messages import FusionMessage
+
+_STEPS = 4
 
 
 def warm_up(config: Config, name: str) -> None:
@@ -19,14 +23,31 @@ def warm_up(config: Config, name: str) -> None:
     agent.ledger.quiet = True
     if neighbours:
         assignment_solver()
-    spread = float(config.region.extent.min()) / 100
-    sensor = Sensor("warm-up", ("x", "y"), (spread, spread), (0.0, 0.0), 0.9, 1.0)
-    # Objects close together, so that the code for contested detections runs as well.
-    detections = config.region.centre + spread * np.array(((0.0, 0.0), (1.0, 0.0), (0.0, 2.0)))
-    for step in range(4):
-        now = step * config.period + config.timing.scan_wait
-        agent.observe(Scan(sensor, step * config.period, Pose(), detections))
+    for step in range(_STEPS):
+        time = step * config.period
+        now = time + config.timing.scan_wait
+        for scan in _scans(config, name, time):
+            agent.observe(scan)
         for output in agent.advance(now):
             if isinstance(output, FusionMessage):
+                message = FusionMessage.from_bytes(output.to_bytes())
                 for neighbour in neighbours:
-                    agent.receive(replace(output, sender=neighbour), now)
+                    agent.receive(replace(message, sender=neighbour), now)
+
+
+def _scans(config: Config, name: str, time: int) -> Iterator[Scan]:
+    """One of a sensor that says all that a detector can, and one of each kind that the node has."""
+    region, axes = config.region, config.region.space.axes
+    origin: AnyPose = Pose() if region.z is None else Pose3D()
+    spread = float(region.extent.min()) / 100
+    sensor = Sensor("warm-up", region.space.names[:axes], (spread,) * axes, (0.0,) * axes, 0.9, 1.0)
+    # Objects close together, so that the code for contested detections runs as well.
+    detections = region.centre + spread * np.array(((0, 0, 0), (1, 0, 0), (0, 2, 0)))[:, :axes]
+    names = np.array(("a", "b", ""))
+    attributes = Attributes(np.full(3, 0.9), names, names, np.full((3, 3), spread), np.zeros(3))
+    yield Scan(sensor, time - config.period // 2, origin, detections, attributes=attributes)
+    kinds = {config.sensors[own].model.quantities: config.sensors[own] for own in config.nodes[name].sensors}
+    for own in kinds.values():
+        pose = own.pose or origin
+        middle = np.mean(measurable_intervals(own.model, pose, region), axis=1)
+        yield Scan(own.model, time, pose, middle[None])

@@ -8,18 +8,15 @@ from dmot_ros.errors import Ledger
 from dmot_ros.filters import make_filter
 from dmot_ros.filters.protocol import FusableFilter
 from dmot_ros.filters.recursion import Recursion, observe
-from dmot_ros.fusion.naming import named_by_place, with_labels_of
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.birth.models import StaticBirth
 from dmot_ros.models.scan import Scan
+from dmot_ros.network.naming import named_by_place, with_labels_of
 from dmot_ros.network.rules.history import History, Step
 from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
 from dmot_ros.network.rules.sharing import Sharing
 from dmot_ros.network.wire.messages import RelayedScan
 from dmot_ros.network.wire.packing import pack, unpack
-
-_CELL = 4.0
-"""The side of the cells after which new tracks are named, in units of `coast_std`: a few sensor errors."""
 
 
 class _MultiObjectRule(Rule):
@@ -106,9 +103,7 @@ class ConsensusOnPriorsAndScans(_MultiObjectRule):
         posterior = self.recursion.conclude(*self.recursion.update(prior, observations, step.time), step.time)
         if isinstance(settings.birth, StaticBirth):
             return posterior
-        return named_by_place(
-            posterior, prior, step.time, _CELL * settings.coast_std, settings.confirm_existence
-        )
+        return named_by_place(posterior, prior, step.time, settings)
 
     def _repeated(self, steps: Sequence[Step]) -> Density:
         """The posterior of the last of these steps, with the scans that have come since they were run."""

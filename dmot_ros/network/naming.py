@@ -9,27 +9,32 @@ from dmot_ros.arrays import Floats, Ints, join
 from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.state_space import StateSpace
+from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.fusion.assignment import GATE, match_tracks
-from dmot_ros.models.labels import new_labels
+from dmot_ros.models.labels import label_ages, new_labels
 
+_CELL = 8.0
+"""The side of the largest cells, in units of `coast_std`, which is a few of the sensors' errors."""
 _OFFSET = 0.318
 """Of the grid, in cells. Objects stand at round coordinates more often than chance would have it."""
 _HALVINGS = 8
 
 
-def named_by_place(posterior: Density, prior: Density, time: int, cell: float, confirmed: float) -> Density:
+def named_by_place(posterior: Density, prior: Density, time: int, settings: FilterSettings) -> Density:
     """Tracks that are born and confirmed in this one step, under labels that say when and roughly where.
 
     A label from a track's first detection differs between nodes that heard different scans, and they would
-    report it before they could compare. Their estimates nearly always lie in the same `cell` of a grid.
+    report it before they could compare. Their estimates nearly always lie in the same cell of a grid.
     """
     table = posterior.tracks
     if set(prior.tracks.labels.tolist()).issuperset(table.labels[table.confirmed].tolist()):
         return posterior
     objects = glmb.as_lmb(posterior)
     tracks, means = objects.tracks, objects.moments()[0]
-    new = tracks.confirmed & (tracks.existence >= confirmed) & ~np.isin(tracks.labels, prior.tracks.labels)
-    places = _places(StateSpace.of(means).positions(means[new]) / cell + _OFFSET)
+    new = tracks.confirmed & (tracks.existence >= settings.confirm_existence)
+    new &= ~np.isin(tracks.labels, prior.tracks.labels)
+    new &= label_ages(tracks.labels, time) <= settings.motion.period  # and not a lost id that has come back
+    places = _places(settings.space.positions(means[new]) / (_CELL * settings.coast_std) + _OFFSET)
     labels, taken = tracks.labels[new], set(tracks.labels.tolist())
     renamed = labels.copy()
     for row, place in places.items():
