@@ -17,7 +17,7 @@ from dmot_ros.errors import InputError
 from dmot_ros.filters import FILTERS
 from dmot_ros.registration.support import why_unsupported
 from dmot_ros.resources import bundled, bundled_names
-from dmot_ros.text import read_text
+from dmot_ros.text import read_yaml_text
 
 
 def load_config(file: str | Path, overrides: Sequence[str] = ()) -> Config:
@@ -54,7 +54,7 @@ def read_document(file: str | Path) -> tuple[Any, Origin]:
         raise origin.error(
             (), f"is larger than the limit of {limits.CONFIG_BYTES} bytes. Is it the right file?"
         )
-    return parse(read_text(path), origin), origin
+    return parse(read_yaml_text(path), origin), origin
 
 
 def _build(raw: Section, origin: Origin) -> Config:

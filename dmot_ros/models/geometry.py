@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from transforms3d.euler import euler2mat
 
 from dmot_ros.arrays import Floats
 from dmot_ros.densities.state_space import StateSpace
@@ -86,8 +85,12 @@ class Pose3D(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def _rotation(roll: float, pitch: float, yaw: float) -> Floats:
-    """About x, then about y, then about z."""
-    rotation: Floats = euler2mat(roll, pitch, yaw)
+    """R_z(yaw) R_y(pitch) R_x(roll)."""
+    rotation = np.eye(3)
+    for (first, second), angle in (((0, 1), yaw), ((2, 0), pitch), ((1, 2), roll)):
+        turn = np.eye(3)
+        turn[np.ix_((first, second), (first, second))] = Pose(yaw=angle).rotation
+        rotation = rotation @ turn
     return rotation
 
 
