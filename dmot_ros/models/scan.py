@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, no_floats, wrap
+from dmot_ros.arrays import Bools, Floats, Ints, no_floats
 from dmot_ros.densities.gaussians import transpose
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
 from dmot_ros.models.geometry import NEAREST, AnyPose, PoseEstimate, Region
-from dmot_ros.models.measurement.location import locate
+from dmot_ros.models.measurement.location import locate, outside_view
 from dmot_ros.models.measurement.sensors import Sensor
 
 __all__ = ["NEAREST", "Scan"]
@@ -136,25 +136,11 @@ class Scan:
 
     @cached_property
     def outside_view(self) -> Floats:
-        """How far outside the field of view each detection lies, in standard deviations; negative inside.
-
-        These count its noise and the uncertainty of the edge. The pose has no part: the view moves with it.
-        """
-        sensor, view, noise = self.sensor, self.sensor.field_of_view, self._own_noise()
-        outside = np.full(len(self.detections), -np.inf)
-        if not view.limited or not len(outside):
-            return outside
-        if sensor.locates:
-            points, spreads = locate(sensor, self.pose, self.measurements, noise)
-            variances = spreads.trace(axis1=1, axis2=2) / self.pose.axes
-            return -view.depth(points) / np.sqrt(variances + view.edge_std**2)
-        for column, model in enumerate(sensor.models):
-            if limits := model.limits(view):
-                off_centre = self.measurements[:, column] - (limits[0] + limits[1]) / 2
-                excess = np.abs(wrap(off_centre) if model.wraps else off_centre) - (limits[1] - limits[0]) / 2
-                edge_variance = 0.0 if model.angular else view.edge_std**2
-                outside = np.maximum(outside, excess / np.sqrt(noise[:, column, column] + edge_variance))
-        return outside
+        """How far outside the field of view each detection lies, in standard deviations; zero inside."""
+        if not self.sensor.field_of_view.limited or not len(self.detections):
+            return np.zeros(len(self.detections))
+        # The view moves with the pose, so the pose's uncertainty has no part.
+        return outside_view(self.sensor, self.pose, self.measurements, self.covariances)
 
     @cached_property
     def _frame(self) -> tuple[StateSpace, Floats, Floats]:

@@ -164,13 +164,15 @@ def test_an_endless_view_spans_the_values_of_the_region(pose):
 def test_how_far_outside_the_view_is_counted_in_noise():
     view = FieldOfView(range=(1, 10), bearing=(3, 2 * math.pi - 3), elevation=(0, 0.5))
     for quantities, detections, expected in [
-        (("range",), [[5], [10.3], [0.8]], [-40, 3, 2]),
-        (("bearing", "elevation"), [[-3.1, 0.25], [2.6, 0.25], [3.1, 0.7]], [-1, 4, 2]),
+        (("range",), [[5], [10.3], [0.8]], [0, 3, 2]),
+        (("bearing", "elevation"), [[-3.1, 0.25], [2.6, 0.25], [3.1, 0.7]], [0, 4, 2]),
+        (("range", "bearing"), [[5, 3.1], [10.5, 3.1], [5, 2.8]], [0, 5, 2]),
+        (("x", "y"), [[-5, 0], [-5, 0.1]], [0, 0]),
         (("x", "y", "z"), [[-10.4 * math.cos(0.2), 0, 10.4 * math.sin(0.2)], [-5, 0, -0.2]], [4, 2]),
     ]:
         scan = replace(scan_of(quantities, std=0.1, view=view), detections=np.array(detections, float))
         assert scan.outside_view == pytest.approx(expected)
-    assert scan_of(("range",)).outside_view.tolist() == [-math.inf]
+    assert scan_of(("range",)).outside_view.tolist() == [0]
 
 
 @pytest.mark.parametrize(("quantities", "axes"), STILL)

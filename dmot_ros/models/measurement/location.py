@@ -1,4 +1,4 @@
-"""Where a detection puts its object, as a Gaussian in the sensor's frame."""
+"""Where a detection puts its object in the sensor's frame, and whether that is in view."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from dmot_ros.arrays import Bools, Floats
 from dmot_ros.densities.gaussians import outer, transpose
-from dmot_ros.models.geometry import AnyPose, Region, level_length
+from dmot_ros.models.geometry import NEAREST, AnyPose, Region, level_length
 from dmot_ros.models.measurement.coordinates import INVERSES
 from dmot_ros.models.measurement.sensors import Sensor, measurable_intervals
 
@@ -29,8 +29,32 @@ def locate(
     values, noise = values[:, :count], noise[:, :count, :count]
     if count < pose.axes:
         return _at_any_height(sensor, pose, values, noise, region)
+    if sensor.models[0].linear:
+        return values, noise
     points, jacobian = INVERSES[sensor.placing](values, noise[:, 0, 0])
     return points, jacobian @ noise @ transpose(jacobian)
+
+
+def outside_view(sensor: Sensor, pose: AnyPose, values: Floats, noise: Floats | None) -> Floats:
+    """How far outside the view each detection lies, in standard deviations of its noise and of the edge.
+
+    It is zero inside. Ranges and angles are held against their own limits, which is quick.
+    """
+    view = sensor.field_of_view
+    noise = sensor.noise[None] if noise is None else noise
+    if sensor.locates and (sensor.models[0].linear or view.polygon):
+        points, spreads = locate(sensor, pose, values, noise)
+        variances = spreads.trace(axis1=1, axis2=2) / pose.axes
+        return np.maximum(-view.depth(points), 0) / np.sqrt(variances + view.edge_std**2)
+    centres, half_widths = sensor.view_limits
+    excess = np.abs(sensor.wrapped(values - centres)) - half_widths
+    if excess.max() <= 0:
+        return np.zeros(len(values))
+    # The edge is uncertain in metres, which is an angle only where the range is known.
+    arm = np.maximum(values[:, :1], NEAREST) if sensor.quantities[0] == "range" else np.inf
+    edges = view.edge_std / np.where([model.angular for model in sensor.models], arm, 1.0)
+    outside: Floats = (excess / np.sqrt(noise.diagonal(axis1=1, axis2=2) + edges**2)).max(axis=1)
+    return np.maximum(outside, 0)
 
 
 def _at_any_height(

@@ -94,6 +94,13 @@ class Sensor:
         """R."""
         return np.diag(np.square(self.noise_std))
 
+    @cached_property
+    def view_limits(self) -> tuple[Floats, Floats]:
+        """The centre and the half-width of what the view allows of each quantity; infinite for no limit."""
+        limits = [model.limits(self.field_of_view) for model in self.models]
+        centres = [(one[0] + one[1]) / 2 if one else 0.0 for one in limits]
+        return np.array(centres), np.array([(one[1] - one[0]) / 2 if one else math.inf for one in limits])
+
     def wrapped(self, differences: Floats) -> Floats:
         """Differences between measurements, with their bearings brought into [-π, π) in place."""
         if self.bearing_column is not None:
