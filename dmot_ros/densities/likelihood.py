@@ -20,7 +20,7 @@ class Likelihood(NamedTuple):
     log_mode_likelihoods: Floats
     """log g at the region's centre, up to a constant that the modes share, (modes,)."""
     sensor_fraction: float
-    """b, the running estimate of the share of nodes that measured."""
+    """b, the running estimate of the share of nodes that measured; or u, see fusion/likelihood_weight.py."""
 
     @staticmethod
     def flat(modes: int, width: int) -> "Likelihood":

@@ -52,6 +52,11 @@ class BatchedNetwork:
         self._phases = [
             consensus_rows(graph, names, n) for n in (first, config.fusion.steps - first) if first
         ]
+        self._first_and_rest = [
+            consensus_rows(graph, names, n)
+            for n in (1, config.fusion.steps - 1)
+            if config.fusion.likelihood_weight == "largest_share"
+        ]
         self._planned_weights = planned_weights(config, names)
         self._banks = Bank.stack([self._filter.bank(self._filter.initial())] * len(names))
         self._undetected: Ints = np.full(len(names), NEVER_SEEN)
@@ -137,6 +142,9 @@ class BatchedNetwork:
             return fused
         origin, omega = self._filter.origin, self._omega[:, measured]
         fractions = omega.sum(axis=1)
+        if self._first_and_rest:
+            first, rest = self._first_and_rest
+            fractions = rest @ first[:, measured].max(axis=1)
         rho = reciprocal(fractions) if self._planned_weights is None else self._planned_weights
         terms = quotient(after, before, origin)
         self._undetected[fractions > 0] = 0

@@ -33,10 +33,14 @@ def run_batched_trial(setup: Setup, seed: int) -> Outcome:
         history.append(network.step(moment.step, scans))
     means, covariances, reported = map(np.array, zip(*history, strict=True))
     space = config.region.space
-    errors = space.positions(means - np.array([moment.states for moment in moments]))
+    state_errors = means - np.array([moment.states for moment in moments])
+    errors = space.positions(state_errors)
     squared_errors, hits = np.square(errors).sum(axis=2), reported.mean(axis=1)
     capped = np.minimum(np.sqrt(squared_errors), cutoff)
     traffic, each_step = _traffic(config), np.ones(len(moments))
+    # A lagged scan lengthens the likelihoods of just the nodes that it reaches, which only agents can tell.
+    lagged = any(scan.stamp % config.period for moment in moments for scan in moment.scans)
+    bytes_sent = np.nan if lagged and config.fusion.rule in ("cl", "clcp") else traffic.bytes_sent
     messages = len(moments) * len(config.nodes)
     return Outcome(
         times=config.period * np.arange(1, len(moments) + 1) / SECOND,
@@ -50,14 +54,12 @@ def run_batched_trial(setup: Setup, seed: int) -> Outcome:
         net_hits=hits,
         squared_error=(squared_errors * reported).mean(axis=1),
         nees=(quadratic(invert(space.position_covariances(covariances))[0], errors) * reported).mean(axis=1),
-        bytes_sent=traffic.bytes_sent * each_step,
+        bytes_sent=bytes_sent * each_step,
         milliseconds=np.nan * each_step,
         components=traffic.components() * (messages, messages, messages, 1, 1),
         drops=np.array(float(network.ignored)),
+        state_nees=(quadratic(np.linalg.inv(covariances), state_errors) * reported).mean(axis=1),
     )
-
-
-run_lockstep_trial = run_batched_trial
 
 
 @lru_cache(maxsize=1)
@@ -67,7 +69,7 @@ def _simulated(world: str, seed: int) -> list[Moment]:
 
 
 def _traffic(config: Config) -> Traffic:
-    """One step of one agent. All steps and nodes send as much, but for the lengths of their names."""
+    """One step of one agent. All steps and nodes send as much to within a few bytes, such as their names'."""
     agent, traffic = Agent(config, next(iter(config.nodes))), Traffic(1, config.fusion.steps)
     agent.ledger.quiet, now = True, config.period + config.timing.scan_wait
     while not agent.steps_done:

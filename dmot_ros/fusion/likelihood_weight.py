@@ -2,9 +2,14 @@
 
 | Choice               | ρ                          | Counts a scan more than once        |
 |----------------------|----------------------------|-------------------------------------|
+| `largest_share`      | 1 / u, found by consensus  | never                               |
 | `sensor_fraction`    | 1 / b, found by consensus  | never                               |
 | `min_inverse_weight` | the least 1 / ω of sensors | only if the graph is not as planned |
 | `node_count`         | the number of nodes        | unless L is large                   |
+
+After L exchanges node i holds Σⱼ ωᵢⱼ δΩⱼ, so no scan counts twice while ρ ωᵢⱼ ≤ 1 for each j that measured.
+The thesis's b = Σⱼ ωᵢⱼ bounds each ωᵢⱼ, but loosely: where all nodes measure, ρ is only 1.
+Our u is a tighter bound from the same one number in a message: see `largest_share`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,6 +35,16 @@ def consensus_rows(graph: Graph, names: Sequence[str], exchanges: int) -> Floats
     for _ in range(exchanges):
         columns = group_sum(senders, weights[:, None] * columns[receivers], len(graph))
     return columns.T
+
+
+def largest_share(weights: Floats, bounds: Floats) -> float:
+    """u after an exchange with these weights, from the u of each node. One that measures begins at 1.
+
+    Likelihoods that are still one node's alone have nothing in common, so only the largest of their weights
+    counts. Any other may hold some of the same node's, and adds its bound in full.
+    """
+    alone = bounds == 1
+    return float(weights[alone].max(initial=0) + weights[~alone] @ bounds[~alone])
 
 
 def reciprocal(shares: Floats | float) -> Floats:

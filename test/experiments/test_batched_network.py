@@ -22,6 +22,7 @@ IMM, GPB1 = ["filter.type=imm", *TURNS], ["filter.type=gpb1", *TURNS]
         ["fusion={rule: kla, steps: 1}"],
         ["fusion={rule: cl, steps: 3, likelihood_weight: node_count}"],
         ["fusion={rule: clcp, steps: 1, likelihood_weight: sensor_fraction}"],
+        ["fusion={rule: clcp, steps: 3, likelihood_weight: largest_share}"],
         ["fusion={rule: clcp, steps: 2, likelihood_weight: node_count}"],
         ["fusion={rule: clcp, steps: 3, likelihood_weight: min_inverse_weight}"],
         ["fusion={rule: clcp}", "nodes.r.neighbours=[b]"],
@@ -76,8 +77,10 @@ def test_a_batched_trial_scores_as_a_trial_of_agents_does(overrides):
     setup = Setup("case", "variant", config, config, Scoring(cutoff=0.2, match=0.1, view="all"))
     batched, agents = run_batched_trial(setup, seed=3), run_trial(setup, seed=3)
     assert 0 < agents.hits.mean() < 1
-    for field in set(Outcome._fields) - {"milliseconds"}:
+    for field in set(Outcome._fields) - {"milliseconds", "bytes_sent"}:
         assert getattr(batched, field) == pytest.approx(getattr(agents, field), abs=1e-4), field
+    # A message leaves out the steps since the last detection when they are none: four bytes an exchange.
+    assert batched.bytes_sent == pytest.approx(agents.bytes_sent, abs=4 * config.fusion.steps)
 
 
 def test_a_batched_trial_refuses_an_object_that_comes_late():

@@ -18,7 +18,7 @@ from dmot_ros.filters.single_object.imm import InteractingMultipleModel, just_de
 from dmot_ros.filters.single_object.information import average, product, quotient, weighted_sum
 from dmot_ros.filters.single_object.mode_bank import Bank
 from dmot_ros.filters.single_object.track_loss import TrackLossDetector
-from dmot_ros.fusion.likelihood_weight import consensus_rows, reciprocal
+from dmot_ros.fusion.likelihood_weight import consensus_rows, largest_share, reciprocal
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
@@ -43,7 +43,7 @@ def mode_exchanges(config: Config) -> int:
 
 def planned_weights(config: Config, names: Sequence[str]) -> Floats | None:
     """ρ for these nodes, if it is chosen from the network file and not by consensus."""
-    if config.fusion.likelihood_weight == "sensor_fraction":
+    if config.fusion.likelihood_weight in ("largest_share", "sensor_fraction"):
         return None
     if config.fusion.likelihood_weight == "node_count":
         return np.full(len(names), float(len(config.nodes)))
@@ -207,6 +207,10 @@ class SingleObjectCL(_SingleObjectRule):
         width = max(part.width for part in (own, *parts))
         columns = zip(*(part.widened(width) for part in (own, *parts)), strict=True)
         matrices, vectors, constants, fraction = (weighted_sum(omega, np.array(column)) for column in columns)
+        if self.config.fusion.likelihood_weight == "largest_share":
+            fraction = np.array(
+                largest_share(omega, np.array([part.sensor_fraction for part in (own, *parts)]))
+            )
         return Likelihood(matrices, vectors, constants, float(fraction)), len(parts)
 
     def _no_likelihood(self) -> Likelihood:

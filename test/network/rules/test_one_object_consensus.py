@@ -5,6 +5,7 @@ import pytest
 from one_object import LOCATED, START, TURNS, run, yard
 from scipy.stats import chi2
 
+from dmot_ros.fusion.likelihood_weight import largest_share
 from dmot_ros.network.rules.single_object import planned_weights
 
 LINE = [
@@ -52,6 +53,7 @@ def test_many_exchanges_of_posteriors_reach_the_global_average(model):
     [
         ("kla", "node_count", [1, 1, 1]),
         ("clcp", "node_count", [3, 3, 3]),
+        ("clcp", "largest_share", [9 / 5, 9 / 5, 9 / 5]),
         ("clcp", "sensor_fraction", [3 / 2, 3 / 2, 3 / 2]),
         ("clcp", "min_inverse_weight", [9 / 5, 3, 9 / 5]),
         ("cl", "min_inverse_weight", [9 / 5, 3, 9 / 5]),
@@ -67,6 +69,20 @@ def test_each_sensor_counts_with_rho_times_its_consensus_weight(rule, weight, rh
     expected = prior + np.einsum("i,ij,jkl->ikl", rho, METROPOLIS @ METROPOLIS, news)
     fused = first_step(f"{{rule: {rule}, steps: 2, likelihood_weight: {weight}}}")
     assert fused == pytest.approx(expected, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_largest_share_bounds_every_sensors_weight_whatever_is_lost(seed):
+    random = np.random.default_rng(seed)
+    bounds = (random.random(8) < 0.6).astype(float)
+    shares, fractions = np.diag(bounds), bounds
+    for _ in range(4):
+        weights = random.random((8, 8)) * (random.random((8, 8)) < 0.25) + np.eye(8)
+        weights /= weights.sum(axis=1, keepdims=True)
+        bounds = np.array([largest_share(row, bounds) for row in weights])
+        shares, fractions = weights @ shares, weights @ fractions
+        assert (shares.max(axis=1) <= bounds + 1e-12).all()
+        assert (bounds <= fractions + 1e-12).all()
 
 
 def test_the_least_inverse_weight_follows_directed_links():
