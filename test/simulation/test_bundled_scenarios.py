@@ -9,12 +9,12 @@ import dmot_ros as dmot
 from dmot_ros.arrays import wrap
 
 
-def first_seconds(name, steps, *overrides):
+def first_seconds(name, steps, unscored=10):
     """A shorter `duration` would hurry those who take all the time there is."""
-    config = dmot.load_config(name, overrides)
+    config = dmot.load_config(name)
     moments = list(itertools.islice(dmot.simulate(config).steps(), steps))
     tracks = list(dmot.Network(config).run(scan for moment in moments for scan in moment.scans))
-    truth = dmot.Truth.concatenate([moment.truth for moment in moments[10:]])
+    truth = dmot.Truth.concatenate([moment.truth for moment in moments[unscored:]])
     return moments, tracks, dmot.score_nodes(tracks, truth, config, view="all").values()
 
 
@@ -38,11 +38,12 @@ def test_cars_have_their_classes_and_boxes():
 
 
 def test_the_robots_in_the_building_find_their_poses():
-    moments, tracks, scores = first_seconds("building", 50)
+    # While Cy searches, the others take it for a person. That must be over within four seconds.
+    moments, tracks, scores = first_seconds("building", 60, unscored=40)
     found = {name: correction for one in tracks for name, correction in one.corrections.items()}
     assert found.keys() == {"bo", "cy"}
     for name, correction in found.items():
         x, y, yaw = np.subtract(correction.corrected, moments[-1].poses[name])
         assert np.hypot(x, y) < 0.2
         assert abs(wrap(yaw)) < 0.05
-    assert min(score.mota for score in scores) > 0.9
+    assert min(score.mota for score in scores) > 0.95
