@@ -12,6 +12,7 @@ from dmot_ros.densities.gaussians import apply
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models import detection
 from dmot_ros.models.geometry import AnyPose
+from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.registration.corrections import difference, traces, turned
@@ -42,7 +43,7 @@ class JumpDetector:
         if self._last is not None and scan.stamp <= self._last[1]:
             return None
         last, self._last = self._last, (stated, scan.stamp)
-        if last is None:
+        if last is None or (stated == last[0] and not self._rate.any() and self._pending is None):
             return None
         seconds, step = (scan.stamp - last[1]) / SECOND, difference(stated, last[0])
         leap, since = step - self._rate * seconds, scan.stamp
@@ -52,12 +53,23 @@ class JumpDetector:
         if not len(scan.detections) and scan.stamp - since < _UNDECIDED:
             self._pending = leap, since
             return None
-        if leap.any() and tracks is not None:
+        if tracks is not None and _exceeds_noise(leap, scan.sensor, settings):
             leap = turned(leap, scan.pose.yaw - stated.yaw)
             if _is_jump(leap, scan, tracks, settings):
                 return leap
         self._rate = step / seconds
         return None
+
+
+def _exceeds_noise(leap: Floats, sensor: Sensor, settings: FilterSettings) -> bool:
+    """A quick test, which nearly all scans fail."""
+    metres = sensor.noise_std[0]
+    if sensor.models[1].angular:
+        radians = sensor.noise_std[1]
+    else:
+        radians = metres / min(sensor.field_of_view.radius, float(settings.region.extent.max()))
+    east, north, yaw = leap.tolist()
+    return (east**2 + north**2) / metres**2 + (yaw / radians) ** 2 > _NOTICEABLE
 
 
 def _is_jump(leap: Floats, scan: Scan, tracks: Tracks, settings: FilterSettings) -> bool:
@@ -90,11 +102,11 @@ def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int,
 
     A track moves with a sensor that has it in view, unless another sensor's detection holds it in place.
     """
-    space = snapshot.positions.shape[1]
+    axes = snapshot.positions.shape[1]
     means, covariances = density.moments()
-    positions = means[:, :space]
-    variances = traces(covariances[:, :space, :space]) / space
-    spreads = variances[:, None] + traces(snapshot.covariances) / space
+    positions = means[:, :axes]
+    variances = traces(covariances[:, :axes, :axes]) / axes
+    spreads = variances[:, None] + traces(snapshot.covariances) / axes
     near = cdist(positions, snapshot.positions, "sqeuclidean") < GATE / 2 * spreads
     mixture = density.mixture._replace(means=density.mixture.means.copy())
     free = np.ones(density.size, bool)
@@ -104,8 +116,8 @@ def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int,
         moved = free & in_view & ~near[:, snapshot.owners != index].any(axis=1)
         free &= ~moved
         rows = moved[mixture.owners]
-        mixture.means[rows, :space] = _carried(mixture.means[rows, :space], scan.pose, change)
-        mixture.means[rows, space:] = turned(mixture.means[rows, space:], change[2])
+        mixture.means[rows, :axes] = _carried(mixture.means[rows, :axes], scan.pose, change)
+        mixture.means[rows, axes:] = turned(mixture.means[rows, axes:], change[2])
     return replace(density, mixture=mixture)
 
 
