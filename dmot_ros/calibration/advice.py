@@ -1,71 +1,127 @@
-"""What a calibration found, as the lines of a network file that should change."""
+"""Calibration as a whole: fit, track with the result, and keep only what does no harm."""
 
-import json
-import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from dmot_ros.calibration.central import Sections, Setup
+from dmot_ros.calibration.changes import Change, model_changes, pose_changes
 from dmot_ros.calibration.fit import Fit
+from dmot_ros.calibration.poses import any_matters, placed, registered, supposed_errors
+from dmot_ros.calibration.sensor_models import calibrate
+from dmot_ros.calibration.trial import Outcome, against_truth, by_prediction
 from dmot_ros.config import Config
-from dmot_ros.models.measurement.sensors import Sensor
+from dmot_ros.evaluation.scoring import default_cutoff
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.models.truth import Truth
 
-_STANDARD_ERRORS = 2.5
-"""A change is advised if it is this sure, and large enough to matter."""
-
-
-def advice(config: Config, fits: Mapping[str, Fit]) -> Iterator[str]:
-    """YAML, with the old values and whatever could not be estimated in comments."""
-    yield "sensors:"
-    for name, sensor in config.sensors.items():
-        key = name if re.fullmatch(r"[A-Za-z_][\w-]*", name, re.ASCII) else json.dumps(name)
-        fit = fits.get(name)
-        if fit is None or not fit.enough:
-            cause = "no scans" if fit is None else f"only {fit.matched} detections of objects"
-            yield f"  # {key}: not estimated: {cause}. Check its pose and view, or record for longer."
-            continue
-        changes = list(_changes(sensor.model, fit))
-        basis = f"{fit.matched} detections of objects in {fit.scan_count} scans"
-        yield f"  {key}:  # {basis}" if changes else f"  # {key}: fits as it is: {basis}"
-        yield from (f"    {line}" for line in changes)
-        if changes and fit.checked < 0.5:
-            yield (
-                f"    # Caution: other sensors check only {fit.checked:.0%} of its detections. "
-                "If its errors change slowly, these are too hopeful."
-            )
-        if not fit.bias_known:
-            yield "    # Its bias needs a truth, or more objects that other sensors see at the same time."
-        if not fit.settled:
-            yield "    # These had not settled. Apply them, and calibrate again."
+_KINDS = (
+    ("pose", "pose_std"),
+    ("bias",),
+    ("noise_std",),
+    ("detection_probability", "clutter_rate"),
+    ("score",),
+)
+"""The keys that are tried, and kept or withheld, together."""
+_CHANCE = 0.002
+"""Outcomes differ by this much when a few detections change hands."""
 
 
-def _changes(old: Sensor, fit: Fit) -> Iterator[str]:
-    new, error = fit.model, _STANDARD_ERRORS / math.sqrt(fit.matched)
-    if np.abs(np.log(np.divide(new.noise_std, old.noise_std))).max() > max(0.1, error / math.sqrt(2)):
-        yield f"noise_std: {_mapping(new, new.noise_std)}  # was {_mapping(old, old.noise_std)}"
-    if np.abs(np.subtract(new.bias, old.bias) / new.noise_std).max() > max(0.2, error):
-        # A bias matters only down to a small share of the noise.
-        bias = [
-            round(b, 1 - math.floor(math.log10(std))) + 0.0
-            for b, std in zip(new.bias, new.noise_std, strict=True)
-        ]
-        yield f"bias: {_mapping(new, bias, 6)}  # was {_mapping(old, old.bias, 6)}"
-    chance, rate = new.detection_probability, new.clutter_rate
-    if abs(chance - old.detection_probability) > max(0.02, error * chance * math.sqrt(1 - chance)):
-        yield f"detection_probability: {_number(min(chance, 0.99), 2)}  # was {old.detection_probability:g}"
-    count_error = _STANDARD_ERRORS * math.sqrt(max(rate, old.clutter_rate) / fit.scan_count)
-    if abs(rate - old.clutter_rate) > max(0.2 * rate, count_error):
-        yield f"clutter_rate: {_number(rate, 2)}  # was {old.clutter_rate:g}"
+class Advice(NamedTuple):
+    changes: Sequence[Change]
+    withheld: Sequence[Change]
+    """These fit the recording, but it is tracked worse with them."""
+    before: Outcome
+    after: Outcome
+    fits: Mapping[str, Fit]
+    unplaced: Collection[str]
+    """Sensors that were still searching for their place at the end."""
 
 
-def _mapping(sensor: Sensor, values: Sequence[float], digits: int = 3) -> str:
-    entries = (
-        f"{key}: {_number(value, digits)}" for key, value in zip(sensor.quantities, values, strict=True)
-    )
-    return "{" + ", ".join(entries) + "}"
+class _Proposal(NamedTuple):
+    changes: Sequence[Change]
+    fits: Mapping[str, Fit]
+    unplaced: Collection[str]
 
 
-def _number(value: float, digits: int) -> str:
-    """Without an exponent, which YAML 1.1 reads as text unless it is written just so."""
-    return np.format_float_positional(value, digits, fractional=False, trim="-")
+def advise(
+    config: Config,
+    scans: Sequence[Scan],
+    truth: Truth | None = None,
+    cutoff: float | None = None,
+    match: float | None = None,
+) -> Advice:
+    """What to change in the network file. `cutoff` and `match` are those of the scores against a truth."""
+    setup = Setup(config, scans).changed()
+    proposals = _proposals(setup, truth)
+    yardstick = {name: sensor.model for name, sensor in config.sensors.items()}
+    yardstick |= {name: fit.model for name, fit in proposals[-1].fits.items() if fit.enough}
+
+    def outcome(changes: Sequence[Change]) -> Outcome:
+        changed = setup.changed(_sections(changes))
+        if truth is None:
+            return by_prediction(changed, changed.tracked(), yardstick)
+        return against_truth(
+            changed, changed.tracked(), truth, cutoff or default_cutoff(truth.positions), match
+        )
+
+    before = outcome([])
+    first, *others = (_without_harm(proposal, before, outcome) for proposal in proposals)
+    # Biases can explain much of what poses do. Poses that were said to be exact go only if they do better.
+    for other in others:
+        if first.after.worse_than(other.after, 2 * _CHANCE) and not other.after.worse_than(
+            first.after, _CHANCE
+        ):
+            return other
+    return first
+
+
+def _proposals(setup: Setup, truth: Truth | None) -> list[_Proposal]:
+    """With the poses that the file calls uncertain; if there are none, perhaps a second with all poses."""
+    if any(sensor.pose_uncertainty for sensor in setup.config.sensors.values()):
+        return [_proposal(setup, truth, registered(setup, truth))]
+    proposals = [_proposal(setup, truth, None)]
+    questioned = supposed_errors(setup)
+    if len(questioned) + (truth is not None) > 1:
+        history = registered(setup, truth, questioned)
+        if any_matters(setup, history[-1].corrections):
+            proposals.append(_proposal(setup, truth, history))
+    return proposals
+
+
+def _proposal(setup: Setup, truth: Truth | None, registration: Sequence[Tracks] | None) -> _Proposal:
+    sensors, corrections = setup.config.sensors, registration[-1].corrections if registration else {}
+    fits = calibrate(*(placed(setup, registration) if registration else setup), truth)
+    changes: list[Change] = []
+    for name, fit in fits.items():
+        if fit.enough:
+            if name in corrections and sensors[name].pose is not None:
+                changes += pose_changes(name, corrections[name], setup.config.raw["sensors"][name])
+            changes += model_changes(sensors[name].model, fit)
+    return _Proposal(changes, fits, [name for name, one in corrections.items() if one.searching])
+
+
+def _without_harm(
+    proposal: _Proposal, before: Outcome, outcome: Callable[[Sequence[Change]], Outcome]
+) -> Advice:
+    """All the changes if they do no harm together, or else each kind that does none after those before it."""
+    changes, fits, unplaced = proposal
+    if not (after := outcome(changes) if changes else before).worse_than(before):
+        return Advice(changes, [], before, after, fits, unplaced)
+    kept: list[Change] = []
+    after = before
+    for keys in _KINDS:
+        if kind := [change for change in changes if change.key in keys]:
+            tried = outcome(kept + kind)
+            # The nodes find poses by themselves where they may, so stating them changes little either way.
+            if not tried.worse_than(after, _CHANCE if "pose" in keys else 0.0):
+                kept, after = kept + kind, tried
+    return Advice(kept, [change for change in changes if change not in kept], before, after, fits, unplaced)
+
+
+def _sections(changes: Sequence[Change]) -> Sections:
+    sections: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+    for change in changes:
+        sections[change.sensor][change.key] = change.value
+    return sections

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats
+from dmot_ros.arrays import Floats, group_sum
+from dmot_ros.calibration.score_curve import fit_score_curve
 from dmot_ros.calibration.sightings import Sightings
 from dmot_ros.filters.association.belief_propagation import marginals
 from dmot_ros.models.measurement.sensors import Sensor
@@ -39,7 +40,7 @@ class Fit(NamedTuple):
 
 def fit(sightings: Sightings) -> Fit:
     """The model that the filters assume: Gaussian errors, independent misses and uniform Poisson clutter."""
-    believed, scan_count, detection_count, presence, pairs = sightings
+    believed, scan_count, detection_count, presence, pairs, scores = sightings
     if len(pairs.objects) < _ENOUGH:
         return Fit(believed, scan_count, np.zeros(len(pairs.objects)))
     shift, noise = _first_guess(sightings)
@@ -49,9 +50,7 @@ def fit(sightings: Sightings) -> Fit:
     detection_probability, clutter_rate = 0.5, detection_count / scan_count / 2
     for _ in range(_MOST_ROUNDS):
         spreads, squares = pairs.variances + noise, np.square(pairs.residuals - shift)
-        likelihoods = np.exp(-0.5 * (squares / spreads + np.log(2 * np.pi * spreads)).sum(axis=1))
-        chances = detection_probability * presence[pairs.objects]
-        odds = chances / (1 - chances) * likelihoods * pairs.volumes / clutter_rate
+        odds = association_odds(sightings, shift, noise, detection_probability, clutter_rate)
         weights = marginals(pairs.objects, pairs.detections, odds, len(presence), detection_count).pairs
         matched = float(weights.sum())
         if matched < 1:
@@ -73,8 +72,25 @@ def fit(sightings: Sightings) -> Fit:
         bias=tuple(believed.wrapped(believed.bias + shift).tolist()),
         detection_probability=float(detection_probability),
         clutter_rate=clutter_rate,
+        score=fit_score_curve(scores, np.minimum(group_sum(pairs.detections, weights, detection_count), 1)),
     )
     return Fit(model, scan_count, weights)
+
+
+def association_odds(
+    sightings: Sightings,
+    shift: Floats | float,
+    noise: Floats,
+    detection_probability: float,
+    clutter_rate: float,
+) -> Floats:
+    """For each pair, P_D N(ν; shift, S) / ((1 - P_D) κ): the odds of it against a miss and a false detection."""
+    pairs = sightings.pairs
+    spreads, squares = pairs.variances + noise, np.square(pairs.residuals - shift)
+    likelihoods = np.exp(-0.5 * (squares / spreads + np.log(2 * np.pi * spreads)).sum(axis=1))
+    chances = detection_probability * sightings.presence[pairs.objects]
+    odds: Floats = chances / (1 - chances) * likelihoods * pairs.volumes / clutter_rate
+    return odds
 
 
 def _first_guess(sightings: Sightings) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""How much the tracked objects really accelerate.
+"""The process noise: how much the tracked objects really accelerate.
 
 What a prediction misses is the sensor's noise plus the object's own manoeuvre, so without a truth one cannot
 be estimated without the other.
@@ -24,14 +24,15 @@ def better_acceleration_std(history: Sequence[Tracks], believed: float) -> float
     mode, smoothed = Mode(believed), history[-1]
     for tracks in reversed(history[:-1]):
         seconds = (smoothed.time - tracks.time) / SECOND
+        noise = mode.noise(seconds, tracks.space)
         rows, later = join(tracks.ids, smoothed.ids)
         *_, means, covariances = tracks.predicted(smoothed.time, believed)
         information = np.linalg.inv(covariances[rows])
         pull = apply(information, smoothed.means[later] - means[rows])
         spread = information @ (covariances[rows] - smoothed.covariances[later]) @ information
-        found += float((pull @ mode.noise(seconds) * pull).sum())
-        expected += float((spread * mode.noise(seconds)).sum())
-        cross = tracks.covariances[rows] @ mode.transition(seconds).T
+        found += float((pull @ noise * pull).sum())
+        expected += float((spread * noise).sum())
+        cross = tracks.covariances[rows] @ mode.transition(seconds, tracks.space).T
         smoothed = tracks._replace(means=tracks.means.copy(), covariances=tracks.covariances.copy())
         smoothed.means[rows] += apply(cross, pull)
         smoothed.covariances[rows] -= cross @ spread @ transpose(cross)

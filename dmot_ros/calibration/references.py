@@ -35,23 +35,24 @@ def from_truth(config: Config, scans: Sequence[Scan], truth: Truth) -> Iterator[
             "Give both on one clock, or calibrate with --ignore-truth."
         )
     steps = Steps(np.unique([scan.stamp for scan in scans]), config.period)
-    points, _ = steps.objects(truth)
-    velocities = steps.objects(truth._replace(positions=_velocities(truth)))[0].positions
-    states = np.hstack((points.positions, velocities))
+    points, _ = steps.objects(truth._replace(velocities=_velocities(truth)))
+    assert points.velocities is not None
+    states = np.hstack((points.positions, points.velocities))
+    exact = np.zeros((len(states), states.shape[1], states.shape[1]))
     for scan in scans:
         step = steps.times.searchsorted(scan.stamp)
         first, end = points.steps.searchsorted((step, step + 1)).tolist()
-        yield Reference(scan, np.ones(end - first), states[first:end], np.zeros((end - first, 4, 4)), first)
+        yield Reference(scan, np.ones(end - first), states[first:end], exact[first:end], first)
 
 
 def from_tracks(
-    history: Sequence[Tracks], scans: Sequence[Scan], acceleration_std: float
+    history: Sequence[Tracks], scans: Sequence[Scan], acceleration_std: float, horizon: int = 1
 ) -> Iterator[Reference]:
-    """The tracks of the step before each scan, predicted to it. Later ones hold the scan's own noise."""
+    """The tracks of `horizon` steps before each scan, predicted to it. Later ones hold its own noise."""
     times = [tracks.time for tracks in history]
     first_rows = [0, *accumulate(len(tracks.ids) for tracks in history)]
     for scan in scans:
-        if (step := bisect_left(times, scan.stamp) - 1) >= 0:
+        if (step := bisect_left(times, scan.stamp) - horizon) >= 0:
             predicted = history[step].predicted(scan.stamp, acceleration_std)
             yield Reference(
                 scan, predicted.existence, predicted.means, predicted.covariances, first_rows[step]
@@ -59,6 +60,8 @@ def from_tracks(
 
 
 def _velocities(truth: Truth) -> Floats:
+    if truth.velocities is not None and np.isfinite(truth.velocities).all():
+        return truth.velocities
     order, velocities = np.lexsort((truth.times, truth.ids)), np.zeros_like(truth.positions)
     for rows in (order[run] for run in runs(truth.ids[order])):
         times, firsts, places = np.unique(truth.times[rows], return_index=True, return_inverse=True)

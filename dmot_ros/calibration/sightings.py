@@ -8,6 +8,8 @@ import numpy as np
 from dmot_ros.arrays import Floats, Ints
 from dmot_ros.calibration.references import Reference
 from dmot_ros.config import Config
+from dmot_ros.densities.gaussians import transpose
+from dmot_ros.models import detection
 from dmot_ros.models.measurement.sensors import Sensor, measurable_volume
 
 _CANDIDATES = 4
@@ -26,7 +28,7 @@ class Pairs(NamedTuple):
     variances: Floats
     """What the errors of the reference and of the sensor's pose add to those of the residuals."""
     gradients: Floats
-    """∂h/∂(x, y), (pairs, quantities, 2)."""
+    """∂h/∂p, by the object's position, (pairs, quantities, axes)."""
     volumes: Floats
     """Of the space over which the scan's false detections are spread."""
 
@@ -40,6 +42,8 @@ class Sightings(NamedTuple):
     presence: Floats
     """For each object, the probability that it exists and is in view."""
     pairs: Pairs
+    scores: Floats
+    """For each detection; NaN where it has none."""
 
 
 def sightings(config: Config, references: Iterable[Reference]) -> dict[str, Sightings]:
@@ -51,11 +55,13 @@ def sightings(config: Config, references: Iterable[Reference]) -> dict[str, Sigh
 
 def _of_scan(config: Config, reference: Reference) -> Sightings:
     scan, existence, states, covariances, first_row = reference
-    sensor, spread = scan.sensor, np.sqrt((covariances[:, 0, 0] + covariances[:, 1, 1]) / 2)
-    presence = existence * sensor.field_of_view.visibility(scan.pose.to_local(states[:, :2]), spread)
-    rows = np.flatnonzero((presence > 0.01) & (config.region.overshoot(states[:, :2]).max(axis=1) <= 0))
+    sensor, space = scan.sensor, config.region.space
+    positions = space.positions(states)
+    presence = existence * detection.visibility([scan], positions, space.position_std(covariances))[0]
+    rows = np.flatnonzero((presence > 0.01) & (config.region.overshoot(positions).max(axis=1) <= 0))
     jacobians = scan.jacobian(states[rows])
-    variances = (jacobians @ covariances[rows] * jacobians).sum(axis=2)
+    spreads = jacobians @ covariances[rows] @ transpose(jacobians) + scan.pose_noise(states[rows])
+    variances = spreads.diagonal(axis1=1, axis2=2)
     residuals = sensor.wrapped(scan.measurements[:, None] - scan.measure(states[rows]))
     distances = (residuals**2 / (variances + np.square(sensor.noise_std))).sum(axis=2)
     objects = distances.argsort(axis=1)[:, :_CANDIDATES].ravel()
@@ -67,10 +73,11 @@ def _of_scan(config: Config, reference: Reference) -> Sightings:
         first_row + rows[objects],
         residuals[detections, objects],
         variances[objects] + from_pose.diagonal(axis1=1, axis2=2)[detections],
-        jacobians[objects, :, :2],
+        jacobians[objects, :, space.position],
         np.full(len(objects), measurable_volume(sensor, scan.pose, config.region)),
     )
-    return Sightings(sensor, 1, len(distances), presence[rows], pairs)
+    scores = np.full(len(distances), np.nan) if scan.attributes.scores is None else scan.attributes.scores
+    return Sightings(sensor, 1, len(distances), presence[rows], pairs, scores)
 
 
 def _joined(scans: list[Sightings]) -> Sightings:
@@ -78,10 +85,9 @@ def _joined(scans: list[Sightings]) -> Sightings:
     for scan in scans:
         objects, detections = scan.pairs.objects + object_count, scan.pairs.detections + detection_count
         parts.append(scan.pairs._replace(objects=objects, detections=detections))
-        object_count, detection_count = (
-            object_count + len(scan.presence),
-            detection_count + scan.detection_count,
-        )
+        object_count += len(scan.presence)
+        detection_count += scan.detection_count
     pairs = Pairs._make(map(np.concatenate, zip(*parts, strict=True)))
     presence = np.concatenate([scan.presence for scan in scans])
-    return Sightings(scans[0].believed, len(scans), detection_count, presence, pairs)
+    scores = np.concatenate([scan.scores for scan in scans])
+    return Sightings(scans[0].believed, len(scans), detection_count, presence, pairs, scores)

@@ -1,18 +1,20 @@
-"""Estimate each sensor's noise, bias, detection probability and clutter rate, and print the lines to change.
+"""Estimate each sensor's pose, noise, bias, misses, clutter and scores, and print the lines to change.
 
-The reference is the recording's truth or, without one, tracks made from all its scans.
+The reference is the recording's truth or, without one, tracks made from all its scans. The recording is
+tracked with the advice, and what makes that worse is withheld.
 """
 
 import argparse
 import sys
 from pathlib import Path
 
-from dmot_ros.calibration import calibrate
-from dmot_ros.calibration.advice import advice
-from dmot_ros.cli.common import add_config_arguments, config_of
+from dmot_ros.calibration import advise
+from dmot_ros.calibration.printing import lines
+from dmot_ros.cli.common import add_config_arguments, config_of, distance
 from dmot_ros.errors import InputError, logger
 from dmot_ros.evaluation.progress import with_progress
-from dmot_ros.recordings import open_recording
+from dmot_ros.inputs.attributes import keeping_scores
+from dmot_ros.recordings import Truth, open_recording
 from dmot_ros.recordings.csv.truth_file import read_truth
 
 
@@ -24,26 +26,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--truth", type=Path, metavar="FILE", help="a truth.csv (default: the recording's)"
     )
     reference.add_argument("--ignore-truth", action="store_true", help="use tracks even if there is a truth")
+    parser.add_argument(
+        "--cutoff", type=distance, metavar="M", help="of the OSPA against a truth (default: by its extent)"
+    )
+    parser.add_argument(
+        "--match", type=distance, metavar="M", help="a nearer track is a hit (half the cutoff)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     config = config_of(arguments)
-    recording = open_recording(arguments.input, config)
-    truth = (
-        read_truth(arguments.truth)
-        if arguments.truth
-        else None
-        if arguments.ignore_truth
-        else recording.truth()
-    )
+    recording = open_recording(arguments.input, keeping_scores(config))
+    if arguments.truth:
+        truth: Truth | None = read_truth(arguments.truth, config.region.space)
+    else:
+        truth = None if arguments.ignore_truth else recording.truth()
     scans = list(with_progress(recording.scans(), "scans"))
     if not scans:
         raise InputError(f"{arguments.input}: has no scans of these sensors. See `dmot check CONFIG INPUT`.")
     for name in dict.fromkeys(scan.sensor.name for scan in scans if scan.covariances is not None):
         logger.warning("%s: its detections bring their own covariances, which replace noise_std", name)
-    fits = calibrate(config, scans, truth)
+    advice = advise(config, scans, truth, arguments.cutoff, arguments.match)
     reference = "tracks made from all scans" if truth is None else "the truth"
     print(f"# The lines to change in the network file, estimated against {reference}.")
-    print(*advice(config, fits), sep="\n")
+    print(*lines(config, advice), sep="\n")
     for line in recording.ledger.lines():
         print(line, file=sys.stderr)

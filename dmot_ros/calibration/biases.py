@@ -1,7 +1,9 @@
-"""What the sensors' disagreement about shared objects shows, when there is no truth.
+"""The biases and noise that sensors' disagreement about shared objects shows, when there is no truth.
 
 A track follows the errors that last, so one sensor's residuals hide most of its bias, and any noise that
-changes slowly. Another sensor that sees the same object shows both.
+changes slowly. Another sensor that sees the same object shows both. Poses are found before
+this, by registration; what is left are biases that no pose explains, as of a range, and sensors that do
+not locate.
 """
 
 from collections.abc import Mapping
@@ -37,16 +39,13 @@ class _Residuals(NamedTuple):
     values: Floats
 
 
-def registered(
+def with_biases(
     fits: Mapping[str, Fit], sightings: Mapping[str, Sightings], configured: Mapping[str, Sensor]
 ) -> dict[str, Fit]:
     """The fits with the biases that the disagreement shows, and with its noise where that is greater."""
     # A range rate depends on the velocity's error instead, which positions keep from following its bias.
     channels = [
-        (name, column)
-        for name, one in fits.items()
-        for column, quantity in enumerate(one.model.quantities)
-        if one.enough and quantity != "range_rate"
+        (name, column) for name, one in fits.items() for column in range(len(one.model.placing)) if one.enough
     ]
     if not channels:
         return dict(fits)
@@ -84,8 +83,8 @@ def registered(
 def _shared(fits: Mapping[str, Fit], sightings: Mapping[str, Sightings]) -> dict[str, float]:
     """For each sensor, the share of its tracks and steps in which another detected the track too."""
     seen = {name: np.unique(sightings[name].pairs.references[fits[name].weights > 0.5]) for name in fits}
-    witnesses = np.bincount(np.concatenate(list(seen.values())))
-    return {name: float((witnesses[rows] > 1).sum() / max(len(rows), 1)) for name, rows in seen.items()}
+    detectors = np.bincount(np.concatenate(list(seen.values())))
+    return {name: float((detectors[rows] > 1).sum() / max(len(rows), 1)) for name, rows in seen.items()}
 
 
 def _adjustment(residuals: _Residuals, variances: Floats) -> tuple[Floats, Floats, Floats]:
@@ -105,7 +104,9 @@ def _adjustment(residuals: _Residuals, variances: Floats) -> tuple[Floats, Float
         )
         return values - explained
 
-    cells, shape = (channels.repeat(2), (2 * errors[:, None] + (0, 1)).ravel()), (count, 2 * error_count)
+    axes = gradients.shape[1]
+    cells = channels.repeat(axes), (axes * errors[:, None] + np.arange(axes)).ravel()
+    shape = count, axes * error_count
     coupling, gain = (sparse.csr_matrix((part.ravel(), cells), shape) for part in (weighted, gains))
     sizes, absorbed = np.bincount(channels, minlength=count), gain @ coupling.T
     normal = sparse.diags((sizes + _PRIOR) / variances) - absorbed

@@ -1,0 +1,60 @@
+"""A recording under other settings than it was read with, tracked by one filter that gets all scans."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from dmot_ros.config import Config, config_from_dict
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.network import Network
+
+Sections = Mapping[str, Mapping[str, Any]]
+"""For some sensors, some keys of the network file."""
+
+
+class Setup(NamedTuple):
+    """A centralized network, and scans that carry its sensors' models and poses."""
+
+    config: Config
+    scans: Sequence[Scan]
+
+    def changed(self, sensors: Sections | None = None, **sections: Mapping[str, Any]) -> "Setup":
+        """With these keys of sensors replaced or, where they are None, removed; and these sections replaced."""
+        old = self.config
+        content = {
+            key: value for key, value in old.raw.items() if key not in ("nodes", "topology", "scenario")
+        }
+        content |= {"fusion": {"rule": "centralized"}, "links": {}, "sensors": dict(old.raw["sensors"])}
+        for name, keys in (sensors or {}).items():
+            section = {**old.raw["sensors"].get(name, {}), **keys}
+            content["sensors"][name] = {key: value for key, value in section.items() if value is not None}
+        config = config_from_dict(content | sections, source=old.source)
+        moved = {name: config.sensors[name].pose for name, keys in (sensors or {}).items() if "pose" in keys}
+        scans = [
+            replace(scan, sensor=config.sensors[name].model, pose=moved.get(name) or scan.pose)
+            for scan in self.scans
+            if (name := scan.sensor.name) in config.sensors
+        ]
+        return Setup(config, scans)
+
+    def tracked(self) -> list[Tracks]:
+        network = Network(self.config)
+        network.agents["central"].ledger.quiet = True
+        return list(network.run(_with_readable_scores(self.scans)))
+
+
+def _with_readable_scores(scans: Sequence[Scan]) -> list[Scan]:
+    """As a recording is read for tracking: a sensor without `score` has scores only if all are probabilities."""
+    unreadable = {
+        scan.sensor.name
+        for scan in scans
+        if scan.sensor.score is None and (scores := scan.attributes.scores) is not None
+        if ((scores < 0) | (scores > 1)).any()
+    }
+    return [
+        replace(scan, attributes=scan.attributes._replace(scores=None))
+        if scan.sensor.name in unreadable
+        else scan
+        for scan in scans
+    ]

@@ -1,0 +1,88 @@
+"""The sensors' poses, by the registration that the nodes run. A truth takes part as an exact sensor."""
+
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from dmot_ros.calibration.central import Sections, Setup
+from dmot_ros.calibration.references import from_truth
+from dmot_ros.densities.gaussians import apply, quadratic
+from dmot_ros.models.geometry import Pose, PoseCorrection
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.models.truth import Truth
+from dmot_ros.registration.corrections import corrected, difference, sensitivities
+from dmot_ros.registration.disagreement import plausible_error
+
+_MATTERS = 0.5
+"""A pose that was said to be exact is questioned if it shifts detections by this share of their noise."""
+_TRUTH_NOISE = 0.05
+"""Of `coast_std`, so about a fifth of a detection's."""
+
+
+def registered(setup: Setup, truth: Truth | None, questioned: Sections | None = None) -> list[Tracks]:
+    """Tracks with `corrections`, for the sensors that have `pose_std` or `pose_drift` or are `questioned`."""
+    setup = setup.changed(questioned)
+    return (setup if truth is None else _with_truth_as_sensor(setup, truth)).tracked()
+
+
+def supposed_errors(setup: Setup) -> Sections:
+    """A `pose_std` for each fixed sensor that could be registered."""
+    names = [name for name, one in setup.config.sensors.items() if one.pose is not None and one.model.locates]
+    scans = [scan for scan in setup.scans if scan.sensor.name in names]
+    if not scans:
+        return {}
+    std = plausible_error(scans[:: len(scans) // 200 + 1], setup.config.filter).std or ()
+    return {name: {"pose_std": dict(zip(Pose._fields, std, strict=True))} for name in names}
+
+
+def any_matters(setup: Setup, corrections: Mapping[str, PoseCorrection]) -> bool:
+    """Whether some correction is large enough to matter."""
+    for name, (stated, found, *_) in corrections.items():
+        change = difference(found, stated)
+        scans = [scan for scan in setup.scans if scan.sensor.name == name and len(scan.detections)]
+        if not scans:
+            continue
+        located = [scan.located for scan in scans[:: len(scans) // 50 + 1]]
+        positions, covariances = (np.concatenate(column) for column in zip(*located, strict=True))
+        shifts = apply(sensitivities(positions - stated.position), change)
+        if np.mean(quadratic(np.linalg.inv(covariances), shifts)) > _MATTERS**2:
+            return True
+    return False
+
+
+def placed(setup: Setup, history: Sequence[Tracks]) -> Setup:
+    """The scans with corrected poses, as exact ones: a fixed sensor's last, and a moving one's of the time.
+
+    Scans that were never placed are left out.
+    """
+    times, scans = [tracks.time for tracks in history], []
+    for scan in setup.scans:
+        fixed = setup.config.sensors[scan.sensor.name].pose is not None
+        step = -1 if fixed else min(bisect_left(times, scan.stamp), len(times) - 1)
+        correction = history[step].corrections.get(scan.sensor.name)
+        if correction is None:
+            scans.append(scan)
+        elif not correction.searching:
+            scans.append(corrected(scan, difference(correction.corrected, correction.stated)))
+    exact = {name: {"pose_std": None, "pose_drift": None} for name in setup.config.sensors}
+    return Setup(setup.config, scans).changed(exact)
+
+
+def _with_truth_as_sensor(setup: Setup, truth: Truth) -> Setup:
+    config, axes = setup.config, setup.config.region.space.names[: len(setup.config.region)]
+    name = "truth"
+    while name in config.sensors:
+        name += "_"
+    noise = _TRUTH_NOISE * config.filter.coast_std
+    section = {"type": "position", "pose": {}, "noise_std": dict.fromkeys(axes, noise)}
+    config, scans = setup.changed({name: section | {"detection_probability": 0.99, "clutter_rate": 0.01}})
+    model, pose, *_ = config.sensors[name]
+    assert pose is not None
+    latest = {-(-scan.stamp // config.period): scan for scan in scans}
+    true_scans = [
+        Scan(model, one.scan.stamp, pose, config.region.space.positions(one.states))
+        for one in from_truth(config, list(latest.values()), truth)
+    ]
+    return Setup(config, sorted([*scans, *true_scans], key=lambda scan: scan.stamp))
