@@ -20,7 +20,7 @@ class Setup(NamedTuple):
     scans: Sequence[Scan]
 
     def changed(self, sensors: Sections | None = None, **sections: Mapping[str, Any]) -> "Setup":
-        """With these keys of sensors replaced or, where they are None, removed; and these sections replaced."""
+        """With these sections, and these keys of sensors. A key that is None is removed."""
         old = self.config
         content = {
             key: value for key, value in old.raw.items() if key not in ("nodes", "topology", "scenario")
@@ -45,7 +45,7 @@ class Setup(NamedTuple):
 
 
 def _with_readable_scores(scans: Sequence[Scan]) -> list[Scan]:
-    """As a recording is read for tracking: a sensor without `score` has scores only if all are probabilities."""
+    """As when tracking, a sensor without `score` keeps its scores only if they are probabilities."""
     unreadable = {
         scan.sensor.name
         for scan in scans

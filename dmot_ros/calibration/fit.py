@@ -84,7 +84,7 @@ def association_odds(
     detection_probability: float,
     clutter_rate: float,
 ) -> Floats:
-    """For each pair, P_D N(ν; shift, S) / ((1 - P_D) κ): the odds of it against a miss and a false detection."""
+    """For each pair, P_D N(ν; shift, S) / ((1 - P_D) κ): its odds against a miss and clutter."""
     pairs = sightings.pairs
     spreads, squares = pairs.variances + noise, np.square(pairs.residuals - shift)
     likelihoods = np.exp(-0.5 * (squares / spreads + np.log(2 * np.pi * spreads)).sum(axis=1))

@@ -1,4 +1,4 @@
-"""What a detector's scores mean: the chance that a detection is true is 1 / (1 + exp((even - s) / spread))."""
+"""What a detector's scores mean: a detection is true with probability 1 / (1 + exp((even - s) / spread))."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _SLOPE_STD = 10.0
 
 
 def fit_score_curve(scores: Floats, true: Floats) -> tuple[float, float] | None:
-    """`even` and `spread` by logistic regression, with Newton's method, on each detection's chance of being true.
+    """`even` and `spread` by logistic regression on each detection's chance of being true.
 
     None unless higher scores are clearly the truer.
     """

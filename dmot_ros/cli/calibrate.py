@@ -10,7 +10,8 @@ from pathlib import Path
 
 from dmot_ros.calibration import advise
 from dmot_ros.calibration.printing import lines
-from dmot_ros.cli.common import add_config_arguments, config_of, distance
+from dmot_ros.cli.common import add_config_arguments, config_of
+from dmot_ros.cli.evaluate import distance
 from dmot_ros.errors import InputError, logger
 from dmot_ros.evaluation.progress import with_progress
 from dmot_ros.inputs.attributes import keeping_scores

@@ -101,9 +101,9 @@ class Disagreement:
         if sums.samples > _ENOUGH and sums.significance > _RAISED * sums.samples:
             self._ledger.find(
                 _subject(names),
-                f"{names[0]} and {names[1]} steadily place the same objects {sums.metres / sums.samples:.2f} m "
-                "apart, so a pose is probably wrong. Give the less certain sensor a pose_std (a pose_drift, "
-                "if it moves by odometry), or take the poses from `dmot calibrate`.",
+                f"{names[0]} and {names[1]} steadily place the same objects "
+                f"{sums.metres / sums.samples:.2f} m apart, so a pose or a bias is wrong. Give the less "
+                "certain sensor a pose_std (a pose_drift, if it moves by odometry), or calibrate.",
             )
         elif sums.significance < _CLEARED * sums.samples:
             self._ledger.find(_subject(names), None)

@@ -121,7 +121,7 @@ class OwnSensor:
         self._widening, self._started = covariance if covariance.any() else None, stamp
 
     def _corrected(self, scan: Scan) -> Scan:
-        """Only the part of the error that sensors do not share is noise to the filter. The rest is reported."""
+        """Only the error that sensors do not share is noise to the filter. The rest is reported."""
         estimate = self._poses.estimate(self.name)._replace(confirmed=self.agreement.confirmed)
         covariance = scan.pose_covariance
         if self._widening is not None and scan.stamp <= max(self._paired, self._started) + _ALONE:

@@ -78,7 +78,7 @@ class PoseFilter:
         self.mean[self._block(name)] += change
 
     def tie(self, name: str, reference: str) -> None:
-        """A sensor has just started with an error relative to another, whose own error it therefore shares."""
+        """A sensor has just started with an error relative to another, so it shares the other's too."""
         block, other = self._block(name), self._block(reference)
         here, there = (
             shifted(self.sensors[one].stated, self.mean[self._block(one)]) for one in (name, reference)

@@ -47,7 +47,7 @@ class Registrar:
         self._lasting: LastingError | None = None
 
     def correct(self, scans: Sequence[Scan]) -> list[Scan]:
-        """The node's own scans as the filter and the neighbours get them: none of a sensor that is searching."""
+        """The node's own scans for the filter and the neighbours: none of a sensor that is searching."""
         self._scans = [self._corrected(scan) for scan in scans]
         return [scan for scan in self._scans if not self._is_searching(scan)]
 
@@ -72,7 +72,7 @@ class Registrar:
         return posterior
 
     def report(self, tracks: Tracks) -> Tracks:
-        """The tracks with the corrections of the node's sensors, and the poses' error in their covariances."""
+        """The tracks with the node's corrections, and with the poses' error in their covariances."""
         self._tracks = tracks
         if not self._active:
             return tracks
@@ -149,7 +149,7 @@ class Registrar:
         return offsets
 
     def _take_in(self, scan: Scan, count: int) -> None:
-        """Estimates that have learnt from each other are one opinion, so each of `count` has a share of it."""
+        """Estimates that have learnt from each other are not independent, so each of `count` has a share."""
         estimate = _estimate(scan)
         if estimate.correction.any():
             estimate = estimate._replace(covariance=count * estimate.covariance)

@@ -68,7 +68,7 @@ def as_points(positions: Floats) -> Points:
 
 
 class Search:
-    """Votes over yaw and offset, and accepts a place only if nothing else explains the frames nearly as well."""
+    """Votes over yaw and offset, and accepts a place only if nothing else explains nearly as much."""
 
     def __init__(self, drift: tuple[float, float, float], patience: float = 1.0) -> None:
         """The wait between attempts grows by the factor `patience` with each that fails."""
@@ -81,7 +81,7 @@ class Search:
         return not self._frames or stamp >= self._frames[-1].stamp + _SPACING
 
     def add(self, frame: Frame, stated: AnyPose) -> Place | None:
-        """Take a frame with points of both kinds, and give the correction of the stated pose if it is now sure."""
+        """Take a frame with points of both kinds. Gives the stated pose's correction, once that is sure."""
         frames = self._frames
         frames.append(frame._replace(own=frame.own[:_MOST_POINTS], others=frame.others[: 4 * _MOST_POINTS]))
         while frames[0].stamp < frame.stamp - _OLDEST:
@@ -134,7 +134,7 @@ class _Scene:
         self._tree = cKDTree(_coordinates(self._others))
         visits = self._tree.query_ball_point(self._tree.data, 2 * self._std, return_length=True)
         self._rarity = len(own) / visits[columns]
-        """One over the mean number of others' points near each target in a frame; at most 1 if it is still."""
+        """One over the mean number of others' points near each target in a frame: about 1 if still."""
 
     def motions(self) -> list[_Motion]:
         """The distinct motions that fit best, the best first."""

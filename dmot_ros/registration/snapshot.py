@@ -37,7 +37,7 @@ class Snapshot(NamedTuple):
 
     @staticmethod
     def of(scans: Sequence[Scan], tracks: Tracks | None, settings: FilterSettings, time: int) -> Snapshot:
-        """Each detection is carried to `time` with the velocity of the track nearest to it, if one is near."""
+        """Each detection is carried to `time` with the velocity of the nearest track, if one is near."""
         located = [scan.located_in(settings.region) for scan in scans]
         positions, covariances = (np.concatenate(column) for column in zip(*located, strict=True))
         owners = np.arange(len(scans)).repeat([len(scan.detections) for scan in scans])
