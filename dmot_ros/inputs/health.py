@@ -64,8 +64,8 @@ _NO_TRACKS = Symptom("tracks", "detections keep coming, and no track is reported
 _WIDENING = 10
 _GLANCE = SECOND // 4
 """A sensor's scans are examined no more often than this, which keeps the cost small."""
-_MEMORY = 5
-"""A live node remembers this many times the evidence that a symptom needs."""
+_MEMORY, _LEAST_MEMORY = 5, 10
+"""A live node remembers this many times the evidence that a symptom needs, and at least so many scans."""
 
 
 @dataclass
@@ -108,7 +108,7 @@ class Health:
         if not examined or (self._live and not symptom.live):
             return
         evidence = self._evidence[sensor, symptom.name]
-        kept = 1 - 1 / (_MEMORY * symptom.evidence) if self._live else 1.0
+        kept = 1 - min(examined / (_MEMORY * symptom.evidence), 1 / _LEAST_MEMORY) if self._live else 1.0
         evidence.found = kept * evidence.found + found
         evidence.examined = kept * evidence.examined + examined
         evidence.detail = detail if found else evidence.detail

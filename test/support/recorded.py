@@ -17,6 +17,7 @@ NOISE = {
     "range": {"range": 0.1},
     "bearing": {"bearing": 0.02},
 }
+BOX = {"x": [-20, 20], "y": [-20, 20], "z": [0, 20]}
 TF = "tf2_msgs/msg/TFMessage"
 POSE_ARRAY = "geometry_msgs/msg/PoseArray"
 
@@ -25,7 +26,8 @@ def ns(seconds):
     return round(seconds * 1e9)
 
 
-def sensor(kind="position", pose=None, doppler=False, **settings):
+def sensor(kind="position", pose=None, doppler=False, pose_topic=None, **settings):
+    settings |= {"pose": pose_topic} if pose_topic else {}
     noise = NOISE[kind] | ({"range_rate": 0.2} if doppler else {})
     return {"type": kind, "pose": pose or {"x": 0, "y": 0}, "noise_std": noise, "input": settings}
 
@@ -85,17 +87,22 @@ def cloud(seconds, rows, names="xyz", order="<", frame="sensor"):
     return message("sensor_msgs/msg/PointCloud2", seconds, frame, **layout, **fields)
 
 
-def laser(seconds, people=(), wall=6.0):
-    """Half a turn in steps of half a degree, with a round wall, and people of radius 0.15 m."""
-    angles = np.linspace(-math.pi / 2, math.pi / 2, 361)
+def laser(seconds, people=(), wall=6.0, beams=361, radius=0.15):
+    """Half a turn, with a round wall and round people."""
+    angles = np.linspace(-math.pi / 2, math.pi / 2, beams)
     ranges = np.full(len(angles), wall)
     for x, y in people:
         along, across = x * np.cos(angles) + y * np.sin(angles), y * np.cos(angles) - x * np.sin(angles)
-        hit = np.abs(across) < 0.15
-        ranges[hit] = np.minimum(ranges[hit], along[hit] - np.sqrt(0.15**2 - across[hit] ** 2))
+        hit = np.abs(across) < radius
+        ranges[hit] = np.minimum(ranges[hit], along[hit] - np.sqrt(radius**2 - across[hit] ** 2))
     limits = {"angle_min": angles[0], "angle_max": angles[-1], "range_min": 0.1, "range_max": 10.0}
     return message(
-        "sensor_msgs/msg/LaserScan", seconds, "sensor", angle_increment=math.pi / 360, ranges=ranges, **limits
+        "sensor_msgs/msg/LaserScan",
+        seconds,
+        "sensor",
+        angle_increment=math.pi / (beams - 1),
+        ranges=ranges,
+        **limits,
     )
 
 
@@ -155,8 +162,10 @@ def own(seconds, detections, frame="sensor", **fields):
 class Bench:
     """An intake for one sensor on the topic /in."""
 
-    def __init__(self, *arguments, **settings):
-        self.config = network(front=sensor(*arguments, topic="/in", **settings))
+    def __init__(self, *arguments, network=None, **settings):
+        """From the arguments of `sensor`, or a whole `sensor`; `network` holds other keys of the file."""
+        front = settings.pop("sensor", None) or sensor(*arguments, topic="/in", **settings)
+        self.config = config_from_dict(content(front=front) | (network or {}))
         self.ledger = Ledger("test")
         self.intake = Intake(self.config, ["front"], self.ledger)
 

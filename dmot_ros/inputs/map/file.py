@@ -48,7 +48,9 @@ def read_map(path: Path, frame: str) -> OccupancyMap:
         percent = np.round(255 * shades)
         cells = np.where(percent <= OCCUPIED, percent, UNKNOWN).astype(np.int8)
     else:
-        occupancy = shades if _numbers(content, "negate", 1, origin)[0] else 1 - shades
+        if (negate := str(content["negate"]).lower()) not in ("0", "1", "false", "true"):
+            raise origin.error(("negate",), "must be 0 or 1.")
+        occupancy = shades if negate in ("1", "true") else 1 - shades
         cells = np.full(shades.shape, UNKNOWN, np.int8)
         cells[opaque & (occupancy < _numbers(content, "free_thresh", 1, origin)[0])] = FREE
         cells[opaque & (occupancy > _numbers(content, "occupied_thresh", 1, origin)[0])] = OCCUPIED

@@ -76,7 +76,7 @@ class OccupancyMap:
     def _surface(self) -> Any:
         from scipy.spatial import cKDTree  # slow to import, and most networks have no map
 
-        walls = np.pad(self.occupied, 1)
+        walls = np.pad(self.occupied, 1, constant_values=True)
         buried = walls[:-2, 1:-1] & walls[2:, 1:-1] & walls[1:-1, :-2] & walls[1:-1, 2:]
         out_of_reach = np.full((1, 2), 10 * MAGNITUDE)  # so that the tree is never empty
         return cKDTree(np.vstack((self.centres(self.occupied & ~buried), out_of_reach)), balanced_tree=False)

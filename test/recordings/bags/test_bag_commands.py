@@ -188,3 +188,21 @@ def test_init_says_that_a_folder_is_no_bag(folder, capsys):
 )
 def test_an_example_loads_with_no_finding(name):
     assert dmot("check", f"examples/{name}", "--strict") == 0
+
+
+def test_init_finds_a_radars_size_its_specks_and_its_doppler(tmp_path):
+    random, entries = np.random.default_rng(0), []
+    for time in np.arange(10, 70) / 10:
+        car = np.column_stack((random.uniform(-2, 2, 40) + 5 * time, random.uniform(-0.5, 0.5, (40, 2))))
+        points = np.vstack((car, random.uniform(-90, 90, (3, 3))))
+        doppler = random.normal(-5, 0.2, len(points))
+        entries.append(
+            (time, "/radar", r.cloud(time, np.column_stack((points, doppler)), [*"xyz", "Doppler"]))
+        )
+    assert dmot("init", r.write_bag(tmp_path / "bag", entries), "--out", tmp_path / "draft.yaml") == 0
+    config = load_config(tmp_path / "draft.yaml")
+    assert 3 < config.filter.object_size < 4.5
+    found = [scan.detections for scan in open_recording(tmp_path / "bag", config).scans()]
+    assert np.mean([len(each) == 1 for each in found]) > 0.75
+    assert max(map(len, found)) == 1
+    assert np.concatenate(found)[:, 2].mean() == pytest.approx(5, abs=0.1)
