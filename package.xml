@@ -21,7 +21,6 @@
   <exec_depend>python3-jsonschema</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
@@ -31,6 +30,7 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- Imported only when a config asks for them -->
+  <exec_depend>map_msgs</exec_depend>
   <exec_depend>radar_msgs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>vision_msgs</exec_depend>
@@ -40,6 +40,8 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2bag</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rosbag2_interfaces</exec_depend>
+  <exec_depend>rosbag2_py</exec_depend>
   <exec_depend>rviz2</exec_depend>
 
   <!-- Pictures and experiments -->

@@ -3,11 +3,12 @@
 from launch import Action, LaunchDescription
 
 from dmot_ros.ros.launching import actions
+from dmot_ros.ros.launching.arguments import Given, description, plan_of
 
 
-def start(given: actions.Given) -> list[Action]:
-    return actions.nodes(actions.plan_of(given), given)
+def start(given: Given) -> list[Action]:
+    return actions.nodes(plan_of(given), given)
 
 
 def generate_launch_description() -> LaunchDescription:
-    return actions.description(start, "node", "topology", "use_sim_time")
+    return description(start, "node", "topology", "use_sim_time")

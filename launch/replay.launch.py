@@ -3,13 +3,12 @@
 from launch import Action, LaunchDescription
 
 from dmot_ros.ros.launching import actions
+from dmot_ros.ros.launching.arguments import Given, description, plan_of
 
 
-def start(given: actions.Given) -> list[Action]:
-    plan = actions.plan_of(given)._replace(sim_time=True)
-    player = actions.bag_player(plan, given["bag"], actions.is_set(given, "loop"))
-    return [*actions.nodes(plan, given), player]
+def start(given: Given) -> list[Action]:
+    return actions.replay(plan_of(given), given)
 
 
 def generate_launch_description() -> LaunchDescription:
-    return actions.description(start, "bag", "topology", "rate", "loop", "rviz")
+    return description(start, "bag", "topology", "rate", "loop", "rviz")

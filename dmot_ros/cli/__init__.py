@@ -1,13 +1,11 @@
 """The `dmot` command. Each subcommand is a module with `add_arguments(parser)` and `run(arguments)`."""
 
 import argparse
-import importlib
-import logging
-import os
 import signal
 import sys
 from collections.abc import Sequence
 
+from dmot_ros.cli.startup import import_whole, prepare_process
 from dmot_ros.errors import InputError, MissingExtraError
 
 COMMANDS = {
@@ -27,11 +25,8 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand. The exit status is 0 when done, 2 for bad input and 1 for anything else."""
-    # The matrices are 4 by 4, so a thread pool only costs. This must come before NumPy is imported.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    prepare_process()
     words = list(sys.argv[1:] if argv is None else argv)
-    logging.basicConfig(format="%(levelname)s: %(message)s")
     try:
         arguments = _parser(words[0] if words else "").parse_args(words)
         arguments.command_module.run(arguments)
@@ -53,7 +48,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary)
         if name == chosen:
-            module = importlib.import_module(f"{__name__}.{name}")
+            module = import_whole(f"{__name__}.{name}")
             command.description = module.__doc__
             command.set_defaults(command_module=module)
             module.add_arguments(command)

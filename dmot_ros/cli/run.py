@@ -9,10 +9,11 @@ from pathlib import Path
 
 from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.cli.convert import add_bag_arguments
+from dmot_ros.cli.startup import import_whole
 from dmot_ros.errors import InputError
+from dmot_ros.recordings import refuse_existing
 from dmot_ros.resources import require_ros
-from dmot_ros.ros.launching.plan import SCENARIO, Plan
-from dmot_ros.ros.launching.processes import MOST_PROCESSES
+from dmot_ros.ros.launching.plan import MOST_PROCESSES, SCENARIO, Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rate", type=float, metavar="R", help="times real time (1); 0 is as fast as the nodes keep up")
     add("--seed", type=int, metavar="N", help="of the scenario (0)")
     add("--node", action="append", default=[], metavar="NAME", help="run only this node; repeatable")
+    add("--namespace", default="", metavar="NAME", help="put before the config's relative topics")
     add("--out", type=Path, metavar="FILE", help="write the tracks as CSV")
     add("--record", type=Path, metavar="BAG", help="write the inputs, the truth and the tracks to a new bag")
     add_bag_arguments(parser)
@@ -43,16 +45,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     plan = _plan(arguments)
     require_ros()
-    from dmot_ros.ros.launching.live import LiveRun
-
-    with LiveRun(plan) as live:
+    if arguments.record:
+        refuse_existing(arguments.record)
+    with import_whole("dmot_ros.ros.launching.live").LiveRun(plan, arguments.processes) as live:
         if arguments.out:
             live.write(arguments.out)
         if arguments.view:
             live.view()
         if arguments.record:
             live.record(arguments.record, arguments.storage, arguments.humble)
-        live.run(arguments.processes)
+        live.run()
     is_piped = arguments.out and not arguments.out.is_file()
     print(*live.summary(), sep="\n", file=sys.stderr if is_piped else sys.stdout)
 
@@ -75,6 +77,7 @@ def _plan(arguments: argparse.Namespace) -> Plan:
         rate=1.0 if arguments.rate is None else arguments.rate,
         seed=arguments.seed or 0,
         sim_time=arguments.sim_time,
+        namespace=arguments.namespace,
         # With one on each robot, several would publish the same topics.
         picture=arguments.view or not arguments.node,
     )

@@ -1,11 +1,15 @@
-"""Where a node's time comes from, and how it is woken when a deadline has come."""
+"""Where a tracker's time comes from, and how it is woken when its agent's deadline has come."""
 
 from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 from rclpy.clock import Clock, ClockType, JumpThreshold
 from rclpy.duration import Duration
 from rclpy.node import Node
+
+from dmot_ros.arrays import SECOND
+from dmot_ros.network import Agent
 
 
 def steady_timer(node: Node, seconds: float, callback: Callable[[], None]) -> Any:
@@ -14,12 +18,20 @@ def steady_timer(node: Node, seconds: float, callback: Callable[[], None]) -> An
 
 
 class RosClock:
-    """The node's ROS clock, with an alarm. A ROS timer would spin while a simulation is paused near it."""
+    """The node's ROS clock, with an alarm. A ROS timer would spin while a simulation is paused near it.
 
-    def __init__(self, node: Node, wake: Callable[[], None]) -> None:
-        self._clock, self._asleep = node.get_clock(), range(0)
+    Simulated time moves in ticks, and one tick may pass many deadlines. The agent is then led through them
+    one by one, so that it skips no step. An exchange for which the ticks leave no time gets it on the wall.
+    """
+
+    def __init__(self, node: Node, agent: Agent, wake: Callable[[], None]) -> None:
+        self._clock, self._agent = node.get_clock(), agent
+        self._agent_time: int | None = None
+        self._overdue: int | None = None
+        """The deadline that had passed already when it was set."""
+        self._grace_ends = 0.0
+        self._asleep = range(0)
         self._timer = steady_timer(node, 0.001, wake)
-        self._guard = node.create_guard_condition(wake)
         any_change = JumpThreshold(
             min_forward=Duration(nanoseconds=1), min_backward=Duration(nanoseconds=-1), on_clock_change=True
         )
@@ -29,19 +41,40 @@ class RosClock:
         """None while there is no clock, which simulated time shows as zero."""
         return int(self._clock.now().nanoseconds) or None
 
-    def wake_at(self, deadline: int) -> None:
-        """Wake at the deadline, or when simulated time begins or goes back."""
-        now = self.now()
+    def agent_time(self, now: int) -> int:
+        """The time to tell the agent: the present, unless it is catching up with a tick."""
+        before, deadline = self._agent_time, self._agent.deadline
+        # Further behind than this, the clock has jumped or the node is overloaded, and the agent must skip.
+        can_catch_up = 0 <= now - deadline <= 2 * self._agent.config.timing.max_age
+        if before is None or now < before or not can_catch_up or not self._clock.ros_time_is_active:
+            self._agent_time = now
+        elif deadline == self._overdue and monotonic() < self._grace_ends:
+            self._agent_time = before
+        else:
+            self._agent_time = max(before, deadline)
+        return self._agent_time
+
+    def set_alarm(self) -> None:
+        """Wake at the agent's deadline, or when simulated time begins or goes back."""
+        now, deadline = self.now(), self._agent.deadline
         self._asleep = range(0) if now is None else range(now, deadline)
-        if now is None or self._clock.ros_time_is_active:
+        if now is not None and not self._clock.ros_time_is_active:
+            self._wake_in(deadline - now)
+        elif now is None or now < deadline:
             self._timer.cancel()
         else:
-            self._timer.timer_period_ns = max(deadline - now, 1)
-            self._timer.reset()
+            if deadline != self._overdue:
+                grace = self._agent.config.timing.exchange_wait if self._agent.waiting else 0
+                self._overdue, self._grace_ends = deadline, monotonic() + grace / SECOND
+            self._wake_in(round((self._grace_ends - monotonic()) * SECOND))
+
+    def _wake_in(self, nanoseconds: int) -> None:
+        self._timer.timer_period_ns = max(nanoseconds, 1)
+        self._timer.reset()
 
     def _hear_tick(self, _jump: Any) -> None:
         if self._clock.now().nanoseconds not in self._asleep:
-            self._guard.trigger()
+            self._wake_in(0)
 
 
 class CuedClock:
@@ -62,5 +95,8 @@ class CuedClock:
             self._time = self._cue[0]
         return self._time
 
-    def wake_at(self, deadline: int) -> None:
+    def agent_time(self, now: int) -> int:
+        return now
+
+    def set_alarm(self) -> None:
         """This time moves only with a message, which wakes the node anyway."""

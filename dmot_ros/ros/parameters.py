@@ -3,6 +3,7 @@
 import functools
 import json
 from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -10,42 +11,117 @@ from rclpy.node import Node
 
 from dmot_ros.config import Config, load_config
 from dmot_ros.errors import InputError
+from dmot_ros.inputs.topics import in_namespace
+from dmot_ros.ros.config_keys import is_meant_as_key, resembling, settings_in_force
+from dmot_ros.ros.rosout import logging_through
 
+_SHARED = {"config": "", "overrides": [], "namespace": ""}
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
-_load_once = functools.lru_cache(maxsize=1)(load_config)
+_OF_OUR_NODES = {
+    *("node", "source", "absent", "played"),
+    *("nodes", "play", "rate", "seed", "timeout", "out", "record", "bag"),
+}
+"""One file may hold the parameters of all our nodes, so none of these is a misspelling of another."""
+_NODE_NAMES = ("node", "nodes", "absent")
+_TRUTH = dict.fromkeys(("y", "yes", "true", "on"), True) | dict.fromkeys(("n", "no", "false", "off"), False)
+
+load_once = functools.lru_cache(maxsize=1)(load_config)
 """The nodes of one process share their config."""
 
 
 class ConfiguredNode(Node):
-    """`defaults` are the node's own parameters. Any other, such as `fusion.steps`, is a key of the file."""
+    """`defaults` are the node's own parameters. Others, such as `fusion.steps`, are keys of the file."""
 
     def __init__(self, name: str, defaults: Mapping[str, Any], **options: Any) -> None:
+        self.at_end = ExitStack()
+        """Closed when the node is destroyed."""
         super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
-        defaults = {"config": "", "overrides": [], **defaults}
-        given = {key: parameter.value for key, parameter in self.get_parameters_by_prefix("").items()}
-        self.settings = {key: _like(value, given.pop(key, value), key) for key, value in defaults.items()}
-        for key, value in defaults.items():
-            if value != [] and not self.has_parameter(key):  # ROS cannot tell an empty list's type
-                self.declare_parameter(key, value)
+        with ExitStack() as stack:
+            stack.enter_context(logging_through(self))
+            self._configure({**_SHARED, **defaults})
+            self.at_end.push(stack.pop_all())
+        if options.get("start_parameter_services", True):
+            self._declare({**self.settings, **settings_in_force(self.config, self.settings.get("node"))})
         self.add_on_set_parameters_callback(_refuse_changes)
+
+    def destroy_node(self) -> None:
+        self.at_end.close()
+        super().destroy_node()
+
+    def _configure(self, defaults: Mapping[str, Any]) -> None:
+        given = {key: parameter.value for key, parameter in self.get_parameters_by_prefix("").items()}
+        own = {key: given.pop(key, default) for key, default in defaults.items()}
+        self.settings = {key: _like(defaults[key], value, key) for key, value in own.items()}
+        keys = self._keys_among(given)
         if not self.settings["config"]:
             raise InputError("the parameter config is not set. Add: --ros-args -p config:=FILE")
-        keys = [
-            f"{key}={json.dumps(value, default=list)}"
-            for key, value in given.items()
-            if key.split(".")[0] not in _OF_ROS
-        ]
-        self.config: Config = _load_once(self.settings["config"], (*self.settings["overrides"], *keys))
+        config = load_once(self.settings["config"], (*self.settings["overrides"], *keys))
+        self.config: Config = in_namespace(config, self.settings["namespace"])
+        for key in filter(own.__contains__, _NODE_NAMES):
+            values = [own[key]] if isinstance(own[key], str | int | float) else own[key]
+            names = [_node_name(value, config) for value in values]
+            self.settings[key] = names[0] if key == "node" else names
+
+    def _keys_among(self, given: Mapping[str, Any]) -> list[str]:
+        """The parameters that are keys of the file, as overrides. Those of other packages are passed over."""
+        keys, foreign = [], []
+        for name, value in given.items():
+            if name.split(".")[0] in _OF_ROS or name in _OF_OUR_NODES:
+                continue
+            if is_meant_as_key(name):
+                keys.append(f"{name}={json.dumps(value, default=list)}")
+            elif meant := resembling(name, self.settings):
+                raise InputError(f"the parameter {name} is not known. Did you mean {meant}?")
+            else:
+                foreign.append(name)
+        if foreign:
+            self.get_logger().info(f"ignoring parameters that are not ours: {', '.join(foreign)}")
+        return keys
+
+    def _declare(self, values: Mapping[str, Any]) -> None:
+        """So that `ros2 param get` shows them. ROS cannot tell an empty list's type."""
+        for name, value in values.items():
+            if self.has_parameter(name):  # perhaps with another type, or since overruled
+                self.undeclare_parameter(name)
+            if value != []:
+                self.declare_parameter(name, value, ignore_override=True)
 
 
 def _like(default: Any, value: Any, key: str) -> Any:
-    """The value in the type of the default. On a command line, `rate:=0` and `node:=7` are integers."""
+    """The value in the type of the default. On a command line, `rate:=0` and `out:=7` are integers."""
     try:
         if isinstance(default, list):
-            return [value] if isinstance(value, str) else [str(item) for item in value]
+            return [str(item) for item in ([value] if isinstance(value, str | int | float) else value)]
         return type(default)(value)
     except (TypeError, ValueError):
         raise InputError(f"the parameter {key} is {value!r}. Give a {type(default).__name__}.") from None
+
+
+def _node_name(value: Any, config: Config) -> str:
+    """ROS reads a bare `on` or `N` as a truth value, and `007` as a number. The file says what was meant."""
+    if value == "":
+        if len(config.nodes) > 1:
+            raise InputError(
+                f"the parameter node is not set. Add -p node:=NAME, one of: {', '.join(config.nodes)}"
+            )
+        return next(iter(config.nodes))
+    if isinstance(value, str):
+        return config.node(value).name
+    fitting = [name for name in config.nodes if _reads_as(name, value)]
+    if len(fitting) != 1:
+        raise InputError(
+            f"ROS has read a node's name as {value!r}. Quote it, as in -p node:='\"NAME\"'. "
+            f"{config.source} has: {', '.join(fitting or config.nodes)}."
+        )
+    return fitting[0]
+
+
+def _reads_as(name: str, value: Any) -> bool:
+    if isinstance(value, bool):
+        return _TRUTH.get(name.lower()) is value
+    with suppress(ValueError):
+        return bool(float(name) == value)
+    return False
 
 
 def _refuse_changes(parameters: list[Any]) -> Any:

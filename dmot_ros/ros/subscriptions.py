@@ -1,91 +1,185 @@
-"""Subscriptions that survive undecodable bytes, and whose waiting messages can be taken on demand."""
+"""Subscriptions that match their publishers' quality of policies, and survive undecodable bytes."""
 
-import importlib
+import zlib
+from collections import deque
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
-from dmot_ros.errors import Ledger, MissingExtraError
+from dmot_ros.arrays import SECOND
+from dmot_ros.errors import Ledger
 from dmot_ros.inputs.topics import Subscription
+from dmot_ros.ros.clocks import steady_timer
+from dmot_ros.ros.conversion.decoding import decode, message_type
+from dmot_ros.ros.executor import take
+from dmot_ros.ros.qos import overridden, qos, subscribe
+
+Listener = Callable[[bytes], None]
+
+_MATCHING, _CHECKING = 0.25, 2.0
+"""Seconds between two looks at the publishers: if a subscription is to follow them, and if none is."""
 
 
-def qos(depth: int, reliable: bool = True, transient_local: bool = False) -> QoSProfile:
-    """A publisher that is reliable and transient local can be heard by every kind of subscriber."""
-    return QoSProfile(
-        depth=depth,
-        reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
-        durability=DurabilityPolicy.TRANSIENT_LOCAL if transient_local else DurabilityPolicy.VOLATILE,
-    )
+class Policies(NamedTuple):
+    """The two policies that decide whether a subscription hears a publisher, and how well."""
 
+    reliable: bool
+    transient_local: bool
 
-def message_type(name: str) -> Any:
-    """The class of a type such as `sensor_msgs/msg/Range`. Packages are imported only when asked for."""
-    package, _, kind = name.split("/")
-    try:
-        return getattr(importlib.import_module(f"{package}.msg"), kind)
-    except ImportError as error:
-        raise MissingExtraError(
-            f"the network file asks for {name}, but {package} does not import ({error}). Install "
-            f"ros-$ROS_DISTRO-{package.replace('_', '-')}, or build it in your workspace; pip lacks it."
-        ) from error
+    @staticmethod
+    def of(profile: Any) -> "Policies":
+        return Policies(
+            profile.reliability == ReliabilityPolicy.RELIABLE,
+            profile.durability == DurabilityPolicy.TRANSIENT_LOCAL,
+        )
 
+    def satisfies(self, request: "Policies") -> bool:
+        return self.reliable >= request.reliable and self.transient_local >= request.transient_local
 
-def available(wishes: list[Subscription]) -> list[Subscription]:
-    """Without the optional ones whose type is not installed. Any other such type is an error."""
-    found = []
-    for wish in wishes:
-        try:
-            message_type(wish.type)
-        except MissingExtraError:
-            if not wish.optional:
-                raise
-        else:
-            found.append(wish)
-    return found
+    def __str__(self) -> str:
+        reliability = "reliable" if self.reliable else "best effort"
+        return f"{reliability} and {'transient local' if self.transient_local else 'volatile'}"
 
 
 class Subscriptions:
-    """`dispatch(callback, data)` stands between the executor and every callback. `drain` goes around it."""
+    """`dispatch(listener, data)` stands between the executor and every listener. `drain` goes around it."""
 
     def __init__(
         self, node: Node, ledger: Ledger, dispatch: Callable[..., None] = lambda call, data: call(data)
     ) -> None:
         self._node, self._ledger, self._dispatch = node, ledger, dispatch
-        self._all: list[tuple[Any, Callable[[bytes], None]]] = []
+        self._topics: list[_Topic] = []
+        self._timer = steady_timer(node, _CHECKING, self._match)
 
     def add(self, wish: Subscription, callback: Callable[[Any], None]) -> None:
-        """Decoding is done here, because a failure inside rclpy's executor would end the process."""
+        self.add_raw(wish, self.decoding(wish, callback))
+
+    def add_raw(self, wish: Subscription, listener: Listener) -> None:
+        self._topics.append(_Topic(self._node, wish, listener, self._dispatch, self._ledger))
+        if self._topics[-1].is_open:
+            self._timer.timer_period_ns = round(_MATCHING * SECOND)
+            self._timer.reset()
+
+    def decoding(self, wish: Subscription, callback: Callable[[Any], None]) -> Listener:
+        """Decoding is ours, because a failure inside an executor would end the process."""
         kind = message_type(wish.type)
 
-        def decode(data: bytes) -> None:
+        def listener(data: bytes) -> None:
             try:
-                message = deserialize_message(data, kind)
-            except (RuntimeError, ValueError, MemoryError):
+                message = decode(data, kind)
+            except ValueError:
                 self._ledger.note("message dropped: it cannot be decoded", f"on {wish.topic}")
             else:
                 callback(message)
 
-        self.add_raw(wish, decode)
-
-    def add_raw(self, wish: Subscription, callback: Callable[[bytes], None]) -> None:
-        subscription = self._node.create_subscription(
-            message_type(wish.type),
-            wish.topic,
-            lambda data: self._dispatch(callback, data),
-            qos(wish.depth, wish.reliable, wish.transient_local),
-            raw=True,
-        )
-        self._all.append((subscription, callback))
+        return listener
 
     def drain(self) -> None:
-        """Handle the messages that have arrived. rclpy's executor takes only one of each topic in a round."""
-        for subscription, callback in self._all:
-            for _ in range(subscription.qos_profile.depth):
-                with subscription.handle:
-                    taken = subscription.handle.take_message(subscription.msg_type, True)
-                if taken is None:
+        """Handle the messages that have arrived. An executor takes only one of each topic in a round."""
+        for topic in self._topics:
+            topic.drain()
+
+    def _match(self) -> None:
+        for topic in self._topics:
+            topic.match()
+
+
+class _Topic:
+    """A subscription for each set of policies that its publishers offer, if the wish leaves them open.
+
+    It begins with best effort, which hears every publisher at once, though it loses large messages and
+    misses latched ones. A subscription goes only when its successors have been heard, so nothing falls
+    between them; what two of them both hear is handed on once.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        wish: Subscription,
+        listener: Listener,
+        dispatch: Callable[..., None],
+        ledger: Ledger,
+    ) -> None:
+        self._node, self._listener, self._dispatch, self._ledger = node, listener, dispatch, ledger
+        self._wish, self._name = wish, node.resolve_topic_name(wish.topic)
+        overrides = overridden(node, wish.topic, "subscription")
+        if "reliability" in overrides:
+            self._wish = self._wish._replace(reliable=overrides["reliability"] == "reliable")
+        if "durability" in overrides:
+            self._wish = self._wish._replace(transient_local=overrides["durability"] == "transient_local")
+        self.is_open = None in (self._wish.reliable, self._wish.transient_local)
+        """Whether a policy is left to the publishers."""
+        self._subscriptions: dict[Policies, Any] = {}
+        self._working: set[Policies] = set()
+        """The subscriptions that have brought a message."""
+        self._recent: deque[tuple[int, set[Policies]]] = deque(maxlen=wish.depth)
+        """Each message's checksum, and the subscriptions that have brought it."""
+        self._subscribe(self._request(Policies(reliable=False, transient_local=False)))
+        self.match()
+
+    def drain(self) -> None:
+        for policies, subscription in self._subscriptions.items():
+            for _ in range(self._wish.depth):
+                if (data := take(subscription)) is None:
                     break
-                callback(taken[0])
+                self._hear(policies, data)
+
+    def match(self) -> None:
+        if not self.is_open and self._working:
+            self._ledger.find(f"topic {self._name}", None)
+            return
+        publishers = self._node.get_publishers_info_by_topic(self._wish.topic)
+        offers = {Policies.of(each.qos_profile) for each in publishers if each.topic_type == self._wish.type}
+        requests = {self._request(offer) for offer in offers}
+        for policies in requests - self._subscriptions.keys():
+            self._subscribe(policies)
+        if requests and requests <= self._working and len(requests) < len(self._subscriptions):
+            self._dispatch(lambda _: self.drain(), b"")
+            for policies in self._subscriptions.keys() - requests:
+                self._node.destroy_subscription(self._subscriptions.pop(policies))
+                self._working.discard(policies)
+        self._ledger.find(f"topic {self._name}", self._mismatch(publishers, offers))
+
+    def _request(self, offer: Policies) -> Policies:
+        reliable, transient_local = self._wish.reliable, self._wish.transient_local
+        return Policies(
+            offer.reliable if reliable is None else reliable,
+            offer.transient_local if transient_local is None else transient_local,
+        )
+
+    def _mismatch(self, publishers: list[Any], offers: set[Policies]) -> str | None:
+        """Why none of the publishers can be heard, if there are any."""
+        if publishers and not offers:
+            return f"{self._name} carries {publishers[0].topic_type}, not {self._wish.type}. Set input.type"
+        if offers and not any(offer.satisfies(self._request(offer)) for offer in offers):
+            offer = min(offers)
+            return (
+                f"{self._name} is published {offer}, and cannot be heard as {self._request(offer)}. "
+                "Remove input.qos or the qos_overrides, and the subscription will match the publisher"
+            )
+        return None
+
+    def _subscribe(self, policies: Policies) -> None:
+        def hear(data: bytes) -> None:
+            self._dispatch(partial(self._hear, policies), data)
+
+        kind, profile = message_type(self._wish.type), qos(self._wish.depth, *policies)
+        self._subscriptions[policies] = subscribe(self._node, kind, self._wish.topic, hear, profile)
+
+    def _hear(self, policies: Policies, data: bytes) -> None:
+        self._working.add(policies)
+        if not (self.is_open and self._is_copy(policies, data)):
+            self._listener(data)
+
+    def _is_copy(self, policies: Policies, data: bytes) -> bool:
+        """Whether another subscription has brought this message. Equal ones on the same are no copies."""
+        checksum = zlib.crc32(data)
+        for earlier, bringers in self._recent:
+            if earlier == checksum and policies not in bringers:
+                bringers.add(policies)
+                return True
+        self._recent.append((checksum, {policies}))
+        return False

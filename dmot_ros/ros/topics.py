@@ -1,17 +1,20 @@
-"""The names of our topics."""
+"""The names of our topics, and which of them a run listens to."""
 
 from collections.abc import Iterable
 
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger
 from dmot_ros.inputs.intake import Intake
-from dmot_ros.inputs.own_messages import TRUTH, TRUTH_TOPIC
-from dmot_ros.inputs.topics import Subscription, as_played, token
+from dmot_ros.inputs.own_messages import TRUE_OBJECTS, TRUE_OBJECTS_TOPIC, TRUTH, TRUTH_TOPIC
+from dmot_ros.inputs.topics import MAP as MAP_TYPE
+from dmot_ros.inputs.topics import Subscription, map_topic, played_topics, token
 
 NAMESPACE = "/dmot"
-MERGED, MARKERS, CUE = f"{NAMESPACE}/tracks", f"{NAMESPACE}/markers", f"{NAMESPACE}/cue"
+MERGED, MERGED_OBJECTS = f"{NAMESPACE}/tracks", f"{NAMESPACE}/objects"
+MARKERS, MAP, CUE = f"{NAMESPACE}/markers", f"{NAMESPACE}/map", f"{NAMESPACE}/cue"
 CLOCK, DIAGNOSTICS = "/clock", "/diagnostics"
-FUSION, TRACKS = "dmot_ros/msg/FusionMessage", "dmot_ros/msg/Tracks"
+FUSION, TRACKS, OBJECTS = (f"dmot_ros/msg/{name}" for name in ("FusionMessage", "Tracks", "TrackedObjects"))
+TRUTHS = {TRUTH_TOPIC: TRUTH, TRUE_OBJECTS_TOPIC: TRUE_OBJECTS}
 
 PLAYED_DEPTH = 1000
 """How many messages of one topic a played run keeps, for a subscriber that is slow or not yet discovered."""
@@ -29,28 +32,55 @@ def tracks_topic(node: str) -> str:
     return f"{prefix(node)}/tracks"
 
 
-def intake_of(config: Config, nodes: Iterable[str], played: bool, ledger: Ledger) -> Intake:
-    """The intake of these nodes' sensors. A player sends finished scans, and none of them may be lost."""
-    sensors = [sensor for node in nodes for sensor in config.nodes[node].sensors]
-    intake = Intake(as_played(config, sensors) if played else config, sensors, ledger)
-    if played:
-        intake.subscriptions = [
-            _lossless(wish.topic, wish.type) for wish in intake.subscriptions if not wish.optional
+def objects_topic(node: str) -> str:
+    return f"{prefix(node)}/objects"
+
+
+def corrected_pose_topic(sensor: str) -> str:
+    return f"{prefix(sensor)}/corrected_pose"
+
+
+def drawn_map_topic(config: Config) -> str:
+    """Where pictures find the map: on the user's topic, or on ours if it comes from a file."""
+    return map_topic(config) or MAP
+
+
+def sensors_of(config: Config, nodes: Iterable[str]) -> list[str]:
+    return [sensor for node in nodes for sensor in config.nodes[node].sensors]
+
+
+def inputs(config: Config, nodes: Iterable[str]) -> list[Subscription]:
+    """What these nodes track from, on real sensors."""
+    return Intake(config, sensors_of(config, nodes), Ledger("inputs")).subscriptions
+
+
+def played(config: Config, nodes: Iterable[str]) -> list[Subscription]:
+    """What a player sends them in its place: finished scans, none of which may be lost."""
+    return [
+        lossless(*topic) for sensor in sensors_of(config, nodes) for topic in played_topics(sensor).items()
+    ]
+
+
+def replayable(config: Config, nodes: list[str], has_player: bool) -> list[Subscription]:
+    """What a run takes in and shows, without what it puts out. Unless told, it may have a player or not."""
+    extras = [lossless(*topic) for topic in TRUTHS.items()]
+    if grid := map_topic(config):
+        extras.append(lossless(grid, MAP_TYPE))
+    wishes = [*played(config, nodes), *extras]
+    if not has_player:
+        wishes = [
+            wish._replace(reliable=None, transient_local=None, depth=max(wish.depth, PLAYED_DEPTH))
+            for wish in (*wishes, *inputs(config, nodes))
         ]
-    return intake
+    return list({wish.topic: wish for wish in wishes}.values())
 
 
-def inputs(config: Config, nodes: Iterable[str], played: bool = False) -> list[Subscription]:
-    """What these nodes track from."""
-    return intake_of(config, nodes, played, Ledger("inputs")).subscriptions
-
-
-def recorded(config: Config, nodes: Iterable[str], played: bool) -> list[Subscription]:
+def recorded(config: Config, nodes: list[str], has_player: bool) -> list[Subscription]:
     """What a bag of a run holds. Fusion messages stay out: played back, they would pass for live ones."""
-    nodes = list(nodes)
-    truth = _lossless(TRUTH_TOPIC, TRUTH) if played else Subscription(TRUTH_TOPIC, TRUTH)
-    return [*inputs(config, nodes, played), truth, *(_lossless(tracks_topic(node), TRACKS) for node in nodes)]
+    tracks = [lossless(tracks_topic(node), TRACKS) for node in nodes]
+    objects = [lossless(objects_topic(node), OBJECTS) for node in nodes]
+    return [*replayable(config, nodes, has_player), *tracks, *objects]
 
 
-def _lossless(topic: str, type_name: str) -> Subscription:
+def lossless(topic: str, type_name: str) -> Subscription:
     return Subscription(topic, type_name, reliable=True, transient_local=True, depth=PLAYED_DEPTH)

@@ -6,9 +6,12 @@ import sys
 from contextlib import suppress
 from time import monotonic
 
+import pytest
 import yaml
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
@@ -16,13 +19,15 @@ import dmot_ros.msg as msg
 from dmot_ros.config import load_config
 from dmot_ros.inputs.own_messages import set_header
 from dmot_ros.inputs.transforms import stamp_of
-from dmot_ros.ros.launching.host import options_of
+from dmot_ros.recordings.bags.definitions import encode
+from dmot_ros.ros.conversion.decoding import message_type
 from dmot_ros.ros.launching.plan import PLAYER, PUBLISHER, TRACKER, NodeSpec
+from dmot_ros.ros.launching.processes import options_of
 from dmot_ros.ros.nodes.scenario_player import ScenarioPlayer
 from dmot_ros.ros.nodes.track_publisher import TrackPublisher
 from dmot_ros.ros.nodes.tracker_node import TrackerNode
+from dmot_ros.ros.qos import qos
 from dmot_ros.ros.runtime import Runtime
-from dmot_ros.ros.subscriptions import qos
 
 PATIENCE = 180
 """Seconds, after which a test has failed."""
@@ -69,6 +74,56 @@ sensors:
 """
 """Nodes a and b. A step begins 0.2 s after its time, and waits for the other node until 0.9 s."""
 
+_TWO_MASTS = """
+period: 0.25
+motion: {acceleration_std: 0.5}
+birth: {type: adaptive, velocity_std: 1.0}
+nodes:
+  a: {sensors: [a], neighbours: [relay, b]}
+  relay: {sensors: [], neighbours: [a, b], position: [0, 10]}
+  b: {sensors: [b], neighbours: [a, relay]}
+"""
+
+ROAD = f"""{_TWO_MASTS}
+region: {{x: [0, 20], y: [0, 20]}}
+sensors:
+  a: &mast {{type: position, pose: {{x: 0, y: 0}}, noise_std: {{position: 0.1}}, clutter_rate: 0.3}}
+  b: {{<<: *mast, pose: {{x: 10, y: 0, yaw: 1}}, score: {{even: 0, spread: 1}}}}
+scenario:
+  duration: 3
+  objects:
+    - {{state: [8, 8, 1, 0], class: car, size: [4, 2, 1.5]}}
+    - {{state: [12, 14, 0, -1], class: person, size: [0.6, 0.6, 1.8], tag: badge 7}}
+  all_sensors: {{class_accuracy: 0.9, tag_probability: 0.5, size_std: 0.1, yaw_std: 0.03}}
+"""
+
+SKY = f"""{_TWO_MASTS}
+region: {{x: [0, 20], y: [0, 20], z: [0, 10]}}
+sensors:
+  a: {{type: position, pose: {{x: 0, y: 0, z: 1}}, noise_std: {{position: 0.1, z: 0.1}}, clutter_rate: 0.3}}
+  b:
+    type: range_bearing
+    pose: moving
+    noise_std: {{range: 0.1, bearing: 0.01, elevation: 0.01}}
+    field_of_view: {{range: [0.5, 25]}}
+    clutter_rate: 0.3
+scenario:
+  duration: 3
+  objects: [{{state: [8, 8, 5, 1, 0, 0.5]}}]
+  sensors: {{b: {{path: {{waypoints: [[1, 10, 2], [3, 10, 3]]}}}}}}
+"""
+
+ASKEW = f"""{_TWO_MASTS}
+region: {{x: [0, 20], y: [0, 20]}}
+sensors:
+  a: &mast {{type: position, pose: {{x: 0, y: 0}}, noise_std: {{position: 0.05}}, clutter_rate: 0.1}}
+  b: {{<<: *mast, pose: {{x: 10, y: 0}}, pose_std: {{x: 0.5, y: 0.5, yaw: 0.05}}}}
+scenario:
+  duration: 4
+  objects: [{{state: [4, 4, 1, 0]}}, {{state: [16, 14, 0, -1]}}, {{state: [6, 15, 1, 0]}}]
+  sensors: {{b: {{pose: {{x: 10.4, y: 0.3, yaw: 0.05}}}}}}
+"""
+
 
 def ns(seconds):
     return round(seconds * 1e9)
@@ -84,28 +139,40 @@ def values(status):
     return {pair.key: pair.value for pair in status.values}
 
 
+def installed(kind):
+    """The message class, if its package is here."""
+    pytest.importorskip(kind.split("/")[0])
+    return message_type(kind)
+
+
+def real(made):
+    """A message of `recorded` as one of rclpy."""
+    return deserialize_message(encode(made, made.kind), installed(made.kind))
+
+
 class Rig(Runtime):
     """The test's own node, and whatever the test starts."""
 
     def __init__(self, folder):
         super().__init__()
         self.folder, self.node = folder, self.add(Node("test"))
-        self._clocked, self._publishers = [], {}
+        self._clocked, self._publishers, self._reports = [], {}, None
 
     def config(self, content, *overrides):
         self.file = self.folder / "network.yaml"
         self.file.write_text(content if isinstance(content, str) else yaml.safe_dump(content))
         return load_config(self.file, overrides)
 
-    def start(self, spec):
-        node = self.add(CLASSES[spec.executable](**options_of(spec), start_parameter_services=False))
+    def start(self, spec, **options):
+        options = {**options_of(spec), "start_parameter_services": False, **options}
+        node = self.add(CLASSES[spec.executable](**options))
         self._clocked += [node] if spec.parameters.get("use_sim_time") else []
         return node
 
-    def tracker(self, name, **parameters):
+    def tracker(self, name, options=(), **parameters):
         """A node of the last `config`, on simulated time."""
         given = {"config": str(self.file), "node": name, "use_sim_time": True, **parameters}
-        return self.start(NodeSpec(TRACKER, f"tracker_{name}", given))
+        return self.start(NodeSpec(TRACKER, f"tracker_{name}", given), **dict(options))
 
     def picture(self, **parameters):
         given = {"config": str(self.file), "use_sim_time": True, **parameters}
@@ -125,10 +192,9 @@ class Rig(Runtime):
     def dmot(self, *words, **options):
         return self.spawn("-m", "dmot_ros", *words, **options)
 
-    def executable(self, name, prefix=(), **parameters):
+    def executable(self, name, *more, prefix=(), **parameters):
         words = [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
-        program = f"import sys; from dmot_ros.ros.nodes.{name} import main; sys.exit(main())"
-        return self.spawn("-c", program, "--ros-args", *words, prefix=prefix)
+        return self.spawn("-m", "dmot_ros.cli.executables", name, "--ros-args", *words, *more, prefix=prefix)
 
     def finish(self, process, status=0):
         """Wait for its end, and return its output."""
@@ -147,11 +213,25 @@ class Rig(Runtime):
 
         self.follow(waits())
 
-    def hear(self, topic, kind, **options):
+    def hear(self, topic, kind, latched=False, **options):
         """A list that grows by the topic's messages."""
         heard = []
-        self.node.create_subscription(kind, topic, heard.append, qos(1000), **options)
+        self.node.create_subscription(
+            kind, topic, heard.append, qos(1000, transient_local=latched), **options
+        )
         return heard
+
+    def status(self, name, words=""):
+        """The next such status on /diagnostics that holds these words."""
+        self._reports = self.hear("/diagnostics", DiagnosticArray) if self._reports is None else self._reports
+
+        def found():
+            statuses = (status for report in self._reports for status in report.status)
+            return [each for each in statuses if each.name == f"dmot {name}" and words in each.message]
+
+        self._reports.clear()
+        self.until(found)
+        return found()[0]
 
     def publisher(self, topic, kind, subscribers=1, **settings):
         if topic not in self._publishers:

@@ -20,7 +20,7 @@ properties:
     type: boolean
     default: false
   box_size:
-    description: The length, width and height of each box, m. The trackers estimate no size.
+    description: The length, width and height of a box whose detectors give no size, m.
     type: array
     items: {type: number, minimum: 0, maximum: 1.0e+9}
     minItems: 3
@@ -28,6 +28,12 @@ properties:
     default: [0.5, 0.5, 0.5]
   tf:
     description: Publish a frame `dmot/NODE/track_ID` for each track, and `dmot/track_ID` for each merged one.
+    type: boolean
+    default: false
+  sensor_tf:
+    description: >-
+      For each sensor with `pose_std` or `pose_drift`, publish the frames `dmot/SENSOR/corrected`, where it
+      really is, and `dmot/SENSOR/origin`, where the frame lies in which its pose is stated.
     type: boolean
     default: false
   trail:

@@ -3,29 +3,34 @@
 import colorsys
 import zlib
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
+from numpy.typing import ArrayLike
 from rclpy.duration import Duration
-from std_msgs.msg import ColorRGBA, Header
+from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.config import Config
-from dmot_ros.inputs.own_messages import set_header
-from dmot_ros.models.geometry import AnyPose
+from dmot_ros.densities.state_space import PLANE
+from dmot_ros.models.geometry import AnyPose, PoseCorrection
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
+from dmot_ros.plotting.outlines import ellipses, footprints, link_ends, node_places
+from dmot_ros.ros.conversion.boxes import boxes_of
+from dmot_ros.ros.conversion.standard_messages import header
+from dmot_ros.simulation.walls import scenario_walls
 
 Colour = tuple[float, float, float, float]
 
-_SENSOR, _VIEW = (0.45, 0.7, 1.0, 1.0), (0.45, 0.7, 1.0, 0.35)
+_SENSOR, _VIEW, _CORRECTION = (0.45, 0.7, 1.0, 1.0), (0.45, 0.7, 1.0, 0.35), (1.0, 0.65, 0.2, 1.0)
 _LINK, _REGION, _TRUTH = (0.6, 0.6, 0.6, 0.6), (0.5, 0.5, 0.5, 1.0), (1.0, 1.0, 1.0, 0.8)
-_ANGLES = np.linspace(0, 2 * np.pi, 25)
-_ELLIPSE = 2.448 * np.stack((np.cos(_ANGLES), np.sin(_ANGLES)), axis=1)
-"""The circle that holds 95% of a standard normal distribution in the plane."""
+_WALL = (0.85, 0.85, 0.85, 1.0)
+_CORNERS = 24
+"""Of an ellipse."""
 _LIFETIME = 3
 """Times `timing.max_age`. A marker whose deletion was lost goes by itself."""
 
@@ -36,6 +41,7 @@ class Markers:
         self._unit = float(config.region.extent.max()) / 100
         """Sizes follow the region, which may be a room or a province."""
         self._lifetime = Duration(nanoseconds=_LIFETIME * config.timing.max_age).to_msg()
+        self._walls = scenario_walls(config)
         self._trails: dict[int, deque[Floats]] = {}
         self._shown: set[tuple[str, int]] | None = None
 
@@ -43,12 +49,12 @@ class Markers:
         """Extend the trails by a step, and forget those of tracks that have ended."""
         length = self._config.raw["outputs"]["trail"]
         self._trails = {label: self._trails.get(label, deque(maxlen=length)) for label in tracks.ids.tolist()}
-        for trail, position in zip(self._trails.values(), tracks.means[:, :2], strict=True):
+        for trail, position in zip(self._trails.values(), tracks.positions, strict=True):
             trail.append(position)
 
     def draw(self, tracks: Tracks, poses: Mapping[str, AnyPose], truth: Truth | None) -> Any:
         """All markers, after deletions of those that are gone. The first array clears an earlier run's."""
-        markers = [*self._network(poses), *self._tracks(tracks)]
+        markers = [*self._network(poses, tracks.corrections), *self._tracks(tracks)]
         if truth is not None and len(truth.ids):
             markers.append(self._marker("truth", 0, Marker.SPHERE_LIST, _TRUTH, 0.7, points=truth.positions))
         shown = {(marker.ns, marker.id) for marker in markers}
@@ -56,47 +62,86 @@ class Markers:
             deletions = [Marker(action=Marker.DELETEALL)]
         else:
             deletions = [Marker(ns=ns, id=key, action=Marker.DELETE) for ns, key in self._shown - shown]
-        self._shown, header = shown, Header()
-        set_header(header, tracks.time, self._config.frame)
+        self._shown, stamp = shown, header(tracks.time, self._config.frame)
         for marker in deletions + markers:
-            marker.header, marker.lifetime = header, self._lifetime
+            marker.header, marker.lifetime = stamp, self._lifetime
         return MarkerArray(markers=deletions + markers)
 
     def _tracks(self, tracks: Tracks) -> Iterator[Any]:
-        variances, axes = np.linalg.eigh(tracks.covariances[:, :2, :2])
-        roots = axes * np.sqrt(np.maximum(variances, 0))[:, None]
         lookahead = max(1.0, 4 * self._config.period / SECOND)
-        for label, mean, root in zip(tracks.ids.tolist(), tracks.means, roots, strict=True):
-            key, position = zlib.crc32(str(label).encode()) >> 1, mean[:2]  # a marker's id is an int32
-            colour = (*colorsys.hsv_to_rgb(key % 360 / 360, 0.75, 1.0), 1.0)
-            yield self._marker("tracks", key, Marker.SPHERE, colour, 1.2, at=position)
-            yield self._text("labels", key, colour, position, f"{label % 10_000:04}")
-            yield self._line("covariances", key, colour, position + _ELLIPSE @ root.T)
-            yield self._line("velocities", key, colour, (position, position + lookahead * mean[2:]))
+        boxes = _box_edges(tracks)
+        for row, label in enumerate(tracks.ids.tolist()):
+            key, position = zlib.crc32(str(label).encode()) >> 1, tracks.positions[row]  # an id is an int32
+            is_coasting = tracks.coasting[row]
+            colour = (*colorsys.hsv_to_rgb(key % 360 / 360, 0.75, 1.0), 0.4 if is_coasting else 1.0)
+            yield self._marker(
+                "coasting" if is_coasting else "tracks", key, Marker.SPHERE, colour, 1.2, position
+            )
+            yield self._text("labels", key, colour, position, _caption(tracks, row))
+            covariance = tracks.space.position_covariances(tracks.covariances[row])
+            yield self._uncertainty("covariances", key, colour, position, covariance)
+            yield self._line(
+                "velocities", key, colour, (position, position + lookahead * tracks.velocities[row])
+            )
             if len(trail := self._trails.get(label, ())) > 1:
                 yield self._line("trails", key, (*colour[:3], 0.5), trail)
+            if row in boxes:
+                yield self._segments("boxes", key, colour, boxes[row])
 
-    def _network(self, moving: Mapping[str, AnyPose]) -> Iterator[Any]:
+    def _network(
+        self, moving: Mapping[str, AnyPose], corrections: Mapping[str, PoseCorrection]
+    ) -> Iterator[Any]:
         config, corners = self._config, self._config.region.corners
-        yield self._line("region", 0, _REGION, (*corners, corners[0]))
+        if config.region.space == PLANE:
+            yield self._line("region", 0, _REGION, (*corners, corners[0]))
+        else:
+            yield self._segments("region", 0, _REGION, _prism(*np.split(corners, 2)))
+        if len(self._walls):
+            yield self._segments("walls", 0, _WALL, self._walls)
         poses = {name: sensor.pose or moving.get(name) for name, sensor in config.sensors.items()}
+        poses.update((name, corrections[name].corrected) for name in poses.keys() & corrections.keys())
         for key, (name, pose) in enumerate(poses.items()):
-            if pose is None:
-                continue
-            yield self._marker("sensors", key, Marker.CUBE, _SENSOR, 1.2, at=pose.position)
-            yield self._text("sensor_names", key, _SENSOR, pose.position, name)
-            if (view := config.sensors[name].model.field_of_view).limited:
-                outline = view.outline(float(np.hypot(*config.region.extent)))
-                yield self._line("fields_of_view", key, _VIEW, pose.to_world(outline))
-        if ends := _link_ends(config, poses):
-            yield self._marker("links", 0, Marker.LINE_LIST, _LINK, 0.1, points=ends)
+            if pose is not None:
+                yield from self._sensor(name, key, pose, corrections.get(name))
+        if len(ends := link_ends(config, node_places(config, poses))):
+            yield self._segments("links", 0, _LINK, ends)
 
-    def _line(self, namespace: str, key: int, colour: Colour, points: Iterable[Floats]) -> Any:
+    def _sensor(self, name: str, key: int, pose: AnyPose, correction: PoseCorrection | None) -> Iterator[Any]:
+        if correction and correction.searching:  # It is not really there, so it gets no body and no view.
+            yield self._text("sensor_names", key, _CORRECTION, pose.position, f"{name} (searching)")
+            return
+        yield self._marker("sensors", key, Marker.CUBE, _SENSOR, 1.2, pose.position)
+        yield self._text("sensor_names", key, _SENSOR, pose.position, name)
+        if (view := self._config.sensors[name].model.field_of_view).limited:
+            outline = view.outline(float(np.linalg.norm(self._config.region.extent)))
+            yield self._line("fields_of_view", key, _VIEW, pose.to_world(_padded(outline)[:, : pose.axes]))
+        if correction:
+            yield self._line("corrections", key, _CORRECTION, (correction.stated.position, pose.position))
+            covariance = correction.covariance[PLANE.position, PLANE.position]
+            yield self._uncertainty("pose_covariances", key, _CORRECTION, pose.position, covariance)
+
+    def _uncertainty(
+        self, namespace: str, key: int, colour: Colour, centre: Floats, covariance: Floats
+    ) -> Any:
+        """The 95% ellipse in the plane or, with a third axis, one in each of the three planes."""
+        rings = []
+        for axes in ((0, 1), (0, 2), (1, 2))[: 1 if len(covariance) == 2 else 3]:
+            ring = np.full((_CORNERS + 1, len(centre)), centre, float)
+            ring[:, axes] = ellipses(centre[None], covariance[None], axes, _CORNERS)[0]
+            rings.append(ring)
+        if len(rings) == 1:
+            return self._line(namespace, key, colour, rings[0])
+        return self._segments(namespace, key, colour, np.vstack([_sides(ring[:-1]) for ring in rings]))
+
+    def _line(self, namespace: str, key: int, colour: Colour, points: ArrayLike) -> Any:
         return self._marker(namespace, key, Marker.LINE_STRIP, colour, 0.15, points=points)
 
+    def _segments(self, namespace: str, key: int, colour: Colour, ends: Floats) -> Any:
+        return self._marker(namespace, key, Marker.LINE_LIST, colour, 0.1, points=np.vstack(list(ends)))
+
     def _text(self, namespace: str, key: int, colour: Colour, beside: Floats, text: str) -> Any:
-        above = beside + np.array((0, 2 * self._unit))
-        marker = self._marker(namespace, key, Marker.TEXT_VIEW_FACING, colour, 2.0, at=above)
+        above = _padded(beside) + np.array((0, 2 * self._unit, 0))
+        marker = self._marker(namespace, key, Marker.TEXT_VIEW_FACING, colour, 2.0, above)
         marker.text = text
         return marker
 
@@ -108,7 +153,7 @@ class Markers:
         colour: Colour,
         size: float,
         at: Floats | None = None,
-        points: Iterable[Any] = (),
+        points: ArrayLike | None = None,
     ) -> Any:
         # RViz warns of a scale that the kind of marker does not use.
         size *= self._unit
@@ -118,19 +163,48 @@ class Markers:
             scale = Vector3(z=size) if kind == Marker.TEXT_VIEW_FACING else Vector3(x=size, y=size, z=size)
         paint = ColorRGBA(**dict(zip("rgba", colour, strict=True)))
         marker = Marker(ns=namespace, id=key, type=kind, scale=scale, color=paint)
-        marker.points = [Point(x=float(x), y=float(y)) for x, y in points]
+        if points is not None:
+            marker.points = [Point(x=x, y=y, z=z) for x, y, z in _padded(points).tolist()]
         if at is not None:
-            marker.pose.position = Point(x=float(at[0]), y=float(at[1]))
+            x, y, z = _padded(at).tolist()
+            marker.pose.position = Point(x=x, y=y, z=z)
         return marker
 
 
-def _link_ends(config: Config, poses: Mapping[str, AnyPose | None]) -> list[tuple[float, float]]:
-    """Both ends of each link between nodes whose places are known. A moving node is at its first sensor."""
-    places = {}
-    for node in config.nodes.values():
-        if place := node.position or (node.sensors and poses[node.sensors[0]]):
-            places[node.name] = place[0], place[1]
-    links = {frozenset((node.name, other)) for node in config.nodes.values() for other in node.neighbours}
-    return [
-        places[name] for link in sorted(map(sorted, links)) if places.keys() >= set(link) for name in link
-    ]
+def _caption(tracks: Tracks, row: int) -> str:
+    """The id's last digits, the class and the tag, each on a line."""
+    texts = (
+        column[row] for column in (tracks.attributes.classes, tracks.attributes.tags) if column is not None
+    )
+    return "\n".join((f"{tracks.ids[row] % 10_000:04}", *filter(str.strip, texts)))
+
+
+def _box_edges(tracks: Tracks) -> dict[int, Floats]:
+    """By row, for the tracks whose length and width are known."""
+    if tracks.attributes.sizes is None:
+        return {}
+    centres, sizes, yaws = boxes_of(tracks, default_size=(0.0, 0.0, 0.0))
+    outlines, edges = footprints(centres, sizes, yaws)[:, :-1], {}
+    for row, (length, width, height) in enumerate(sizes):
+        if length and width:
+            middle = np.column_stack((outlines[row], np.full(len(outlines[row]), centres[row, 2])))
+            rise = np.array((0, 0, height / 2))
+            edges[row] = _prism(middle - rise, middle + rise)
+    return edges
+
+
+def _prism(floor: Floats, ceiling: Floats) -> Floats:
+    """Both ends of each edge, (edges, 2, 3)."""
+    return np.vstack((_sides(floor), _sides(ceiling), np.stack((floor, ceiling), axis=1)))
+
+
+def _sides(corners: Floats) -> Floats:
+    return np.stack((corners, np.roll(corners, -1, axis=0)), axis=1)
+
+
+def _padded(points: ArrayLike) -> Floats:
+    """With z, which in a plane is zero."""
+    given = np.asarray(points, float)
+    padded = np.zeros((*given.shape[:-1], 3))
+    padded[..., : given.shape[-1]] = given
+    return padded

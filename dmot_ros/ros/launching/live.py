@@ -4,46 +4,49 @@ import itertools
 import os
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from dmot_ros.errors import logger
 from dmot_ros.evaluation.summary import Summary
-from dmot_ros.recordings.csv.tracks_file import TrackWriter
+from dmot_ros.recordings.csv.corrections_file import corrections_path
 from dmot_ros.ros import topics
-from dmot_ros.ros.conversion.track_messages import tracks_of
+from dmot_ros.ros.conversion.decoding import available
+from dmot_ros.ros.conversion.track_messages import Report
 from dmot_ros.ros.launching.discovery import check_process_count
-from dmot_ros.ros.launching.host import options_of
-from dmot_ros.ros.launching.plan import PLAYER, PUBLISHER, TRACKER, Plan
-from dmot_ros.ros.launching.processes import MOST_PROCESSES, Processes
+from dmot_ros.ros.launching.plan import MOST_PROCESSES, PLAYER, TRACKER, Plan
+from dmot_ros.ros.launching.processes import Processes, options_of
 from dmot_ros.ros.nodes.outputs import check_output_types
+from dmot_ros.ros.nodes.recorder import Recorder
 from dmot_ros.ros.nodes.scenario_player import ScenarioPlayer
 from dmot_ros.ros.nodes.track_listener import TrackListener
-from dmot_ros.ros.runtime import POLL, RunError, Runtime
-from dmot_ros.ros.subscriptions import available
+from dmot_ros.ros.runtime import POLL, RunError, Runtime, Script
 
 
 class LiveRun(ExitStack):
     """A context manager. Say what to do with the results, then `run`."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, processes: int = MOST_PROCESSES) -> None:
+        """The trackers share at most this many processes."""
         super().__init__()
-        self._plan, self._specs = plan, plan.nodes()
-        self.processes = Processes()
+        self._plan = plan
         self._player: ScenarioPlayer | None = None
+        recording = plan.open() if plan.play else None
         # A missing message package is named here once, and not by every node.
-        available(topics.inputs(plan.config, plan.names, bool(plan.play)))
+        if not plan.play:
+            available(topics.inputs(plan.resolved, plan.names))
         check_output_types(plan.config)
         with ExitStack() as stack:
+            self.processes = stack.enter_context(Processes(plan, processes))
             self._runtime = stack.enter_context(Runtime())
             if plan.play:
-                (spec,) = (spec for spec in self._specs if spec.executable == PLAYER)
-                self.node = self._player = self._runtime.add(ScenarioPlayer(**options_of(spec)))
+                (spec,) = (spec for spec in plan.nodes() if spec.executable == PLAYER)
+                self.node = self._player = self._runtime.add(
+                    ScenarioPlayer(recording=recording, **options_of(spec))
+                )
                 self.listener = self._player.listener
             else:
                 sim_time = [Parameter("use_sim_time", value=plan.sim_time)]
@@ -53,27 +56,30 @@ class LiveRun(ExitStack):
         self._summary = Summary(plan.config, self._player.truth if self._player else None)
         self._seconds: dict[str, float] = defaultdict(float)
         self._bytes: dict[str, float] = defaultdict(float)
+        self._notes: list[str] = []
         self.listener.sinks.append(self._tally)
 
     def write(self, path: Path) -> None:
-        writer = self.enter_context(TrackWriter(path))
-        self.listener.sinks.append(lambda message: writer.write(tracks_of(message)))
+        self.enter_context(self.listener.writing(path, self._plan.config))
+        if poses := corrections_path(path, self._plan.config):
+            self._notes.append(f"The corrected poses are in {poses}.")
 
     def record(self, path: Path, storage: str | None, humble: bool) -> None:
-        from dmot_ros.ros.nodes.recorder import recording  # needs the extra `bags`
-
-        self.enter_context(recording(self.node, self._plan, path, storage, humble))
+        config, names = self._plan.resolved, self._plan.names
+        if self._player:
+            self.enter_context(self._player.record(path, storage, humble))
+        else:
+            self.enter_context(Recorder(self.node, config, names, path, storage=storage, humble=humble))
 
     def view(self) -> None:
         from dmot_ros.ros.nodes.viewer import viewing  # needs the extra `view`
 
-        self.enter_context(viewing(self.node, self._plan.config))
+        self.enter_context(viewing(self.node, self._plan.resolved))
 
-    def run(self, processes: int = MOST_PROCESSES) -> None:
+    def run(self) -> None:
         """Play to the end, or else listen until Ctrl-C. Interrupted playing raises KeyboardInterrupt."""
         with self.processes:
-            self.processes.start([spec for spec in self._specs if spec.executable == TRACKER], processes)
-            self.processes.start([spec for spec in self._specs if spec.executable == PUBLISHER])
+            self.processes.start()
             check_process_count(1 + len(self.processes.running))
             if self._player:
                 self._runtime.follow(self._watched(self._player.play(self._summary.observe)))
@@ -85,14 +91,14 @@ class LiveRun(ExitStack):
 
     def summary(self) -> list[str]:
         """A table of each node's tracks, accuracy if there is a truth, step time and bytes."""
-        return self._summary.lines(self._seconds, self._bytes)
+        return self._summary.lines(self._seconds, self._bytes) + self._notes
 
-    def _tally(self, message: Any) -> None:
-        self._summary.add(tracks_of(message))
-        self._seconds[message.node] += message.step_time
-        self._bytes[message.node] += message.bytes_sent
+    def _tally(self, report: Report) -> None:
+        self._summary.add(report.tracks)
+        self._seconds[report.tracks.node] += report.step_time
+        self._bytes[report.tracks.node] += report.bytes_sent
 
-    def _watched(self, script: Iterator[float]) -> Iterator[float]:
+    def _watched(self, script: Script) -> Script:
         """On real sensors the others go on without a node that has ended. A played run would be spoilt."""
         for seconds in script:
             for news in self.processes.ended():

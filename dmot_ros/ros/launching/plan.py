@@ -1,14 +1,20 @@
 """Which nodes make up a run. The launch files and `dmot run` both start this list."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from dmot_ros.config import Config
-from dmot_ros.inputs.topics import token
+from dmot_ros.errors import InputError
+from dmot_ros.inputs.topics import in_namespace, token
+from dmot_ros.recordings import Recording, open_recording
+from dmot_ros.simulation import simulate
 
 TRACKER, PLAYER, PUBLISHER = "tracker_node", "scenario_player", "track_publisher"
 SCENARIO = "scenario"
 """In place of a recording, this word plays the config's own `scenario`."""
+MOST_PROCESSES = 16
+"""By default. Discovery on localhost reaches only 32 participants, and each has its own threads."""
 
 
 class NodeSpec(NamedTuple):
@@ -30,6 +36,15 @@ class Plan(NamedTuple):
     sim_time: bool = False
     picture: bool = True
     """Whether to run the track publisher."""
+    namespace: str = ""
+    """Put before the config's relative topics."""
+    played: Sequence[str] = ()
+    """Without a player, the sensors whose finished scans come from a bag, in place of their own inputs."""
+
+    @property
+    def resolved(self) -> Config:
+        """The config as the nodes have it, with the namespace in its topics."""
+        return in_namespace(self.config, self.namespace)
 
     @property
     def names(self) -> list[str]:
@@ -41,15 +56,25 @@ class Plan(NamedTuple):
         """Whether the nodes run on /clock, from a player or from elsewhere."""
         return self.sim_time or bool(self.play)
 
+    def open(self) -> Recording:
+        """What is to be played."""
+        if not 0 <= self.rate < math.inf:
+            raise InputError(f"the rate is {self.rate}. Give 1 for real time, or 0 for as fast as can be.")
+        return (
+            simulate(self.config, self.seed)
+            if self.play == SCENARIO
+            else open_recording(self.play, self.resolved)
+        )
+
     def nodes(self) -> list[NodeSpec]:
         """The trackers, then the track publisher and the player if there are any."""
         names, source = self.names, "sensors" if not self.play else "player" if self.rate else "lockstep"
         # Nothing else shares a player's clock, so a neighbour that is not started here will never speak.
         absent = [name for name in self.config.nodes if name not in names and self.play]
-        specs = [
-            self.spec(TRACKER, f"tracker_{token(name)}", node=name, source=source, absent=absent)
-            for name in names
-        ]
+        settings: dict[str, Any] = {"source": source, "absent": absent, "played": list(self.played)}
+        if source == "lockstep":  # Their time comes with the player's cues, so /clock would only wake them.
+            settings["use_sim_time"] = False
+        specs = [self.spec(TRACKER, f"tracker_{token(name)}", node=name, **settings) for name in names]
         if self.picture:
             specs.append(self.spec(PUBLISHER, PUBLISHER, nodes=list(self.only)))
         if self.play:
@@ -62,9 +87,9 @@ class Plan(NamedTuple):
         shared = {
             "config": self.config.source,
             "overrides": list(self.overrides),
+            "namespace": self.namespace,
             "use_sim_time": self.follows_clock,
         }
         # ROS cannot tell an empty list's type, and refuses it.
-        return NodeSpec(
-            executable, name, {key: value for key, value in (shared | own).items() if value != []}
-        )
+        given = {key: value for key, value in (shared | own).items() if value not in ([], "")}
+        return NodeSpec(executable, name, given)

@@ -1,70 +1,121 @@
-"""Starts nodes in processes, watches them, and stops them."""
+"""The processes of `dmot run`: it starts nodes in them, watches them, and stops them.
 
-from __future__ import annotations
+Each process has a pipe to the command. It starts its nodes when told, and ends when the pipe is closed, so
+no node outlives the command, however that ends.
+"""
 
-import json
+import gc
+import multiprocessing
 import os
-import subprocess
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
+from multiprocessing.connection import Connection, wait
+from typing import Any
 
-from dmot_ros.ros.launching.plan import NodeSpec
+from rclpy.parameter import Parameter
 
-MOST_PROCESSES = 16
-"""By default. Discovery on localhost reaches only 32 participants, and each process takes about 100 MB."""
+from dmot_ros.network.warm_up import warm_up
+from dmot_ros.ros.launching.plan import PUBLISHER, TRACKER, NodeSpec, Plan
+from dmot_ros.ros.nodes.track_publisher import TrackPublisher
+from dmot_ros.ros.nodes.tracker_node import TrackerNode
+from dmot_ros.ros.parameters import load_once
+from dmot_ros.ros.runtime import Runtime, run_executable
+from dmot_ros.ros.topics import NAMESPACE
+
+_STOPPING = 20
+"""Seconds for which a process may take to end."""
 
 
 class Processes(ExitStack):
-    """A context manager. The nodes are dealt out in their order, which keeps neighbours together."""
+    """A context manager. The trackers are dealt out in their order, which keeps neighbours together.
 
-    def __init__(self) -> None:
+    Make it before ROS is initialized. The processes are then forks of this one, and share its
+    libraries and its config, whose loading takes as long as fifty steps of tracking.
+    """
+
+    def __init__(self, plan: Plan, most: int) -> None:
         super().__init__()
-        self.running: dict[subprocess.Popen[bytes], Sequence[NodeSpec]] = {}
-        self.callback(self._stop)
+        self.running: dict[Any, Sequence[NodeSpec]] = {}
+        self._pipes: list[Connection] = []
+        trackers = [spec for spec in plan.nodes() if spec.executable == TRACKER]
+        count = min(most, len(trackers))
+        groups = [
+            trackers[index * len(trackers) // count : (index + 1) * len(trackers) // count]
+            for index in range(count)
+        ]
+        groups += [[spec] for spec in plan.nodes() if spec.executable == PUBLISHER]
+        warm_up(load_once(plan.config.source, tuple(plan.overrides)), plan.names[0])
+        gc.freeze()  # or each process would copy the pages that its collector walks over
+        context: Any = multiprocessing.get_context("fork" if _can_fork() else "spawn")
+        with ExitStack() as stack:
+            stack.callback(self._stop)
+            for group in groups:
+                theirs, ours = context.Pipe(duplex=False)
+                self._pipes.append(ours)
+                with theirs:
+                    process = context.Process(target=_host, args=(group, theirs, self._pipes))
+                    process.start()
+                self.running[process] = group
+            self.push(stack.pop_all())
 
-    def start(self, specs: Sequence[NodeSpec], processes: int = MOST_PROCESSES) -> None:
-        count = min(processes, len(specs))
-        for index in range(count):
-            group = specs[index * len(specs) // count : (index + 1) * len(specs) // count]
-            process = _host()
-            self.running[process] = group
-            assert process.stdin
+    def start(self) -> None:
+        for pipe in self._pipes:
             with suppress(BrokenPipeError):  # `ended` will tell
-                process.stdin.write(json.dumps(group).encode() + b"\n")
+                pipe.send_bytes(b"start")
 
     def ended(self) -> list[str]:
         """A sentence for each process that has ended since the last call."""
         news = []
-        for process in [process for process in self.running if process.poll() is not None]:
-            names, status = ", ".join(spec.name for spec in self.running.pop(process)), process.returncode
+        for process in [process for process in self.running if process.exitcode is not None]:
+            names, status = ", ".join(spec.name for spec in self.running.pop(process)), process.exitcode
             cause = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
             news.append(f"the process of {names} {cause}")
-            _hang_up(process)
         return news
 
     def _stop(self) -> None:
+        for pipe in self._pipes:
+            pipe.close()
         for process in self.running:
-            _hang_up(process)
-        for process in self.running:
-            try:
-                process.wait(20)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
+            process.join(_STOPPING)
+            process.kill()
+            process.join()
 
 
-def _host() -> subprocess.Popen[bytes]:
-    """It imports what this process does, and not whatever lies in the working folder."""
-    return subprocess.Popen(
-        [sys.executable, "-m", "dmot_ros.ros.launching.host"],
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"},
-        stdin=subprocess.PIPE,
-        bufsize=0,
-        start_new_session=True,  # so it misses the terminal's Ctrl-C, and is stopped in good order
-    )
+def options_of(spec: NodeSpec) -> dict[str, Any]:
+    """The arguments of a node's class."""
+    parameters = [Parameter(key, value=value) for key, value in spec.parameters.items()]
+    return {"name": spec.name, "namespace": NAMESPACE, "parameter_overrides": parameters}
 
 
-def _hang_up(process: subprocess.Popen[bytes]) -> None:
-    assert process.stdin
-    process.stdin.close()
+def _can_fork() -> bool:
+    """A fork lacks this process's threads. Those of DDS outlive `rclpy.shutdown`, and it would need them."""
+    return sys.platform == "linux" and threading.active_count() == 1 and not Runtime.has_run
+
+
+def _host(specs: Sequence[NodeSpec], pipe: Connection, others: list[Connection]) -> None:
+    """`others` are the command's ends of the pipes, which only it may hold open."""
+    with suppress(AttributeError):  # Windows has no sessions
+        os.setsid()  # to miss the terminal's Ctrl-C, and be stopped in good order
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for other in others:
+        other.close()
+    with suppress(EOFError):
+        pipe.recv_bytes()
+        sys.exit(run_executable(partial(_serve, specs, pipe), arguments=[]))
+
+
+def _serve(specs: Sequence[NodeSpec], pipe: Connection, runtime: Runtime) -> None:
+    def stop_with_the_command() -> None:
+        wait([pipe])
+        runtime.stop()
+
+    threading.Thread(target=stop_with_the_command, daemon=True).start()
+    for spec in specs:
+        kind = TrackerNode if spec.executable == TRACKER else TrackPublisher
+        # The executor walks over every service in each round, and the parameters have six for each node.
+        runtime.add(kind(**options_of(spec), start_parameter_services=len(specs) == 1))
+    runtime.spin()

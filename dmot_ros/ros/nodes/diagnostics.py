@@ -1,5 +1,6 @@
-"""A node's health on /diagnostics: one status for the tracker, and one for each sensor and neighbour."""
+"""A node's health on /diagnostics: a status for the tracker, and for each sensor, pose and neighbour."""
 
+import math
 from collections import Counter, defaultdict, deque
 from time import monotonic
 from typing import Any, NamedTuple
@@ -8,16 +9,21 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from dmot_ros.arrays import SECOND
+from dmot_ros.config import Config
 from dmot_ros.inputs.topics import input_topic
+from dmot_ros.models.geometry import PoseCorrection
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network import Agent
 from dmot_ros.ros import topics
-from dmot_ros.ros.subscriptions import qos
+from dmot_ros.ros.conversion.standard_messages import header
+from dmot_ros.ros.qos import advertise, publish_if_heard
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 _WINDOW = 10
 """The rate of bytes and the warnings look back over this many reports, which come a second apart."""
+_PAUSE = 1.5
+"""Seconds for which a clock must stand still to count as paused."""
 
 
 class _Counts(NamedTuple):
@@ -28,19 +34,21 @@ class _Counts(NamedTuple):
 
 
 class Diagnostics:
-    def __init__(self, node: Node, agent: Agent) -> None:
-        self._node, self._agent, self._config = node, agent, agent.config
-        self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos(10))
+    def __init__(self, node: Node, agent: Agent, config: Config) -> None:
+        """`config` has the inputs that the node listens to."""
+        self._node, self._agent, self._config = node, agent, config
+        self._publisher = advertise(node, DiagnosticArray, topics.DIAGNOSTICS)
         self._history = deque([self._counts(None)], maxlen=_WINDOW)
         self._step_times: deque[float] = deque(maxlen=20)
         self._scans: dict[str, deque[tuple[int, int]]] = defaultdict(lambda: deque(maxlen=20))
         """For each sensor, its count of scans and its last stamp, after the last steps that had one."""
         self._tracks = 0
+        self._corrections: dict[str, PoseCorrection] = {}
         self._clock_moved = monotonic()
 
     def note_step(self, tracks: Tracks, seconds: float) -> None:
         self._step_times.append(seconds)
-        self._tracks = len(tracks.ids)
+        self._tracks, self._corrections = len(tracks.ids), dict(tracks.corrections)
         for name, stamp in self._agent.scans.last_stamps.items():
             history = self._scans[name]
             if history and stamp < history[-1][1]:
@@ -52,12 +60,18 @@ class Diagnostics:
         latest = self._counts(now)
         if now != self._history[-1].time:
             self._clock_moved = monotonic()
-        array = DiagnosticArray(status=[self._tracker(self._history[0], latest)])
-        array.header.stamp = self._node.get_clock().now().to_msg()
-        array.status.extend(self._sensor(name, now) for name in self._config.nodes[self._agent.name].sensors)
-        array.status.extend(self._neighbour(name) for name in self._agent.neighbours.by_name)
-        self._publisher.publish(array)
+        publish_if_heard(self._publisher, self._report, latest)
         self._history.append(latest)
+
+    def _report(self, latest: _Counts) -> Any:
+        sensors = self._config.nodes[self._agent.name].sensors
+        statuses = [
+            self._tracker(self._history[0], latest),
+            *(self._sensor(name, latest.time) for name in sensors),
+            *(self._pose(name) for name in sensors if self._config.sensors[name].pose_uncertainty),
+            *(self._neighbour(name) for name in self._agent.neighbours.by_name),
+        ]
+        return DiagnosticArray(header=header(latest.time or 0, ""), status=statuses)
 
     def _counts(self, now: int | None) -> _Counts:
         agent = self._agent
@@ -66,23 +80,25 @@ class Diagnostics:
     def _tracker(self, since: _Counts, latest: _Counts) -> Any:
         agent, period, times = self._agent, self._config.period / SECOND, self._step_times
         mean = sum(times) / max(len(times), 1)
-        faults = [f"{reason} ({agent.ledger.details[reason]})" for reason in latest.faults - since.faults]
         # Time is counted in steps, so that a paused or reset clock distorts no rate.
         seconds = max(latest.steps - since.steps, 1) * period
-        level, text = OK, "tracking"
+        level, complaints = WARN, []
         if latest.time is None:
-            level, text = WARN, "no clock yet: the node is on simulated time, and nothing has published it"
+            complaints.append("no clock yet: the node is on simulated time, and nothing has published it")
         elif mean > period:
-            level, text = ERROR, "overloaded: a step takes longer than the period, so steps are skipped"
-        elif monotonic() - self._clock_moved > 1.5:
-            level, text = WARN, "the clock is paused"
-        elif faults:
-            level, text = WARN, "; ".join(faults).replace(" ()", "")
+            level = ERROR
+            complaints.append("overloaded: a step takes longer than the period, so steps are skipped")
+        elif monotonic() - self._clock_moved > _PAUSE:
+            complaints.append("the clock is paused")
+        complaints += agent.ledger.findings.values()
+        for reason in latest.faults - since.faults:
+            complaints.append(f"{reason} ({detail})" if (detail := agent.ledger.details[reason]) else reason)
         values = {
             "tracks": self._tracks,
             "steps": agent.steps_done,
             "steps skipped": agent.steps_skipped,
             "restarts": agent.restarts,
+            "detections of teammates": agent.teammates.detections,
             "period (s)": period,
             "step time, mean (s)": mean,
             "step time, longest (s)": max(times, default=0.0),
@@ -92,10 +108,12 @@ class Diagnostics:
             "bytes sent": agent.bytes_sent,
             "bytes per second": round((latest.bytes_sent - since.bytes_sent) / seconds),
         }
-        return self._status("tracker", level, text, {**values, **agent.ledger.counts})
+        findings = {f"finding: {subject}": text for subject, text in agent.ledger.findings.items()}
+        level, text = (level, "; ".join(complaints)) if complaints else (OK, "tracking")
+        return self._status("tracker", level, text, {**values, **agent.ledger.counts, **findings})
 
     def _sensor(self, name: str, now: int | None) -> Any:
-        topic, history = input_topic(self._config, name), self._scans[name]
+        topic, history = self._node.resolve_topic_name(input_topic(self._config, name)), self._scans[name]
         values: dict[str, float] = {"scans": self._agent.scans.counts[name]}
         if not history or now is None:
             text = f"no usable scan yet on {topic}, which has {self._node.count_publishers(topic)} publishers"
@@ -107,6 +125,31 @@ class Diagnostics:
         values["silence (s)"] = silence / SECOND
         level, text = (WARN, f"silent for {silence / SECOND:.1f} s") if is_silent else (OK, "heard")
         return self._status(f"sensor {name}", level, text, values)
+
+    def _pose(self, name: str) -> Any:
+        correction = self._corrections.get(name)
+        if correction is None:
+            return self._status(
+                f"pose of {name}", WARN, "not corrected yet: the sensor has given no scan", {}
+            )
+        if correction.searching:
+            text = (
+                "searching: it adds nothing to the tracks until it has seen objects move that others see too"
+            )
+            return self._status(f"pose of {name}", WARN, text, {})
+        stated, corrected = correction.stated, correction.corrected
+        shifts = (
+            corrected.x - stated.x,
+            corrected.y - stated.y,
+            math.remainder(corrected.yaw - stated.yaw, math.tau),
+        )
+        values = {}
+        for axis, shift, variance in zip(
+            ("x (m)", "y (m)", "yaw (rad)"), shifts, correction.covariance.diagonal(), strict=True
+        ):
+            values[f"correction of {axis}"] = float(shift)
+            values[f"standard deviation of {axis}"] = math.sqrt(max(variance, 0))
+        return self._status(f"pose of {name}", OK, "corrected", values)
 
     def _is_heard(self, name: str) -> bool:
         neighbours = self._agent.neighbours
@@ -120,7 +163,7 @@ class Diagnostics:
         elif abs(neighbour.clock_offset) * SECOND > self._config.timing.exchange_wait:
             level, text = WARN, f"its clock is off, or the link is slow, by {neighbour.clock_offset:+.3f} s"
         elif not self._is_heard(name):
-            level, text = WARN, f"not heard on {topics.fusion_topic(name)}"
+            level, text = WARN, f"not heard on {self._node.resolve_topic_name(topics.fusion_topic(name))}"
         values = {key: getattr(neighbour, key) for key in ("heard", "late", "missed", "dropped")}
         return self._status(
             f"neighbour {name}", level, text, {**values, "clock offset (s)": neighbour.clock_offset}

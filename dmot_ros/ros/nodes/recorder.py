@@ -1,63 +1,151 @@
-"""Writes a run's topics to a bag, where there is no `ros2 bag record`."""
+"""Writes a run's topics to a bag that replays: it is logged on the clock that the stamps are on."""
 
 import struct
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 
 from dmot_ros.arrays import SECOND
-from dmot_ros.errors import Ledger
-from dmot_ros.inputs.topics import TF_STATIC, Subscription
-from dmot_ros.recordings.bags.writer import BagWriter
+from dmot_ros.config import Config
+from dmot_ros.errors import Ledger, logger
+from dmot_ros.inputs.topics import CAMERA_INFO, MAP, MAP_UPDATE, TF_MESSAGE, TF_STATIC, Subscription
 from dmot_ros.ros import topics
 from dmot_ros.ros.clocks import steady_timer
+from dmot_ros.ros.conversion.decoding import available
 from dmot_ros.ros.launching.plan import Plan
 from dmot_ros.ros.parameters import ConfiguredNode
 from dmot_ros.ros.runtime import Runtime, run_executable
-from dmot_ros.ros.subscriptions import Subscriptions, available
+from dmot_ros.ros.subscriptions import Subscriptions
+
+_UNTIMED = (TF_MESSAGE, CAMERA_INFO, MAP, MAP_UPDATE)
+"""Types that have no header, or whose stamp may be from long ago."""
+_ANOTHER_CLOCK = 60 * SECOND
+"""A stamp this far from the system's time is not on its clock."""
+_MOST_HELD = 10_000
 
 
-@contextmanager
-def recording(
-    node: Node, plan: Plan, path: Path, storage: str | None = None, humble: bool = False
-) -> Iterator[None]:
-    """A message is logged at its arrival. A played one, whose pace is arbitrary, at its stamp."""
+class _Message(NamedTuple):
+    wish: Subscription
+    data: bytes
+    arrival: int
+    """Zero before the first /clock."""
 
-    def write(wish: Subscription, data: bytes) -> None:
-        time = _stamp_in(data) if plan.play else node.get_clock().now().nanoseconds
-        bag.write(wish.topic, wish.type, time, data, latched=wish.topic.endswith(TF_STATIC))
-
-    def catch_up(callback: Callable[[bytes], None], data: bytes) -> None:
-        callback(data)
-        subscriptions.drain()
-
-    with BagWriter(path, storage, humble) as bag:
-        subscriptions = Subscriptions(node, Ledger("recorder"), catch_up)
-        for wish in available(topics.recorded(plan.config, plan.names, bool(plan.play))):
-            subscriptions.add_raw(wish, partial(write, wish))
-        steady_timer(node, 1.0, bag.flush)
-        try:
-            yield
-        finally:
-            subscriptions.drain()
+    @property
+    def stamp(self) -> int | None:
+        """From the header, with which it begins. The second byte gives the byte order."""
+        if self.wish.type in _UNTIMED or len(self.data) < 12:
+            return None
+        seconds, nanoseconds = struct.unpack_from("<iI" if self.data[1] & 1 else ">iI", self.data, 4)
+        return int(seconds * SECOND + nanoseconds)
 
 
-def _stamp_in(data: bytes) -> int:
-    """Of a serialized message that begins with a header. The second byte gives the byte order."""
-    seconds, nanoseconds = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
-    return int(seconds * SECOND + nanoseconds)
+class Recorder(ExitStack):
+    """A context manager. A message is logged at its arrival; but a played one at its stamp.
+
+    The pace of playing is arbitrary, and `ros2 bag play` makes its /clock of the times of logging. A message
+    that comes before the time is known is held, and logged at the first that is.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        config: Config,
+        names: list[str],
+        path: Path,
+        has_player: bool = False,
+        storage: str | None = None,
+        humble: bool = False,
+    ) -> None:
+        super().__init__()
+        self._node, self._ledger = node, Ledger("recorder")
+        self._by_stamp: bool | None = has_player or None
+        """None until the first stamp shows which clock the network is on."""
+        self._time: int | None = None
+        self._held: list[_Message] = []
+        self._stamps: dict[str, int | None] = {}
+        """The last on each topic."""
+        wishes = available(topics.recorded(config, names, has_player))
+        self._bag = self.enter_context(_open_bag(path, storage, humble))
+        self._subscriptions = Subscriptions(node, self._ledger, self._catch_up)
+        for wish in wishes:
+            self._subscriptions.add_raw(wish, partial(self._hear, wish))
+        steady_timer(node, 1.0, self._bag.flush)
+        self.callback(self._finish)
+
+    def lagging(self, times: dict[str, int | None]) -> list[str]:
+        """The nodes whose steps at these times are not in the bag yet."""
+        return [
+            name
+            for name, time in times.items()
+            if {self._stamps.get(topics.tracks_topic(name)), self._stamps.get(topics.objects_topic(name))}
+            != {time}
+        ]
+
+    def _catch_up(self, listener: Callable[[bytes], None], data: bytes) -> None:
+        listener(data)
+        self._subscriptions.drain()
+
+    def _hear(self, wish: Subscription, data: bytes) -> None:
+        message = _Message(wish, data, self._node.get_clock().now().nanoseconds)
+        stamp = self._stamps[wish.topic] = message.stamp
+        if self._by_stamp is None and stamp:
+            self._by_stamp = self._is_on_another_clock(stamp, message.arrival)
+        if self._by_stamp and stamp is not None:
+            self._time = max(stamp, 0)
+        elif self._by_stamp is False and message.arrival:
+            self._time = message.arrival
+        self._held.append(message)
+        if self._time is not None:
+            self._write_held(self._time)
+        elif len(self._held) > _MOST_HELD:
+            self._held.pop()
+            self._ledger.note("message dropped: there is no clock yet, and no stamped message", wish.topic)
+
+    def _is_on_another_clock(self, stamp: int, now: int) -> bool:
+        if self._node.get_clock().ros_time_is_active or abs(stamp - now) < _ANOTHER_CLOCK:
+            return False
+        if not self._node.count_publishers(topics.CLOCK):
+            return False
+        logger.warning("the network is played or simulated, so each message is logged at its stamp")
+        return True
+
+    def _write_held(self, time: int) -> None:
+        for wish, data, arrival in self._held:
+            is_latched = wish.type in (MAP, CAMERA_INFO) or wish.topic.endswith(TF_STATIC)
+            self._bag.write(
+                wish.topic, wish.type, time if self._by_stamp else arrival or time, data, is_latched
+            )
+        self._held.clear()
+
+    def _finish(self) -> None:
+        self._subscriptions.drain()
+        self._write_held(self._node.get_clock().now().nanoseconds)
+        if not self._stamps:
+            logger.warning("the bag is empty: nothing was published. Is the network in this ROS domain?")
+
+
+def _open_bag(path: Path, storage: str | None, humble: bool) -> Any:
+    """With the extra `bags` or, on a robot that has only its ROS distribution, with rosbag2."""
+    if find_spec("rosbags") is None and find_spec("rosbag2_py") and not humble:
+        from dmot_ros.ros.nodes.rosbag2 import Rosbag2Writer
+
+        return Rosbag2Writer(path, storage)
+    from dmot_ros.recordings.bags.writer import BagWriter
+
+    return BagWriter(path, storage, humble)
 
 
 def _run(runtime: Runtime) -> None:
-    node = runtime.add(ConfiguredNode("recorder", {"bag": "", "nodes": [], "play": ""}))
-    plan = Plan(node.config, only=node.settings["nodes"], play=node.settings["play"])
-    with recording(node, plan, Path(node.settings["bag"])):
+    node = runtime.add(ConfiguredNode("recorder", {"bag": "", "nodes": []}))
+    names = Plan(node.config, only=node.settings["nodes"]).names
+    with Recorder(node, node.config, names, Path(node.settings["bag"])):
         runtime.spin()
 
 
-if __name__ == "__main__":
-    sys.exit(run_executable(_run))
+def main() -> int:
+    return run_executable(_run)

@@ -3,75 +3,94 @@
 Playing is written as a script that yields whenever it waits; `Runtime.follow` runs it.
 """
 
-import math
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from nav_msgs.msg import OccupancyGrid
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import Header
 
 import dmot_ros.msg as msg
 from dmot_ros.arrays import SECOND, TINY
-from dmot_ros.config import Config
-from dmot_ros.errors import InputError
 from dmot_ros.evaluation.progress import with_progress
-from dmot_ros.evaluation.summary import readable_truth
-from dmot_ros.inputs.own_messages import TRUTH_TOPIC, detections_message, set_header, truth_message
-from dmot_ros.inputs.topics import default_topic
+from dmot_ros.evaluation.summary import account, readable_truth
+from dmot_ros.inputs.map import fill_map_message
+from dmot_ros.inputs.own_messages import scan_message, truth_messages
+from dmot_ros.inputs.topics import default_topic, map_topic
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.simulator.steps import in_steps
-from dmot_ros.recordings import Recording, open_recording
-from dmot_ros.recordings.csv.tracks_file import TrackWriter
+from dmot_ros.recordings import Recording
 from dmot_ros.ros import topics
 from dmot_ros.ros.clocks import steady_timer
-from dmot_ros.ros.conversion.track_messages import tracks_of
+from dmot_ros.ros.conversion.decoding import message_type
+from dmot_ros.ros.conversion.standard_messages import header
 from dmot_ros.ros.launching.plan import SCENARIO, Plan
+from dmot_ros.ros.nodes.recorder import Recorder
 from dmot_ros.ros.nodes.track_listener import TrackListener
 from dmot_ros.ros.parameters import ConfiguredNode
-from dmot_ros.ros.runtime import RunError, Runtime, run_executable
-from dmot_ros.ros.subscriptions import qos
-from dmot_ros.simulation import simulate
-
-Script = Iterator[float]
+from dmot_ros.ros.qos import advertise
+from dmot_ros.ros.runtime import RunError, Runtime, Script, run_executable
 
 _TICK = 0.25
 """The most seconds between two messages on /clock. Each wakes every node, so they are few."""
-_DEFAULTS = {"play": SCENARIO, "rate": 1.0, "seed": 0, "nodes": [], "timeout": 120.0, "out": ""}
+_DEFAULTS = {"play": SCENARIO, "rate": 1.0, "seed": 0, "nodes": [], "timeout": 120.0, "out": "", "record": ""}
 
 
 class ScenarioPlayer(ConfiguredNode):
-    def __init__(self, name: str = "scenario_player", **options: Any) -> None:
+    def __init__(
+        self, name: str = "scenario_player", recording: Recording | None = None, **options: Any
+    ) -> None:
+        """`recording` is what the parameter `play` names, if the caller has opened it already."""
         super().__init__(name, _DEFAULTS, **options)
-        self._rate = self.settings["rate"]
-        if not 0 <= self._rate < math.inf:
-            raise InputError(f"the rate is {self._rate}. Give 1 for real time, or 0 for as fast as can be.")
-        self.recording = _recording(self.config, self.settings["play"], self.settings["seed"])
+        settings = self.settings
+        plan = Plan(
+            self.config,
+            only=settings["nodes"],
+            play=settings["play"],
+            rate=settings["rate"],
+            seed=settings["seed"],
+        )
+        self._rate, self.recording = plan.rate, recording or plan.open()
         self.truth = readable_truth(self.recording)
         self._truth = deque(self.truth.by_time() if self.truth else ())
-        names = Plan(self.config, only=self.settings["nodes"]).names
-        self.listener = TrackListener(self, names)
-        self._sent = dict.fromkeys(names, 0)
-        self._carriers = {sensor: name for name in names for sensor in self.config.nodes[name].sensors}
-        lossless = qos(topics.PLAYED_DEPTH, transient_local=True)
-        self._scans = {
-            sensor: self.create_publisher(msg.Detections, default_topic(sensor), lossless)
-            for sensor in self._carriers
+        self.listener = TrackListener(self, plan.names)
+        self.listener.sinks.append(lambda report: self.recording.health.note_tracks(report.tracks))
+        self._recorder: Recorder | None = None
+        self._sent = dict.fromkeys(plan.names, 0)
+        self._carriers = {sensor: name for name in plan.names for sensor in self.config.nodes[name].sensors}
+        # The clock comes first: by it, a recorder elsewhere knows that the scans are played.
+        self._ticks = advertise(self, Clock, topics.CLOCK, depth=1)
+        self._cues = advertise(self, msg.Cue, topics.CUE, depth=1, transient_local=True)
+        types = {wish.topic: wish.type for wish in topics.played(self.config, plan.names)} | topics.TRUTHS
+        self._outlets = {
+            topic: advertise(self, message_type(type_name), topic, topics.PLAYED_DEPTH, transient_local=True)
+            for topic, type_name in types.items()
         }
-        self._truths = self.create_publisher(msg.Truth, TRUTH_TOPIC, lossless)
-        self._cues = self.create_publisher(msg.Cue, topics.CUE, qos(1, transient_local=True))
-        self._ticks = self.create_publisher(Clock, topics.CLOCK, qos(1))
+        if (topic := map_topic(self.config)) and (grid := self.recording.map()) is not None:
+            latched = advertise(self, OccupancyGrid, topic, depth=1, transient_local=True)
+            latched.publish(fill_map_message(OccupancyGrid(), grid))
         self._time, self._anchor = 0, (0, 0.0)
         steady_timer(self, 1.0, self._check_alone)
+
+    def record(self, path: Path, storage: str | None = None, humble: bool = False) -> Recorder:
+        """A context manager. The player records, because no other process knows when it has heard all."""
+        self._recorder = Recorder(self, self.config, list(self._sent), path, True, storage, humble)
+        return self._recorder
 
     def play(self, observe: Callable[[Scan], Scan] = lambda scan: scan) -> Script:
         """`observe` is shown each scan on its way."""
         steps = with_progress(in_steps(map(observe, self.recording.scans()), self.config.period), "steps")
         yield from self._paced(steps) if self._rate else self._in_lockstep(steps)
+        if recorder := self._recorder:
+            lagging = partial(recorder.lagging, self.listener.times)
+            yield from self._wait(lagging, self.settings["timeout"], "has not been recorded to the end")
         self.listener.flush()
-        for line in self.recording.ledger.lines():
+        for line in account([self.recording.ledger]):
             print(line, file=sys.stderr)
 
     def _in_lockstep(self, steps: Iterator[tuple[int, list[Scan]]]) -> Script:
@@ -164,7 +183,10 @@ class ScenarioPlayer(ConfiguredNode):
             name
             for name in self._sent
             if not self.count_publishers(topics.tracks_topic(name))
-            or not all(self._scans[own].get_subscription_count() for own in self.config.nodes[name].sensors)
+            or not all(
+                self._outlets[default_topic(sensor)].get_subscription_count()
+                for sensor in self.config.nodes[name].sensors
+            )
         ]
 
     def _check_alone(self) -> None:
@@ -173,34 +195,29 @@ class ScenarioPlayer(ConfiguredNode):
 
     def _set_clock(self, time: int) -> None:
         self._time = time
-        self._ticks.publish(Clock(clock=_stamp(time)))
+        self._ticks.publish(Clock(clock=header(time, "").stamp))
 
     def _publish(self, scan: Scan) -> None:
         if carrier := self._carriers.get(scan.sensor.name):
-            self._scans[scan.sensor.name].publish(detections_message(scan, msg))
+            topic, _, message = scan_message(scan, msg)
+            self._outlets[topic].publish(message)
             self._sent[carrier] += 1
 
     def _publish_truth(self, time: int) -> None:
         while self._truth and self._truth[0][0] <= time:
-            self._truths.publish(truth_message(*self._truth.popleft(), self.config.frame, msg))
-
-
-def _recording(config: Config, play: str, seed: int) -> Recording:
-    return simulate(config, seed) if play == SCENARIO else open_recording(play, config)
-
-
-def _stamp(time: int) -> Any:
-    header = Header()
-    set_header(header, time, "")
-    return header.stamp
+            for topic, _, message in truth_messages(*self._truth.popleft(), self.config.frame, msg):
+                self._outlets[topic].publish(message)
 
 
 def _run(runtime: Runtime) -> None:
     player = runtime.add(ScenarioPlayer())
-    if player.settings["out"]:
-        writer = runtime.enter_context(TrackWriter(player.settings["out"]))
-        player.listener.sinks.append(lambda message: writer.write(tracks_of(message)))
-    runtime.follow(player.play())
+    out, bag = player.settings["out"], player.settings["record"]
+    with ExitStack() as files:
+        if out:
+            files.enter_context(player.listener.writing(Path(out), player.config))
+        if bag:
+            files.enter_context(player.record(Path(bag)))
+        runtime.follow(player.play())
 
 
 def main() -> int:

@@ -1,15 +1,19 @@
 """Hears the nodes' tracks, and hands them on in the order in which `dmot track` gives them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from rclpy.node import Node
 
+from dmot_ros.config import Config
 from dmot_ros.errors import Ledger
-from dmot_ros.inputs.topics import Subscription
-from dmot_ros.inputs.transforms import stamp_of
+from dmot_ros.recordings.csv.corrections_file import CorrectionWriter
+from dmot_ros.recordings.csv.tracks_file import TrackWriter
 from dmot_ros.ros import topics
+from dmot_ros.ros.conversion.track_messages import Report, report_of_objects
 from dmot_ros.ros.subscriptions import Subscriptions
 
 _LONGEST_LAG = 10
@@ -18,19 +22,28 @@ _LONGEST_LAG = 10
 
 class TrackListener:
     def __init__(self, node: Node, names: Sequence[str]) -> None:
-        self.sinks: list[Callable[[Any], None]] = []
-        """Each is called with every Tracks message, step by step and node by node."""
+        self.sinks: list[Callable[[Report], None]] = []
+        """Each is called with every report, step by step and node by node."""
         self.times: dict[str, int | None] = dict.fromkeys(names)
         """The time of each node's last step."""
-        self._steps: dict[int, dict[str, Any]] = {}
-        self._subscriptions = Subscriptions(node, Ledger(node.get_name()))
+        self._steps: dict[int, dict[str, Report]] = {}
+        self._ledger = Ledger(node.get_name())
+        self._subscriptions = Subscriptions(node, self._ledger)
         for name in names:
-            wish = Subscription(topics.tracks_topic(name), topics.TRACKS, True, True, topics.PLAYED_DEPTH)
+            wish = topics.lossless(topics.objects_topic(name), topics.OBJECTS)
             self._subscriptions.add(wish, partial(self._hear, name))
 
     def missing(self, time: int) -> list[str]:
         """The nodes whose last step is not the one at this time."""
         return [name for name, last in self.times.items() if last != time]
+
+    @contextmanager
+    def writing(self, path: Path, config: Config) -> Iterator[None]:
+        """Write the files of `dmot track`, which take their names if the block ends well."""
+        with TrackWriter(path) as tracks, CorrectionWriter(path, config) as corrections:
+            self.sinks.append(lambda report: tracks.write(report.tracks))
+            self.sinks.append(lambda report: corrections.write(report.tracks))
+            yield
 
     def flush(self) -> None:
         """Hand on what has come, complete or not."""
@@ -39,10 +52,15 @@ class TrackListener:
             self._hand_on()
 
     def _hear(self, name: str, message: Any) -> None:
-        time = self.times[name] = stamp_of(message.header)
+        try:
+            report = report_of_objects(message)
+        except ValueError as error:
+            self._ledger.note("tracks dropped: they are malformed", f"from {name}: {error}")
+            return
+        time = self.times[name] = report.tracks.time
         while name in self._steps.get(time, ()):  # the clock went back, and this time has come again
             self._hand_on()
-        self._steps.setdefault(time, {})[name] = message
+        self._steps.setdefault(time, {})[name] = report
         while self._steps and (
             len(self._steps) > _LONGEST_LAG or len(next(iter(self._steps.values()))) == len(self.times)
         ):

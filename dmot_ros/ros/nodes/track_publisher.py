@@ -1,34 +1,48 @@
 """`track_publisher`: one merged picture of the nodes' tracks, and its RViz markers. No tracker needs it."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from nav_msgs.msg import OccupancyGrid
 from visualization_msgs.msg import MarkerArray
 
 import dmot_ros.msg as msg
 from dmot_ros import limits
-from dmot_ros.arrays import no_floats, no_ints
+from dmot_ros.densities.state_space import PLANE
 from dmot_ros.errors import Ledger
 from dmot_ros.fusion.track_merging import merged
-from dmot_ros.inputs.own_messages import TRUTH, TRUTH_TOPIC, truth_of
+from dmot_ros.inputs.map import fill_map_message, load_map
+from dmot_ros.inputs.own_messages import TRUE_OBJECTS_TOPIC, TRUTH_TOPIC, truth_of
 from dmot_ros.inputs.topics import Subscription
-from dmot_ros.models.geometry import Pose
+from dmot_ros.models.geometry import AnyPose
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
+from dmot_ros.recordings.csv.corrections_file import no_tracks
 from dmot_ros.ros import topics
 from dmot_ros.ros.clocks import steady_timer
 from dmot_ros.ros.conversion.markers import Markers
-from dmot_ros.ros.conversion.track_messages import tracks_message, tracks_of
+from dmot_ros.ros.conversion.track_messages import (
+    Report,
+    objects_message,
+    report_of_objects,
+    report_of_tracks,
+    tracks_bytes,
+)
 from dmot_ros.ros.launching.plan import Plan
 from dmot_ros.ros.nodes.outputs import StandardOutputs
 from dmot_ros.ros.parameters import ConfiguredNode
+from dmot_ros.ros.qos import advertise, publish_if_heard
 from dmot_ros.ros.runtime import Runtime, run_executable
-from dmot_ros.ros.subscriptions import Subscriptions, qos
+from dmot_ros.ros.subscriptions import Listener, Subscriptions
 
 
 class TrackPublisher(ConfiguredNode):
-    """It publishes a step as soon as every live node has reported it, or else when the next comes."""
+    """It publishes a step as soon as every live node has reported it, or else when the next comes.
+
+    While nothing subscribes to it, it does not even decode what it hears.
+    """
 
     def __init__(self, name: str = "track_publisher", **options: Any) -> None:
         super().__init__(name, {"nodes": []}, **options)
@@ -39,31 +53,52 @@ class TrackPublisher(ConfiguredNode):
         self._heard = 0
         """When, on our own clock, tracks last came."""
         self._is_published = True
-        self._poses: dict[str, Pose] = {}
+        self._poses: dict[str, AnyPose] = {}
         self._truth: Truth | None = None
         self._ledger, self._markers = Ledger(name), Markers(self.config)
-        self._merged = self.create_publisher(msg.Tracks, topics.MERGED, qos(10))
-        self._drawings = self.create_publisher(MarkerArray, topics.MARKERS, qos(10))
+        self._objects = advertise(self, msg.TrackedObjects, topics.MERGED_OBJECTS)
+        self._tracks = advertise(self, msg.Tracks, topics.MERGED)
+        self._drawings = advertise(self, MarkerArray, topics.MARKERS)
         self._standard = StandardOutputs(self, self.config, topics.NAMESPACE)
-        subscriptions = Subscriptions(self, self._ledger)
-        for node in self._names:
-            wish = Subscription(topics.tracks_topic(node), topics.TRACKS, reliable=True, depth=5)
-            subscriptions.add(wish, partial(self._hear, node))
-        subscriptions.add(Subscription(TRUTH_TOPIC, TRUTH, depth=1), self._hear_truth)
+        if (grid := load_map(self.config)) is not None:
+            latched = advertise(self, OccupancyGrid, topics.MAP, depth=1, transient_local=True)
+            latched.publish(fill_map_message(OccupancyGrid(), grid))
+        self._subscribe()
         steady_timer(self, 1.0, self._clear_if_silent)
 
-    def _hear(self, node: str, message: Any) -> None:
-        tracks = tracks_of(message)
-        poses = {pose.sensor: Pose(pose.x, pose.y, pose.yaw) for pose in message.moving_sensors}
-        if tracks.time < 0 or not _sound(*tracks[3:], np.array(list(poses.values()))):
-            self._ledger.note("tracks dropped: their stamp is negative, or a number is not finite", node)
+    def _subscribe(self) -> None:
+        subscriptions = Subscriptions(self, self._ledger, self._if_watched)
+        for node in self._names:
+            objects = Subscription(topics.objects_topic(node), topics.OBJECTS, reliable=True, depth=5)
+            subscriptions.add(objects, partial(self._hear, node, report_of_objects))
+            tracks = objects._replace(topic=topics.tracks_topic(node), type=topics.TRACKS)
+            hear_tracks = subscriptions.decoding(tracks, partial(self._hear, node, report_of_tracks))
+            subscriptions.add_raw(tracks, partial(self._unless_superseded, objects.topic, hear_tracks))
+        truth = TRUTH_TOPIC if self.config.region.space == PLANE else TRUE_OBJECTS_TOPIC
+        subscriptions.add(Subscription(truth, topics.TRUTHS[truth], depth=1), self._hear_truth)
+
+    def _if_watched(self, listener: Listener, data: bytes) -> None:
+        publishers = (self._objects, self._tracks, self._drawings, *self._standard.publishers)
+        if any(publisher.get_subscription_count() for publisher in publishers):
+            listener(data)
+
+    def _unless_superseded(self, objects_topic: str, listener: Listener, data: bytes) -> None:
+        """A node's Tracks count only if they are all that it has, as in a bag that holds nothing else."""
+        if not self.count_publishers(self.resolve_topic_name(objects_topic)):
+            listener(data)
+
+    def _hear(self, node: str, convert: Callable[[Any], Report], message: Any) -> None:
+        try:
+            report = self._checked(convert(message))
+        except ValueError as error:
+            self._ledger.note("tracks dropped: they are malformed", f"from {node}: {error}")
             return
-        now = self.get_clock().now().nanoseconds
+        tracks, now = report.tracks, self.get_clock().now().nanoseconds
         if now and tracks.time > now + self.config.timing.max_age:  # every other node would seem dead
             self._ledger.note("tracks dropped: their stamp is in the future; check the clocks", node)
             return
         self._heard = now
-        self._poses.update((name, pose) for name, pose in poses.items() if name in self.config.sensors)
+        self._poses.update((name, pose) for name, pose in report.poses.items() if name in self.config.sensors)
         if self._went_back(node, tracks.time, now):
             self._reports, self._newest = {}, None
         if self._newest is None or tracks.time > self._newest:
@@ -75,6 +110,16 @@ class TrackPublisher(ConfiguredNode):
         if all(report.time == self._newest for report in self._reports.values()):
             self._publish()
 
+    def _checked(self, report: Report) -> Report:
+        tracks, space = report.tracks, self.config.region.space
+        if tracks.space != space:
+            raise ValueError(f"they have {tracks.space.axes} axes, and the region has {space.axes}")
+        corrections = [part for each in tracks.corrections.values() for part in each[:3]]
+        numbers = (tracks.existence, tracks.means, tracks.covariances, *report.poses.values(), *corrections)
+        if tracks.time < 0 or not _sound(*numbers):
+            raise ValueError("their stamp is negative, or a number is not finite")
+        return report
+
     def _went_back(self, node: str, time: int, now: int) -> bool:
         """Whether the clock has been reset, as the node or our own clock shows."""
         is_own_reset = self._newest is not None and 0 < now < self._newest - self.config.timing.max_age
@@ -82,7 +127,7 @@ class TrackPublisher(ConfiguredNode):
 
     def _hear_truth(self, message: Any) -> None:
         try:
-            truth = truth_of(message)
+            truth = truth_of(message, self.config.region.space)
         except ValueError as error:
             self._ledger.note("truth dropped: it is malformed", str(error))
         else:
@@ -99,16 +144,15 @@ class TrackPublisher(ConfiguredNode):
         """When every node has gone, so have the tracks."""
         now = self.get_clock().now().nanoseconds
         if self._newest is not None and abs(now - self._heard) > 2 * self.config.timing.max_age:
-            self._show(Tracks(now, "", no_ints(), no_floats(), np.zeros((0, 4)), np.zeros((0, 4, 4))))
+            self._show(no_tracks(now, "", self.config.region.space))
             self._reports, self._newest = {}, None
 
     def _show(self, picture: Tracks) -> None:
-        message = tracks_message(picture, self.config.frame)
-        self._merged.publish(message)
-        self._standard.publish(message)
+        publish_if_heard(self._objects, objects_message, Report(picture), self.config.frame)
+        publish_if_heard(self._tracks, tracks_bytes, Report(picture), self.config.frame)
+        self._standard.publish(picture)
         self._markers.follow(picture)
-        if self._drawings.get_subscription_count():  # drawing costs more than a step of tracking
-            self._drawings.publish(self._markers.draw(picture, self._poses, self._truth))
+        publish_if_heard(self._drawings, self._markers.draw, picture, self._poses, self._truth)
 
 
 def _sound(*arrays: Any) -> bool:

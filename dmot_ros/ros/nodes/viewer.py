@@ -18,8 +18,10 @@ from visualization_msgs.msg import Marker
 
 from dmot_ros.arrays import Floats
 from dmot_ros.config import Config
-from dmot_ros.errors import Ledger, require
-from dmot_ros.inputs.topics import Subscription
+from dmot_ros.densities.state_space import PLANE
+from dmot_ros.errors import Ledger, logger, require
+from dmot_ros.inputs.map import map_of
+from dmot_ros.inputs.topics import MAP, Subscription
 from dmot_ros.inputs.transforms import stamp_of
 from dmot_ros.ros import topics
 from dmot_ros.ros.runtime import RunError
@@ -29,6 +31,7 @@ rerun = require("rerun", "view")
 blueprint = require("rerun.blueprint", "view")
 
 _HOST = "127.0.0.1"
+_WALL = (130, 130, 130)
 _GRID = 1000.0
 """Rerun has single precision, so in a frame such as UTM positions count from the nearest whole kilometre."""
 
@@ -37,10 +40,12 @@ class Picture:
     """Logs each namespace of the markers as one entity, which replaces the one before."""
 
     def __init__(self, stream: Any, config: Config) -> None:
-        self._stream, self._origin = stream, np.round(config.region.centre / _GRID) * _GRID
+        centre = config.region.centre[PLANE.position]
+        self._stream, self._origin = stream, np.round(centre / _GRID) * _GRID
         self._shown: set[str] = set()
-        (x, y), height = (config.region.centre - self._origin).tolist(), float(config.region.extent.max())
-        above = blueprint.EyeControls3D(position=(x, y - height / 20, 0.8 * height), look_target=(x, y, 0))
+        (x, y), height = (centre - self._origin).tolist(), float(config.region.extent.max())
+        aside = height / 20 if config.region.space == PLANE else height
+        above = blueprint.EyeControls3D(position=(x, y - aside, 0.8 * height), look_target=(x, y, 0))
         view = blueprint.Spatial3DView(
             name=config.frame, background=(32, 32, 36), line_grid=False, eye_controls=above
         )
@@ -61,6 +66,18 @@ class Picture:
             self._stream.log(namespace, self._entity(markers))
         self._shown = set(groups)
 
+    def show_map(self, message: Any) -> None:
+        try:
+            grid = map_of(message)
+        except ValueError as error:
+            logger.warning("the map is not drawn: %s", error)
+            return
+        cells = grid.centres(grid.occupied) - self._origin
+        points = np.column_stack((cells, np.zeros(len(cells))))
+        self._stream.log(
+            "map", rerun.Points3D(points, colors=_WALL, radii=0.7 * grid.resolution), static=True
+        )
+
     def _entity(self, markers: Sequence[Any]) -> Any:
         first, places = markers[0], [self._places(marker) for marker in markers]
         colours = np.array([(m.color.r, m.color.g, m.color.b, m.color.a) for m in markers])
@@ -76,8 +93,8 @@ class Picture:
         return rerun.Points3D(np.vstack(places), **style)
 
     def _places(self, marker: Any) -> Floats:
-        points = np.array([(point.x, point.y, 0.0) for point in marker.points or [marker.pose.position]])
-        points[:, :2] -= self._origin
+        points = np.array([(point.x, point.y, point.z) for point in marker.points or [marker.pose.position]])
+        points[:, PLANE.position] -= self._origin
         return points
 
 
@@ -92,6 +109,10 @@ def viewing(node: Node, config: Config) -> Iterator[None]:
             Subscription(topics.MARKERS, "visualization_msgs/msg/MarkerArray", reliable=True, depth=10),
             lambda array: picture.show(array) if process.poll() is None else None,
         )
+        if "map" in config.raw:
+            subscriptions.add(
+                Subscription(topics.drawn_map_topic(config), MAP, None, None, depth=1), picture.show_map
+            )
         try:
             yield
             subscriptions.drain()

@@ -1,20 +1,38 @@
 """The list of nodes for a run and, where `launch_ros` is installed, the launch files that start it."""
 
+import os
+import re
 import signal
+from pathlib import Path
 
 import pytest
 import yaml
 from live_rig import PAIR, YARD, detections
+from numpy.testing import assert_equal
 
 import dmot_ros.msg as msg
 from dmot_ros.cli import main
 from dmot_ros.config import config_from_dict
+from dmot_ros.inputs.transforms import stamp_of
+from dmot_ros.network import Network
 from dmot_ros.recordings import open_recording
 from dmot_ros.resources import share_folder
+from dmot_ros.ros.conversion.track_messages import report_of_tracks
 from dmot_ros.ros.launching.discovery import check_process_count
 from dmot_ros.ros.launching.plan import Plan
 
 CONFIG = config_from_dict(yaml.safe_load(YARD), source="yard.yaml")
+LAUNCH = share_folder() / "launch"
+ROS2 = "import sys; from ros2cli.cli import main; sys.exit(main())"
+PARENT = f"""
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+from launch_ros.actions import SetParameter
+
+def generate_launch_description():
+    shared = [SetParameter("use_sim_time", True), SetParameter("robot_radius", 0.2)]
+    return LaunchDescription([*shared, IncludeLaunchDescription("{LAUNCH}/node.launch.py")])
+"""
 
 
 def test_a_network_is_its_trackers_and_the_picture_on_the_system_clock():
@@ -24,9 +42,9 @@ def test_a_network_is_its_trackers_and_the_picture_on_the_system_clock():
     assert specs[0].parameters == {**shared, "node": "a", "source": "sensors"}
 
 
-def test_a_node_that_is_played_to_alone_follows_the_player_and_waits_for_nobody():
+def test_a_node_that_is_played_to_alone_follows_the_players_cues_and_waits_for_nobody():
     tracker, player = Plan(CONFIG, only=["b"], play="bag", rate=0, picture=False).nodes()
-    wanted = {"source": "lockstep", "absent": ["a", "relay"], "use_sim_time": True}
+    wanted = {"source": "lockstep", "absent": ["a", "relay"], "use_sim_time": False}
     assert wanted.items() <= tracker.parameters.items()
     assert {"play": "bag", "nodes": ["b"], "use_sim_time": False}.items() <= player.parameters.items()
 
@@ -42,17 +60,16 @@ def test_more_processes_than_find_each_other_on_localhost_are_warned_of(domain, 
 def launch(rig):
     pytest.importorskip("ros2launch", reason="`ros2 launch` comes with a ROS distribution, and not from pip")
 
-    def start(name, **arguments):
+    def start(name, folder=LAUNCH, **arguments):
         words = [f"{key}:={value}" for key, value in {"config": rig.file, **arguments}.items()]
-        program = "import sys; from ros2cli.cli import main; sys.exit(main())"
-        file = share_folder() / "launch" / f"{name}.launch.py"
-        return rig.spawn("-c", program, "launch", "--noninteractive", file, *words)
+        file = folder / f"{name}.launch.py"
+        return rig.spawn("-c", ROS2, "launch", "--noninteractive", file, *words, start_new_session=True)
 
     return start
 
 
 def test_a_launched_network_writes_the_tracks_of_dmot_track_and_records_a_bag(rig, launch):
-    rig.config(YARD.replace("relay", "'007'"))
+    rig.config(YARD.replace("relay", "N"))
     file, folder, fusion = str(rig.file), rig.folder, "fusion={rule: kla, steps: 1}"
     assert main(["simulate", file, "--out", str(folder / "input")]) == 0
     settings = ("--set", fusion, "--set", "topology.type=ring", "--out", str(folder / "offline.csv"))
@@ -78,6 +95,74 @@ def test_one_launched_node_tracks_and_is_recorded(rig, launch):
     assert next(open_recording(rig.folder / "bag", config).scans()).detections.tolist() == [[5, 5]]
 
 
-def test_a_launch_names_a_bad_argument(rig, launch):
-    rig.config(PAIR)
-    assert "ring" in rig.finish(launch("network", topology="rign"), 1)
+@pytest.mark.parametrize(
+    ("name", "arguments", "cure"),
+    [
+        ("network", {"topology": "rign"}, "ring"),
+        ("network", {"play": "nowhere"}, "no such folder"),
+        ("network", {"play": "scenario", "rate": -1}, "Give 1 for real time"),
+        ("replay", {"bag": "nowhere"}, "no such bag"),
+        ("replay", {"bag": ".", "rate": 0}, "must be above 0"),
+    ],
+)
+def test_a_launch_names_a_bad_argument_before_it_starts_anything(rig, launch, name, arguments, cure):
+    if name == "replay":
+        pytest.importorskip("rosbag2_py")
+    rig.config(YARD)
+    output = rig.finish(launch(name, **arguments), 2)
+    assert cure in output
+    assert "process started" not in output
+
+
+def test_a_launch_ends_with_the_status_of_a_node_that_fails(rig, launch):
+    rig.config(YARD, "fusion.rule=centralized")
+    process = launch("network", play="scenario", out="/nowhere/tracks.csv", set="fusion.rule=centralized")
+    assert "cannot be written" in rig.finish(process, 2)
+
+
+def test_an_included_node_inherits_simulated_time_and_takes_a_namespace(rig, launch):
+    rig.config(PAIR.replace("clutter_rate: 0.1", "input: {topic: people}"))
+    (rig.folder / "parent.launch.py").write_text(PARENT)
+    launch("parent", rig.folder, node="a", namespace="robot1")
+    rig.status("a: tracker", "no clock yet")
+    rig.status("a: sensor a", "on /robot1/people")
+
+
+def test_an_early_ctrl_c_ends_a_launch_quietly(rig, launch):
+    rig.config(YARD)
+    process = launch("node", node="a")
+    rig.until(lambda: "process started" in process.log.read_text())
+    (child,) = re.findall(r"with pid \[(\d+)", process.log.read_text())
+    rig.until(lambda: "numpy" in Path(f"/proc/{child}/maps").read_text())
+    process.send_signal(signal.SIGINT)
+    rig.finish(process)
+
+
+def test_a_replay_of_our_own_bag_gives_the_tracks_of_dmot_track_to_the_last_step(rig, launch):
+    pytest.importorskip("rosbag2_py")
+    lidar = "input: {topic: /scan, type: sensor_msgs/msg/LaserScan}"
+    patient = "timing: {scan_wait: 0.5}\nfusion: {rule: centralized}\n"
+    config = rig.config(
+        YARD.replace("pose: moving", "pose: moving\n    input: {}").replace("clutter_rate: 0.3", lidar)
+        + patient
+    )
+    rig.finish(rig.dmot("run", rig.file, "--play", "scenario", "--rate", 0, "--record", "bag"))
+    expected = list(Network(config).run(open_recording(rig.folder / "bag", config).scans()))
+    heard = rig.hear("/dmot/central/tracks", msg.Tracks)
+    rig.finish(launch("replay", bag="bag"))
+    live = [
+        report_of_tracks(message).tracks for message in heard if stamp_of(message.header) >= expected[0].time
+    ]
+    assert len(expected[-1].ids) == 2
+    assert_equal([tuple(tracks) for tracks in live], [tuple(tracks) for tracks in expected])
+
+
+def test_a_killed_recording_holds_what_came_and_rosbag2_can_repair_it(rig, launch):
+    pytest.importorskip("rosbag2_py")
+    config = rig.config(YARD)
+    process = launch("network", play="scenario", record="bag", set="scenario.duration=1000")
+    rig.until(lambda: sum(path.stat().st_size for path in rig.folder.glob("bag/*.mcap")) > 40_000)
+    os.killpg(process.pid, signal.SIGKILL)
+    assert list(open_recording(rig.folder / "bag", config).scans())
+    rig.finish(rig.spawn("-c", ROS2, "bag", "reindex", "bag"))
+    assert "/dmot/mast/detections" in rig.finish(rig.spawn("-c", ROS2, "bag", "info", "bag"))

@@ -12,9 +12,11 @@ from live_rig import PAIR, YARD, detections
 
 import dmot_ros.msg as msg
 from dmot_ros.cli import main
+from dmot_ros.config import load_config
 from dmot_ros.errors import InputError, Ledger
 from dmot_ros.recordings import open_recording
 from dmot_ros.recordings.bags.bag import Bag
+from dmot_ros.recordings.csv.corrections_file import read_corrections
 from dmot_ros.recordings.csv.tracks_file import read_tracks
 from dmot_ros.resources import share_folder
 
@@ -76,7 +78,7 @@ def test_a_recording_of_real_sensors_replays_to_the_live_tracks(rig):
         return {r.status[0].hardware_id for r in reports if "no clock" not in r.status[0].message}
 
     rig.tick(9.5, lambda: nodes_on_the_clock() == {"a", "b"})
-    rig.until(lambda: all(rig.node.count_subscribers(f"/dmot/{name}/tracks") == 4 for name in "ab"))
+    rig.until(lambda: all(rig.node.count_subscribers(f"/dmot/{name}/objects") == 3 for name in "ab"))
     times = range(10, 16)
     rig.send("/dmot/a/detections", *(detections(t - 0.3, (5, t / 2), (9, 9)) for t in times), subscribers=2)
     rig.send("/dmot/b/detections", *(detections(t, (5.1, t / 2)) for t in times), subscribers=2)
@@ -89,7 +91,7 @@ def test_a_recording_of_real_sensors_replays_to_the_live_tracks(rig):
         ledger.quiet = True
         with suppress(InputError):  # nothing has been flushed yet
             counts = {topic.name: count for topic, count in Bag(rig.folder / "bag", ledger).counts.items()}
-            return all(counts.get(f"/dmot/{name}/tracks", 0) >= len(times) for name in "ab")
+            return all(counts.get(f"/dmot/{name}/objects", 0) >= len(times) for name in "ab")
 
     rig.until(run_has_heard_all)
     run.send_signal(signal.SIGINT)
@@ -171,3 +173,13 @@ def test_the_demo_scores_each_node_and_draws_the_tracks(rig):
     assert all(word in output for word in ("west", "mast", "east", "robot", "OSPA"))
     assert (rig.folder / "demo" / "tracks.png").read_bytes().startswith(b"\x89PNG")
     assert read_tracks(rig.folder / "demo" / "tracks.csv")[-1].means[0, 0] == pytest.approx(10, abs=0.5)
+
+
+def test_the_plain_demo_is_the_building_whose_robots_find_their_poses(rig):
+    output = rig.finish(rig.dmot("demo", "--out", "demo"))
+    config = load_config("building")
+    reports = read_corrections(rig.folder / "demo" / "tracks.csv", config)
+    found = [report.corrections["cy"] for report in reports if report.node == "cy"]
+    assert (found[0].searching, found[-1].searching) == (True, False)
+    assert found[-1].corrected[:2] == pytest.approx((15, 8.8), abs=0.5)
+    assert "tracks.png" in output

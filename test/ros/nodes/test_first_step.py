@@ -7,9 +7,11 @@ from live_rig import YARD
 
 PROGRAM = """
 import os, sys
-import dmot_ros.ros, scipy.linalg
+from dmot_ros.cli.startup import prepare_process
+prepare_process()
+import scipy.linalg
 threads = len(os.listdir("/proc/self/task"))
-from dmot_ros.ros.launching.host import Runtime, TrackerNode, options_of
+from dmot_ros.ros.launching.processes import Runtime, TrackerNode, options_of
 from dmot_ros.config import load_config
 from dmot_ros.ros.launching.plan import Plan
 from dmot_ros.ros.nodes.scenario_player import ScenarioPlayer

@@ -2,15 +2,18 @@
 
 from collections import defaultdict
 
+import numpy as np
 import pytest
-from live_rig import YARD
-from numpy.testing import assert_array_equal
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from live_rig import ASKEW, ROAD, SKY, YARD, values
+from numpy.testing import assert_equal
 from rclpy.serialization import deserialize_message
 
 import dmot_ros.msg as msg
+from dmot_ros.inputs.transforms import stamp_of
 from dmot_ros.network import Network
 from dmot_ros.ros import topics
-from dmot_ros.ros.conversion.track_messages import tracks_of
 from dmot_ros.ros.launching.plan import SCENARIO, Plan
 from dmot_ros.simulation import simulate
 
@@ -35,31 +38,79 @@ RUNS = [
 """With the overrides, and a field that the messages must have used."""
 
 
+def play_and_compare(rig, config, overrides=()):
+    """The offline network and the live reports, which must hold the same numbers."""
+    network = Network(config)
+    expected = list(network.run(simulate(config, 0).scans()))
+    *_, player = map(rig.start, Plan(config, overrides, play=SCENARIO, rate=0, picture=False).nodes())
+    reports = []
+    player.listener.sinks.append(reports.append)
+    rig.follow(player.play())
+
+    assert len(expected[-1].ids) > 0
+    for (live, *_), offline in zip(reports, expected, strict=True):
+        assert_equal(tuple(live), tuple(offline))
+        assert_equal(live.corrections, offline.corrections)
+        if len(offline.ids):
+            assert_equal(vars(live), vars(offline))
+    return network, reports
+
+
 @pytest.mark.parametrize(
     ("family", "rule", "more", "field"), RUNS, ids=[f"{run[0]}-{run[1]}" for run in RUNS]
 )
 def test_live_equals_offline_to_the_bit_and_to_the_byte(rig, family, rule, more, field):
     overrides = [f"filter.type={family}", f"fusion.rule={rule}", *more]
     config = rig.config(ODDLY_NAMED, *overrides)
-    network = Network(config)
-    expected = list(network.run(simulate(config, 0).scans()))
     wire = {name: rig.hear(topics.fusion_topic(name), msg.FusionMessage, raw=True) for name in config.nodes}
 
-    *_, player = map(rig.start, Plan(config, overrides, play=SCENARIO, rate=0, picture=False).nodes())
-    messages = []
-    player.listener.sinks.append(messages.append)
-    rig.follow(player.play())
+    network, reports = play_and_compare(rig, config, overrides)
 
-    assert len(expected[-1].ids) > 0
-    for live, offline in zip(map(tracks_of, messages), expected, strict=True):
-        for column, wanted in zip(live, offline, strict=True):
-            assert_array_equal(column, wanted)
     reported = defaultdict(int)
-    for message in messages:
-        reported[message.node] += message.bytes_sent
+    for report in reports:
+        reported[report.tracks.node] += report.bytes_sent
     for name, agent in network.agents.items():
         rig.until(lambda name=name, agent=agent: len(wire[name]) == agent.messages_sent)
         assert sum(map(len, wire[name])) == agent.bytes_sent == reported[name]
     said = [deserialize_message(data, msg.FusionMessage) for heard in wire.values() for data in heard]
     parts = [part for each in said for part in (*each.density, *each.likelihood, *each.scans)]
     assert any(len(getattr(part, field, ())) for part in parts) if field else not said
+
+
+@pytest.mark.parametrize("rule", ["clcp", "kla"])
+def test_live_equals_offline_with_classes_boxes_and_tags(rig, rule):
+    overrides = [f"fusion.rule={rule}"]
+    _, reports = play_and_compare(rig, rig.config(ROAD, *overrides), overrides)
+    relayed = [report.tracks for report in reports if report.tracks.node == "relay"][-1].attributes
+    assert sorted(zip(relayed.classes, relayed.tags, strict=True)) == [("car", ""), ("person", "badge 7")]
+    assert np.sort(relayed.sizes[:, 0]) == pytest.approx([0.6, 4], abs=0.3)
+
+
+def test_live_equals_offline_in_three_dimensions(rig):
+    _, reports = play_and_compare(rig, rig.config(SKY))
+    assert reports[-1].tracks.positions[0] == pytest.approx([11, 8, 6.5], abs=0.4)
+
+
+def test_live_equals_offline_with_registration_and_the_correction_is_published(rig):
+    poses = rig.hear("/dmot/b/corrected_pose", PoseWithCovarianceStamped)
+    _, reports = play_and_compare(rig, rig.config(ASKEW))
+    correction = reports[-1].tracks.corrections["b"]
+    assert correction.corrected == pytest.approx((10.4, 0.3, 0.05), abs=0.1)
+    rig.until(lambda: poses and stamp_of(poses[-1].header) == reports[-1].tracks.time)
+    pose = poses[-1].pose
+    assert (pose.pose.position.x, pose.covariance[35]) == (
+        correction.corrected.x,
+        correction.covariance[2, 2],
+    )
+    assert float(values(rig.status("b: pose of b", "corrected"))["correction of x (m)"]) == pytest.approx(
+        0.4, abs=0.1
+    )
+
+
+def test_a_sensor_that_does_not_know_its_place_says_that_it_is_searching_and_publishes_no_pose(rig):
+    poses = rig.hear("/dmot/b/corrected_pose", PoseWithCovarianceStamped)
+    overrides = ["sensors.b.pose_std=unknown", "scenario.objects=[{state: [8, 8, 0, 0]}]"]
+    _, reports = play_and_compare(rig, rig.config(ASKEW, *overrides), overrides)
+    assert reports[-1].tracks.corrections["b"].searching
+    assert rig.status("b: pose of b", "searching").level == DiagnosticStatus.WARN
+    assert not poses

@@ -4,10 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from live_rig import PAIR, detections, values
+from diagnostic_msgs.msg import DiagnosticStatus
+from live_rig import PAIR, detections, ns, values
 
 import dmot_ros.msg as msg
+from dmot_ros.inputs.transforms import stamp_of
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
@@ -18,7 +19,7 @@ class Pair:
     def __init__(self, rig):
         self.rig, self.tracks = rig, []
         rig.config(PAIR)
-        self._reports = rig.hear("/diagnostics", DiagnosticArray)
+        self.status = rig.status
 
     def start(self, name, **parameters):
         self.tracks.append(self.rig.hear(f"/dmot/{name}/tracks", msg.Tracks))
@@ -30,19 +31,6 @@ class Pair:
             last = self.rig.step(time, *self.tracks, after=after)
         return [{track.id: (round(track.x), round(track.y)) for track in each.tracks} for each in last]
 
-    def status(self, name, words=""):
-        """The next such status that holds these words."""
-
-        def found():
-            statuses = (status for report in self._reports for status in report.status)
-            return [
-                status for status in statuses if status.name == f"dmot {name}" and words in status.message
-            ]
-
-        self._reports.clear()
-        self.rig.until(found)
-        return found()[0]
-
 
 @pytest.fixture
 def pair(rig):
@@ -52,7 +40,7 @@ def pair(rig):
 def test_a_node_hears_only_its_sensors_and_its_neighbours(rig, pair):
     node = pair.start("a")
     heard = {subscription.topic_name for subscription in node.subscriptions}
-    assert heard == {"/dmot/a/detections", "/dmot/b/fusion", "/clock"}
+    assert heard == {"/dmot/a/detections", "/dmot/a/scan", "/dmot/b/fusion", "/clock"}
 
 
 def test_no_clock_and_a_paused_clock_hang_nothing(rig, pair):
@@ -156,10 +144,46 @@ def test_a_silent_sensor_and_a_stamp_in_the_future_are_reported(rig, pair):
 
 def test_an_overloaded_node_sheds_steps_and_says_so(rig, pair):
     """No machine does a step with 900 detections in a millisecond."""
-    node = pair.start("a", period=0.001, **{"fusion.rule": "none"})
+    node = pair.start("a", period=0.001, **{"fusion.rule": "none", "timing.max_age": 0.005})
     rig.tick(9.9995)
     rig.send("/dmot/a/detections", detections(10, *itertools.product(np.linspace(1, 19, 30), repeat=2)))
     rig.tick(10.0005)
     rig.tick(10.0205)
     status = pair.status("a: tracker", "overloaded")
     assert (status.level, values(status)["steps skipped"], node.agent.steps_done) == (ERROR, "19", 2)
+
+
+def test_a_clock_that_ticks_once_in_ten_periods_loses_no_scan_and_no_message(rig, pair):
+    config = rig.config(PAIR.replace("period: 1", "period: 0.1") + "timing: {exchange_wait: 0.07}")
+    nodes = pair.start("a"), pair.start("b")
+    times = [tenth / 10 for tenth in range(101, 131)]
+    rig.publisher("/dmot/a/detections", msg.Detections)
+    rig.tick(10.05)
+    for second in range(3):
+        rig.send("/dmot/a/detections", *(detections(t, (t / 2, 5)) for t in times[10 * second :][:10]))
+        rig.step(11 + second, *pair.tracks, after=0.05)
+    assert [stamp_of(message.header) for message in pair.tracks[1]] == [ns(time) for time in times]
+    assert nodes[0].agent.scans.counts["a"] == 30
+    assert not any(node.agent.ledger.counts for node in nodes)
+    assert nodes[1].agent.neighbours.by_name["a"].heard == 30 * config.fusion.steps
+    assert pair.tracks[1][-1].tracks[0].x == pytest.approx(6.5, abs=0.1)
+
+
+def test_every_finding_is_in_the_diagnostics_until_it_is_over(rig, pair):
+    node = pair.start("a")
+    node.agent.ledger.find("a subject", "something lasts")
+    status = pair.status("a: tracker", "something lasts")
+    assert (status.level, values(status)["finding: a subject"]) == (WARN, "something lasts")
+    node.agent.ledger.find("a subject", None)
+    pair.status("a: tracker")
+    assert "something lasts" not in pair.status("a: tracker").message
+
+
+def test_detections_that_all_lie_outside_the_region_are_a_finding(rig, pair):
+    pair.start("a", period=0.25, **{"fusion.rule": "none"})
+    rig.tick(9.9)
+    for second in range(10, 22):
+        rig.send("/dmot/a/detections", *(detections(second + k / 4, (50, 50), (60, 70)) for k in range(4)))
+        rig.step(second + 0.75, *pair.tracks, after=0.05)
+    findings = [text for key, text in values(pair.status("a: tracker")).items() if key.startswith("finding")]
+    assert any("region" in text for text in findings)

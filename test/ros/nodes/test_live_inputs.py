@@ -5,30 +5,19 @@ import math
 import pytest
 import recorded as r
 from geometry_msgs.msg import PoseArray
-from live_rig import PAIR, detections, ns
+from live_rig import PAIR, detections, installed, ns, real
 from numpy.testing import assert_allclose
-from rclpy.serialization import deserialize_message
-from test_input_types import WALKS
 
 import dmot_ros.msg as msg
 from dmot_ros.errors import MissingExtraError
 from dmot_ros.inputs.transforms import stamp_of
-from dmot_ros.recordings.bags.definitions import encode
-from dmot_ros.ros.subscriptions import message_type
+from dmot_ros.ros.conversion.decoding import message_type
+from dmot_ros.ros.conversion.standard_messages import header
 
 NORTH = {"x": 1, "y": 2, "yaw": math.pi / 2}
 
 
-def installed(kind):
-    pytest.importorskip(kind.split("/")[0])
-    return message_type(kind)
-
-
-def real(made):
-    return deserialize_message(encode(made, made.kind), installed(made.kind))
-
-
-def walk(rig, messages):
+def walk(rig, messages, real=real):
     """Something walks along the sensor's axis. `messages(t, x)` gives the topics and messages of a step."""
     node, tracks = rig.tracker("front"), rig.hear("/dmot/front/tracks", msg.Tracks)
     rig.tick(0.95)
@@ -41,10 +30,10 @@ def walk(rig, messages):
     return [(track.x, track.y, track.vx, track.vy) for track in tracks[-1].tracks]
 
 
-@pytest.mark.parametrize("kind", WALKS)
+@pytest.mark.parametrize("kind", r.WALKS)
 def test_a_walk_in_each_type_gives_one_track(rig, kind):
     installed(kind)
-    settings, make = WALKS[kind]
+    settings, make = r.WALKS[kind]
     rig.config(r.content(front=r.sensor("position", NORTH, **{"topic": "/in", "type": kind, **settings})))
     camera = [("/info", r.camera_info())] if "camera_info" in settings else []
     assert_allclose(walk(rig, lambda t, x: [*camera, ("/in", make(t, x, 0.0))]), [[1, 6, 0, 1]], atol=0.15)
@@ -70,26 +59,6 @@ def test_a_moving_sensor_is_placed_by_tf(rig):
     rig.publisher("/tf_static", type(mount), 0, transient_local=True).publish(mount)
     rig.config(r.content(front=r.sensor(pose="moving", topic="/in", type=r.POSE_ARRAY)))
     assert_allclose(walk(rig, messages), [[1, 6, 0, 1]], atol=0.15)
-
-
-@pytest.mark.parametrize(
-    ("wanted", "offered", "is_heard"),
-    [
-        ({}, {"reliable": False}, True),
-        ({}, {"reliable": True, "transient_local": True}, True),
-        ({"reliability": "reliable"}, {"reliable": True}, True),
-        ({"reliability": "reliable"}, {"reliable": False}, False),
-        ({"durability": "transient_local"}, {}, False),
-    ],
-)
-def test_which_publishers_a_qos_hears(rig, wanted, offered, is_heard):
-    rig.config(r.content(front=r.sensor(topic="/in", qos=wanted)))
-    node = rig.tracker("front")
-    publisher = rig.publisher("/in", msg.Detections, int(is_heard), **offered)
-    rig.tick(0.95)
-    publisher.publish(detections(1, (1, 1)))
-    rig.tick(1.05, lambda: node.agent.steps_done)
-    assert node.agent.scans.counts["front"] == is_heard
 
 
 def test_a_type_that_is_not_installed_is_named_with_its_package():
@@ -144,3 +113,26 @@ def test_tracks_are_predicted_to_the_present_between_steps(rig):
     (predicted,) = heard[-1].tracks
     assert (predicted.id, predicted.y) == (track.id, pytest.approx(track.y + 0.8 * track.vy))
     assert predicted.covariance[0] > track.covariance[0]
+
+
+def test_a_detected_box_goes_in_and_a_tracked_one_comes_out(rig):
+    kind = "vision_msgs/msg/Detection3DArray"
+    heard = rig.hear("/dmot/front/boxes", installed(kind))
+    sensor = r.sensor("position", NORTH, topic="/in", type=kind)
+    rig.config({**r.content(front=sensor), "outputs": {"boxes": True}})
+
+    def messages(time, x):
+        box = installed("vision_msgs/msg/Detection3D")()
+        box.bbox.center.position.x, box.bbox.center.position.z = float(x), 0.8
+        box.bbox.size.x, box.bbox.size.y, box.bbox.size.z = 4.0, 2.0, 1.5
+        box.results = [installed("vision_msgs/msg/ObjectHypothesisWithPose")()]
+        box.results[0].hypothesis.class_id, box.results[0].hypothesis.score = "car", 0.9
+        return [("/in", installed(kind)(header=header(ns(time), "sensor"), detections=[box]))]
+
+    walk(rig, messages, real=lambda message: message)
+    rig.until(lambda: len(heard) == 21)
+    (box,) = heard[-1].detections
+    centre, size, turn = box.bbox.center.position, box.bbox.size, box.bbox.center.orientation
+    assert box.results[0].hypothesis.class_id == "car"
+    assert_allclose((centre.x, centre.y, centre.z, size.x, size.y, size.z), (1, 6, 0.8, 4, 2, 1.5), atol=0.1)
+    assert 2 * math.atan2(turn.z, turn.w) == pytest.approx(math.pi / 2, abs=0.01)

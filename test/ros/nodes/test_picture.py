@@ -5,8 +5,10 @@ import math
 import numpy as np
 import pytest
 import yaml
-from live_rig import PAIR, YARD, detections, ns
+from live_rig import ASKEW, PAIR, ROAD, SKY, YARD, detections, ns
+from nav_msgs.msg import OccupancyGrid
 from numpy.testing import assert_allclose
+from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
 import dmot_ros.msg as msg
@@ -15,7 +17,7 @@ from dmot_ros.fusion.track_merging import merged
 from dmot_ros.inputs.transforms import stamp_of
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.ros.conversion.markers import Markers
-from dmot_ros.ros.conversion.track_messages import tracks_message
+from dmot_ros.ros.conversion.track_messages import Report, tracks_bytes
 from dmot_ros.ros.launching.plan import SCENARIO, Plan
 from dmot_ros.ros.launching.rviz import fitted_rviz_config
 
@@ -27,6 +29,10 @@ def report(seconds, *rows, node="a"):
     ids, x, y, std = np.reshape(rows, (-1, 4)).T
     means, covariances = np.column_stack((x, y, 0 * x, 0 * x)), std[:, None, None] ** 2 * np.eye(4)
     return Tracks(ns(seconds), node, ids.astype(np.int64), np.ones(len(ids)), means, covariances)
+
+
+def tracks_message(tracks, frame):
+    return deserialize_message(tracks_bytes(Report(tracks), frame), msg.Tracks)
 
 
 def check(marker):
@@ -75,20 +81,76 @@ def points(marker):
     return np.array([(point.x, point.y) for point in marker.points])
 
 
-def test_a_played_run_shows_every_kind_of_marker_that_the_rviz_file_names(rig):
-    arrays = rig.hear("/dmot/markers", MarkerArray)
-    *_, player = map(rig.start, Plan(rig.config(YARD), play=SCENARIO, rate=0).nodes())
+def played(rig, content, *overrides):
+    """The screen at the end of the scenario."""
+    arrays, config = rig.hear("/dmot/markers", MarkerArray), rig.config(content, *overrides)
+    *_, player = map(rig.start, Plan(config, overrides, play=SCENARIO, rate=0).nodes())
     rig.follow(player.play())
-    rig.until(lambda: arrays and stamp_of(arrays[-1].markers[0].header) == ns(3))
-    screen, (display,) = (
-        shown(arrays),
-        yaml.safe_load(fitted_rviz_config(CONFIG))["Visualization Manager"]["Displays"],
-    )
+    end = ns(config.raw["scenario"]["duration"])
+    rig.until(lambda: arrays and stamp_of(arrays[-1].markers[0].header) == end)
+    screen = shown(arrays)
+    (display,) = yaml.safe_load(fitted_rviz_config(config))["Visualization Manager"]["Displays"]
     assert display["Topic"]["Value"] == "/dmot/markers"
-    assert {namespace for namespace, _ in screen} == display["Namespaces"].keys()
+    assert {namespace for namespace, _ in screen} <= display["Namespaces"].keys()
+    return screen
+
+
+def test_a_played_run_shows_the_tracks_and_the_network(rig):
+    screen = played(rig, YARD)
+    of_tracks = {"tracks", "labels", "covariances", "velocities", "trails", "truth"}
+    of_network = {"region", "sensors", "sensor_names", "fields_of_view", "links"}
+    assert {namespace for namespace, _ in screen} == of_tracks | of_network
     places = sorted((marker.pose.position.x, marker.pose.position.y) for marker in of(screen, "tracks"))
     assert_allclose(sorted(places, key=lambda place: place[1]), [(11, 8), (12, 11)], atol=0.4)
     assert_allclose(points(*of(screen, "links")), [(0, 0), (0, 10), (3, 10), (0, 10)], atol=1e-6)
+
+
+def test_boxes_are_drawn_with_their_class_and_tag(rig):
+    screen = played(rig, ROAD, "scenario.walls=[[[1, 19], [9, 19]]]")
+    captions = sorted(marker.text.split("\n")[1:] for marker in of(screen, "labels"))
+    assert captions == [["car"], ["person", "badge 7"]]
+    corners = [np.array([(p.x, p.y, p.z) for p in marker.points]) for marker in of(screen, "boxes")]
+    assert_allclose(max(np.ptp(each, axis=0).tolist() for each in corners), (4, 2, 1.5), atol=0.4)
+    assert_allclose(points(*of(screen, "walls")), [(1, 19), (9, 19)])
+
+
+def test_a_network_in_three_dimensions_is_drawn_at_its_heights(rig):
+    screen = played(rig, SKY)
+    (track,), (truth,), (rings,) = (of(screen, name) for name in ("tracks", "truth", "covariances"))
+    assert (track.pose.position.z, truth.points[0].z) == pytest.approx((6.5, 6.5), abs=0.3)
+    assert (
+        min(point.z for point in rings.points)
+        < track.pose.position.z
+        < max(point.z for point in rings.points)
+    )
+    assert [marker.pose.position.z for marker in of(screen, "sensors")] == pytest.approx([1, 3])
+    assert {point.z for point in of(screen, "region")[0].points} == {0, 10}
+
+
+def test_a_sensor_is_drawn_where_it_really_is_with_a_line_from_where_it_was_said_to_be(rig):
+    screen = played(rig, ASKEW)
+    assert_allclose(points(*of(screen, "corrections")), [(10, 0), (10.4, 0.3)], atol=0.1)
+    assert of(screen, "sensors")[1].pose.position.x == pytest.approx(10.4, abs=0.1)
+    assert len(of(screen, "pose_covariances")) == 1
+
+
+def test_a_coasting_track_is_faint_and_in_a_namespace_of_its_own():
+    tracks = report(1, (7, 3, 4, 1), (8, 9, 9, 1))._replace(coasting=np.array([True, False]))
+    screen = shown([Markers(CONFIG).draw(tracks, {}, None)])
+    (coasting,), (seen,) = of(screen, "coasting"), of(screen, "tracks")
+    assert (coasting.pose.position.x, seen.pose.position.x) == (3, 9)
+    assert coasting.color.a < seen.color.a
+
+
+def test_a_map_from_a_file_is_latched_where_the_rviz_file_looks_for_it(rig):
+    (rig.folder / "floor.pgm").write_text("P2 3 2 255 0 254 254 254 254 254")
+    (rig.folder / "floor.yaml").write_text("{image: floor.pgm, resolution: 0.5, origin: [1, 2, 0]}")
+    config = rig.config(PAIR + "map: {file: floor.yaml}")
+    rig.picture()
+    display, _ = yaml.safe_load(fitted_rviz_config(config))["Visualization Manager"]["Displays"]
+    maps = rig.hear(display["Topic"]["Value"], OccupancyGrid, latched=True)
+    rig.until(lambda: maps)
+    assert (list(maps[0].data), maps[0].info.origin.position.y) == ([0, 0, 0, 100, 0, 0], 2)
 
 
 def test_the_rviz_file_is_fitted_to_the_frame_and_the_region():

@@ -1,0 +1,30 @@
+"""What every command and executable does before it loads its libraries."""
+
+import importlib
+import logging
+import os
+import signal
+import threading
+from types import ModuleType
+
+
+def prepare_process() -> None:
+    # The matrices are tiny, so a pool of BLAS threads only costs. NumPy reads these when it is imported.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    logging.basicConfig(format="%(levelname)s: %(message)s")
+
+
+def import_whole(name: str) -> ModuleType:
+    """Ctrl-C takes effect after the import. Within that of a compiled module, it becomes an ImportError."""
+    if threading.current_thread() is not threading.main_thread():
+        return importlib.import_module(name)
+    interrupts: list[int] = []
+    before = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    try:
+        module = importlib.import_module(name)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if interrupts:
+        raise KeyboardInterrupt
+    return module

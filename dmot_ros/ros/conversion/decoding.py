@@ -1,0 +1,72 @@
+"""Message types by name, and messages from their bytes."""
+
+import importlib
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+
+from dmot_ros.errors import MissingExtraError
+from dmot_ros.inputs.topics import Subscription
+
+_REFUSALS = (AssertionError, MemoryError, RuntimeError, SystemError, TypeError, ValueError)
+"""What rclpy raises for broken bytes, or a field that fails its check, depends on its version."""
+
+
+def message_type(name: str) -> Any:
+    """The class of a type such as `sensor_msgs/msg/Range`. Packages are imported only when asked for."""
+    package, _, kind = name.split("/")
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), kind)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"the network file asks for {name}, but {package} does not import ({error}). Install "
+            f"ros-$ROS_DISTRO-{package.replace('_', '-')}, or build it in your workspace; pip lacks it."
+        ) from error
+
+
+def available(wishes: list[Subscription]) -> list[Subscription]:
+    """Without the optional ones whose type is not installed. Any other such type is an error."""
+    found = []
+    for wish in wishes:
+        try:
+            message_type(wish.type)
+        except MissingExtraError:
+            if not wish.optional:
+                raise
+        else:
+            found.append(wish)
+    return found
+
+
+def decode(data: bytes, kind: Any) -> Any:
+    """Raises ValueError if the bytes are no such message."""
+    with suppress(*_REFUSALS):
+        return deserialize_message(data, kind)
+    try:
+        return _decode_unchecked(data, kind)
+    except _REFUSALS as error:
+        raise ValueError(str(error)) from None
+
+
+def _decode_unchecked(data: bytes, kind: Any) -> Any:
+    """Humble's classes check each number that is set, and refuse some that C++ drivers send, like FLT_MAX.
+
+    Such a scan is good. So for this one message, each number goes straight into its slot.
+    """
+    with ExitStack() as stack:
+        for owner, field in set(_float_fields(kind)):
+            stack.callback(setattr, owner, field, getattr(owner, field))
+            setattr(owner, field, getattr(owner, f"_{field}"))
+        return deserialize_message(data, kind)
+
+
+def _float_fields(kind: Any) -> Iterator[tuple[Any, str]]:
+    """Each with its class: this one, or one that is nested in it."""
+    for field, description in kind.get_fields_and_field_types().items():
+        if nested := re.search(r"(\w+)/(\w+)", description):
+            yield from _float_fields(message_type(f"{nested[1]}/msg/{nested[2]}"))
+        elif description in ("float", "double"):
+            yield kind, field

@@ -1,0 +1,77 @@
+"""A single-threaded executor for subscriptions, timers and services with plain callbacks.
+
+A tracker is woken about ten times a step. rclpy's own executor builds a wait set, a timer, a coroutine and
+a task each time, which costs as much as the filter. This one keeps its wait set, and just calls. The nodes
+do not depend on it, and run under rclpy's as well.
+"""
+
+from typing import Any
+
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.utilities import get_default_context
+
+from dmot_ros.arrays import SECOND
+
+
+class Executor:
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._wait_set: Any = None
+        self._counts: tuple[int, int, int] | None = None
+
+    def spin_once(self, seconds: float) -> None:
+        """Wait this long at most. Then serve each subscription, timer and service that is ready, once."""
+        subscriptions = [each for node in self.nodes for each in node.subscriptions]
+        timers = [each for node in self.nodes for each in node.timers]
+        services = [each for node in self.nodes for each in node.services]
+        wait_set = self._empty_wait_set(len(subscriptions), len(timers), len(services))
+        for subscription in subscriptions:
+            wait_set.add_subscription(subscription.handle)
+        for timer in timers:
+            wait_set.add_timer(timer.handle)
+        for service in services:
+            wait_set.add_service(service.handle)
+        wait_set.wait(round(seconds * SECOND))
+        # Messages come first, since a timer or a service may destroy a subscription.
+        for subscription in self._ready("subscription", subscriptions):
+            if (message := take(subscription)) is not None:
+                subscription.callback(message)
+        for timer in self._ready("timer", timers):
+            if timer.is_ready():  # unless a callback has set it anew
+                timer.handle.call_timer()
+                timer.callback()
+        for service in self._ready("service", services):
+            _answer(service)
+
+    def close(self) -> None:
+        if self._wait_set is not None:
+            self._wait_set.destroy_when_not_in_use()
+        self._wait_set = self._counts = None
+
+    def _empty_wait_set(self, subscriptions: int, timers: int, services: int) -> Any:
+        if self._counts != (subscriptions, timers, services):
+            self.close()
+            self._counts = subscriptions, timers, services
+            guards = clients = events = 0
+            self._wait_set = rclpy_implementation.WaitSet(
+                subscriptions, guards, timers, clients, services, events, get_default_context().handle
+            )
+        self._wait_set.clear_entities()
+        return self._wait_set
+
+    def _ready(self, kind: str, entities: list[Any]) -> list[Any]:
+        pointers = self._wait_set.get_ready_entities(kind)
+        return [entity for entity in entities if entity.handle.pointer in pointers] if pointers else []
+
+
+def take(subscription: Any) -> Any:
+    """The oldest message that is waiting, or None."""
+    taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    return None if taken is None else taken[0]
+
+
+def _answer(service: Any) -> None:
+    request, header = service.handle.service_take_request(service.srv_type.Request) or (None, None)
+    if header is not None:
+        service.send_response(service.callback(request, service.srv_type.Response()), header)
