@@ -29,7 +29,7 @@ class Likelihood(NamedTuple):
 
     @property
     def width(self) -> int:
-        return self.information_vectors.shape[1]
+        return int(self.information_vectors.shape[1])
 
     def widened(self, width: int) -> "Likelihood":
         """The same function of a wider state, of whose last entries it says nothing."""

@@ -11,11 +11,9 @@ from dmot_ros.arrays import Bools, Floats, Ints, no_floats
 from dmot_ros.densities.gaussians import transpose
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
-from dmot_ros.models.geometry import NEAREST, AnyPose, PoseEstimate, Region
+from dmot_ros.models.geometry import AnyPose, PoseEstimate, Region
 from dmot_ros.models.measurement.location import locate, outside_view
 from dmot_ros.models.measurement.sensors import Sensor
-
-__all__ = ["NEAREST", "Scan"]
 
 _UNUSED = no_floats()
 

@@ -144,7 +144,7 @@ class Crossings:
         points = intersections(
             [self._surfaces[index].take(rows) for index, rows in zip(group, sets, strict=True)]
         )
-        roots, found = (self.region.overshoot(points) <= 0).all(axis=2).nonzero()
+        roots, found = np.nonzero((self.region.overshoot(points) <= 0).all(axis=2))
         support = np.full((len(found), len(self.looks)), -1)
         support[:, group] = sets.T[found]
         return points[roots, found], support
@@ -188,7 +188,7 @@ class Crossings:
         if not len(rows):
             return candidates
         scan = look.scan
-        positions, spreads, log_odds, support = (column.copy() for column in candidates)
+        positions, spreads, log_odds, support = candidates.take(np.arange(len(candidates.support)))  # A copy.
         in_view = visibility([scan], positions[rows], self.region.space.position_std(spreads[rows]))[0]
         in_view = in_view * (1.0 if look.fresh else _THERE_BEFORE)
         misses = 1 - min(scan.sensor.detection_probability, _SUREST_DETECTION) * in_view

@@ -44,8 +44,8 @@ def outside_view(sensor: Sensor, pose: AnyPose, values: Floats, noise: Floats | 
     noise = sensor.noise[None] if noise is None else noise
     if sensor.locates and (sensor.models[0].linear or view.polygon):
         points, spreads = locate(sensor, pose, values, noise)
-        variances = spreads.trace(axis1=1, axis2=2) / pose.axes
-        return np.maximum(-view.depth(points), 0) / np.sqrt(variances + view.edge_std**2)
+        stds: Floats = np.sqrt(spreads.trace(axis1=1, axis2=2) / pose.axes + view.edge_std**2)
+        return np.maximum(-view.depth(points), 0) / stds
     centres, half_widths = sensor.view_limits
     excess = np.abs(sensor.wrapped(values - centres)) - half_widths
     if excess.max() <= 0:

@@ -119,8 +119,9 @@ class Elevation(Quantity):
     def gradient(self, points: Floats, velocities: Floats) -> Floats:
         level = np.maximum(level_length(points), NEAREST)[..., None]
         height = points[..., 2:]
-        upwards: Floats = np.concatenate((-points[..., :2] * height / level, level), axis=-1)
-        return upwards / (level**2 + height**2)
+        upwards = np.concatenate((-points[..., :2] * height / level, level), axis=-1)
+        gradient: Floats = upwards / (level**2 + height**2)
+        return gradient
 
     def limits(self, view: FieldOfView) -> Interval | None:
         return view.elevation
