@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
     Gaussians in the densities that were sent."""
     drops: Floats
     """Not by step: how often a node dropped something or started afresh."""
-    state_nees: Floats = np.array(np.nan)
+    state_nees: Floats
     """Of position and velocity together, where `nees` is of the position."""
 
 
