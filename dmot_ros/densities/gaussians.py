@@ -1,5 +1,7 @@
 """Operations on stacks of Gaussians: means (n, d) and covariances (n, d, d)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dmot_ros.arrays import TINY, Floats, Ints, group_sum
@@ -86,6 +88,15 @@ def match_moments(
     return mean, group_sum(groups, shares[:, None, None] * spread, count)
 
 
+def combine_information(
+    weighted_sum: Callable[[Floats], Floats], information: Floats, offsets: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """P⁻¹ = Σ ωᵢ Pᵢ⁻¹ and m = P Σ ωᵢ Pᵢ⁻¹ mᵢ, for any way of summing. Returns m, P and log det P⁻¹."""
+    covariance, log_inverse_volume = invert(weighted_sum(information))
+    mean = apply(covariance, weighted_sum(apply(information, offsets)))
+    return mean, symmetric(covariance), log_inverse_volume
+
+
 def intersect(
     groups: Ints, weights: Floats, means: Floats, covariances: Floats, count: int
 ) -> tuple[Floats, Floats, Floats]:
@@ -94,14 +105,19 @@ def intersect(
     Π N(x; mᵢ, Pᵢ)^ωᵢ = η N(x; m, P), with P⁻¹ = Σ ωᵢ Pᵢ⁻¹ and m = P Σ ωᵢ Pᵢ⁻¹ mᵢ (thesis, chapter 2).
     The weights ω of a group sum to one. Returns m, P and log η.
     """
+
+    def weighted_sum(values: Floats) -> Floats:
+        return group_sum(groups, (values.T * weights).T, count)
+
     information, log_volume = invert(covariances)
-    weighted = weights[:, None, None] * information
-    covariance, log_inverse_volume = invert(group_sum(groups, weighted, count))
     # Offsets from a nearby point keep the sums exact far from the origin.
-    centre = group_sum(groups, weights[:, None] * means, count)
-    mean = centre + apply(covariance, group_sum(groups, apply(weighted, means - centre[groups]), count))
-    misfit = group_sum(groups, quadratic(weighted, means - mean[groups]) + weights * log_volume, count)
-    return mean, symmetric(covariance), -0.5 * (misfit + log_inverse_volume)
+    centre = weighted_sum(means)
+    shift, covariance, log_inverse_volume = combine_information(
+        weighted_sum, information, means - centre[groups]
+    )
+    mean = centre + shift
+    misfit = weighted_sum(quadratic(information, means - mean[groups]) + log_volume)
+    return mean, covariance, -0.5 * (misfit + log_inverse_volume)
 
 
 def bhattacharyya(offsets: Floats, first: Floats, second: Floats) -> Floats:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, Texts, group_sum, logistic, wrap
+from dmot_ros.arrays import TINY, Floats, Ints, Texts, group_sum, logistic, wrap
 from dmot_ros.densities.track_attributes import AXIS, FRONT, RUNNING_MEANS, SCORE, SIZE, TrackAttributes, Z
 from dmot_ros.models.attributes import Attributes
 from dmot_ros.models.detection import score_log_odds
@@ -18,9 +18,11 @@ _CLASS_MEMORY = 20.0
 """Detections over which evidence of a class fades. Confusions repeat, so it must not pile up."""
 _MEMORY = np.empty(len(RUNNING_MEANS))
 """The most detections that each running mean is worth. A size lasts, while a box turns and climbs."""
-_MEMORY[SCORE], _MEMORY[SIZE], _MEMORY[Z], _MEMORY[AXIS], _MEMORY[FRONT] = 10.0, 30.0, 2.0, 2.0, 5.0
+_MEMORY[SCORE], _MEMORY[SIZE], _MEMORY[Z], _MEMORY[AXIS], _MEMORY[FRONT] = 6.0, 30.0, 2.0, 2.0, 5.0
 _UNSCORED = math.log(3)
 """The log odds that a detection without a score stands for, in a track that other detections have scored."""
+_MISSED = -1.5
+"""The log odds that a miss in plain view stands for: a score too low for the detector to pass on."""
 _TAG_ODDS = 1e3
 """Of a tag's being read rightly, off a true object."""
 _SWAP = 0.01
@@ -60,6 +62,15 @@ def updated(
     if scan.attributes.tags is not None:
         known = _with_tags(known, tracks, scan.attributes.tags[detections], weights)
     return known
+
+
+def missed(known: TrackAttributes, misses: Floats) -> TrackAttributes:
+    """The attributes after a scan that missed each track, in plain view, with this probability."""
+    shares = misses * (known.counts[:, SCORE] > 0)
+    means, counts = known.means.copy(), known.counts.copy()
+    counts[:, SCORE] = np.minimum(counts[:, SCORE] + shares, _MEMORY[SCORE])
+    means[:, SCORE] += shares * (_MISSED - means[:, SCORE]) / np.maximum(counts[:, SCORE], TINY)
+    return known._replace(means=means, counts=counts)
 
 
 def of_detections(scan: Scan, detections: Ints) -> TrackAttributes | None:

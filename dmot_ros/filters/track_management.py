@@ -33,7 +33,9 @@ def observed(prior: Density, observation: Observation, association: Association)
         unseen=tracks.unseen * ~covered,
         hops=np.where(nearer, observation.hops, tracks.hops),
         undetected=tracks.undetected * (detected <= 0.5),
-        attributes=_attributes_after(prior, observation.scan, association),
+        attributes=_attributes_after(
+            prior, observation.scan, association, in_view * np.maximum(1 - detected, 0)
+        ),
     )
 
 
@@ -47,7 +49,9 @@ def _by_object(prior: Density, association: Association) -> tuple[Floats, Floats
     return in_view[labels], group_sum(labels, association.detected, prior.size)[labels]
 
 
-def _attributes_after(prior: Density, scan: Scan, association: Association) -> TrackAttributes | None:
+def _attributes_after(
+    prior: Density, scan: Scan, association: Association, misses: Floats
+) -> TrackAttributes | None:
     if prior.tracks.attributes is None and scan.attributes.empty:
         return None
     tracks, detections, weights = association.tracks, association.detections, association.weights
@@ -55,7 +59,9 @@ def _attributes_after(prior: Density, scan: Scan, association: Association) -> T
         pairs, tracks = join(prior.tracks.labels[tracks], prior.tracks.labels)
         detections, weights = detections[pairs], weights[pairs]
     known = prior.tracks.attributes or TrackAttributes.unknown(prior.size)
-    return attributes.updated(known, scan, tracks, detections, weights)
+    known = attributes.updated(known, scan, tracks, detections, weights)
+    # A sensor without scores cannot raise a track's, so its misses must not lower it.
+    return known if scan.attributes.scores is None else attributes.missed(known, misses)
 
 
 def ended(tracks: TrackTable, means: Floats, covariances: Floats, settings: FilterSettings) -> Bools:

@@ -272,9 +272,12 @@ properties:
           as an eighth. For every node to hold every track, give the graph's diameter.
       likelihood_weight:
         type: string
-        enum: [sensor_fraction, node_count, min_inverse_weight]
-        default: sensor_fraction
-        description: "One object, `cl` and `clcp`: how ρ, the weight of the averaged likelihood, is chosen."
+        enum: [largest_share, sensor_fraction, node_count, min_inverse_weight]
+        default: largest_share
+        description: >-
+          One object, `cl` and `clcp`: how ρ, the weight of the averaged likelihood, is chosen. The first two need
+          no knowledge of the graph and never count a scan twice; `largest_share` uses more of each. The last
+          three are the thesis's.
       trigger:
         <<: *amount
         default: 0
