@@ -150,6 +150,8 @@ def _cut(cells: Cells, labels: Ints, limit: float) -> Ints:
             means = np.bincount(sides, cells.counts * along, 2 * len(groups)) / np.maximum(weights, 1)
             cuts = means.reshape(-1, 2).mean(axis=1)
         labels = _renumbered(sides)
+        if labels.max() < len(groups):  # Only rounding made them wide.
+            return labels
 
 
 def _outlines(cells: Cells, labels: Ints) -> Floats:

@@ -182,7 +182,7 @@ class Health:
                 "from the covariance of its pose. If that is a placeholder, or the ever growing one of "
                 f"odometry, set sensors.{scan.sensor.name}.input.pose.covariance to false"
             )
-        self.weigh(scan.sensor.name, _WIDE_NOISE, int(is_wide.sum()), len(is_wide), cause)
+        self.weigh(scan.sensor.name, _WIDE_NOISE, int(is_wide.sum()), len(noise), cause)
 
     def _examine_attributes(self, scan: Scan) -> None:
         model, attributes, count = scan.sensor, scan.attributes, len(scan.detections)

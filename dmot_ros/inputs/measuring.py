@@ -25,6 +25,9 @@ from dmot_ros.models.scan import Scan
 PlacedMap = tuple[OccupancyMap, Floats]
 """A map, and the transform from the network's frame to its own."""
 
+_SHEET_POINTS = 1000
+"""A radar has fewer returns, and sees no floor."""
+
 _OTHER_HEIGHTS = Symptom(
     "heights",
     "in {share} of its scans no point lies within {key}.input.heights, which are heights in the network's "
@@ -44,6 +47,11 @@ _WALLS = Symptom(
     "{share} of its returns lie along walls, pieces of which will be tracked. Give a `map`; or, if the "
     "scanner stands still, {key}.input.background_time.",
     evidence=2000,
+)
+_FLOOR = Symptom(
+    "floor",
+    "in {share} of its scans nearly all points form one sheet, as when the floor joins all that stands "
+    "on it. Cut off floor and ceiling with {key}.input.heights.",
 )
 _OFF_THE_MAP = Symptom(
     "map",
@@ -175,6 +183,8 @@ class Measurer:
         clusters, returns = clustering.clusters(cells), int(cells.counts.sum())
         if self._sees_walls and walls is None:
             self._health.weigh(self._name, _WALLS, clusters.in_walls, returns)
+        if not self._is_laser and "heights" not in self._settings:
+            self._health.weigh(self._name, _FLOOR, clusters.in_walls > 0.9 * max(returns, _SHEET_POINTS))
         self._health.weigh(self._name, _NO_CLUSTERS, not len(clusters.means), returns > 0)
         rates = None if reading.range_rates is None else clusters.means[:, 3]
         return Reading("points", clusters.means[:, :3], range_rates=rates)

@@ -66,6 +66,14 @@ FAULTS = {
         [(time, "/in", r.laser(time, wall=6 + 3 * math.sin(3 * time))) for time in TIMES],
         "input.background_time",
     ),
+    "floor": (
+        front(type=r.CLOUD, cluster={}),
+        [
+            (time, "/in", r.cloud(time, np.mgrid[0:8:0.2, 0:8:0.2, :1].reshape(3, -1).T))
+            for time in TIMES[:15]
+        ],
+        "input.heights",
+    ),
     "walls": (front(type=r.LASER, background_time=0), [(t, "/in", r.laser(t)) for t in TIMES], "`map`"),
 }
 HEALTHY = {

@@ -48,7 +48,8 @@ def _near_walls(grid: OccupancyMap, points: Floats, margins: Floats) -> Bools:
 
 
 def _moved(rays: Floats, sensor: Floats, error: Floats) -> Floats:
-    return Pose(*(sensor + error[:2]), error[2]).to_world(rays)
+    x, y = sensor + error[:2]
+    return Pose(x, y, error[2]).to_world(rays)
 
 
 def _matched(grid: OccupancyMap, rays: Floats, sensor: Floats, error: Floats) -> Floats:

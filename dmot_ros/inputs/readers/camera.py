@@ -62,5 +62,6 @@ def _fisheye_rays(seen: Floats, distortion: Floats) -> Floats:
 def at_lower_edge(info: Any, pixels: Floats) -> Bools:
     """Which pixels lie where a detector ends a box that the image cuts off. One beyond it is an estimate."""
     height = (info.roi.height or info.height) / (info.binning_y or 1)
-    is_at_edge: Bools = np.abs(pixels[:, 1] - height) <= max(_EDGE_PIXELS, _EDGE_SHARE * height)
-    return is_at_edge & (height > 0)
+    tolerance = max(_EDGE_PIXELS, _EDGE_SHARE * height) if height else -np.inf
+    is_at_edge: Bools = np.abs(pixels[:, 1] - height) <= tolerance
+    return is_at_edge

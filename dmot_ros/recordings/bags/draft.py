@@ -97,9 +97,9 @@ def _is_played(topic: str, entry: TopicSummary) -> bool:
     return entry.type in OWN_SCANS and re.fullmatch(r"/dmot/\w+/(detections|scan)", topic) is not None
 
 
-def _twin(topic: str) -> str | None:
+def _twin(topic: str) -> str:
     """The topic of the same sensor's SensorScan, for that of its Detections."""
-    return topic.removesuffix("detections") + "scan" if topic.endswith("/detections") else None
+    return topic.removesuffix("detections") + "scan" if topic.endswith("/detections") else ""
 
 
 def _surroundings(found: BagSummary, returns: list[Returns]) -> list[str]:
@@ -247,12 +247,16 @@ def _nodes(sources: dict[str, _Source]) -> list[str]:
 
 
 def _region(path: Path, rest: str, in_space: bool) -> str:
-    """Around the sensors and what they saw, found by reading the bag with the rest of the draft."""
+    """Around the map and what the sensors saw, found by reading the bag with the rest of the draft."""
     axes = "xyz" if in_space else "xy"
     content = yaml.safe_load(rest) | {"region": {axis: [-1, 1] for axis in axes}}
     low, high = np.full(len(axes), np.inf), np.full(len(axes), -np.inf)
     with suppress(NothingToTrack):  # a guess was wrong, and the user still needs the draft to correct it
-        for scan in islice(BagRecording(path, config_from_dict(content)).scans(), _SCANS_FOR_REGION):
+        recording = BagRecording(path, config_from_dict(content))
+        if (grid := recording.map()) and grid.occupied.any() and not in_space:
+            walls = grid.centres(grid.occupied)
+            low, high = walls.min(axis=0), walls.max(axis=0)
+        for scan in islice(recording.scans(), _SCANS_FOR_REGION):
             if scan.sensor.locates:
                 points = scan.located[0]
             else:
