@@ -51,7 +51,11 @@ def by_prediction(setup: Setup, history: Sequence[Tracks], yardstick: Mapping[st
     references = from_tracks(history, scans, config.filter.motion.nominal_acceleration_std, _HORIZON)
     total = sum(map(_log_likelihood_ratio, sightings(config, references).values()))
     ratio = total / max(sum(len(scan.detections) for scan in setup.scans), 1)
-    return Outcome(f"predictive log likelihood {ratio:.3f} a detection", (ratio,))
+    # Errors that last longer than the horizon do not show in that. They break tracks into pieces.
+    ids = np.concatenate([tracks.ids for tracks in history])
+    life = len(ids) / max(len(np.unique(ids)), 1) * config.filter.motion.period
+    text = f"predictive log likelihood {ratio:.3f} a detection, mean life of a track {life:.1f} s"
+    return Outcome(text, (ratio, float(np.log1p(life))))
 
 
 def _log_likelihood_ratio(seen: Sightings) -> float:
