@@ -1,6 +1,5 @@
 """Tracks and pose corrections in the standard types, which other packages read."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from std_msgs.msg import Header
 from dmot_ros.arrays import Floats
 from dmot_ros.inputs.own_messages import set_header
 from dmot_ros.inputs.topics import TF_MESSAGE, token
+from dmot_ros.inputs.transforms import quaternion_of
 from dmot_ros.models.geometry import AnyPose, Pose, Pose3D, PoseCorrection
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.ros.conversion.boxes import boxes_of, headings
@@ -116,16 +116,3 @@ def _pose(pose: AnyPose) -> Any:
     x, y, z, roll, pitch, yaw = map(float, Pose3D(**pose._asdict()))
     orientation = geometry.Quaternion(**dict(zip("xyzw", quaternion_of(roll, pitch, yaw), strict=True)))
     return geometry.Pose(position=geometry.Point(x=x, y=y, z=z), orientation=orientation)
-
-
-def quaternion_of(roll: float, pitch: float, yaw: float) -> tuple[float, float, float, float]:
-    """x, y, z and w of the turn Rz(yaw) Ry(pitch) Rx(roll)."""
-    (cr, sr), (cp, sp), (cy, sy) = (
-        (math.cos(angle / 2), math.sin(angle / 2)) for angle in (roll, pitch, yaw)
-    )
-    return (
-        sr * cp * cy - cr * sp * sy,
-        cr * sp * cy + sr * cp * sy,
-        cr * cp * sy - sr * sp * cy,
-        cr * cp * cy + sr * sp * sy,
-    )

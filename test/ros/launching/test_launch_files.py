@@ -31,7 +31,9 @@ from launch_ros.actions import SetParameter
 
 def generate_launch_description():
     shared = [SetParameter("use_sim_time", True), SetParameter("robot_radius", 0.2)]
-    return LaunchDescription([*shared, IncludeLaunchDescription("{LAUNCH}/node.launch.py")])
+    arguments = [("config", "network.yaml"), ("node", "a"), ("namespace", "robot1")]
+    node = IncludeLaunchDescription("{LAUNCH}/node.launch.py", launch_arguments=arguments)
+    return LaunchDescription([*shared, node])
 """
 
 
@@ -116,14 +118,14 @@ def test_a_launch_names_a_bad_argument_before_it_starts_anything(rig, launch, na
 
 def test_a_launch_ends_with_the_status_of_a_node_that_fails(rig, launch):
     rig.config(YARD, "fusion.rule=centralized")
-    process = launch("network", play="scenario", out="/nowhere/tracks.csv", set="fusion.rule=centralized")
+    process = launch("network", play="scenario", out=rig.file / "tracks.csv", set="fusion.rule=centralized")
     assert "cannot be written" in rig.finish(process, 2)
 
 
 def test_an_included_node_inherits_simulated_time_and_takes_a_namespace(rig, launch):
     rig.config(PAIR.replace("clutter_rate: 0.1", "input: {topic: people}"))
     (rig.folder / "parent.launch.py").write_text(PARENT)
-    launch("parent", rig.folder, node="a", namespace="robot1")
+    launch("parent", rig.folder)
     rig.status("a: tracker", "no clock yet")
     rig.status("a: sensor a", "on /robot1/people")
 
