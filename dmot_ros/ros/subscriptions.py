@@ -55,16 +55,7 @@ class Subscriptions:
         self._timer = steady_timer(node, _CHECKING, self._match)
 
     def add(self, wish: Subscription, callback: Callable[[Any], None]) -> None:
-        self.add_raw(wish, self.decoding(wish, callback))
-
-    def add_raw(self, wish: Subscription, listener: Listener) -> None:
-        self._topics.append(_Topic(self._node, wish, listener, self._dispatch, self._ledger))
-        if self._topics[-1].is_open:
-            self._timer.timer_period_ns = round(_MATCHING * SECOND)
-            self._timer.reset()
-
-    def decoding(self, wish: Subscription, callback: Callable[[Any], None]) -> Listener:
-        """Decoding is ours, because a failure inside an executor would end the process."""
+        """Decoding is done here, because a failure inside an executor would end the process."""
         kind = message_type(wish.type)
 
         def listener(data: bytes) -> None:
@@ -75,7 +66,13 @@ class Subscriptions:
             else:
                 callback(message)
 
-        return listener
+        self.add_raw(wish, listener)
+
+    def add_raw(self, wish: Subscription, listener: Listener) -> None:
+        self._topics.append(_Topic(self._node, wish, listener, self._dispatch, self._ledger))
+        if self._topics[-1].is_open:
+            self._timer.timer_period_ns = round(_MATCHING * SECOND)
+            self._timer.reset()
 
     def drain(self) -> None:
         """Handle the messages that have arrived. An executor takes only one of each topic in a round."""

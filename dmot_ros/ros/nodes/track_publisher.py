@@ -37,6 +37,8 @@ from dmot_ros.ros.qos import advertise, publish_if_heard
 from dmot_ros.ros.runtime import Runtime, run_executable
 from dmot_ros.ros.subscriptions import Listener, Subscriptions
 
+_DEPTH = 5
+
 
 class TrackPublisher(ConfiguredNode):
     """It publishes a step as soon as every live node has reported it, or else when the next comes.
@@ -63,29 +65,40 @@ class TrackPublisher(ConfiguredNode):
         if (grid := load_map(self.config)) is not None:
             latched = advertise(self, OccupancyGrid, topics.MAP, depth=1, transient_local=True)
             latched.publish(fill_map_message(OccupancyGrid(), grid))
+        self._inputs = Subscriptions(self, self._ledger, self._if_watched)
+        self._heard_by_tracks: set[str] = set()
         self._subscribe()
+        steady_timer(self, 1.0, self._fall_back_on_tracks)
         steady_timer(self, 1.0, self._clear_if_silent)
 
     def _subscribe(self) -> None:
-        subscriptions = Subscriptions(self, self._ledger, self._if_watched)
         for node in self._names:
-            objects = Subscription(topics.objects_topic(node), topics.OBJECTS, reliable=True, depth=5)
-            subscriptions.add(objects, partial(self._hear, node, report_of_objects))
-            tracks = objects._replace(topic=topics.tracks_topic(node), type=topics.TRACKS)
-            hear_tracks = subscriptions.decoding(tracks, partial(self._hear, node, report_of_tracks))
-            subscriptions.add_raw(tracks, partial(self._unless_superseded, objects.topic, hear_tracks))
+            objects = Subscription(topics.objects_topic(node), topics.OBJECTS, reliable=True, depth=_DEPTH)
+            self._inputs.add(objects, partial(self._hear, node, report_of_objects))
         truth = TRUTH_TOPIC if self.config.region.space == PLANE else TRUE_OBJECTS_TOPIC
-        subscriptions.add(Subscription(truth, topics.TRUTHS[truth], depth=1), self._hear_truth)
+        self._inputs.add(Subscription(truth, topics.TRUTHS[truth], depth=1), self._hear_truth)
 
     def _if_watched(self, listener: Listener, data: bytes) -> None:
         publishers = (self._objects, self._tracks, self._drawings, *self._standard.publishers)
         if any(publisher.get_subscription_count() for publisher in publishers):
             listener(data)
 
-    def _unless_superseded(self, objects_topic: str, listener: Listener, data: bytes) -> None:
-        """A node's Tracks count only if they are all that it has, as in a bag that holds nothing else."""
-        if not self.count_publishers(self.resolve_topic_name(objects_topic)):
-            listener(data)
+    def _fall_back_on_tracks(self) -> None:
+        """Hear the Tracks of a node that has nothing else, as in a bag. Both would double the traffic."""
+        for node in set(self._names) - self._heard_by_tracks:
+            if self._has_publisher(topics.tracks_topic(node)) and not self._has_publisher(
+                topics.objects_topic(node)
+            ):
+                self._heard_by_tracks.add(node)
+                tracks = Subscription(topics.tracks_topic(node), topics.TRACKS, reliable=True, depth=_DEPTH)
+                self._inputs.add(tracks, partial(self._hear_tracks, node))
+
+    def _has_publisher(self, topic: str) -> bool:
+        return bool(self.count_publishers(self.resolve_topic_name(topic)))
+
+    def _hear_tracks(self, node: str, message: Any) -> None:
+        if not self._has_publisher(topics.objects_topic(node)):
+            self._hear(node, report_of_tracks, message)
 
     def _hear(self, node: str, convert: Callable[[Any], Report], message: Any) -> None:
         try:
