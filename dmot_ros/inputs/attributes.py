@@ -63,6 +63,8 @@ class AttributeScreen:
         self._ignores_scores = False
         self._classes = {""}
         self._offered = self._passed = 0
+        self._applied: set[str] = set()
+        """The filters that have had their column."""
 
     def wanted(self, attributes: Attributes, count: int) -> Bools:
         """Which detections pass the filters. A filter does not apply to a source that lacks its column."""
@@ -71,6 +73,10 @@ class AttributeScreen:
             wanted &= np.nan_to_num(attributes.scores) >= self._min_score
         if self._wanted_classes and attributes.classes is not None:
             wanted &= np.isin(attributes.classes, self._wanted_classes)
+        if count and self._min_score is not None:
+            self._find_idle("min_score", attributes.scores is not None)
+        if count and self._wanted_classes:
+            self._find_idle("classes", attributes.classes is not None)
         if self._min_score is not None or self._wanted_classes:
             self._count(attributes, wanted)
         return wanted
@@ -89,6 +95,12 @@ class AttributeScreen:
             z=self._finite(attributes.z),
         )
         return without_empty_columns(usable)
+
+    def _find_idle(self, key: str, applies: bool) -> None:
+        if applies:
+            self._applied.add(key)
+        finding = f"sensors.{self._name}.input.{key} is ignored: its detections have nothing to filter by."
+        self._ledger.find(f"{self._name}: {key}", None if key in self._applied else finding)
 
     def _count(self, attributes: Attributes, wanted: Bools) -> None:
         self._offered += len(wanted)

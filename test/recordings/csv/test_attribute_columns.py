@@ -136,3 +136,10 @@ def test_a_pipe_gets_every_column_and_tracks_in_space_come_back(tmp_path):
     (found,) = read_tracks(tmp_path / "tracks.csv")
     assert found.means.tolist() == [[0, 1, 2, 3, 4, 5]]
     assert np.diag(found.covariances[0]).tolist() == [1, 2, 3, 0, 0, 0]
+
+
+def test_a_filter_that_has_no_column_or_passes_nothing_is_a_finding(tmp_path):
+    config = r.network(front=r.sensor(min_score=0.5, classes=["person"]))
+    _, ledger = read(tmp_path, "time,sensor,x,y,class\n" + "1,front,1,1,Person\n" * 50, config)
+    assert "input.min_score is ignored" in ledger.findings["front: min_score"]
+    assert "Its classes are 'Person'" in ledger.findings["front: filters"]
