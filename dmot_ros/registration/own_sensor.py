@@ -51,7 +51,9 @@ class OwnSensor:
         if self.name in self._poses.sensors:
             self._poses.predict(self.name, scan.pose, scan.stamp)
         else:
-            self._start(scan.pose, scan.stamp, np.zeros(3), np.diag(np.square(self.uncertainty.std or ())))
+            # Odometry has run for a moment by the time of the first scan.
+            variances = np.square(self.uncertainty.std or ()) + np.square(self.uncertainty.drift)
+            self._start(scan.pose, scan.stamp, np.zeros(3), np.diag(variances))
         result = self._corrected(scan)
         if (jump := self._jumps.jump(scan.pose, result, tracks, settings)) is None:
             return result

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from dmot_ros.arrays import SECOND, Floats, Ints, join
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints, join
 from dmot_ros.densities.gaussians import transpose
 from dmot_ros.models.geometry import AnyPose
 from dmot_ros.registration.corrections import sensitivities
@@ -31,8 +31,10 @@ _MOST_CELLS = 64
 """Along each side of the grid of offsets."""
 _MOST_YAWS = 120
 _CANDIDATES = 6
-_SURE = 25.0
-"""The log likelihood ratio that a place needs. Chance alone gives the best of a million places about 14."""
+_SURE = 40.0
+"""The log likelihood ratio that a place needs. It is high, since one frame is much like the next."""
+_SIGHT = 10.0
+"""In standard deviations of a pair: how far around its detections a sensor is taken to see."""
 _RIVAL = 0.6
 """No other explanation may have this share of the best one's evidence."""
 _PAIRED = 0.5
@@ -129,11 +131,11 @@ class _Scene:
         self._centre = self._own.mean()
         self._own = self._own - self._centre
         self._std = math.sqrt(variance)
-        self._rows, columns = join(_frame_numbers(own), _frame_numbers(others))
-        self._sources, self._targets = self._own[self._rows], self._others[columns]
+        self._rows, self._columns = join(_frame_numbers(own), _frame_numbers(others))
+        self._sources, self._targets = self._own[self._rows], self._others[self._columns]
         self._tree = cKDTree(_coordinates(self._others))
         visits = self._tree.query_ball_point(self._tree.data, 2 * self._std, return_length=True)
-        self._rarity = len(own) / visits[columns]
+        self._rarity = len(own) / visits[self._columns]
         """One over the mean number of others' points near each target in a frame: about 1 if still."""
 
     def motions(self) -> list[_Motion]:
@@ -143,9 +145,8 @@ class _Scene:
             turns, offsets = self._refit(self._pair_weights(turns, offsets, std))
         moved = turns[:, None] * self._own + offsets[:, None]
         ratios = self._ratios(self._kernels(turns, offsets, self._std))
-        # Where the others never saw anything they may be blind, so a point there says nothing.
-        distances = self._tree.query(_coordinates(moved), distance_upper_bound=2 * self._std)[0]
-        evidence = (np.isfinite(distances) * np.log(1 - _PAIRED + _PAIRED * ratios)).sum(axis=1)
+        evidence = (self._in_sight(self._tree, moved) * np.log(1 - _PAIRED + _PAIRED * ratios)).sum(axis=1)
+        evidence += self._missed(turns, offsets) * math.log(1 - _PAIRED)
         kept: list[int] = []
         for index in (-evidence).argsort().tolist():
             if all(np.abs(moved[index] - moved[other]).mean() > 3 * self._std for other in kept):
@@ -154,6 +155,22 @@ class _Scene:
             _Motion(evidence[k], turns[k], offsets[k] - turns[k] * self._centre, moved[k][ratios[k] > 1])
             for k in kept
         ]
+
+    def _in_sight(self, seen: cKDTree, points: Points) -> Bools:
+        """Far from all that a sensor has seen it may be blind, so a point there says nothing against it."""
+        distances = seen.query(_coordinates(points), distance_upper_bound=_SIGHT * self._std)[0]
+        in_sight: Bools = np.isfinite(distances)
+        return in_sight
+
+    def _missed(self, turns: Points, offsets: Points) -> Floats:
+        """For each motion, how many of the others' points the sensor had in sight and did not detect."""
+        brought_back = (self._others - offsets[:, None]) / turns[:, None]
+        missed = self._in_sight(cKDTree(_coordinates(self._own)), brought_back)
+        motions, pairs = np.nonzero(np.abs(brought_back[:, self._columns] - self._sources) < 3 * self._std)
+        missed[motions, self._columns[pairs]] = False
+        # Several others may have detected one object.
+        counts: Floats = missed.sum(axis=1) * min(len(self._own) / len(self._others), 1)
+        return counts
 
     def _vote(self) -> tuple[Points, Points, float]:
         """A Hough transform: at each yaw, each pair votes for the offset that joins it. Gives the peaks."""
