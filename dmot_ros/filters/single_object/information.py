@@ -6,11 +6,20 @@ acceleration together, since the scans of all nodes share that acceleration.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from dmot_ros.arrays import Floats
-from dmot_ros.densities.gaussians import apply, log_determinant, quadratic, square_root, symmetric, transpose
+from dmot_ros.densities.gaussians import (
+    apply,
+    combine_information,
+    log_determinant,
+    quadratic,
+    square_root,
+    symmetric,
+    transpose,
+)
 from dmot_ros.filters.single_object.mode_bank import Bank
 
 Terms = Sequence[Floats]
@@ -24,11 +33,11 @@ def weighted_sum(weights: Floats, values: Floats) -> Floats:
 
 def average(weights: Floats, banks: Bank, origin: Floats) -> Bank:
     """The Kullback-Leibler average (thesis, chapter 3): covariance intersection by mode, and μ ∝ Π μⱼ^ωⱼ."""
-    matrices = np.linalg.inv(banks.covariances)
-    vectors = apply(matrices, banks.means - origin)
-    covariances = symmetric(np.linalg.inv(weighted_sum(weights, matrices)))
-    means = origin + apply(covariances, weighted_sum(weights, vectors))
-    return Bank(weighted_sum(weights, banks.log_weights), means, covariances).normalized()
+    summed = partial(weighted_sum, weights)
+    offsets, covariances, _ = combine_information(
+        summed, np.linalg.inv(banks.covariances), banks.means - origin
+    )
+    return Bank(summed(banks.log_weights), origin + offsets, covariances).normalized()
 
 
 def product(prior: Bank, likelihood: Terms, origin: Floats) -> Bank:

@@ -90,11 +90,18 @@ def test_the_filter_in_space_is_exact_at_any_lag(rule, lags):
         assert tracks.covariances[0] == pytest.approx(covariance, abs=1e-5)
 
 
-def test_averaged_posteriors_are_no_surer_than_the_exact_filter():
-    config = hangar("position", *KNOWN, "fusion.rule=kla")
-    scans, posteriors = textbook(config, (0.9, 0.9, 0.4, 0))
-    for tracks in Network(config).run(scans):
-        assert np.linalg.eigvalsh(tracks.covariances[0] - posteriors[tracks.time // SECOND - 1][1]).min() > 0
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("rule", ["kla", "cl", "clcp"])
+@pytest.mark.parametrize("links", ["loss: 0", "loss: 0.3, jitter: 0.8, duplicates: 0.2"])
+def test_no_node_is_surer_than_the_exact_filter(links, rule, seed):
+    ring = ["topology.type=ring", f"fusion.steps={seed + 1}", f"links={{{links}, seed: {seed}}}"]
+    config = hangar("position", *KNOWN, *ring, f"fusion.rule={rule}")
+    scans, posteriors = textbook(config, np.random.default_rng(seed).uniform(0, 1, 4).round(3))
+    reports = [tracks for tracks in Network(config).run(scans) if tracks.time <= len(posteriors) * SECOND]
+    assert len(reports) == 4 * len(posteriors)
+    for tracks in reports:
+        exact = posteriors[tracks.time // SECOND - 1][1]
+        assert np.linalg.eigvalsh(tracks.covariances[0] - exact).min() > -1e-6
 
 
 def test_the_gaussian_core_takes_six_dimensions():
