@@ -18,10 +18,10 @@ _CLASS_MEMORY = 20.0
 """Detections over which evidence of a class fades. Confusions repeat, so it must not pile up."""
 _MEMORY = np.empty(len(RUNNING_MEANS))
 """The most detections that each running mean is worth. A size lasts, while a box turns and climbs."""
-_MEMORY[SCORE], _MEMORY[SIZE], _MEMORY[Z], _MEMORY[AXIS], _MEMORY[FRONT] = 6.0, 30.0, 2.0, 2.0, 5.0
+_MEMORY[SCORE], _MEMORY[SIZE], _MEMORY[Z], _MEMORY[AXIS], _MEMORY[FRONT] = 5.0, 30.0, 2.0, 2.0, 5.0
 _UNSCORED = math.log(3)
 """The log odds that a detection without a score stands for, in a track that other detections have scored."""
-_MISSED = -1.5
+_MISSED = -0.7
 """The log odds that a miss in plain view stands for: a score too low for the detector to pass on."""
 _TAG_ODDS = 1e3
 """Of a tag's being read rightly, off a true object."""

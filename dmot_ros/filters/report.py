@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Ints, near_pairs
+from dmot_ros.arrays import Ints, group_sum, near_pairs, numbered
 from dmot_ros.densities.density import Density
+from dmot_ros.densities.gaussians import match_moments
 from dmot_ros.densities.track_attributes import TrackAttributes
 from dmot_ros.filters.attributes import estimated
 from dmot_ros.filters.settings import FilterSettings
@@ -21,7 +22,7 @@ def report(estimate: Density, time: int, node: str, settings: FilterSettings) ->
     tracks = Tracks(time, node, table.labels, existence, *estimate.moments(), coasting=table.undetected > 0)
     if table.attributes is not None:
         tracks = _with_attributes(tracks, table.attributes, table.undetected)
-        tracks = tracks.take(~_doubles(tracks))
+        tracks = _without_doubles(tracks)
     return tracks.take(tracks.ids.argsort(kind="stable"))
 
 
@@ -44,27 +45,44 @@ def _with_attributes(tracks: Tracks, known: TrackAttributes, undetected: Ints) -
     return tracks._replace(ids=ids, attributes=attributes, class_probabilities=probabilities).take(wanted)
 
 
-def _doubles(tracks: Tracks) -> Bools:
-    """Tracks whose box lies well inside that of another, which is detected or else older.
+def _without_doubles(tracks: Tracks) -> Tracks:
+    """Tracks whose boxes lie well inside each other as one, with the oldest id and the moments of them all.
 
-    Two sensors that place a car's centre differently can each keep up a track of it, since each then seems
-    blocked from the other's. Solid objects do not overlap.
+    Two sensors that place a car differently can each keep up a track of it, since each then seems blocked
+    from the other's. Solid objects do not overlap.
     """
-    doubles, sizes, yaws = np.zeros(len(tracks.ids), bool), tracks.attributes.sizes, tracks.attributes.yaws
+    oldest = _oldest_overlapping(tracks)
+    kept, objects = numbered(oldest[oldest])
+    if len(kept) == len(oldest):
+        return tracks
+    weights = np.where(tracks.coasting, 1e-6, 1.0)
+    totals = group_sum(objects, weights, len(kept))
+    means, covariances = match_moments(
+        objects, weights / totals[objects], tracks.means, tracks.covariances, len(kept)
+    )
+    return tracks.take(kept)._replace(means=means, covariances=covariances, coasting=totals < 1)
+
+
+def _oldest_overlapping(tracks: Tracks) -> Ints:
+    """For each track, the row of the oldest whose box it overlaps, which may be its own."""
+    rows, sizes, yaws, tags = (
+        np.arange(len(tracks.ids)),
+        tracks.attributes.sizes,
+        tracks.attributes.yaws,
+        tracks.attributes.tags,
+    )
     if sizes is None or yaws is None:
-        return doubles
-    # A planar network may carry heights along, and two boxes may then lie one above the other.
-    heights = np.zeros(len(sizes)) if tracks.attributes.z is None else np.nan_to_num(tracks.attributes.z)
-    centres = np.column_stack((tracks.positions, heights))[:, :3]
-    reach = np.nan_to_num(sizes[:, :1]).repeat(2, axis=1)
-    one, other = near_pairs(centres[:, :2], reach, centres[:, :2])
-    east, north, up = (centres[other] - centres[one]).T
+        return rows
+    positions, sizes = tracks.positions, np.nan_to_num(sizes[:, : tracks.space.axes])
+    one, other = near_pairs(positions, sizes.max(axis=1, keepdims=True) * np.ones_like(sizes), positions)
+    offsets = positions[other] - positions[one]
+    east, north = offsets[:, 0].copy(), offsets[:, 1].copy()
     cosine, sine = np.cos(yaws[one]), np.sin(yaws[one])
-    offsets = np.column_stack((cosine * east + sine * north, cosine * north - sine * east, up))
-    room = _OVERLAP * (sizes[one] + sizes[other]) / 2
-    room[:, 2] = np.where(room[:, 2] > 0, room[:, 2], np.inf)
-    overlapping = (np.abs(offsets) < room).all(axis=1)
-    ranks = tracks.ids
-    doubles[other[overlapping & (ranks[one] < ranks[other])]] = True
-    # A tag is proof of an object of its own.
-    return doubles if tracks.attributes.tags is None else doubles & (tracks.attributes.tags == "")
+    offsets[:, 0], offsets[:, 1] = cosine * east + sine * north, cosine * north - sine * east
+    overlapping = (np.abs(offsets) < _OVERLAP * np.minimum(sizes[one], sizes[other])).all(axis=1)
+    overlapping &= tracks.ids[one] < tracks.ids[other]
+    if tags is not None:
+        overlapping &= tags[other] == ""  # A tag is proof of an object of its own.
+    youngest_first = (-tracks.ids[one[overlapping]]).argsort()
+    rows[other[overlapping][youngest_first]] = one[overlapping][youngest_first]
+    return rows

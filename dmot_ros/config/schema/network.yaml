@@ -90,7 +90,7 @@ properties:
         description: "Of a new object, along each axis, m/s. Left out: ten periods of `acceleration_std`."
       rate:
         <<: *positive
-        default: 0.05
+        default: 0.2
         description: >-
           Adaptive: mean number of new objects in a scan. However dense the clutter, a detected position starts
           a track at three times `filter.min_existence`.
