@@ -37,7 +37,8 @@ class Step:
 class History:
     def __init__(self, config: Config, ledger: Ledger) -> None:
         self._period, self._ledger = config.period, ledger
-        self._steps: deque[Step] = deque(maxlen=1 - -config.timing.max_age // config.period)
+        self._horizon = -(-config.timing.max_age // config.period)
+        self._steps: deque[Step] = deque(maxlen=self._horizon + 1)
         self._credit = 0
         self.latest: Density | None = None
         """The posterior that the last step gave."""
@@ -53,20 +54,26 @@ class History:
         """Give each scan to the step that covers its stamp."""
         for relayed in scans:
             steps_ago = max(self._steps[-1].time - relayed.scan.stamp, 0) // self._period
+            self._reach_back(steps_ago)
             if steps_ago >= len(self._steps) and relayed.hops:
                 # The priors that the node has averaged since may hold it. None can hold one of its own.
-                self._ledger.note("relayed scan dropped: it is from before the node began, or skipped steps")
+                self._ledger.note("relayed scan dropped: its step can no longer be run again")
                 continue
             step = self._steps[max(len(self._steps) - 1 - steps_ago, 0)]
             step.scans.append(relayed)
             step.outdated = step is not self._steps[-1]
+
+    def _reach_back(self, steps_ago: int) -> None:
+        """A node that began with no tracks might as well have begun earlier."""
+        while len(self._steps) <= min(steps_ago, self._horizon) and not (first := self._steps[0]).posterior.size:
+            self._steps.appendleft(Step(first.time - self._period, first.posterior, first.memory))
 
     def to_repeat(self) -> list[Step]:
         """The earlier steps that are now to be run again, oldest first."""
         self._credit = min(self._credit + _REPEATS_PER_STEP, len(self._steps))
         *past, _ = self._steps
         first = next((index for index, step in enumerate(past) if step.outdated), len(past))
-        last_chance = first == 0 and len(self._steps) == self._steps.maxlen
+        last_chance = first == 0 and len(self._steps) > self._horizon
         if len(past) - first > self._credit and not last_chance:
             return []
         self._credit = max(self._credit - len(past) + first, 0)
