@@ -14,9 +14,10 @@ GATE = {PLANE: 16.0, SPACE: 20.0}
 
 
 def first_of_each(objects: Ints, *keys: Ints | Floats | Bools) -> Ints:
-    """Each object's entry with the least keys, of which the last counts most."""
+    """Each object's entry with the least keys, of which the last counts most. Of equals, the first."""
     order = np.lexsort((*keys, objects))
-    return order[objects[order].searchsorted(np.arange(objects.max(initial=-1) + 1))]
+    sizes = np.bincount(objects)
+    return order[sizes.cumsum() - sizes]
 
 
 def match_tracks(
@@ -28,8 +29,11 @@ def match_tracks(
     are two with different tags. The nodes take turns to have their remaining tracks assigned to the earlier
     nodes', on the Bhattacharyya distance, within a `gate` on the squared Mahalanobis distance.
     """
-    partners, holders = np.arange(len(means)), holders.copy()
+    partners = np.arange(len(means))
     early, late, gains = _gated_pairs(means, covariances, gate, holders, alive)
+    if not len(gains):
+        return partners
+    holders = holders.copy()
     tags = None if tags is None else tags.copy()
     turns = holders[late].argmax(axis=1)
     for turn in distinct(turns):

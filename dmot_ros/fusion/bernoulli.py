@@ -4,14 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, group_sum, safe_log
+from dmot_ros.arrays import Floats, group_log_sum, group_sum, safe_log
 from dmot_ros.densities.algebra import kullback_leibler_average
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import intersect
 from dmot_ros.densities.mixture import Mixture
+from dmot_ros.fusion.assignment import first_of_each
 from dmot_ros.fusion.track_association import TrackAssociation
 from dmot_ros.fusion.weights import LocalDensities
 
+_PREFERENCE = 8.0
+"""β, by which the surer of two priors is preferred: a tenth less variance makes it weigh about double."""
+_ROUNDING = 1e-6
+"""Of a variance: what a summary's variance, or the square of a shift in its mean, may owe to the wire."""
 _CERTAIN = 1 - 1e-7
 """Single precision cannot tell a greater probability from one."""
 
@@ -58,12 +63,8 @@ def follow_summaries(
     As in `geometric_average`, an object's log odds are Σ ωᵢ log(rᵢ / (1 - rᵢ)) + log η.
     """
     mixture, log_overlap = average_summaries(own, association, in_every_mode)
-    logits = mean_log_odds(association) + log_overlap
-    # Changes are taken relative to the summary as it was sent, so that its rounding does not enter.
-    mine = association.weights[: own.size].nonzero()[0]
-    rounding = log_odds(own.tracks.existence[mine]) - log_odds(association.existence[mine])
-    logits[association.objects[mine]] += rounding
-    return Density(mixture, association.tracks._replace(existence=_probability(logits)))
+    existence = _probability(mean_log_odds(association) + log_overlap)
+    return Density(mixture, association.tracks._replace(existence=existence))
 
 
 def average_summaries(
@@ -74,23 +75,46 @@ def average_summaries(
     The node's own mixtures are moved and stretched as their summaries are. So they keep their shape, and
     priors that agree come back unchanged, which the power of a mixture would not manage.
     """
-    count, objects = len(association.tracks.labels), association.objects
-    fused = association.weights > 0
-    means, covariances, log_overlap = intersect(
-        objects[fused],
-        association.weights[fused],
-        association.means[fused],
-        association.covariances[fused],
-        count,
-    )
-    mine = fused[: own.size].nonzero()[0]
-    kept = objects[mine]
-    before = association.means[mine], association.covariances[mine]
-    moved = own.keep(fused[: own.size]).mixture.carried(before, (means[kept], covariances[kept]))
-    adopted = np.ones(count, bool)
-    adopted[kept] = False
+    means, covariances, log_overlap = _intersections(association)
+    mine = association.weights[: own.size] > 0
+    mixture = own.mixture.take(mine[own.mixture.owners])
+    objects = association.objects[mixture.owners]
+    if own.mixture.size == own.size:
+        mixture = Mixture(mixture.log_weights, means[objects], covariances[objects], objects, mixture.modes)
+    else:
+        own_objects = association.objects[: own.size]
+        before = association.means[: own.size], association.covariances[: own.size]
+        mixture = mixture.carried(before, (means[own_objects], covariances[own_objects])).owned_by(objects)
+    adopted = np.bincount(objects, minlength=len(means)) == 0
     others = in_every_mode(Mixture.of_gaussians(means, covariances).take(adopted))
-    return Mixture.concatenate([moved.owned_by(kept[moved.owners]), others]), log_overlap
+    return Mixture.concatenate([mixture, others]), log_overlap
+
+
+def _intersections(association: TrackAssociation) -> tuple[Floats, Floats, Floats]:
+    """The mean, covariance and log η of each object's covariance intersection.
+
+    Any weights keep an intersection honest. Priors differ mostly by the scans that one lacks, so the weights
+    are ωᵢ vᵢ^-β, normalized, with v the geometric mean of the variances: a plain average would thin those
+    scans out at every step. Where an object's summaries differ only by rounding, the first stands for all.
+    """
+    count, entries = len(association.tracks.labels), association.weights.nonzero()[0]
+    objects, weights = association.objects[entries], association.weights[entries]
+    means, covariances = association.means[entries], association.covariances[entries]
+    variances = covariances.diagonal(axis1=1, axis2=2)
+    first = first_of_each(objects)
+    gaps = (means - means[first[objects]]) ** 2 + np.abs(variances - variances[first[objects]])
+    disputed = np.bincount(objects, (gaps > _ROUNDING * variances).any(axis=1), count) > 0
+    mean, covariance, log_overlap = means[first], covariances[first], np.zeros(count)
+    if disputed.any():
+        rows = disputed[objects].nonzero()[0]
+        groups, size = (disputed.cumsum() - 1)[objects[rows]], int(disputed.sum())
+        log_spreads = np.log(variances[rows]).mean(axis=1)
+        log_weights = np.log(weights[rows]) - _PREFERENCE * log_spreads
+        shares = np.exp(log_weights - group_log_sum(groups, log_weights, size)[groups])
+        mean[disputed], covariance[disputed], log_overlap[disputed] = intersect(
+            groups, shares, means[rows], covariances[rows], size
+        )
+    return mean, covariance, log_overlap
 
 
 def _by_object(local: LocalDensities, association: TrackAssociation) -> list[Mixture]:

@@ -1,6 +1,6 @@
 """Track-to-track association: which tracks of several nodes are one object, and what it is called."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.fusion.assignment import GATE, first_of_each, match_tracks
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.labels import sibling_label
+
+Column = TypeVar("Column", Ints, Floats)
 
 _APART = 64.0
 """Tracks of one label are two objects beyond this squared Mahalanobis distance, in position alone."""
@@ -48,8 +50,7 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
     # An entry is not held to be stale for the time that its message was on its way.
     staleness = entries.unseen - local.delays[parts]
 
-    objects = _by_label(entries, staleness, means, covariances)
-    freshest = first_of_each(objects, entries.unseen)
+    objects, freshest = _by_label(entries, staleness, means, covariances)
     holders = np.zeros((len(freshest), len(local.densities)), bool)
     holders[objects, parts] = True
     alive = entries.existence[freshest] >= min_existence
@@ -62,7 +63,7 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
         means[freshest], covariances[freshest], GATE[StateSpace.of(means)], holders, alive, tags
     )
     fused = np.ones(len(objects), bool)
-    if (partners != np.arange(len(partners))).any():
+    if matched := (partners != np.arange(len(partners))).any():
         # A tentative track that turns out to be a confirmed one's double knows nothing that counts.
         was_confirmed = _any_of_object(objects, entries.confirmed)
         _, objects = numbered(partners[objects])
@@ -73,17 +74,26 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
     fused &= staleness <= unseen[objects]
     weights = local.weights[parts] * fused
     weights /= group_sum(objects, weights, count)[objects]
-    outdated = staleness > unseen[objects] + _RECENT
+    labels = entries.labels[freshest]
+    if matched or (labels[1:] == labels[:-1]).any():
+        labels = _labels(entries, objects, staleness > unseen[objects] + _RECENT, means[freshest, 0])
     tracks = TrackTable(
-        labels=_labels(entries, objects, outdated, means[freshest, 0]),
+        labels=labels,
         existence=group_sum(objects, weights * entries.existence, count),
-        confirmed=group_sum(objects, entries.confirmed * 1.0, count) > 0,
+        confirmed=np.bincount(objects, entries.confirmed, count) > 0,
         unseen=unseen,
-        hops=entries.hops[first_of_each(objects, entries.hops, ~fused)],
-        undetected=entries.undetected[first_of_each(objects, entries.undetected, ~fused)],
+        hops=_least(objects, entries.hops, fused, freshest),
+        undetected=_least(objects, entries.undetected, fused, freshest),
         attributes=entries.attributes and entries.attributes.average(objects, weights, count),
     )
     return TrackAssociation(parts, objects, weights, entries.existence, means, covariances, tracks)
+
+
+def _least(objects: Ints, values: Column, fused: Bools, freshest: Ints) -> Column:
+    """Each object's least value among its fused entries, of which its freshest is one."""
+    least = values[freshest]
+    np.minimum.at(least, objects[fused], values[fused])
+    return least
 
 
 def _any_of_object(objects: Ints, flags: Bools) -> Bools:
@@ -91,18 +101,24 @@ def _any_of_object(objects: Ints, flags: Bools) -> Bools:
     return np.bincount(objects, flags)[objects] > 0
 
 
-def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: Floats) -> Ints:
-    """An object for each label; or two, if the label has gone to two, as a partition can bring about."""
+def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: Floats) -> tuple[Ints, Ints]:
+    """Each entry's object, in the order of the labels, and each object's freshest entry.
+
+    A label makes two objects if it has gone to two, as a partition can bring about.
+    """
     _, objects = numbered(entries.labels)
-    freshest = first_of_each(objects, entries.unseen)[objects]
-    space = StateSpace.of(means)
+    freshest = first_of_each(objects, entries.unseen)
+    others, space = freshest[objects], StateSpace.of(means)
     positions, spreads = space.positions(means), space.position_covariances(covariances)
-    distances = quadratic(invert(spreads + spreads[freshest])[0], positions - positions[freshest])
-    rivals = entries.confirmed & entries.confirmed[freshest] & (staleness <= entries.unseen[freshest])
-    elsewhere = rivals & (distances > _APART)
+    distances = quadratic(invert(spreads + spreads[others])[0], positions - positions[others])
+    if (elsewhere := distances > _APART).any():
+        elsewhere &= entries.confirmed & entries.confirmed[others] & (staleness <= entries.unseen[others])
     if entries.attributes:
-        elsewhere |= entries.attributes.distinct_objects(np.arange(len(objects)), freshest)
-    return numbered(2 * objects + elsewhere)[1] if elsewhere.any() else objects
+        elsewhere |= entries.attributes.distinct_objects(np.arange(len(objects)), others)
+    if not elsewhere.any():
+        return objects, freshest
+    _, objects = numbered(2 * objects + elsewhere)
+    return objects, first_of_each(objects, entries.unseen)
 
 
 def _labels(entries: TrackTable, objects: Ints, outdated: Bools, eastings: Floats) -> Ints:

@@ -145,10 +145,13 @@ class Agent:
 
     def _resume(self) -> Payload:
         assert self._exchanges is not None
-        batches = self.neighbours.close((self.step, self._exchange))
+        turn = self.step, self._exchange
+        # A lost message's scans are repeated in the next, and can go on at once if that has come already.
+        ahead = self.neighbours.ahead(turn)
+        batches = self.neighbours.close(turn)
         # A late message may be followed by one with scans only, and its density is still the newest.
         newest = [max(batch, key=lambda m: (m.density is not None, m.step, m.exchange)) for batch in batches]
-        relayed = [scan for batch in batches for message in batch for scan in message.scans]
+        relayed = [scan for batch in (*batches, ahead) for message in batch for scan in message.scans]
         heard = Heard(
             payloads=[self._brought_forward(message) for message in newest],
             weights=metropolis_weights(self._degree(), [message.degree for message in newest])[1:],
@@ -157,6 +160,7 @@ class Agent:
                 scan for scan in sorted(relayed, key=lambda scan: scan.hops) if self.scans.admit(scan.scan)
             ],
             lossy=self.neighbours.lossy(self.step),
+            loss=self.neighbours.loss,
             carriers=[m.carriers for batch in batches for m in batch if m.carriers is not None],
             receipts={batch[-1].sender: batch[-1].receipts for batch in batches},
         )

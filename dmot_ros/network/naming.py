@@ -13,7 +13,7 @@ from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.fusion.assignment import GATE, match_tracks
 from dmot_ros.models.labels import label_ages, new_labels
 
-_CELL = 8.0
+_CELL = 3.0
 """The side of the largest cells, in units of `coast_std`, which is a few of the sensors' errors."""
 _OFFSET = 0.318
 """Of the grid, in cells. Objects stand at round coordinates more often than chance would have it."""

@@ -13,6 +13,7 @@ Turn = tuple[int, int]
 
 _LOSS_MEMORY = 20
 """For this many steps after a message was missed, the links count as lossy."""
+_LOSS_SAMPLES = 40
 
 
 @dataclass
@@ -43,6 +44,8 @@ class Neighbours:
         self._began = 0
         self._closed: Turn | None = None
         self._last_loss: int | None = None
+        self.loss = 0.0
+        """The share of expected messages that have not come in time, smoothed."""
 
     def restart(self, step: int) -> None:
         """Wait for every neighbour again, and forget what was said after the time that is now."""
@@ -90,14 +93,23 @@ class Neighbours:
     def lossy(self, step: int) -> bool:
         return self._last_loss is not None and step - self._last_loss < _LOSS_MEMORY
 
+    def ahead(self, turn: Turn) -> list[FusionMessage]:
+        """The later messages of this step from those whose message of this turn was lost."""
+        inboxes = (neighbour.inbox for neighbour in self.by_name.values() if turn not in neighbour.inbox)
+        return [
+            inbox[when] for inbox in inboxes for when in sorted(inbox) if when > turn and when[0] == turn[0]
+        ]
+
     def close(self, turn: Turn) -> list[list[FusionMessage]]:
         """The unused messages up to this turn, oldest first, of each neighbour that has any."""
         self._closed, batches = turn, []
         present, oldest = self.present(turn[0]), turn[0] - self._horizon - 1
         for name, neighbour in self.by_name.items():
-            if name in present and turn not in neighbour.inbox:
-                neighbour.missed += 1
-                self._last_loss = turn[0]
+            if name in present:
+                missed = turn not in neighbour.inbox
+                neighbour.missed += missed
+                self.loss += (missed - self.loss) / _LOSS_SAMPLES
+                self._last_loss = turn[0] if missed else self._last_loss
             due = [neighbour.inbox.pop(when) for when in sorted(neighbour.inbox) if when <= turn]
             if batch := [message for message in due if message.step >= oldest]:
                 batches.append(batch)

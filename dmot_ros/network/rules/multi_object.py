@@ -16,7 +16,6 @@ from dmot_ros.network.rules.history import History, Step
 from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
 from dmot_ros.network.rules.sharing import Sharing
 from dmot_ros.network.wire.messages import RelayedScan
-from dmot_ros.network.wire.packing import pack, unpack
 
 
 class _MultiObjectRule(Rule):
@@ -93,8 +92,7 @@ class ConsensusOnPriorsAndScans(_MultiObjectRule):
         return self.history.latest
 
     def _averaged(self, prior: Density, heard: Heard, summary: Density | None = None) -> Density:
-        # Rounded as the neighbours' are, so that priors that agree come back unchanged.
-        own = unpack(pack(summary or self.filter.summarize(prior)[0], coarse=True))
+        own = summary or self.filter.summarize(prior)[0]
         return self.filter.fuse_priors(prior, heard.local_densities(own))
 
     def _corrected(self, prior: Density, step: Step) -> Density:

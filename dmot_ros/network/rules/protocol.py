@@ -32,6 +32,8 @@ class Heard(NamedTuple):
     """Those of all the messages that the node has not had before."""
     lossy: bool
     """Whether messages have been going missing."""
+    loss: float = 0.0
+    """What share of them, lately."""
     carriers: Sequence[Carriers] = ()
     """Those of all the messages."""
     receipts: Mapping[str, Sequence[int]] = {}

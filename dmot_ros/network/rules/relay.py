@@ -8,6 +8,8 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.network.rules.protocol import Heard
 from dmot_ros.network.wire.messages import RelayedScan
 
+_HEAVY_LOSS = 0.3
+
 
 class ScanRelay:
     """A scan crosses one link in each exchange. The agent hands a rule each scan once, so none circles."""
@@ -33,6 +35,7 @@ class SelectiveRepeat:
     """A node that misses messages lists the recent scans that it holds, and its neighbours repeat the rest.
 
     A scan is repeated until it is on the list or `window` nanoseconds old. Sound links carry no lists.
+    Under heavy loss the priors no longer bring what far sensors saw, so repeats go one hop further.
     """
 
     def __init__(self, max_hops: int, window: int) -> None:
@@ -40,7 +43,7 @@ class SelectiveRepeat:
         self._held: list[RelayedScan] = []
         self._lists: dict[str, tuple[int, set[int]]] = {}
         """Of each neighbour that misses messages: when it last said so, and its list."""
-        self._time, self._lossy = 0, False
+        self._time, self._lossy, self._limit = 0, False, max_hops
 
     def begin(self, scans: Sequence[Scan], time: int) -> None:
         self._time, oldest = time, time - self._window
@@ -50,7 +53,7 @@ class SelectiveRepeat:
 
     def hear(self, heard: Heard) -> None:
         self._held += heard.scans
-        self._lossy = heard.lossy
+        self._lossy, self._limit = heard.lossy, self._max_hops + (heard.loss > _HEAVY_LOSS)
         for neighbour, receipts in heard.receipts.items():
             if receipts:
                 self._lists[neighbour] = self._time, set(receipts)
@@ -72,7 +75,7 @@ class SelectiveRepeat:
         return [
             RelayedScan(scan, hops + 1)
             for scan, hops in reversed(self._held)
-            if hops < self._max_hops and scan.key not in sent and _receipt(scan) not in everywhere
+            if hops < self._limit and scan.key not in sent and _receipt(scan) not in everywhere
         ]
 
 

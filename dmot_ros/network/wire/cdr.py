@@ -20,7 +20,7 @@ Part = TypeVar("Part")
 PREAMBLE = b"\x00\x01\x00\x00"
 """Names the representation. Offsets count from its end."""
 _LENGTH = struct.Struct("<I")
-_CUT_SHORT = "it is cut short"
+_PADDING, _NOTHING = bytes(8), np.zeros(0)
 
 
 class Writer:
@@ -28,17 +28,18 @@ class Writer:
         self.data = bytearray()
 
     def raw(self, data: bytes, alignment: int = 1) -> None:
-        self.data += bytes(-len(self.data) % alignment) + data
+        self.data += _PADDING[: -len(self.data) % alignment] + data
 
     def length(self, count: int) -> None:
         self.raw(_LENGTH.pack(count), _LENGTH.size)
 
     def array(self, values: ArrayLike | None, dtype: DTypeLike = "<f8") -> None:
         """A list of numbers, which None leaves empty."""
-        array = np.asarray(() if values is None else values, dtype)
-        self.length(array.size)
+        array = _NOTHING if values is None else np.asarray(values, dtype)
+        data = self.data
+        data += _PADDING[: -len(data) % _LENGTH.size] + _LENGTH.pack(array.size)
         if array.size:
-            self.raw(array.tobytes(), array.itemsize)
+            data += _PADDING[: -len(data) % array.itemsize] + array.tobytes()
 
     def text(self, text: str) -> None:
         encoded = text.encode() + b"\0"
@@ -68,7 +69,7 @@ class Reader:
         start = self.offset + -self.offset % alignment
         self.offset = start + size
         if self.offset > len(self.data):
-            raise BadMessageError(_CUT_SHORT)
+            raise BadMessageError("it is cut short")
         return start
 
     def numbers(self, layout: struct.Struct, alignment: int = 1) -> tuple[Any, ...]:

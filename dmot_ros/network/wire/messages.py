@@ -57,6 +57,8 @@ class Signature(NamedTuple):
         )
 
     def differences(self, ours: Signature) -> str:
+        if self == ours:
+            return ""
         if self.version != ours.version:
             return f"its version is {self.version}, ours {ours.version}"
         fields = zip(self._fields, self, ours, strict=True)

@@ -87,7 +87,7 @@ def pack(density: Density, coarse: bool = False) -> PackedDensity:
     """`coarse` rounds covariances to about 1 part in 3,000 in every direction, and saves a third of them."""
     tracks, space = density.tracks, StateSpace.of(density.mixture.means)
     mixture = density.mixture.take(density.mixture.owners.argsort(kind="stable"))
-    origin = np.round(PLANE.positions(mixture.means).sum(axis=0) / (max(mixture.size, 1) * _GRID)) * _GRID
+    origin = np.rint(PLANE.positions(mixture.means).sum(axis=0) / (max(mixture.size, 1) * _GRID)) * _GRID
     means = mixture.means.copy()
     means[:, PLANE.position] -= origin
     lists: dict[str, Array] = {"labels": tracks.labels, "means": means, "cardinality": density.cardinality}
