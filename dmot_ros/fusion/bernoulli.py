@@ -15,8 +15,8 @@ from dmot_ros.fusion.weights import LocalDensities
 
 _PREFERENCE = 8.0
 """β, by which the surer of two priors is preferred: a tenth less variance makes it weigh about double."""
-_ROUNDING = 1e-6
-"""Of a variance: what a summary's variance, or the square of a shift in its mean, may owe to the wire."""
+_ROUNDING = 1e-3
+"""What the wire may change: this share of a variance, and of a standard deviation in a mean."""
 _CERTAIN = 1 - 1e-7
 """Single precision cannot tell a greater probability from one."""
 
@@ -102,7 +102,7 @@ def _intersections(association: TrackAssociation) -> tuple[Floats, Floats, Float
     means, covariances = association.means[entries], association.covariances[entries]
     variances = covariances.diagonal(axis1=1, axis2=2)
     first = first_of_each(objects)
-    gaps = (means - means[first[objects]]) ** 2 + np.abs(variances - variances[first[objects]])
+    gaps = (means - means[first[objects]]) ** 2 / _ROUNDING + np.abs(variances - variances[first[objects]])
     disputed = np.bincount(objects, (gaps > _ROUNDING * variances).any(axis=1), count) > 0
     mean, covariance, log_overlap = means[first], covariances[first], np.zeros(count)
     if disputed.any():

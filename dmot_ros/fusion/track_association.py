@@ -104,7 +104,7 @@ def _any_of_object(objects: Ints, flags: Bools) -> Bools:
 def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: Floats) -> tuple[Ints, Ints]:
     """Each entry's object, in the order of the labels, and each object's freshest entry.
 
-    A label makes two objects if it has gone to two, as a partition can bring about.
+    A label makes several objects if its entries lie far apart, as after a partition, or bear different tags.
     """
     _, objects = numbered(entries.labels)
     freshest = first_of_each(objects, entries.unseen)
@@ -113,12 +113,16 @@ def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: 
     distances = quadratic(invert(spreads + spreads[others])[0], positions - positions[others])
     if (elsewhere := distances > _APART).any():
         elsewhere &= entries.confirmed & entries.confirmed[others] & (staleness <= entries.unseen[others])
-    if entries.attributes:
-        elsewhere |= entries.attributes.distinct_objects(np.arange(len(objects)), others)
-    if not elsewhere.any():
-        return objects, freshest
-    _, objects = numbered(2 * objects + elsewhere)
-    return objects, first_of_each(objects, entries.unseen)
+    keys: list[Ints | Bools] = [elsewhere] if elsewhere.any() else []
+    if entries.attributes and (tagged := entries.attributes.tags != "").any():
+        # An entry without a tag goes with the tag that was read last.
+        tags = entries.attributes.tags
+        latest = first_of_each(objects, entries.attributes.tag_ages, ~tagged)[objects]
+        if (other_tag := entries.attributes.distinct_objects(np.arange(len(objects)), latest)).any():
+            keys.append(other_tag * (1 + np.unique(tags, return_inverse=True)[1]))
+    for key in keys:
+        _, objects = numbered(objects * (len(objects) + 1) + key)
+    return objects, first_of_each(objects, entries.unseen) if keys else freshest
 
 
 def _labels(entries: TrackTable, objects: Ints, outdated: Bools, eastings: Floats) -> Ints:

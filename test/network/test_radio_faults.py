@@ -64,7 +64,9 @@ def test_ids_agree_again_after_a_partition(rule):
     config = network_of(
         "abcd", f"fusion.rule={rule}", "links.partitions=[{start: 0, end: 1.5, nodes: [a, b]}]"
     )
-    history, _ = tracked(config, watching(config, two_walkers, 21))
+    # One side notices the walkers later, and so names them otherwise.
+    scans = watching(config, two_walkers, 21)
+    history, _ = tracked(config, [one for one in scans if one.sensor.name in "ab" or one.stamp > 3 * PERIOD])
     apart = all_ids(history["a"][14:15], history["d"][14:15])
     together = all_ids(*(node[18:] for node in history.values()))
     assert (len(apart), len(together)) == (4, 2)

@@ -43,8 +43,11 @@ class WithoutTeammates(Rule):
             posterior = finished.value
         return posterior
 
+    def coast(self, posterior: Density, steps: int) -> Density:
+        return self.rule.coast(posterior, steps)
+
     def report(self, tracks: Tracks) -> Tracks:
-        return self.teammates.hidden_from(tracks)
+        return self.teammates.hidden_from(self.rule.report(tracks))
 
     def _news(self) -> Carriers | None:
         """For the next message, the nearest robots that fit. The rule is told how many bytes they take."""

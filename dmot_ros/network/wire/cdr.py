@@ -4,12 +4,13 @@ A number starts at a multiple of its own size. A list begins with its length, in
 text, which ends with a zero. A nested message is just its fields.
 """
 
+import functools
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from dmot_ros import limits
 from dmot_ros.network.wire.packing import Array
@@ -20,7 +21,7 @@ Part = TypeVar("Part")
 PREAMBLE = b"\x00\x01\x00\x00"
 """Names the representation. Offsets count from its end."""
 _LENGTH = struct.Struct("<I")
-_PADDING, _NOTHING = bytes(8), np.zeros(0)
+_PADDING = bytes(8)
 
 
 class Writer:
@@ -33,9 +34,9 @@ class Writer:
     def length(self, count: int) -> None:
         self.raw(_LENGTH.pack(count), _LENGTH.size)
 
-    def array(self, values: ArrayLike | None, dtype: DTypeLike = "<f8") -> None:
+    def array(self, values: ArrayLike | None, dtype: str = "<f8") -> None:
         """A list of numbers, which None leaves empty."""
-        array = _NOTHING if values is None else np.asarray(values, dtype)
+        array = _empty(dtype) if values is None else np.asarray(values, dtype)
         data = self.data
         data += _PADDING[: -len(data) % _LENGTH.size] + _LENGTH.pack(array.size)
         if array.size:
@@ -79,13 +80,18 @@ class Reader:
         return self.data[self.skip(1)]
 
     def length(self) -> int:
-        count: int = _LENGTH.unpack_from(self.data, self.skip(_LENGTH.size, _LENGTH.size))[0]
+        start = self.offset + -self.offset % _LENGTH.size
+        self.offset = start + _LENGTH.size
+        if self.offset > len(self.data):
+            raise BadMessageError("it is cut short")
+        count: int = _LENGTH.unpack_from(self.data, start)[0]
         return count
 
-    def array(self, dtype: DTypeLike = "<f8") -> Array:
-        count, kind = self.length(), np.dtype(dtype)
-        start = self.skip(count * kind.itemsize, kind.itemsize) if count else 0
-        return np.frombuffer(self.data, kind, count, start)
+    def array(self, dtype: str = "<f8") -> Array:
+        empty = _empty(dtype)
+        if not (count := self.length()):
+            return empty
+        return np.frombuffer(self.data, empty.dtype, count, self.skip(count * empty.itemsize, empty.itemsize))
 
     def text(self) -> str:
         start = self.skip(self.length())
@@ -103,14 +109,21 @@ class Reader:
 
     def entries(self, limit: int, what: str) -> Iterable[int]:
         """To loop over a list of nested messages."""
-        count = self.length()
-        expect(count <= limit, f"it has more than {limit} {what}")
+        if (count := self.length()) > limit:
+            raise BadMessageError(f"it has more than {limit} {what}")
         return range(count)
 
     def optional(self, read: Callable[["Reader"], Part]) -> Part | None:
-        count = self.length()
-        expect(count <= 1, "it has several of a part that comes once")
-        return read(self) if count else None
+        if not (count := self.length()):
+            return None
+        expect(count == 1, "it has several of a part that comes once")
+        return read(self)
+
+
+@functools.cache
+def _empty(dtype: str) -> Array:
+    """Most lists of a message are empty."""
+    return np.zeros(0, dtype)
 
 
 def shaped(values: Array, *shape: int) -> Array:

@@ -19,12 +19,10 @@ Array = NDArray[Any]
 
 _GRID = 1024.0
 """Origins lie on a grid, so that nodes with nearly the same tracks round them in the same way."""
+LEAST_PIVOT = 1e-18
 _MOST = 0xFFFF
-_CORRELATION_STEPS = 3200
-"""To one unit of Fisher's z, which 16 bits then hold up to 10."""
-_FLATTEST = 1e-4
-"""With partial correlations, no value is taken to follow from the others to within less than this share of
-its deviation. That keeps z below 10."""
+_RATIO_STEPS = 4096
+"""A coarse factor gives each entry in such parts of its row's diagonal, so 16 bits hold ratios below 8."""
 
 LISTS = {
     "existence": "<f4",
@@ -38,7 +36,7 @@ LISTS = {
     "modes": "u1",
     "means": "<f4",
     "factors": "<f4",
-    "correlations": "<i2",
+    "factor_ratios": "<i2",
     "cardinality": "<f4",
     "hypothesis_log_weights": "<f4",
     "hypothesis_clusters": "<u2",
@@ -74,7 +72,7 @@ class PackedDensity(NamedTuple):
     modes: Array
     means: Array
     factors: Array
-    correlations: Array
+    factor_ratios: Array
     cardinality: Array
     hypothesis_log_weights: Array
     hypothesis_clusters: Array
@@ -84,7 +82,7 @@ class PackedDensity(NamedTuple):
 
 
 def pack(density: Density, coarse: bool = False) -> PackedDensity:
-    """`coarse` rounds covariances to about 1 part in 3,000 in every direction, and saves a third of them."""
+    """`coarse` saves a third of the covariances' bytes, and rounds them to about one part in a thousand."""
     tracks, space = density.tracks, StateSpace.of(density.mixture.means)
     mixture = density.mixture.take(density.mixture.owners.argsort(kind="stable"))
     origin = np.rint(PLANE.positions(mixture.means).sum(axis=0) / (max(mixture.size, 1) * _GRID)) * _GRID
@@ -92,10 +90,7 @@ def pack(density: Density, coarse: bool = False) -> PackedDensity:
     means[:, PLANE.position] -= origin
     lists: dict[str, Array] = {"labels": tracks.labels, "means": means, "cardinality": density.cardinality}
     factors = square_root(mixture.covariances)
-    if coarse:
-        lists["factors"], lists["correlations"] = _partial_correlations(factors)
-    else:
-        lists["factors"] = _triangles(factors)
+    lists |= (_coarse(factors) if coarse else {}) or {"factors": _triangles(factors)}
     if (tracks.existence != 1).any():
         lists["existence"] = tracks.existence
     if not tracks.confirmed.all():
@@ -158,7 +153,7 @@ def pivots(triangles: Array, dimension: int) -> tuple[Array, Array]:
     """Where packed triangles have their diagonals, and the values at which L Lᵀ would be singular."""
     starts = np.arange(dimension).cumsum()
     largest: Array = np.maximum.reduceat(np.abs(triangles), starts, axis=1)
-    return starts + np.arange(dimension), 1e-18 + 1e-7 * largest
+    return starts + np.arange(dimension), LEAST_PIVOT + 1e-7 * largest
 
 
 def _triangles(factors: Floats) -> Floats:
@@ -170,38 +165,24 @@ def _triangles(factors: Floats) -> Floats:
     return triangles
 
 
-def _partial_correlations(factors: Floats) -> tuple[Floats, Floats]:
-    """The standard deviations σᵢ, and Fisher's z of the partial correlations in whole steps.
-
-    With Rᵢⱼ the length of row i of L from column j on, σᵢ = Rᵢ₀ and sinh zᵢⱼ = Lᵢⱼ / Rᵢ,ⱼ₊₁. Any z gives a
-    covariance, and an error in z is as small across a thin ellipse as along it.
-    """
+def _coarse(factors: Floats) -> dict[str, Array]:
+    """The diagonal of L, and the rest as ratios to it; or nothing, if some ellipse is too thin for that."""
     rows, columns = triangle(factors.shape[1], diagonal=False)
-    squares = factors**2 @ _lower_ones(factors.shape[1])
-    lengths = np.sqrt(np.maximum(squares, _FLATTEST**2 * squares[..., :1]))
-    z = np.arcsinh(factors[:, rows, columns] / lengths[:, rows, columns + 1])
-    return np.maximum(lengths[..., 0], 1e-17), np.rint(_CORRELATION_STEPS * z)
+    diagonals = factors.diagonal(axis1=1, axis2=2)
+    ratios = np.rint(_RATIO_STEPS * factors[:, rows, columns] / diagonals[:, rows])
+    fits = np.abs(ratios).max(initial=0) <= _MOST // 2
+    return {"factors": np.maximum(diagonals, 2 * LEAST_PIVOT), "factor_ratios": ratios} if fits else {}
 
 
 def _factors(packed: PackedDensity, size: int) -> Floats:
     """L for each component."""
-    dimension = packed.space.dimension
-    matrices = np.zeros((size, dimension, dimension))
-    if not len(packed.correlations):
-        rows, columns = triangle(dimension)
-        matrices[:, rows, columns] = packed.factors.reshape(size, len(rows))
-        return matrices
-    rows, columns = triangle(dimension, diagonal=False)
-    matrices[:, rows, columns] = np.sinh(packed.correlations.reshape(size, len(rows)) / _CORRELATION_STEPS)
-    # Rᵢ,ⱼ₊₁ = Rᵢⱼ / cosh zᵢⱼ, and the last of them is Lᵢᵢ.
-    shares = np.maximum(1 / np.sqrt((1 + matrices**2).cumprod(axis=2)), _FLATTEST)
-    factors: Floats = (matrices + np.eye(dimension)) * shares * packed.factors.reshape(size, dimension, 1)
+    dimension, coarse = packed.space.dimension, len(packed.factor_ratios) > 0
+    rows, columns = triangle(dimension, diagonal=not coarse)
+    factors = np.zeros((size, dimension, dimension))
+    factors[:, rows, columns] = (packed.factor_ratios if coarse else packed.factors).reshape(size, len(rows))
+    if coarse:
+        return (factors / _RATIO_STEPS + np.eye(dimension)) * packed.factors.reshape(size, dimension, 1)
     return factors
-
-
-@functools.cache
-def _lower_ones(dimension: int) -> Floats:
-    return np.tri(dimension)
 
 
 def _pack_attributes(attributes: TrackAttributes) -> PackedAttributes:

@@ -58,9 +58,8 @@ def scan_bytes(scan: Scan) -> int:
 def read_scan(reader: Reader) -> tuple[Scan, int]:
     """The scan, and its hops."""
     start = reader.skip(_STAMP_AND_POSE.size + _RATES.size, 8)
-    reader.skip(reader.length() + 1)  # the sensor's name and its quantities
-    head = reader.data[start : reader.offset]
-    hops = reader.byte()
+    reader.skip(reader.length() + 2)  # the sensor's name, its quantities, and the hops
+    head, hops = reader.data[start : reader.offset - 1], reader.data[reader.offset - 1]
     return _recognized(reader, head, _read_tail), hops
 
 
@@ -69,7 +68,7 @@ def _recognized(reader: Reader, head: bytes, read: Callable[[Reader, bytes], Par
     memo, start = _memo(head, read), reader.offset
     tail, part = memo.get("last", (None, None))
     if tail is not None and reader.data.startswith(tail, start):
-        reader.skip(len(tail))
+        reader.offset += len(tail)
     else:
         part = read(reader, head)
         memo["last"] = reader.data[start : reader.offset], part
@@ -103,7 +102,7 @@ def _read_tail(reader: Reader, head: bytes) -> Scan:
     stamp, x, y, yaw = _STAMP_AND_POSE.unpack_from(head)
     sensor = _recognized(reader, head[_STAMP_AND_POSE.size :], _read_sensor)
     # Copies, so that a scan does not keep its whole message in memory.
-    detections, covariances, pose_covariance = (reader.array().copy() for _ in range(3))
+    detections, covariances, pose_covariance = reader.array().copy(), reader.array(), reader.array()
     width = len(sensor.quantities)
     count = len(detections) // width
     scan = Scan(
@@ -111,8 +110,8 @@ def _read_tail(reader: Reader, head: bytes) -> Scan:
         stamp,
         Pose(x, y, yaw),
         shaped(detections, count, width),
-        shaped(covariances, count, width, width) if len(covariances) else None,
-        shaped(pose_covariance, 3, 3) if len(pose_covariance) else None,
+        shaped(covariances.copy(), count, width, width) if len(covariances) else None,
+        shaped(pose_covariance.copy(), 3, 3) if len(pose_covariance) else None,
         _read_pair(reader) or (0.0, 0.0),
     )
     scan = reader.optional(lambda reader: _read_extension(reader, scan)) or scan

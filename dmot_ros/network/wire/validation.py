@@ -8,7 +8,6 @@ from weakref import WeakSet
 import numpy as np
 
 from dmot_ros import limits
-from dmot_ros.arrays import distinct
 from dmot_ros.densities.gaussians import transpose
 from dmot_ros.densities.likelihood import Likelihood
 from dmot_ros.densities.state_space import StateSpace
@@ -19,7 +18,14 @@ from dmot_ros.models.geometry import Pose, Pose3D
 from dmot_ros.models.measurement.sensors import Sensor, is_measurable
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.carriers import Carriers
-from dmot_ros.network.wire.packing import Array, PackedAttributes, PackedDensity, pivots, unpack_attributes
+from dmot_ros.network.wire.packing import (
+    LEAST_PIVOT,
+    Array,
+    PackedAttributes,
+    PackedDensity,
+    pivots,
+    unpack_attributes,
+)
 
 _SMALLEST = 1 / limits.MAGNITUDE
 _POSES = {2: Pose, 3: Pose3D}
@@ -48,10 +54,11 @@ def check_density(packed: PackedDensity, filter_type: str, modes: int) -> None:
     numbers = np.concatenate((*weights, packed.origin, packed.means, packed.factors))
     expect(_moderate(numbers), "its density holds a number that is not finite, or is huge")
     expect(_definite(packed, size), "a covariance is not positive definite")
-    expect(packed.modes.max(initial=0) < modes, "a component has an unknown motion mode")
+    expect(not len(packed.modes) or packed.modes.max() < modes, "a component has an unknown motion mode")
     expect(packed.existence.min(initial=0) >= 0, "an existence is negative")
-    expect(packed.cardinality.min(initial=0) >= 0, "a cardinality is negative")
-    expect(not len(packed.cardinality) or packed.cardinality.sum() > 0, "its cardinality is all zero")
+    if len(packed.cardinality):
+        expect(packed.cardinality.min() >= 0, "a cardinality is negative")
+        expect(packed.cardinality.sum() > 0, "its cardinality is all zero")
     kind = FILTERS[filter_type]
     expect(count == 1 or not kind.single_object, "it does not hold exactly one track")
     expect(kind.intensity or packed.existence.max(initial=0) <= 1, "an existence is above one")
@@ -62,7 +69,7 @@ def check_density(packed: PackedDensity, filter_type: str, modes: int) -> None:
         expect(filter_type == "mdglmb", "it has hypotheses, which its filter has not")
         _check_hypotheses(packed)
     else:
-        expect(len(distinct(packed.labels)) == count, "two of its tracks have one label")
+        expect(len(set(packed.labels.tolist())) == count, "two of its tracks have one label")
 
 
 def _fits(packed: PackedDensity, count: int, size: int) -> bool:
@@ -73,8 +80,8 @@ def _fits(packed: PackedDensity, count: int, size: int) -> bool:
     fits &= (
         len(packed.origin) == 2 and len(packed.means) == size * dimension and len(packed.modes) in (0, size)
     )
-    fits &= len(packed.correlations) in (0, below_diagonal)
-    fits &= len(packed.factors) + len(packed.correlations) == size * dimension + below_diagonal
+    fits &= len(packed.factor_ratios) in (0, below_diagonal)
+    fits &= len(packed.factors) + len(packed.factor_ratios) == size * dimension + below_diagonal
     if not len(packed.component_counts):
         return fits and size == count and not len(packed.log_weights)
     return fits and bool(
@@ -83,8 +90,8 @@ def _fits(packed: PackedDensity, count: int, size: int) -> bool:
 
 
 def _definite(packed: PackedDensity, size: int) -> bool:
-    if len(packed.correlations) or not size:
-        return bool(packed.factors.min(initial=1) > 1e-18)
+    if len(packed.factor_ratios) or not size:
+        return bool(packed.factors.min(initial=1) > LEAST_PIVOT)
     triangles = packed.factors.reshape(size, -1)
     diagonal, least = pivots(triangles, packed.space.dimension)
     return bool((triangles[:, diagonal] > least).all())
@@ -184,7 +191,7 @@ def _check_content(scan: Scan, space: StateSpace) -> None:
     )
     expect(scan.detections.shape == (count, width), "a scan's detections have the wrong shape")
     expect(len(scan.velocity) in (2, space.axes), "a scan's velocity has the wrong shape")
-    placed = all(abs(value) <= limits.MAGNITUDE for value in (*scan.pose, *scan.velocity))
+    placed = math.hypot(*scan.pose, *scan.velocity) <= 2 * limits.MAGNITUDE
     expect(placed and _moderate(scan.detections), "a scan holds a number that is not finite, or is huge")
     if scan.covariances is not None:
         expect(scan.covariances.shape == (count, width, width), "a scan's covariances have the wrong shape")
@@ -247,8 +254,8 @@ def _check_sensor(sensor: Sensor, space: StateSpace) -> None:
 
 
 def _moderate(values: Array) -> bool:
-    """Finite and not huge. NaN fails the comparison."""
-    return bool((np.abs(values) <= limits.MAGNITUDE).all())
+    """Finite, and not huge in their root mean square. NaN fails the comparison."""
+    return bool(np.vdot(values, values) <= limits.MAGNITUDE**2 * values.size)
 
 
 def _semidefinite(matrices: Array) -> bool:

@@ -17,7 +17,8 @@ def test_utm_coordinates_cost_no_precision(rule):
     )
     expected = tracked(near, watching(near, two_walkers, 10))[0]["a"][-1]
     tracks = tracked(far, watching(far, lambda time: two_walkers(time) + shift, 10))[0]["a"][-1]
-    assert tracks.means[:, :2] - shift == pytest.approx(expected.means[:, :2], abs=1e-4)
+    assert holds(expected, two_walkers(0.9))
+    assert holds(tracks, expected.positions + shift, within=1e-4)
 
 
 def row(time):

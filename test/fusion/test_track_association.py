@@ -1,0 +1,58 @@
+"""Tags in track-to-track association, the merged picture, and the weights of priors."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dmot_ros import Attributes, Tracks
+from dmot_ros.densities.density import Density
+from dmot_ros.densities.track_attributes import TrackAttributes
+from dmot_ros.fusion import bernoulli
+from dmot_ros.fusion.track_association import associate_tracks
+from dmot_ros.fusion.track_merging import merged
+from dmot_ros.fusion.weights import LocalDensities
+
+
+def one_track(label, x=0.0, variance=1.0, tag=None):
+    density = Density.of_gaussians(
+        np.array([label]), np.array([0.9]), np.array([[x, 0, 0, 0, 0, 0]]), variance * np.eye(6)[None]
+    )
+    attributes = None if tag is None else TrackAttributes.unknown(1)._replace(tags=np.array([tag]))
+    return replace(density, tracks=density.tracks._replace(attributes=attributes))
+
+
+def associated(*densities):
+    return associate_tracks(LocalDensities.of(densities, np.full(len(densities), 1 / len(densities))), 1e-3)
+
+
+@pytest.mark.parametrize("labels", [(1, 2, 3), (1, 1, 1), (1, 2, 2)])
+@pytest.mark.parametrize(
+    ("tags", "count"), [((None, "A", "A"), 1), ((None, "A", "B"), 2), (("A", "B", "C"), 3)]
+)
+def test_tracks_with_different_tags_are_never_one(labels, tags, count):
+    table = associated(*(one_track(label, tag=tag) for label, tag in zip(labels, tags, strict=True))).tracks
+    assert len(set(table.labels.tolist())) == len(table.labels) == count
+    assert sorted(table.attributes.tags) == sorted(set(tags) - {None})
+
+
+def test_the_prior_that_holds_more_scans_counts_for_more_but_adds_to_none():
+    own, better = one_track(1, x=0.0, variance=2.0), one_track(1, x=1.0, variance=1.0)
+    means, covariances = bernoulli.follow_summaries(own, associated(own, better), lambda same: same).moments()
+    assert means[0, 0] == pytest.approx(1, abs=0.01)
+    assert 1 <= covariances[0, 0, 0] < 1.01
+
+
+def test_the_merged_picture_keeps_height_and_attributes():
+    def report(node, ids, heights, std, **attributes):
+        means = np.array([[0, 0, z, 0, 0, 0] for z in heights], float)
+        covariances = np.stack([std**2 * np.eye(6)] * len(ids))
+        columns = Attributes(**{name: np.array(column) for name, column in attributes.items()})
+        return Tracks(0, node, np.array(ids), np.ones(len(ids)), means, covariances, attributes=columns)
+
+    first = report("a", [4, 5], [1, 9], 0.2, tags=["", "B"])
+    second = report("b", [6, 7, 8], [1.1, 5, 9], 0.1, classes=["drone", "bird", "drone"], tags=["", "", "C"])
+    picture = merged([first, second])
+    assert picture.ids.tolist() == [4, 5, 7, 8]
+    assert picture.positions[:, 2].tolist() == [1.1, 9, 5, 9]
+    assert picture.attributes.classes.tolist() == ["drone", "", "bird", "drone"]
