@@ -61,18 +61,13 @@ def replay(plan: Plan, given: Given) -> list[Any]:
         raise InputError(f"{bag}: has no message on {wanted}. `dmot check` with the bag says what it has.")
     plan = plan._replace(sim_time=True, played=played)
     wishes = topics.replayable(config, plan.names, has_player=False)
-    command = [
-        "ros2",
-        "bag",
-        "play",
-        bag,
-        "--rate",
-        str(plan.rate),
+    command = ["ros2", "bag", "play", bag, "--rate", str(plan.rate), "--clock", "100"]
+    command += [
         "--start-paused",
         "--disable-keyboard-controls",
+        *(["--loop"] if is_set(given, "loop") else []),
     ]
-    command += ["--wait-for-all-acked", "1000", *(["--loop"] if is_set(given, "loop") else [])]
-    command += ["--clock", "100", "--topics", *(wish.topic for wish in wishes if wish.topic in types)]
+    command += ["--topics", *(wish.topic for wish in wishes if wish.topic in types)]
     player = ExecuteProcess(
         cmd=command, output="screen", on_exit=_ending("ros2 bag play", is_last=False, is_needed=True)
     )

@@ -1,5 +1,6 @@
 """Bags through a ROS distribution's own rosbag2, whose Python interface changed after Humble."""
 
+import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,8 @@ except ImportError as error:
 
 _IS_HUMBLE = not hasattr(rosbag2_py.TopicMetadata, "id")
 _DEPTH = 100
+_CHUNK = 16_384
+"""Bytes, which a killed recorder loses at most. By default, a chunk holds minutes of detections."""
 
 
 class Contents(NamedTuple):
@@ -43,22 +46,25 @@ def contents(path: Path) -> Contents:
 
 
 class Rosbag2Writer(ExitStack):
-    """In place of our BagWriter. rosbag2 cannot flush, so it is told to keep no cache and make no chunks."""
+    """In place of our BagWriter. rosbag2 cannot flush, so it keeps no cache and makes small chunks."""
 
     def __init__(self, path: Path, storage: str | None = None) -> None:
         super().__init__()
         refuse_existing(path)
         storage = storage or ("sqlite3" if _IS_HUMBLE else "mcap")
-        preset = "fastwrite" if storage == "mcap" else "resilient"
-        options = rosbag2_py.StorageOptions(
-            str(path), storage, max_cache_size=0, storage_preset_profile=preset
-        )
         self._writer: Any = rosbag2_py.SequentialWriter()
         self._topics: set[str] = set()
-        try:
-            self._writer.open(options, rosbag2_py.ConverterOptions("cdr", "cdr"))
-        except RuntimeError as error:
-            raise InputError(f"{path}: cannot be written: {error}. Choose another path.") from None
+        options = rosbag2_py.StorageOptions(str(path), storage, max_cache_size=0)
+        with tempfile.TemporaryDirectory() as folder:
+            if storage == "mcap":
+                options.storage_config_uri = str(Path(folder, "mcap.yaml"))
+                Path(options.storage_config_uri).write_text(f"chunkSize: {_CHUNK}", encoding="utf-8")
+            else:
+                options.storage_preset_profile = "resilient"
+            try:
+                self._writer.open(options, rosbag2_py.ConverterOptions("cdr", "cdr"))
+            except RuntimeError as error:
+                raise InputError(f"{path}: cannot be written: {error}. Choose another path.") from None
         self.callback(delattr, self, "_writer")  # Humble's has no other way to close
 
     def write(self, topic: str, type_name: str, time_ns: int, data: bytes, latched: bool = False) -> None:

@@ -13,6 +13,7 @@ from rclpy.serialization import deserialize_message
 import dmot_ros.msg as msg
 from dmot_ros.inputs.transforms import stamp_of
 from dmot_ros.network import Network
+from dmot_ros.recordings import open_recording
 from dmot_ros.ros import topics
 from dmot_ros.ros.launching.plan import SCENARIO, Plan
 from dmot_ros.simulation import simulate
@@ -114,3 +115,16 @@ def test_a_sensor_that_does_not_know_its_place_says_that_it_is_searching_and_pub
     assert reports[-1].tracks.corrections["b"].searching
     assert rig.status("b: pose of b", "searching").level == DiagnosticStatus.WARN
     assert not poses
+
+
+def test_a_played_run_records_the_heights_of_scans_truth_and_tracks(rig):
+    config = rig.config(SKY)
+    *_, player = map(rig.start, Plan(config, play=SCENARIO, rate=0, picture=False).nodes())
+    with player.record(rig.folder / "bag"):
+        rig.follow(player.play())
+    bag = open_recording(rig.folder / "bag", config)
+    assert_equal(bag.truth().positions, player.truth.positions)
+    for recorded, played in zip(bag.scans(), player.recording.scans(), strict=True):
+        assert_equal((recorded.pose, recorded.detections), (played.pose, played.detections))
+    *_, (_, _, last) = bag.bag.messages(["/dmot/relay/objects"])
+    assert last.positions[2] == pytest.approx(6.5, abs=0.4)

@@ -31,9 +31,10 @@ def test_what_comes_before_the_first_clock_is_logged_at_its_first_tick(rig):
     assert sorted(logged(rig.folder / "bag")) == [("/dmot/a/detections", ns(1e9))] * 2 + [("/map", ns(1e9))]
 
 
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
 @pytest.mark.parametrize("writer", ["rosbags", "rosbag2_py"])
 def test_beside_a_played_network_it_keeps_every_scan_at_its_stamp_without_being_told(
-    rig, monkeypatch, writer
+    rig, monkeypatch, writer, storage
 ):
     pytest.importorskip(writer)
     monkeypatch.setattr(recorder, "find_spec", lambda name: sys.modules[name] if name == writer else None)
@@ -42,7 +43,7 @@ def test_beside_a_played_network_it_keeps_every_scan_at_its_stamp_without_being_
         YARD.replace("pose: moving", "pose: moving\n    input: {}").replace("clutter_rate: 0.3", lidar)
     )
     *_, player = map(rig.start, Plan(config, play=SCENARIO, rate=0, picture=False).nodes())
-    with Recorder(rig.node, config, list(config.nodes), rig.folder / "bag"):
+    with Recorder(rig.node, config, list(config.nodes), rig.folder / "bag", storage=storage):
         rig.follow(player.play())
     assert max(time for _, time in logged(rig.folder / "bag")) == ns(3)
     recorded, played = open_recording(rig.folder / "bag", config), player.recording

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import yaml
 from live_rig import YARD, ns
+from nav_msgs.msg import OccupancyGrid
 from numpy.testing import assert_allclose
 
 from dmot_ros.config import config_from_dict
@@ -37,3 +38,18 @@ def test_tracks_are_sent_with_their_time_and_label_exact_in_utm_and_cleared_when
     assert sent["/labels", 7]["Points3D:labels"] == ["1234"]
     assert all(sent[f"/{name}", 8]["Clear:is_recursive"] for name in ("tracks", "labels", "covariances"))
     assert sent["/region", 8]["LineStrips3D:strips"]
+
+
+def test_the_maps_occupied_cells_are_sent(tmp_path):
+    from dmot_ros.ros.nodes.viewer import Picture
+
+    stream, grid = rerun.RecordingStream("test"), OccupancyGrid(data=[0, 100, -1, 0])
+    grid.info.width, grid.info.height, grid.info.resolution = 2, 2, 0.5
+    stream.save(tmp_path / "sent.rrd")
+    Picture(stream, config_from_dict(yaml.safe_load(YARD))).show_map(grid)
+    stream.disconnect()
+
+    (sent,) = (
+        each for each in chunks.RrdReader(tmp_path / "sent.rrd").stream() if each.entity_path == "/map"
+    )
+    assert sent.to_record_batch().to_pylist()[0]["Points3D:positions"] == [[0.75, 0.25, 0]]
