@@ -105,7 +105,7 @@ def plan_of(given: Given) -> Plan:
 
 def _inherit_sim_time(context: Any) -> None:
     """What a parent has set for all its nodes, by SetParameter or SetParametersFromFile, is our default."""
-    inherited = {}
+    inherited: dict[str, Any] = {}
     for entry in context.launch_configurations.get("global_params", ()):
         if isinstance(entry, tuple):
             inherited.update([entry])

@@ -1,5 +1,6 @@
 """From each type of message, through a real subscription, to a track; and the outputs in standard types."""
 
+import itertools
 import math
 
 import pytest
@@ -7,10 +8,13 @@ import recorded as r
 from geometry_msgs.msg import PoseArray
 from live_rig import PAIR, detections, installed, ns, real
 from numpy.testing import assert_allclose
+from rosgraph_msgs.msg import Clock
 
 import dmot_ros.msg as msg
 from dmot_ros.errors import MissingExtraError
 from dmot_ros.inputs.transforms import stamp_of
+from dmot_ros.network import Network
+from dmot_ros.recordings import open_recording
 from dmot_ros.ros.conversion.decoding import message_type
 from dmot_ros.ros.conversion.standard_messages import header
 
@@ -136,3 +140,31 @@ def test_a_detected_box_goes_in_and_a_tracked_one_comes_out(rig):
     assert box.results[0].hypothesis.class_id == "car"
     assert_allclose((centre.x, centre.y, centre.z, size.x, size.y, size.z), (1, 6, 0.8, 4, 2, 1.5), atol=0.1)
     assert 2 * math.atan2(turn.z, turn.w) == pytest.approx(math.pi / 2, abs=0.01)
+
+
+def test_robots_in_an_office_track_from_raw_scans_tf_and_a_latched_map_as_they_do_offline(rig, shared):
+    installed(r.TF)
+    config = rig.config((shared / "cases" / "office" / "network.yaml").read_text())
+    recording = open_recording(shared / "cases" / "office" / "bag", config)
+    *_, expected = itertools.islice(Network(config).run(recording.scans()), 90)
+    publishers = {}
+    for topic, kind in recording.types.items():
+        is_latched = topic.endswith(("map", "static"))
+        publishers[topic] = rig.publisher(topic, installed(kind), 0, transient_local=is_latched)
+    nodes, heard = list(map(rig.tracker, config.nodes)), rig.hear(f"/dmot/{expected.node}/tracks", msg.Tracks)
+
+    entries = list(
+        itertools.takewhile(lambda entry: entry[1] < expected.time + ns(1), recording.bag.entries())
+    )
+    rig.publisher("/clock", Clock, len(nodes))
+    for topic, time, data in entries:
+        rig.publisher("/clock", Clock).publish(Clock(clock=header(time, "").stamp))
+        publishers[topic.name].publish(data)
+        rig.follow([0.0] * 10)
+    rig.until(lambda: heard and stamp_of(heard[-1].header) >= expected.time)
+
+    (live,) = (message for message in heard if stamp_of(message.header) == expected.time)
+    assert len(expected.ids) > 2
+    assert_allclose(
+        sorted((track.x, track.y) for track in live.tracks), sorted(expected.positions.tolist()), atol=0.1
+    )
