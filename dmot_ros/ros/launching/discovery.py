@@ -40,12 +40,13 @@ def private_domain() -> Iterator[None]:
 
 @contextmanager
 def _claim_domain() -> Iterator[int]:
-    """A domain has 250 UDP ports. Its first participant takes the eleventh; we hold the last as our claim."""
+    """A domain has 250 UDP ports. Participant n takes port 10 + 2n; we hold the last as our claim."""
     for domain in _DOMAINS:
         with ExitStack() as stack:
             try:
                 stack.enter_context(_bound(7400 + 250 * domain + 249))
-                _bound(7400 + 250 * domain + 10).close()
+                for participant in range(_LOCALHOST_PEERS):  # Any may have outlived the first.
+                    _bound(7400 + 250 * domain + 10 + 2 * participant).close()
             except OSError:
                 continue
             yield domain

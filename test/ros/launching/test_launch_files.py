@@ -3,6 +3,8 @@
 import os
 import re
 import signal
+import socket
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -18,7 +20,7 @@ from dmot_ros.network import Network
 from dmot_ros.recordings import open_recording
 from dmot_ros.resources import share_folder
 from dmot_ros.ros.conversion.track_messages import report_of_tracks
-from dmot_ros.ros.launching.discovery import check_process_count
+from dmot_ros.ros.launching.discovery import check_process_count, private_domain
 from dmot_ros.ros.launching.plan import Plan
 
 CONFIG = config_from_dict(yaml.safe_load(YARD), source="yard.yaml")
@@ -58,6 +60,15 @@ def test_more_processes_than_find_each_other_on_localhost_are_warned_of(domain, 
     assert "--processes" in caplog.text
 
 
+def test_a_domain_is_not_free_while_any_participant_is_left_in_it():
+    with socket.socket(type=socket.SOCK_DGRAM) as survivor:
+        with private_domain():
+            taken = os.environ["ROS_DOMAIN_ID"]
+            survivor.bind(("127.0.0.1", 7400 + 250 * int(taken) + 14))
+        with private_domain():
+            assert os.environ["ROS_DOMAIN_ID"] != taken
+
+
 @pytest.fixture
 def launch(rig):
     pytest.importorskip("ros2launch", reason="`ros2 launch` comes with a ROS distribution, and not from pip")
@@ -65,7 +76,14 @@ def launch(rig):
     def start(name, folder=LAUNCH, **arguments):
         words = [f"{key}:={value}" for key, value in {"config": rig.file, **arguments}.items()]
         file = folder / f"{name}.launch.py"
-        return rig.spawn("-c", ROS2, "launch", "--noninteractive", file, *words, start_new_session=True)
+        process = rig.spawn("-c", ROS2, "launch", "--noninteractive", file, *words, start_new_session=True)
+        rig.callback(end_group, process.pid)
+        return process
+
+    def end_group(leader):
+        """`ros2 launch` leaves its nodes running when it is terminated."""
+        with suppress(ProcessLookupError):
+            os.killpg(leader, signal.SIGTERM)
 
     return start
 
