@@ -13,6 +13,9 @@ from dmot_ros.models.detection import RAREST_CLUTTER
 from dmot_ros.models.labels import detection_labels
 from dmot_ros.models.scan import Scan
 
+_SUREST_ARRIVAL = 0.9
+"""What one detection can make of a track for lying where objects often appear."""
+
 
 def detection_rates(scan: Scan, settings: FilterSettings) -> tuple[float, float]:
     """λ and λ_B: the mean numbers of a scan's detections that are false, and that are of new objects."""
@@ -28,6 +31,10 @@ def births_of(
     existence = np.array([birth.existence(sensor, settings.min_existence) for sensor in sensors])[
         group.sources
     ]
+    existence = np.minimum(
+        (existence + group.arrival_ratios) / (1 + group.arrival_ratios),
+        np.maximum(existence, _SUREST_ARRIVAL),
+    )
     if (odds := attributes.true_odds(scan)) is not None:
         existence = existence * odds / (1 - existence + existence * odds)
     existence = existence * unassociated

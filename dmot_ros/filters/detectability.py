@@ -92,13 +92,16 @@ class GroupView:
             self._peaks[group.sources[detections], self._objects[tracks]]
             / group.clutter_intensities[detections]
         )
+        arrivals = group.arrival_ratios[detections]
         if scan.attributes.empty:
-            return factors
+            return factors / (1 + arrivals)
+        rivals = 1 + arrivals  # All that may have caused the detection but a track, over κ.
         if (odds := attributes.true_odds(scan)) is not None:
             # A score tells an object from clutter, but not a known object from a new one.
             rates = np.array([detection_rates(member, self._settings) for member in group.scans])
-            clutter, newcomers = rates[group.sources[detections]].T
-            factors *= (clutter + newcomers) / (clutter / odds[detections] + newcomers)
+            false_shares = (rates[:, 0] / rates.sum(axis=1))[group.sources[detections]]
+            rivals = rivals - false_shares + false_shares / odds[detections]
+        factors = factors / rivals
         known = self._prior.tracks.attributes or TrackAttributes.unknown(self._prior.size)
         return factors * attributes.likelihood(known, scan, tracks, detections)
 

@@ -42,9 +42,7 @@ class Memory(NamedTuple):
 class Recursion:
     def __init__(self, filter: MultiObjectFilter, settings: FilterSettings) -> None:
         self.filter, self.settings = filter, settings
-        self.memory = Memory(
-            Blockage.unknown(settings.blockage), Reidentification(Density.empty(settings.space))
-        )
+        self.memory = Memory(Blockage.unknown(settings.blockage), Reidentification.initial(settings))
         """A rule that runs a step again puts back the memory with which that step began."""
 
     def update(
@@ -55,7 +53,7 @@ class Recursion:
         Also returns the unassociated part of each scan whose detections give no position.
         """
         settings, birth, unassociated = self.settings, self.settings.birth, []
-        groups = in_groups(observations, settings)
+        groups = in_groups(observations, settings, self.memory.reidentification.arrivals, time)
         blockage = self.memory.blockage.for_sensors(
             [scan.sensor.name for group in groups for scan in group.scans], time
         )

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Bools, Floats, Ints, join, no_ints
+from dmot_ros.arrays import SECOND, Bools, Floats, join
 from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.gaussians import log_normal
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.track_management import coasted_too_far
+from dmot_ros.models.birth.arrivals import Arrivals
 from dmot_ros.models.birth.models import AdaptiveBirth
 from dmot_ros.models.labels import label_ages
 
@@ -32,39 +33,18 @@ _UNEXPLAINED = 0.1
 _MEMORY_TIME, _MEMORY_REACH = 6.0, 10.0
 """A lost track is forgotten after so many seconds, once its position error is so many times `coast_std`."""
 _MOST_LOST = 500
-_ARRIVALS = 100
-"""How many are remembered."""
-_SETTLING = 20
-"""The first arrivals count as spread over at least so many steps."""
-
-
-class Arrivals(NamedTuple):
-    """When and where the latest tracks were confirmed. At a door, a new track is no news of a lost object."""
-
-    times: Ints = no_ints()
-    positions: Floats | None = None
-
-    def joined_by(self, time: int, positions: Floats) -> Arrivals:
-        times = np.append(self.times, np.full(len(positions), time))
-        known = positions if self.positions is None else np.concatenate((self.positions, positions))
-        return Arrivals(times[-_ARRIVALS:], known[-_ARRIVALS:])
-
-    def intensity(self, positions: Floats, time: int, settings: FilterSettings) -> Floats:
-        """New tracks in a step and a unit of area, by a Gaussian kernel estimate."""
-        if self.positions is None:
-            return np.zeros(len(positions))
-        steps = (time - self.times[0]) / SECOND / settings.motion.period + _SETTLING
-        kernel = settings.coast_std**2 * np.eye(positions.shape[1])
-        intensity: Floats = (
-            np.exp(log_normal(positions[:, None] - self.positions, kernel)).sum(axis=1) / steps
-        )
-        return intensity
 
 
 class Reidentification(NamedTuple):
     lost: Density
     """One Gaussian for each, predicted to the last step."""
-    arrivals: Arrivals = Arrivals()
+    arrivals: Arrivals
+    """At a door, a new track is no news of a lost object."""
+
+    @staticmethod
+    def initial(settings: FilterSettings) -> Reidentification:
+        period, nowhere = round(settings.motion.period * SECOND), np.zeros((0, settings.space.axes))
+        return Reidentification(Density.empty(settings.space), Arrivals(period, settings.coast_std, nowhere))
 
     def step(
         self, density: Density, time: int, birth: AdaptiveBirth, settings: FilterSettings
@@ -88,7 +68,7 @@ class Reidentification(NamedTuple):
         if new.any():
             newcomers, candidates = objects.keep(new), _remembering(lost, objects, missing)
             positions = settings.space.positions(newcomers.mixture.means)
-            background = birth.rate / settings.region.volume + arrivals.intensity(positions, time, settings)
+            background = birth.rate / settings.region.volume + arrivals.intensity(positions, time)
             pairs = _continuations(newcomers, candidates, background, time, birth, settings)
             density = _handed_over(density, pairs, settings.min_existence)
             lost = lost.keep(~np.isin(lost.tracks.labels, [label for _, label in pairs]))

@@ -21,6 +21,7 @@ from dmot_ros.densities.gaussians import apply, transpose
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
+from dmot_ros.models.birth.arrivals import Arrivals
 from dmot_ros.models.detection import score_log_odds
 from dmot_ros.models.geometry import Pose, Pose3D, Region
 from dmot_ros.models.measurement.coordinates import INVERSES
@@ -44,6 +45,8 @@ class ScanGroup(NamedTuple):
     """For each detection, its member."""
     clutter_intensities: Floats
     """κ at each detection, in the terms of `scan`."""
+    arrival_ratios: Floats
+    """At each detection, the intensity of new objects that has been learnt, over κ."""
 
     @property
     def lag(self) -> float:
@@ -54,7 +57,9 @@ class ScanGroup(NamedTuple):
         return [member.scan for member in self.members]
 
 
-def in_groups(observations: Iterable[Observation], settings: FilterSettings) -> list[ScanGroup]:
+def in_groups(
+    observations: Iterable[Observation], settings: FilterSettings, arrivals: Arrivals, time: int
+) -> list[ScanGroup]:
     """The scans of a step, in an order on which all nodes agree, whatever the sensors are called.
 
     Those that locate come first, so that the others find the tracks that they start.
@@ -64,14 +69,22 @@ def in_groups(observations: Iterable[Observation], settings: FilterSettings) -> 
         sensor = observation.scan.sensor
         converted = settings.update == "converted" and _convertible(sensor, settings.region)
         alike[not sensor.locates, observation.scan.stamp, sensor.placing, converted].append(observation)
-    groups = []
+    groups: list[ScanGroup] = []
     for (*_, converted), members in sorted(alike.items()):
         if not converted:
             groups += [_as_it_is(member) for member in members]
             continue
         discs = tuple((*member.scan.pose[:2], _reach(member.scan)) for member in members)
         groups += [_converted([members[index] for index in apart]) for apart in _apart(discs)]
-    return groups
+    return [_with_arrivals(group, arrivals, time, len(groups)) for group in groups]
+
+
+def _with_arrivals(group: ScanGroup, arrivals: Arrivals, time: int, group_count: int) -> ScanGroup:
+    """The step's new objects are shared out among its groups. Only converted detections are positions."""
+    if group.scan is group.members[0].scan:
+        return group
+    intensities = arrivals.intensity(group.scan.detections, time) / group_count
+    return group._replace(arrival_ratios=intensities / group.clutter_intensities)
 
 
 @lru_cache(maxsize=4096)
@@ -109,7 +122,11 @@ def _apart(discs: tuple[Disc, ...]) -> list[list[int]]:
 def _as_it_is(member: Observation) -> ScanGroup:
     count = len(member.scan.detections)
     return ScanGroup(
-        [member], member.scan, np.zeros(count, np.int64), np.full(count, member.clutter_intensity)
+        [member],
+        member.scan,
+        np.zeros(count, np.int64),
+        np.full(count, member.clutter_intensity),
+        np.zeros(count),
     )
 
 
@@ -134,7 +151,9 @@ def _converted(members: Sequence[Observation]) -> ScanGroup:
         attributes=_joint_attributes(scans, counts),
     )
     intensities = np.array([member.clutter_intensity for member in members])[sources]
-    return ScanGroup(members, joint, sources, intensities / np.abs(np.linalg.det(jacobians)))
+    return ScanGroup(
+        members, joint, sources, intensities / np.abs(np.linalg.det(jacobians)), np.zeros(len(sources))
+    )
 
 
 @lru_cache(maxsize=4)

@@ -92,13 +92,13 @@ properties:
         <<: *positive
         default: 0.2
         description: >-
-          Adaptive: mean number of new objects in a scan. However dense the clutter, a detected position starts
+          Adaptive: mean number of new objects in a scan, anywhere in its view. However dense the clutter, a detected position starts
           a track at three times `filter.min_existence`.
       existence:
         <<: *chance
         description: >-
           Static: the probability of a birth at a site in a step (0.05). Adaptive: the most that one detection
-          gives a track (0.3).
+          gives a track (0.3), unless its score, its tag or its place speaks for it.
       position_std: {<<: *positive, description: "Static: the spread of a site, m."}
       sites:
         description: "Static: the sites. Each may have its own `existence`, `position_std` and `velocity_std`."
@@ -226,8 +226,8 @@ properties:
         type: boolean
         default: true
         description: >-
-          Adaptive birth: a new track takes the id of a lost one that could have come there. The thesis's
-          filters have no such step.
+          Adaptive birth: a node learns where objects appear, and a new track takes the id of a lost one that
+          could have come there. The thesis's filters do neither.
       search:
         type: boolean
         default: true

@@ -1,0 +1,42 @@
+"""Where new objects have really been appearing: at a door or the edge of a view, and not evenly."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import Floats, Ints, no_ints
+
+_REMEMBERED = 100
+_SETTLING = 20
+"""The first arrivals count as spread over at least so many steps."""
+
+
+class Arrivals(NamedTuple):
+    """When and where the latest tracks were confirmed."""
+
+    period: int
+    """Of a step, in nanoseconds."""
+    bandwidth: float
+    """h, metres."""
+    positions: Floats
+    times: Ints = no_ints()
+
+    def joined_by(self, time: int, positions: Floats) -> Arrivals:
+        times = np.append(self.times, np.full(len(positions), time))
+        positions = np.concatenate((self.positions, positions))
+        return self._replace(positions=positions[-_REMEMBERED:], times=times[-_REMEMBERED:])
+
+    def intensity(self, places: Floats, time: int) -> Floats:
+        """New objects in a step and a unit of area, by the kernel estimate Σ N(p; pᵢ, h² I) / steps."""
+        if not len(self.times):
+            return np.zeros(len(places))
+        steps = (time - int(self.times[0])) / self.period + _SETTLING
+        squared_distances = sum(
+            (axis[:, None] - known) ** 2 for axis, known in zip(places.T, self.positions.T, strict=True)
+        )
+        # The floor spares the processor numbers that are too small to be normal, which are slow.
+        kernels: Floats = np.exp(np.maximum(squared_distances / (-2 * self.bandwidth**2), -50.0)).sum(axis=1)
+        return kernels / (steps * math.pow(2 * math.pi * self.bandwidth**2, places.shape[1] / 2))
