@@ -1,11 +1,11 @@
 """Noticing that two sensors which are said to be exact steadily disagree about where objects are."""
 
+import math
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND
+from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.densities.gaussians import apply, invert, quadratic
 from dmot_ros.errors import Ledger
 from dmot_ros.filters.settings import FilterSettings
@@ -20,13 +20,17 @@ from dmot_ros.registration.snapshot import Round, Snapshot
 _INTERVAL = SECOND
 _MEMORY = 0.9
 """Of a sample's weight, what is left at the next."""
+_FADING = 60 * SECOND
+"""The weights also fade with time, since mistaken pairs that are minutes apart make no steady offset."""
 _ENOUGH = 6.0
 """Samples with a pair, by their remaining weights."""
-_RAISED, _CLEARED = 1.5, 0.75
+_RAISED, _CLEARED = 2.0, 1.0
 """The squared offset between the two sensors, in units of the variance of their difference."""
 _DRIFT = (0.05, 0.05, 0.01)
 """Supposed of a sensor that moves."""
 _LONGEST_SILENCE = 30 * SECOND
+_MOST_SENSORS = 64
+"""The cost grows with their cube, and a central node may have thousands."""
 
 
 def plausible_error(scans: Sequence[Scan], settings: FilterSettings) -> PoseUncertainty:
@@ -36,28 +40,26 @@ def plausible_error(scans: Sequence[Scan], settings: FilterSettings) -> PoseUnce
     return PoseUncertainty((position, position, 0.05))
 
 
-class _Offset(NamedTuple):
-    """Sums over the recent samples of two sensors."""
-
-    samples: float = 0.0
-    significance: float = 0.0
-    metres: float = 0.0
-
-
 class Disagreement:
     """Registers the sensors on trial, from one round of scans a second, and corrects nothing."""
 
     def __init__(self, own: Collection[str], settings: FilterSettings, ledger: Ledger) -> None:
         self._own, self._settings, self._ledger = own, settings, ledger
         self._filter, self._round = PoseFilter(), Round(_INTERVAL)
-        self._offsets: dict[tuple[str, str], _Offset] = {}
+        self._sampled = 0
+        self._offsets: dict[tuple[str, str], Floats] = {}
+        """For two sensors, fading sums of 1, the offset in both units, and its place x, y and x² + y²."""
 
     def watch(self, scans: Sequence[Scan], tracks: Tracks | None, time: int) -> None:
         """Take a step's scans of exact sensors that locate."""
         scans = self._round.gather(scans, time)
+        scans = sorted(scans, key=lambda scan: scan.sensor.name not in self._own)[:_MOST_SENSORS]
         if len(scans) < 2 or not any(scan.sensor.name in self._own for scan in scans):
             return
         self._follow(scans, time)
+        for sums in self._offsets.values():
+            sums *= math.exp((self._sampled - time) / _FADING)
+        self._sampled = time
         snapshot = Snapshot.of(scans, tracks, self._settings, max(scan.stamp for scan in scans))
         cells = self._filter.cells(snapshot.names)
         snapshot = snapshot.moved(self._filter.mean[cells])
@@ -68,20 +70,20 @@ class Disagreement:
 
         offsets = apply(pairs.jacobians, self._filter.mean[pairs.cells])
         significance = quadratic(invert(pairs.noise + 4 * pairs.from_poses)[0], offsets)
-        counts, *sums = (
-            pairs.by_scans(pairs.weights * values, len(scans))
-            for values in (1, significance, np.linalg.norm(offsets, axis=1))
-        )
-        for first, second in zip(*np.nonzero(np.triu(counts) > 0.5), strict=True):
+        places = snapshot.positions[pairs.detections[:, 0], :2] - self._settings.region.centre[:2]
+        columns = (1, significance, np.linalg.norm(offsets, axis=1), *places.T, np.square(places).sum(axis=1))
+        sums = np.stack([pairs.by_scans(pairs.weights * column, len(scans)) for column in columns], axis=2)
+        for first, second in zip(*np.nonzero(np.triu(sums[..., 0]) > 0.5), strict=True):
             names = scans[first].sensor.name, scans[second].sensor.name
-            if names[0] in self._own or names[1] in self._own:
-                self._judge(names, *(float(total[first, second] / counts[first, second]) for total in sums))
+            if names[0] in self._own:
+                self._judge(names, sums[first, second] / sums[first, second, 0])
 
     def _follow(self, scans: Sequence[Scan], time: int) -> None:
+        prior = None
         for scan in scans:
             name, known = scan.sensor.name, self._filter.sensors.get(scan.sensor.name)
             if known is None:
-                prior = plausible_error(scans, self._settings)
+                prior = prior or plausible_error(scans, self._settings)
                 estimate = PoseEstimate(np.zeros(3), np.diag(np.square(prior.std or ())), prior)
                 self._filter.start(name, scan.pose, scan.stamp, estimate)
                 continue
@@ -95,17 +97,19 @@ class Disagreement:
                 del self._offsets[names]
                 self._ledger.find(_subject(names), None)
 
-    def _judge(self, names: tuple[str, str], significance: float, metres: float) -> None:
-        before = self._offsets.get(names, _Offset())
-        sums = self._offsets[names] = _Offset(*(_MEMORY * np.array(before) + (1, significance, metres)))
-        if sums.samples > _ENOUGH and sums.significance > _RAISED * sums.samples:
+    def _judge(self, names: tuple[str, str], sample: Floats) -> None:
+        sums = self._offsets[names] = _MEMORY * self._offsets.get(names, 0 * sample) + sample
+        _, significance, metres, x, y, square = (sums / sums[0]).tolist()
+        # Two objects that stand apart, each seen by one of the sensors, look like an offset at one place.
+        widespread = square - x**2 - y**2 > metres**2
+        if sums[0] > _ENOUGH and significance > _RAISED and widespread:
             self._ledger.find(
                 _subject(names),
-                f"{names[0]} and {names[1]} steadily place the same objects "
-                f"{sums.metres / sums.samples:.2f} m apart, so a pose or a bias is wrong. Give the less "
-                "certain sensor a pose_std (a pose_drift, if it moves by odometry), or calibrate.",
+                f"{names[0]} and {names[1]} steadily place the same objects {metres:.2f} m apart, so a pose "
+                "or a bias is wrong. Give the less certain sensor a pose_std (a pose_drift, if it moves by "
+                "odometry), or run dmot calibrate.",
             )
-        elif sums.significance < _CLEARED * sums.samples:
+        elif significance < _CLEARED:
             self._ledger.find(_subject(names), None)
 
 

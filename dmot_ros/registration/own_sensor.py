@@ -22,7 +22,10 @@ from dmot_ros.registration.snapshot import Snapshot
 _ALONE = 2 * SECOND
 """After so long without a pair, a sensor has none to disagree with."""
 _NEGLIGIBLE = 0.1
-"""Of a detection's variance."""
+"""A pose's uncertainty relative to other sensors is ignored below this share of a detection's variance."""
+_WIDENING = 0.25
+"""The share of that variance which is added to the noise. Errors of twice their deviation then still fall
+within the filter's gate, and all of it would delay each track's confirmation for an error that soon goes."""
 _DOUBTERS_PATIENCE = 1.3
 """A sensor that is only behind a wall would search for ever, so a placed one searches ever more seldom."""
 
@@ -127,7 +130,8 @@ class OwnSensor:
         estimate = self._poses.estimate(self.name)._replace(confirmed=self.agreement.confirmed)
         covariance = scan.pose_covariance
         if self._widening is not None and scan.stamp <= max(self._paired, self._started) + _ALONE:
-            covariance = self._widening if covariance is None else covariance + self._widening
+            widening = _WIDENING * self._widening
+            covariance = widening if covariance is None else covariance + widening
         return corrected(scan, estimate.correction, pose_covariance=covariance, pose_estimate=estimate)
 
 

@@ -53,6 +53,8 @@ class Registrar:
 
     def update(self, posterior: Density, relayed: Sequence[Scan], time: int) -> Density:
         """Learn from the step's scans. Gives the posterior, with tracks moved where a pose has leapt."""
+        # After a restart, a neighbour may still be repeating the node's own scans from before it.
+        relayed = [scan for scan in relayed if scan.sensor.name not in self._own]
         scans = [scan for scan in (*self._scans, *relayed) if scan.sensor.locates]
         exact = [scan for scan in scans if scan.pose_estimate is None and not self._is_searching(scan)]
         self._disagreement.watch(exact, self._tracks, time)

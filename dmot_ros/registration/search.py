@@ -123,6 +123,24 @@ class Search:
         return Place(correction, 4 * np.linalg.inv(information) + np.diag(drifted))
 
 
+class _Cloud:
+    """The points of all frames together, of the sensor or of the others."""
+
+    def __init__(self, points: Points, frame_count: int, std: float) -> None:
+        self._tree, self._sight = cKDTree(_coordinates(points)), _SIGHT * std
+        visits = self._tree.query_ball_point(self._tree.data, 2 * std, return_length=True)
+        self.occupancy: Floats = visits / frame_count
+        """The mean number of points near each in a frame: about 1 for a thing that stands still."""
+        self.news: Floats = np.maximum(1 - self.occupancy, 1 / frame_count)
+        """What a miss of each counts. A still thing that only one sensor sees is one miss, not many."""
+
+    def in_sight(self, points: Points) -> Bools:
+        """Far from all that a sensor has seen it may be blind, so a point there says nothing against it."""
+        distances = self._tree.query(_coordinates(points), distance_upper_bound=self._sight)[0]
+        near: Bools = np.isfinite(distances)
+        return near
+
+
 class _Scene:
     """Frames, with every pair of the sensor's own point and another's point at the same time."""
 
@@ -133,10 +151,9 @@ class _Scene:
         self._std = math.sqrt(variance)
         self._rows, self._columns = join(_frame_numbers(own), _frame_numbers(others))
         self._sources, self._targets = self._own[self._rows], self._others[self._columns]
-        self._tree = cKDTree(_coordinates(self._others))
-        visits = self._tree.query_ball_point(self._tree.data, 2 * self._std, return_length=True)
-        self._rarity = len(own) / visits[self._columns]
-        """One over the mean number of others' points near each target in a frame: about 1 if still."""
+        self._own_cloud = _Cloud(self._own, len(own), self._std)
+        self._others_cloud = _Cloud(self._others, len(own), self._std)
+        self._rarity = 1 / self._others_cloud.occupancy[self._columns]
 
     def motions(self) -> list[_Motion]:
         """The distinct motions that fit best, the best first."""
@@ -145,7 +162,9 @@ class _Scene:
             turns, offsets = self._refit(self._pair_weights(turns, offsets, std))
         moved = turns[:, None] * self._own + offsets[:, None]
         ratios = self._ratios(self._kernels(turns, offsets, self._std))
-        evidence = (self._in_sight(self._tree, moved) * np.log(1 - _PAIRED + _PAIRED * ratios)).sum(axis=1)
+        terms = np.log(1 - _PAIRED + _PAIRED * ratios)
+        against = self._others_cloud.in_sight(moved) * self._own_cloud.news
+        evidence = np.where(terms > 0, terms, against * terms).sum(axis=1)
         evidence += self._missed(turns, offsets) * math.log(1 - _PAIRED)
         kept: list[int] = []
         for index in (-evidence).argsort().tolist():
@@ -156,20 +175,14 @@ class _Scene:
             for k in kept
         ]
 
-    def _in_sight(self, seen: cKDTree, points: Points) -> Bools:
-        """Far from all that a sensor has seen it may be blind, so a point there says nothing against it."""
-        distances = seen.query(_coordinates(points), distance_upper_bound=_SIGHT * self._std)[0]
-        in_sight: Bools = np.isfinite(distances)
-        return in_sight
-
     def _missed(self, turns: Points, offsets: Points) -> Floats:
         """For each motion, how many of the others' points the sensor had in sight and did not detect."""
         brought_back = (self._others - offsets[:, None]) / turns[:, None]
-        missed = self._in_sight(cKDTree(_coordinates(self._own)), brought_back)
+        missed = self._own_cloud.in_sight(brought_back)
         motions, pairs = np.nonzero(np.abs(brought_back[:, self._columns] - self._sources) < 3 * self._std)
         missed[motions, self._columns[pairs]] = False
         # Several others may have detected one object.
-        counts: Floats = missed.sum(axis=1) * min(len(self._own) / len(self._others), 1)
+        counts: Floats = missed @ self._others_cloud.news * min(len(self._own) / len(self._others), 1)
         return counts
 
     def _vote(self) -> tuple[Points, Points, float]:

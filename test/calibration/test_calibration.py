@@ -1,11 +1,16 @@
 """dmot calibrate must recover a simulated recording's parameters from a wrong start."""
 
 import copy
+from dataclasses import replace
 
+import numpy as np
 import pytest
 import yaml
+from misplaced import ASKEW, UNPLACED, lidar
 
-from dmot_ros.calibration import calibrate
+from dmot_ros.calibration import advise, calibrate
+from dmot_ros.calibration.printing import lines
+from dmot_ros.calibration.score_curve import fit_score_curve
 from dmot_ros.cli import main
 from dmot_ros.config import config_from_dict
 from dmot_ros.simulation import simulate
@@ -118,3 +123,64 @@ def test_a_truth_on_another_clock_is_refused(tmp_path, capsys):
     (tmp_path / "truth.csv").write_text("time,id,x,y\n500,1,0,0\n")
     assert main(["calibrate", "demo", str(tmp_path)]) == 2
     assert "on one clock" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("keys", "options"), [(ASKEW, ["--ignore-truth"]), (UNPLACED, []), ({}, [])])
+def test_the_printed_poses_are_the_true_ones(advised, keys, options):
+    content = network({"a": lidar(0, 0), "b": lidar(20, 2, 2, **keys)}, 10)
+    content["scenario"]["sensors"] = {"b": {"pose": {"x": 19.6, "y": 2.3, "yaw": 2.04}}}
+    found = yaml.safe_load(advised(content, content, *options))["sensors"]["b"]
+    assert found["pose"] == pytest.approx({"x": 19.6, "y": 2.3, "yaw": 2.04}, abs=0.06)
+    assert ("pose_std" in found) == bool(keys)
+
+
+def test_advice_that_tracks_worse_is_withheld():
+    """Without a truth, a lone sensor's errors that change slowly pass for motion, and its noise for less."""
+    config = config_from_dict(network({"a": lidar(0, 0, type="position", noise_std={"position": 0.3})}, 20))
+    simulation = simulate(
+        config_from_dict(network({"a": lidar(0, 0, type="position", noise_std={"position": 0.02})}, 20))
+    )
+    scans = [
+        replace(scan, sensor=config.sensors["a"].model, detections=scan.detections + 0.6 * (index // 20 % 2))
+        for index, scan in enumerate(simulation.scans())
+    ]
+    advice = advise(config, scans)
+    assert "noise_std" in {change.key for change in advice.withheld}
+    assert not advice.after.worse_than(advice.before)
+    text = "\n".join(lines(config, advice))
+    assert "Withheld, since it tracks worse: noise_std" in text
+    assert "noise_std" not in (yaml.safe_load(text)["sensors"] or {}).get("a", {})
+
+
+def test_the_score_curve_is_that_of_the_true_and_false_scores():
+    """Unit normal scores about 5 and 3, three true to one false: the log odds are 2 (s - 4) + log 3."""
+    random = np.random.default_rng(0)
+    true = random.random(8000) < 0.75
+    even, spread = fit_score_curve(random.normal(np.where(true, 5, 3)), true.astype(float))
+    assert (even, spread) == pytest.approx((4 - np.log(3) / 2, 0.5), abs=0.05)
+    assert fit_score_curve(random.normal(size=8000), true.astype(float)) is None
+
+
+def test_scores_on_any_scale_are_read_and_fitted(advised):
+    believed = network({"a": lidar(0, 0, clutter_rate=15)}, 15)
+    true = copy.deepcopy(believed)
+    true["sensors"]["a"]["score"] = {"even": 20, "spread": 4}
+    true["scenario"]["all_sensors"] = {"score_separation": 3}
+    score = yaml.safe_load(advised(true, believed))["sensors"]["a"]["score"]
+    # The simulator's scale is for as many true detections as false ones. Here they are 3.6 to 15.
+    assert score == pytest.approx({"even": 20 - 4 * np.log(3.6 / 15), "spread": 4}, abs=1.2)
+
+
+@pytest.mark.parametrize("with_truth", [True, False])
+def test_in_three_dimensions(with_truth):
+    noise = {"range": 0.1, "bearing": 0.01, "elevation": 0.02}
+    content = network({"a": lidar(0, 0, noise_std=noise), "b": lidar(20, 0, noise_std=noise)}, 12)
+    content["region"]["z"] = [0, 8]
+    for height, one in enumerate(content["scenario"]["objects"], 2):
+        one["waypoints"] = [(*place, height) for place in one["waypoints"]]
+    content["scenario"]["sensors"] = {"b": {"noise_std": {"elevation": 0.04}}}
+    config = config_from_dict(content)
+    simulation = simulate(config)
+    fits = calibrate(config, list(simulation.scans()), simulation.truth() if with_truth else None)
+    assert fits["a"].model.noise_std[2] == pytest.approx(0.02, rel=0.2)
+    assert fits["b"].model.noise_std[2] == pytest.approx(0.04, rel=0.2)

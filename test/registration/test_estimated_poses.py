@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from misplaced import ASKEW, DRIFTING, ROUND_TRIP, WALKERS, Run, lidar, room
 
-from dmot_ros.errors import InputError
+from dmot_ros.densities.density import Density
+from dmot_ros.errors import InputError, Ledger
+from dmot_ros.registration.registrar import Registrar
+from dmot_ros.simulation import simulate
 
 CENTRAL = "fusion.rule=centralized"
 THREE = {"a": lidar(0, 0), "b": lidar(12, 1, 2, **ASKEW), "c": lidar(5, 12, -1, **ASKEW)}
@@ -81,6 +84,17 @@ def test_a_robot_whose_node_restarts_after_long_drift_finds_its_place_again():
     run = Run(room(sensors, 11, really=really, links=links))
     assert run.estimates["robot"][-1].distance < 0.15
     assert "found elsewhere" in run.notes()
+
+
+def test_a_restarted_node_ignores_its_own_old_scans():
+    config = room(THREE, 1)
+    scans = next(simulate(config).steps()).scans
+    before, restarted = (
+        Registrar({"b": config.sensors["b"].pose_uncertainty}, config.filter, Ledger("b")) for _ in "12"
+    )
+    relayed = before.correct(scans)
+    posterior = Density.empty()
+    assert restarted.update(posterior, relayed, config.period) is posterior
 
 
 def test_in_space_x_y_and_yaw_are_corrected():

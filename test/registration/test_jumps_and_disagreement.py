@@ -21,6 +21,16 @@ def test_a_lone_robots_tracks_go_with_its_localization_at_every_node(keys):
     assert all(len(tracks.ids) == 4 for tracks in run.tracks if tracks.time > 2e9)
 
 
+@pytest.mark.parametrize("override", ["filter.type=mdglmb", "filter.type=cphd", "fusion.rule=kla"])
+def test_every_kind_of_density_goes_with_the_jump(override):
+    nodes = {"robot": {"sensors": ["robot"]}, "base": {}}
+    run = Run(
+        room({"robot": lidar(pose="moving")}, 3.4, override, really={"robot": ROUND_TRIP | JUMP}, nodes=nodes)
+    )
+    assert len(ids_after(run, 2.5)) == 4
+    assert len(run.tracks[-1].ids) == 4
+
+
 def test_a_robot_that_others_hold_in_place_undoes_the_jump():
     sensors = {"post": lidar(0, 0), "robot": lidar(**DRIFTING)}
     run = Run(room(sensors, 5, "filter.reidentify=false", really={"robot": ROUND_TRIP | JUMP}))
