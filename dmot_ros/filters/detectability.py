@@ -49,7 +49,7 @@ class GroupView:
         self._blockage = blockage.for_labels(labels)
         self.rows = np.array([blockage.sensors[scan.sensor.name] for scan in scans])
         """Of each scan's sensor in the blockage."""
-        self._blocked = self._blockage.predicted(self.rows, group.scan.stamp)
+        self._blocked = self._blockage.predicted(self.rows, group.scan.stamp, settings.motion.period)
         in_view = detection.visibility(scans, *places_at_stamp(mixture, group.lag, settings.motion))
         objects_in_view = group_sum(owners, (in_view * shares).T, len(labels)).T
         clear = 1 - self._blocked

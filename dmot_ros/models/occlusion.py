@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -61,11 +62,15 @@ class Blockage(NamedTuple):
         probabilities[:, now] = self.probabilities[:, before]
         return self._replace(labels=labels, probabilities=probabilities)
 
-    def predicted(self, rows: Ints, stamp: int) -> Floats:
-        """b₀ + (b - b₀) exp(-t / τ) for these sensors, at their next scan."""
+    def predicted(self, rows: Ints, stamp: int, period: float) -> Floats:
+        """b₀ + (b - b₀) exp(-t / τ) for these sensors, at their next scan.
+
+        An object can die only once a `period`. For a fair comparison with that, a view is as likely to have
+        become blocked as in a whole period, however soon the next scan comes.
+        """
         persistence = np.exp(np.abs(stamp - self.stamps[rows]) / (-SECOND * _BLOCKAGE_TIME))
         excess: Floats = persistence[:, None] * (self.probabilities[rows] - self.prior)
-        return self.prior + excess
+        return np.maximum(self.prior + excess, -self.prior * math.expm1(-period / _BLOCKAGE_TIME))
 
     def updated(self, rows: Ints, stamp: int, blocked: Floats) -> Blockage:
         stamps, probabilities = self.stamps.copy(), self.probabilities.copy()
