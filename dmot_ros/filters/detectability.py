@@ -10,6 +10,7 @@ import numpy as np
 from dmot_ros.arrays import TINY, Floats, Ints, group_sum
 from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density
+from dmot_ros.densities.gaussians import invert, quadratic
 from dmot_ros.densities.track_attributes import TrackAttributes
 from dmot_ros.filters import attributes
 from dmot_ros.filters.association.result import Association
@@ -23,6 +24,8 @@ from dmot_ros.models.scan import Scan
 
 _LEAST_UNSHADOWED = 0.02
 """A sensor may yet see over or between objects."""
+_SAME_PLACE = 9.0
+"""The squared distance, in a detection's noise, within which the sensor cannot tell two places apart."""
 
 
 class GroupView:
@@ -84,6 +87,14 @@ class GroupView:
         detected_if_there = detected / (detected + missed + TINY)
         by_each = detected_if_there * probabilities / (probabilities.sum(axis=0) + TINY)
         blocked = blocked_after(self._blocked, probabilities, by_each)
+        scan = self._group.scan
+        if scan.sensor.locates:
+            # A sensor that detects anything in an object's very place is not blocked from it. Otherwise two
+            # tracks of one object would live on, each kept up by one sensor and hidden from the other.
+            information = invert(scan.noise)[0][association.detections]
+            there = quadratic(information, association.residuals) < _SAME_PLACE
+            sources = self._group.sources[association.detections[there]]
+            blocked[sources, self._objects[association.tracks[there]]] = 0
         return self._blockage.updated(self.rows, self._group.scan.stamp, blocked)
 
     def _pair_factors(self, tracks: Ints, detections: Ints) -> Floats:

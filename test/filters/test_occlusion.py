@@ -93,3 +93,16 @@ def test_a_place_where_objects_appear_is_learnt():
     at_door = [bool((tracks.positions[:, 0] < -7).any()) for tracks in history["a"][::20]]
     assert not at_door[0]
     assert at_door[-1]
+
+
+def test_two_sensors_do_not_keep_up_two_tracks_of_one_object():
+    """Two objects become one, which the sensors place a little differently."""
+    config = network_of("ab", "fusion.rule=centralized")
+    scans = [
+        scan(config, name, step * PERIOD, [(0, 0), (0.12, 0)] if step < 10 else [(x, 0)])
+        for step in range(1, 25)
+        for name, x in (("a", 0), ("b", 0.12))
+    ]
+    reports = tracked(config, scans)[0]["central"]
+    assert len(reports[8].ids) == 2
+    assert holds(reports[-1], [(0.06, 0)])
