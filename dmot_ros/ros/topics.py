@@ -68,9 +68,11 @@ def replayable(config: Config, nodes: list[str], has_player: bool) -> list[Subsc
         extras.append(lossless(grid, MAP_TYPE))
     wishes = [*played(config, nodes), *extras]
     if not has_player:
-        wishes = [
-            wish._replace(reliable=None, transient_local=None, depth=max(wish.depth, PLAYED_DEPTH))
-            for wish in (*wishes, *inputs(config, nodes))
+        wishes = [wish._replace(reliable=None, transient_local=None) for wish in wishes]
+        # A sensor's reliability stays as the config has it, so that the bag gets what the node does.
+        wishes += [
+            wish._replace(transient_local=wish.transient_local or None, depth=max(wish.depth, PLAYED_DEPTH))
+            for wish in inputs(config, nodes)
         ]
     return list({wish.topic: wish for wish in wishes}.values())
 
