@@ -31,7 +31,7 @@ _CHANCE = 0.002
 class Advice(NamedTuple):
     changes: Sequence[Change]
     withheld: Sequence[Change]
-    """These fit the recording, but it is tracked worse with them."""
+    """These fit the recording, but it is tracked no better with them."""
     before: Outcome
     after: Outcome
     fits: Mapping[str, Fit]
@@ -70,9 +70,8 @@ def advise(
     first, *others = (_without_harm(proposal, before, outcome) for proposal in proposals)
     # Biases can explain much of what poses do. Poses that were said to be exact go only if they do better.
     for other in others:
-        if first.after.worse_than(other.after, 2 * _CHANCE) and not other.after.worse_than(
-            first.after, _CHANCE
-        ):
+        clearly_better = first.after.worse_than(other.after, max(2 * _CHANCE, before.margin))
+        if clearly_better and not other.after.worse_than(first.after, _CHANCE):
             return other
     return first
 
@@ -105,9 +104,10 @@ def _proposal(setup: Setup, truth: Truth | None, registration: Sequence[Tracks] 
 def _without_harm(
     proposal: _Proposal, before: Outcome, outcome: Callable[[Sequence[Change]], Outcome]
 ) -> Advice:
-    """All the changes if they do no harm together, or else each kind that does none after those before it."""
+    """All the changes if they help together, or else each kind that helps after those before it."""
     changes, fits, unplaced = proposal
-    if not (after := outcome(changes) if changes else before).worse_than(before):
+    after = outcome(changes) if changes else before
+    if not changes or after.improves_on(before):
         return Advice(changes, [], before, after, fits, unplaced)
     kept: list[Change] = []
     after = before
@@ -115,7 +115,7 @@ def _without_harm(
         if kind := [change for change in changes if change.key in keys]:
             tried = outcome(kept + kind)
             # The nodes find poses by themselves where they may, so stating them changes little either way.
-            if not tried.worse_than(after, _CHANCE if "pose" in keys else 0.0):
+            if tried.improves_on(after) or ("pose" in keys and not tried.worse_than(after, _CHANCE)):
                 kept, after = kept + kind, tried
     return Advice(kept, [change for change in changes if change not in kept], before, after, fits, unplaced)
 

@@ -32,7 +32,7 @@ def lines(config: Config, advice: Advice) -> Iterator[str]:
             verdict = "keep it as it is" if withheld else "fits as it is"
             yield f"  {key}:  # {basis}" if changes else f"  # {key}: {verdict}: {basis}"
             yield from (f"    {_line(change)}{_was(change)}" for change in changes)
-            yield from (f"    # Withheld, since it tracks worse: {_line(change)}" for change in withheld)
+            yield from (f"    # Withheld, since it tracks no better: {_line(change)}" for change in withheld)
             if (changes or withheld) and fit.checked < 0.5:
                 yield (
                     f"    # Caution: other sensors check only {fit.checked:.0%} of its detections. "

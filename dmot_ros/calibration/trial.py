@@ -20,12 +20,19 @@ from dmot_ros.models.truth import Truth
 
 _HORIZON = 4
 """Steps. Tracks that chase a sensor's slowly changing errors predict its next scan well, but no later one."""
+_CLEAR_GAIN = 0.05
+"""In log likelihood a detection. Whatever was fitted to a recording predicts it a little better."""
 
 
 class Outcome(NamedTuple):
     text: str
     merits: tuple[float, ...]
-    """Each is better the higher it is, and about 1 apart between perfect tracks and none."""
+    """Each is better the higher it is."""
+    margin: float = 0.0
+    """By how much the first merit must rise for a change to be worth its risk."""
+
+    def improves_on(self, other: "Outcome") -> bool:
+        return not self.worse_than(other) and self.merits[0] >= other.merits[0] + self.margin
 
     def worse_than(self, other: "Outcome", tolerance: float = 0.0) -> bool:
         return any(own < theirs - tolerance for own, theirs in zip(self.merits, other.merits, strict=True))
@@ -55,7 +62,7 @@ def by_prediction(setup: Setup, history: Sequence[Tracks], yardstick: Mapping[st
     ids = np.concatenate([tracks.ids for tracks in history])
     life = len(ids) / max(len(np.unique(ids)), 1) * config.filter.motion.period
     text = f"predictive log likelihood {ratio:.3f} a detection, mean life of a track {life:.1f} s"
-    return Outcome(text, (ratio, float(np.log1p(life))))
+    return Outcome(text, (ratio, float(np.log1p(life))), _CLEAR_GAIN)
 
 
 def _log_likelihood_ratio(seen: Sightings) -> float:

@@ -57,8 +57,8 @@ class Disagreement:
         if len(scans) < 2 or not any(scan.sensor.name in self._own for scan in scans):
             return
         self._follow(scans, time)
-        for sums in self._offsets.values():
-            sums *= math.exp((self._sampled - time) / _FADING)
+        fading = math.exp((self._sampled - time) / _FADING)
+        self._offsets = {names: fading * sums for names, sums in self._offsets.items()}
         self._sampled = time
         snapshot = Snapshot.of(scans, tracks, self._settings, max(scan.stamp for scan in scans))
         cells = self._filter.cells(snapshot.names)
@@ -71,7 +71,8 @@ class Disagreement:
         offsets = apply(pairs.jacobians, self._filter.mean[pairs.cells])
         significance = quadratic(invert(pairs.noise + 4 * pairs.from_poses)[0], offsets)
         places = snapshot.positions[pairs.detections[:, 0], :2] - self._settings.region.centre[:2]
-        columns = (1, significance, np.linalg.norm(offsets, axis=1), *places.T, np.square(places).sum(axis=1))
+        metres, squares = np.linalg.norm(offsets, axis=1), np.square(places).sum(axis=1)
+        columns = np.column_stack((np.ones(len(places)), significance, metres, places, squares)).T
         sums = np.stack([pairs.by_scans(pairs.weights * column, len(scans)) for column in columns], axis=2)
         for first, second in zip(*np.nonzero(np.triu(sums[..., 0]) > 0.5), strict=True):
             names = scans[first].sensor.name, scans[second].sensor.name

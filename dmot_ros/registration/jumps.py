@@ -1,5 +1,6 @@
 """Localization that jumps: noticing it, and taking a sensor's tracks along so that they keep their ids."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -69,7 +70,7 @@ def _exceeds_noise(leap: Floats, sensor: Sensor, settings: FilterSettings) -> bo
     else:
         radians = metres / min(sensor.field_of_view.radius, float(settings.region.extent.max()))
     east, north, yaw = leap.tolist()
-    return (east**2 + north**2) / metres**2 + (yaw / radians) ** 2 > _NOTICEABLE
+    return math.hypot(east / metres, north / metres, yaw / radians) ** 2 > _NOTICEABLE
 
 
 def _is_jump(leap: Floats, scan: Scan, tracks: Tracks, settings: FilterSettings) -> bool:

@@ -148,7 +148,7 @@ def test_advice_that_tracks_worse_is_withheld():
     assert "noise_std" in {change.key for change in advice.withheld}
     assert not advice.after.worse_than(advice.before)
     text = "\n".join(lines(config, advice))
-    assert "Withheld, since it tracks worse: noise_std" in text
+    assert "Withheld, since it tracks no better: noise_std" in text
     assert "noise_std" not in (yaml.safe_load(text)["sensors"] or {}).get("a", {})
 
 

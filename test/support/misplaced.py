@@ -1,4 +1,4 @@
-"""Simulated networks whose stated poses are wrong, and how far the nodes' estimates are from the true ones."""
+"""Simulated networks whose stated poses are wrong, and how far the estimates are from the true ones."""
 
 from collections import defaultdict
 from typing import NamedTuple
