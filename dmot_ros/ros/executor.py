@@ -1,8 +1,8 @@
 """A single-threaded executor for subscriptions, timers and services with plain callbacks.
 
 A tracker is woken about ten times a step. rclpy's own executor builds a wait set, a timer, a coroutine and
-a task each time, which costs as much as the filter. This one keeps its wait set, and just calls. The nodes
-do not depend on it, and run under rclpy's as well.
+a task each time, which takes a fifth of a node's time. This one keeps its wait set, and just calls.
+The nodes do not depend on it, and run under rclpy's as well.
 """
 
 from typing import Any

@@ -103,7 +103,7 @@ def report_of_objects(message: Any) -> Report:
 
 
 def tracks_bytes(report: Report, frame: str) -> bytes:
-    """A serialized Tracks message. A Python object for each track would cost a quarter of a filter's step."""
+    """A serialized Tracks message. A Python object for each track would cost a tenth of a filter's step."""
     tracks = report.tracks
     planar = [tracks.space.names.index(name) for name in PLANE.names]
     rows = np.empty(len(tracks.ids), _TRACK)
