@@ -33,6 +33,13 @@ def quadratic(matrices: Floats, vectors: Floats) -> Floats:
     return forms
 
 
+def determinant(matrices: Floats) -> Floats:
+    if matrices.shape[-1] == 2:
+        return matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] * matrices[..., 1, 0]
+    values: Floats = np.linalg.det(matrices)
+    return values
+
+
 def log_determinant(covariances: Floats) -> Floats:
     logs: Floats = np.linalg.slogdet(covariances)[1]
     return logs
@@ -44,10 +51,9 @@ def invert(covariances: Floats) -> tuple[Floats, Floats]:
     if size == 1:
         return 1 / covariances, np.log(covariances[..., 0, 0])
     if size == 2:
-        determinant = covariances[..., 0, 0] * covariances[..., 1, 1] - covariances[..., 0, 1] ** 2
-        determinant = np.maximum(determinant, TINY)
+        volume = np.maximum(determinant(covariances), TINY)
         adjugate = covariances[..., ::-1, ::-1] * _COFACTOR_SIGNS
-        return adjugate / determinant[..., None, None], np.log(determinant)
+        return adjugate / volume[..., None, None], np.log(volume)
     return np.linalg.inv(covariances), log_determinant(covariances)
 
 

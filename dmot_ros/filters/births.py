@@ -49,7 +49,9 @@ def births_of(
         velocity_stds = np.array(
             [own.get(name, birth.velocity_std) for name in scan.attributes.classes[born]]
         )
-    positions, spreads = scan.located_in(settings.region)
+    positions, spreads = (
+        (scan.detections, scan.noise) if group.converted else scan.located_in(settings.region)
+    )
     means, covariances = birth.at_rest(positions[born], spreads[born], group.lag, velocity_stds)
 
     indices = born - group.sources.searchsorted(sources)

@@ -18,12 +18,11 @@ from dmot_ros.densities.gaussians import (
     transpose,
 )
 from dmot_ros.densities.mixture import Mixture
-from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.retrodiction import augment
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models import detection
-from dmot_ros.models.motion import Mode, Motion, noise_gain
+from dmot_ros.models.motion import Motion, noise_gain
 from dmot_ros.models.scan import Scan
 
 _FEW_PAIRS = 250
@@ -195,11 +194,10 @@ class Update:
         return Association(tracks, self.detections, weights, self._residuals, unassociated, visibility)
 
 
-def visibility_of(mixture: Mixture, scan: Scan, lag: float, motion: Motion | None = None) -> Floats:
+def visibility_of(mixture: Mixture, scan: Scan, lag: float, motion: Motion) -> Floats:
     """For each component, the probability that it was in the scan's field of view."""
     if not scan.sensor.field_of_view.limited:
         return np.ones(mixture.size)
-    motion = motion or Motion(lag, (Mode(0.0),), space=StateSpace(scan.pose.axes))
     return detection.visibility([scan], *places_at_stamp(mixture, lag, motion))[0]
 
 

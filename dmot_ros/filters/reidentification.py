@@ -58,15 +58,17 @@ class Reidentification(NamedTuple):
         missing = tracks.confirmed & (tracks.undetected > 0)
         lost = _still_lost(self.lost, tracks, settings)
         new = ~tracks.confirmed & (tracks.existence >= settings.confirm_existence)
-        if not (missing.any() or new.any()):
-            return density, self._replace(lost=lost)
-        objects = objects.collapsed()
-        fading = (tracks.existence < _UNEXPLAINED) | coasted_too_far(
-            tracks, objects.mixture.covariances, settings
-        )
-        lost = _remembering(lost, objects, missing & fading)
+        unlikely = tracks.existence < _UNEXPLAINED
+        overdue = tracks.undetected * settings.motion.period > settings.coast_time
+        if (doubtful := missing & (unlikely | overdue)).any():
+            fading = objects.keep(doubtful).collapsed()
+            vague = coasted_too_far(fading.tracks, fading.mixture.covariances, settings)
+            lost = _remembering(lost, fading.keep(vague | unlikely[doubtful]))
         if new.any():
-            newcomers, candidates = objects.keep(new), _remembering(lost, objects, missing)
+            newcomers, candidates = (
+                objects.keep(new).collapsed(),
+                _remembering(lost, objects.keep(missing).collapsed()),
+            )
             positions = settings.space.positions(newcomers.mixture.means)
             background = birth.rate / settings.region.volume + arrivals.intensity(positions, time)
             pairs = _continuations(newcomers, candidates, background, time, birth, settings)
@@ -90,11 +92,11 @@ def _still_lost(lost: Density, tracks: TrackTable, settings: FilterSettings) -> 
     return Density(mixture, table).keep(wanted)
 
 
-def _remembering(lost: Density, objects: Density, wanted: Bools) -> Density:
-    """The lost tracks, joined by those of the wanted objects that are not among them yet."""
-    if not wanted.any():
+def _remembering(lost: Density, objects: Density) -> Density:
+    """The lost tracks, joined by those of these objects that are not among them yet."""
+    if not objects.size:
         return lost
-    wanted = wanted.copy()
+    wanted = np.ones(objects.size, bool)
     wanted[join(objects.tracks.labels, lost.tracks.labels)[0]] = False
     added = objects.keep(wanted)
     existence = np.clip(added.tracks.existence, _UNEXPLAINED, 1)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Floats, Ints, logistic
-from dmot_ros.densities.gaussians import apply, transpose
+from dmot_ros.densities.gaussians import apply, determinant, transpose
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
@@ -53,6 +53,11 @@ class ScanGroup(NamedTuple):
         return self.members[0].lag
 
     @property
+    def converted(self) -> bool:
+        """Whether the detections are positions in the network's frame."""
+        return self.scan is not self.members[0].scan
+
+    @property
     def scans(self) -> list[Scan]:
         return [member.scan for member in self.members]
 
@@ -81,7 +86,7 @@ def in_groups(
 
 def _with_arrivals(group: ScanGroup, arrivals: Arrivals, time: int, group_count: int) -> ScanGroup:
     """The step's new objects are shared out among its groups. Only converted detections are positions."""
-    if group.scan is group.members[0].scan:
+    if not group.converted:
         return group
     intensities = arrivals.intensity(group.scan.detections, time) / group_count
     return group._replace(arrival_ratios=intensities / group.clutter_intensities)
@@ -152,7 +157,7 @@ def _converted(members: Sequence[Observation]) -> ScanGroup:
     )
     intensities = np.array([member.clutter_intensity for member in members])[sources]
     return ScanGroup(
-        members, joint, sources, intensities / np.abs(np.linalg.det(jacobians)), np.zeros(len(sources))
+        members, joint, sources, intensities / np.abs(determinant(jacobians)), np.zeros(len(sources))
     )
 
 
