@@ -8,8 +8,20 @@ from pathlib import Path
 
 from dmot_ros.config.validation import suggestion
 
-BENCHMARKS = ("peer", "phd_speed", "filters", "scaling", "bandwidth", "live", "loss", "recovery", "endurance")
-RECORDINGS = {"peer": "hall", "live": "hall", "filters": ""}
+BENCHMARKS = (
+    "accuracy",
+    "features",
+    "peer",
+    "phd_speed",
+    "filters",
+    "scaling",
+    "bandwidth",
+    "live",
+    "loss",
+    "recovery",
+    "endurance",
+)
+RECORDINGS = {"accuracy": "", "features": "office", "peer": "hall", "live": "hall", "filters": ""}
 """What each takes from the folder of cases."""
 
 
@@ -19,7 +31,7 @@ def main() -> None:
     parser.add_argument(
         "--cases",
         type=Path,
-        help="a folder with the recordings hall and toa-doa-*; left out, bundled scenarios are simulated",
+        help="a folder with the recordings of docs/performance.md; left out, bundled scenarios are simulated",
     )
     arguments = parser.parse_args()
     for name in set(arguments.names) - set(BENCHMARKS):

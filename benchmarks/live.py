@@ -22,6 +22,7 @@ from dmot_ros.inputs.own_messages import detections_message, set_header
 from dmot_ros.inputs.topics import default_topic
 from dmot_ros.inputs.transforms import stamp_of
 from dmot_ros.resources import bundled
+from dmot_ros.ros.conversion.track_messages import Report
 from dmot_ros.ros.launching.discovery import private_domain
 from dmot_ros.ros.launching.live import LiveRun
 from dmot_ros.ros.launching.plan import SCENARIO, Plan
@@ -40,9 +41,9 @@ def run(folder: Path | None = None) -> list[Row]:
 def step_time(plan: Plan, name: str) -> list[Row]:
     """The nodes take turns in one process, so that none is timed while it waits for a core."""
     times = defaultdict(list)
-    with LiveRun(plan) as live:
-        live.listener.sinks.append(lambda message: times[message.node].append(1000 * message.step_time))
-        live.run(processes=1)
+    with LiveRun(plan, processes=1) as live:
+        live.listener.sinks.append(lambda report: times[report.tracks.node].append(1000 * report.step_time))
+        live.run()
     steps = np.array(list(times.values()))
     worst, limit = np.percentile(steps, 99, axis=1).max(), 250 * plan.config.period / SECOND
     return [
@@ -59,13 +60,13 @@ def footprint(plan: Plan, name: str) -> list[Row]:
     """A process for each node. Its processor time takes in rclpy's executor and the threads of DDS."""
     samples = []
 
-    def sample(message: msg.Tracks) -> None:
-        if message.node == plan.names[-1]:
+    def sample(report: Report) -> None:
+        if report.tracks.node == plan.names[-1]:
             samples.append([_usage(process.pid) for process in live.processes.running])
 
-    with LiveRun(plan) as live:
+    with LiveRun(plan, processes=len(plan.names)) as live:
         live.listener.sinks.append(sample)
-        live.run(processes=len(plan.names))
+        live.run()
     seconds, megabytes = np.array(samples).T
     per_step = 1000 * (seconds[:, -1] - seconds[:, 0]).max() / (len(samples) - 1)
     return [
@@ -124,9 +125,7 @@ def sixty_nodes(steps: int = 30) -> list[Row]:
         file.write_text(yaml.safe_dump(network, sort_keys=False), encoding="utf-8")
         overrides = [f"scenario.duration={steps * network['period']}"]
         with LiveRun(Plan(load_config(file, overrides), overrides, play=SCENARIO, rate=0)) as live:
-            live.listener.sinks.append(
-                lambda message: finished.update({stamp_of(message.header): monotonic()})
-            )
+            live.listener.sinks.append(lambda report: finished.update({report.tracks.time: monotonic()}))
             live.run()
     longest = np.diff(list(finished.values())).max()
     work = f"The thesis's {len(network['nodes'])} nodes, live in 16 processes: the longest step of them all"

@@ -24,7 +24,8 @@ from stonesoup.updater.pointprocess import PHDUpdater
 
 from dmot_ros.arrays import Floats
 from dmot_ros.config import Config, config_from_dict
-from dmot_ros.evaluation.metrics import Points, score
+from dmot_ros.evaluation.metrics import score
+from dmot_ros.evaluation.pairs import Points
 from dmot_ros.network import Network
 from dmot_ros.simulation import Moment, simulate
 

@@ -13,14 +13,15 @@ import numpy as np
 from benchmarks.runs import CROWD, Row
 from dmot_ros.config import Config, config_from_dict
 from dmot_ros.network import Agent, FusionMessage, Network
-from dmot_ros.network.wire.message_size import message_bytes
 from dmot_ros.simulation import Moment, simulate
 
 SPACING, DENSITY = 10.0, 70 / 1600
 """Those of the bundled crowd: metres between sensors, and objects to a square metre."""
 SETTLING, MEASURED = 8, 10
 """Steps."""
-SIDES = (6, 20)
+POSE_STD = {"x": 0.1, "y": 0.1, "yaw": 0.01}
+"""So that registration is on."""
+SIDES = (6, 32)
 
 
 class Costs(NamedTuple):
@@ -52,7 +53,11 @@ def _square(width: float, sensors: dict[str, object]) -> Config:
 
 def _grid(side: int) -> Config:
     model, centres = CROWD.config().raw["sensors"]["a1"], (SPACING * (np.arange(side) + 0.5)).tolist()
-    sensors = {f"at_{x:.0f}_{y:.0f}": model | {"pose": {"x": x, "y": y}} for y in centres for x in centres}
+    sensors = {
+        f"at_{x:.0f}_{y:.0f}": model | {"pose": {"x": x, "y": y}, "pose_std": POSE_STD}
+        for y in centres
+        for x in centres
+    }
     return _square(SPACING * side, sensors)
 
 
@@ -71,7 +76,7 @@ def _busiest(config: Config) -> Costs:
         len(pickle.dumps((one.density, one.scans, one.neighbours))) for one in network.agents.values()
     )
     traffic = max(
-        sum(message_bytes(one) for one in said if one.step > SETTLING) for said in sent.values() or [[]]
+        sum(len(one.to_bytes()) for one in said if one.step > SETTLING) for said in sent.values() or [[]]
     )
     slowest = sorted(network.seconds, key=network.seconds.__getitem__)[-4:]
     seconds = max(min(_alone(config, name, moments, sent) for _ in range(3)) for name in slowest)
@@ -84,12 +89,14 @@ def _alone(config: Config, name: str, moments: list[Moment], sent: dict[str, lis
     agent, node, seconds = Agent(config, name), config.nodes[name], 0.0
     for moment in moments:
         scans = [replace(scan) for scan in moment.scans if scan.sensor.name in node.sensors]
-        heard = [replace(one) for other in node.neighbours for one in sent[other] if one.step == moment.step]
+        heard = [
+            one.to_bytes() for other in node.neighbours for one in sent[other] if one.step == moment.step
+        ]
         now, began = moment.step * config.period + config.timing.scan_wait, process_time()
         for scan in scans:
             agent.observe(scan)
-        for message in heard:
-            agent.receive(message, now)
+        for data in heard:
+            agent.receive(FusionMessage.from_bytes(data), now)
         list(agent.advance(now))
         seconds += (process_time() - began) * (moment.step > SETTLING)
     return seconds

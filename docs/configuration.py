@@ -17,22 +17,50 @@ One YAML file describes the sensors and the nodes. Units are SI, and angles are 
 `--set key.path=VALUE` overrides a key in any command. The value is YAML, a mapping replaces the whole
 section, and a number in the path picks an item of a list. `dmot check FILE` validates a file. Keys may be in
 any letter case, with or without their underscores.
+
+## The keys to set
+
+These state facts about your objects and sensors. The tuning follows from them.
 """
+ESSENTIAL = (
+    "period",
+    "region",
+    "motion.acceleration_std",
+    "object_size",
+    "sensors.NAME.type",
+    "sensors.NAME.pose",
+    "sensors.NAME.noise_std",
+    "sensors.NAME.field_of_view",
+    "sensors.NAME.detection_probability",
+    "sensors.NAME.clutter_rate",
+    "sensors.NAME.input.topic",
+    "sensors.NAME.input.type",
+    "nodes",
+)
+ADVANCED = """\
+## Advanced: every key
+
+Where they apply, also state `map`, and a sensor's `pose_std`, `pose_drift`, `carrier_radius`,
+`line_of_sight` and `score`. The rest can stay at their defaults.
+"""
+_HEADING = "| Key | Value | Default | Meaning |\n|---|---|---|---|\n"
 _KINDS = {"object": "section", "array": "list", "string": "text", "boolean": "true, false"}
 
 
 def page() -> str:
     schema = load_schema("network")
     plain = {key: part for key, part in schema["properties"].items() if part["type"] != "object"}
-    parts = [OPENING, _table({**schema, "properties": plain})]
+    rows = {row.split("`")[1]: row for row in _rows(schema, "")}
+    essential = "".join([_HEADING, *(rows[key] for key in ESSENTIAL)])
+    parts = [OPENING, essential, ADVANCED, _table({**schema, "properties": plain})]
     for key, part in schema["properties"].items():
         if key not in plain:
-            parts += [f"## {key}\n\n{part['description']}\n", _table(part)]
+            parts += [f"### {key}\n\n{part['description']}\n", _table(part)]
     return "\n".join(parts)
 
 
 def _table(section: Schema) -> str:
-    return "".join(["| Key | Value | Default | Meaning |\n|---|---|---|---|\n", *_rows(section, "")])
+    return "".join([_HEADING, *_rows(section, "")])
 
 
 def _rows(section: Schema, prefix: str) -> Iterator[str]:

@@ -19,7 +19,7 @@ from dmot_ros.densities.gaussians import (
 )
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.filters.association.result import Association
-from dmot_ros.filters.retrodiction import augment
+from dmot_ros.filters.scans.retrodiction import augment
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models import detection
 from dmot_ros.models.motion import Motion, noise_gain

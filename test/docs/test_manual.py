@@ -20,10 +20,10 @@ def test_the_python_examples_print_what_they_say(capsys):
     names = {}
     for code in re.findall(r"```python\n(.*?)```", text_of("docs/python.md"), re.DOTALL):
         exec(code, names)
-    *scores, position, agreement = capsys.readouterr().out.splitlines()
+    *scores, position, box, agreement = capsys.readouterr().out.splitlines()
     assert [line.split(":")[0] for line in scores] == ["west", "mast", "east", "robot"]
     assert all(float(line.split()[-1]) > 0.7 for line in scores)
-    assert (position, agreement) == ("right [1. 2.]", "[ True]")
+    assert (position, box, agreement) == ("right [1. 2.]", "['car'] [[4.2 1.8 1.5]]", "[ True]")
 
 
 def test_the_public_names_are_the_documented_ones():

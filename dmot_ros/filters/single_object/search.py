@@ -14,7 +14,7 @@ from dmot_ros.densities.gaussians import invert, quadratic
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.reduction import merge, prune
 from dmot_ros.filters.kalman import Observation, Update
-from dmot_ros.filters.retrodiction import augment, augment_new, marginalize
+from dmot_ros.filters.scans.retrodiction import augment, augment_new, marginalize
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.birth.models import AdaptiveBirth
 from dmot_ros.models.measurement.loci import pieces, pose_spreads

@@ -6,7 +6,7 @@ from worlds import network_of, tracked, watching
 
 from dmot_ros.filters.recursion import observe
 from dmot_ros.filters.reidentification import Reidentification
-from dmot_ros.filters.scan_groups import in_groups
+from dmot_ros.filters.scans.groups import in_groups
 
 RADAR = {
     "type": "range_bearing",
