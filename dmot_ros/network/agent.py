@@ -23,6 +23,7 @@ from dmot_ros.network.scan_queue import ScanQueue
 from dmot_ros.network.wire.encoding import as_sent
 from dmot_ros.network.wire.messages import FusionMessage, Payload, Signature
 from dmot_ros.network.wire.packing import pack
+from dmot_ros.network.wire.scan_encoding import rounded
 from dmot_ros.network.wire.validation import BadMessageError, check_scan
 
 _BACKLOG = 3
@@ -49,6 +50,8 @@ class Agent:
         self.step = 0
         """The step that is under way, or else the next."""
         self._signature = Signature.of(config)
+        self._coarse = not FILTERS[config.filter.type].single_object
+        """Whether it has many tracks and detections to send, and rounds them to save bytes."""
         self._now: int | None = None
         self._forget()
 
@@ -71,7 +74,8 @@ class Agent:
         except BadMessageError as error:
             self.ledger.note("scan dropped: it is malformed", f"{scan.sensor.name}: {error}")
         else:
-            self.scans.add(self._within_view(scan))
+            # Under every rule alike, so that a network can equal the central filter.
+            self.scans.add(self._within_view(rounded(scan) if self._coarse else scan))
 
     def receive(self, message: FusionMessage, now: int) -> None:
         """Take a neighbour's message. Call `advance` next, since the node may have been waiting for it."""
@@ -179,10 +183,9 @@ class Agent:
         return len(self.neighbours.present(self.step))
 
     def _message(self, payload: Payload, now: int) -> FusionMessage:
-        coarse = not FILTERS[self.config.filter.type].single_object
         message = FusionMessage(
             *(self._signature, self.name, self.step, self._exchange, now, self._degree()),
-            density=None if payload.density is None else pack(payload.density, coarse),
+            density=None if payload.density is None else pack(payload.density, self._coarse),
             scans=payload.scans,
             likelihood=None if payload.likelihood is None else as_sent(payload.likelihood),
             receipts=payload.receipts,

@@ -39,7 +39,7 @@ SPATIAL = Scan(
     ),
     650_000_000,
     Pose3D(1.0, 2.0, 3.0, 0.4, 0.5, 0.6),
-    np.arange(8.0).reshape(2, 4) / 7,
+    np.arange(8.0).reshape(2, 4) / 8,
     velocity=(0.0, 0.0, -0.3),
     attributes=Attributes(
         np.array([0.25, np.nan]), np.array(["Fußgänger", ""]), None, np.arange(6.0).reshape(2, 3), np.ones(2)

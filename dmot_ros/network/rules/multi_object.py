@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+from dmot_ros.arrays import Bools
 from dmot_ros.config import Config
-from dmot_ros.densities.density import Density
+from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.errors import Ledger
-from dmot_ros.filters import make_filter
+from dmot_ros.filters import FILTERS, make_filter
 from dmot_ros.filters.protocol import FusableFilter
 from dmot_ros.filters.recursion import Recursion, observe
 from dmot_ros.fusion.weights import LocalDensities
@@ -16,6 +17,9 @@ from dmot_ros.network.rules.history import History, Step
 from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
 from dmot_ros.network.rules.sharing import Sharing
 from dmot_ros.network.wire.messages import RelayedScan
+
+_CLUTTER = 0.02
+"""A tentative track below this existence is almost surely a false detection."""
 
 
 class _MultiObjectRule(Rule):
@@ -43,13 +47,21 @@ class KullbackLeiblerConsensus(_MultiObjectRule):
         self.sharing.begin(unassociated, time)
         for _ in range(self.fusion.steps):
             density = self.filter.compact(density)
-            heard = yield self.sharing.payload(density, None, self.reserved_bytes)
+            heard = yield self.sharing.payload(
+                density, self._worth_sending(density.tracks), self.reserved_bytes
+            )
             self.sharing.relay(heard)
             unassociated += [scan for scan, _ in heard.scans if not scan.sensor.locates]
             local = heard.local_densities(density)
             if len(local.densities) > 1:
                 density = self.average(local)
         return self.recursion.conclude(density, unassociated, time)
+
+    def _worth_sending(self, tracks: TrackTable) -> Bools | None:
+        """All but the tentative tracks that have been missed since, and are ruled out."""
+        if isinstance(self.settings.birth, StaticBirth) or FILTERS[self.settings.type].intensity:
+            return None
+        return tracks.confirmed | (tracks.existence >= _CLUTTER) | (tracks.undetected == 0)
 
 
 class ArithmeticConsensus(KullbackLeiblerConsensus):

@@ -31,6 +31,8 @@ _BITS = {
 _STAMP_AND_POSE, _RATES, _DOUBLE = struct.Struct("<q3d"), struct.Struct("<4d"), struct.Struct("<d")
 _IN_SCAN = 3
 """So many of a sensor's quantities have their noise and bias in the scan, and the rest in its extension."""
+_HARMLESS = 1e-4
+"""Of a standard deviation."""
 _TEXT_COLUMNS = ("classes", "tags")
 
 
@@ -42,6 +44,13 @@ class _Bytes(NamedTuple):
 
 
 _encoded: WeakKeyDictionary[Scan, _Bytes] = WeakKeyDictionary()
+
+
+def rounded(scan: Scan) -> Scan:
+    """With its detections in single precision, which halves their bytes, if their noise is far greater."""
+    coarse = scan.detections.astype("<f4").astype(float)
+    harmless = (np.abs(coarse - scan.detections) <= _HARMLESS * np.array(scan.sensor.noise_std)).all()
+    return replace(scan, detections=coarse) if harmless and scan.covariances is None else scan
 
 
 def write_scan(writer: Writer, scan: Scan, hops: int) -> None:
@@ -87,7 +96,9 @@ def _bytes_of(scan: Scan) -> _Bytes:
     pose, sensor, writer = scan.pose, _sensor_bytes(scan.sensor), Writer()
     head = _STAMP_AND_POSE.pack(scan.stamp, pose.x, pose.y, pose.yaw) + sensor.head
     writer.raw(head + b"\0" + sensor.tail)
-    writer.array(scan.detections)
+    coarse = (scan.detections.astype("<f4") == scan.detections).all()
+    writer.array(None if coarse else scan.detections)
+    writer.array(scan.detections if coarse else None, "<f4")
     writer.array(scan.covariances)
     writer.array(scan.pose_covariance)
     writer.array(scan.velocity[:2] if any(scan.velocity) else None)
@@ -102,7 +113,8 @@ def _read_tail(reader: Reader, head: bytes) -> Scan:
     stamp, x, y, yaw = _STAMP_AND_POSE.unpack_from(head)
     sensor = _recognized(reader, head[_STAMP_AND_POSE.size :], _read_sensor)
     # Copies, so that a scan does not keep its whole message in memory.
-    detections, covariances, pose_covariance = reader.array().copy(), reader.array(), reader.array()
+    detections = np.concatenate((reader.array(), reader.array("<f4")))
+    covariances, pose_covariance = reader.array(), reader.array()
     width = len(sensor.quantities)
     count = len(detections) // width
     scan = Scan(

@@ -43,6 +43,7 @@ def test_each_field_of_the_ros_type_holds_what_its_name_says():
     scan = message.scans[0]
     (sensor,), (more,) = scan.sensor_extension, scan.extension
     assert scan.quantities == scan.RANGE + scan.BEARING + scan.ELEVATION + scan.RANGE_RATE
+    assert (len(scan.detections), scan.coarse_detections[1]) == (0, 0.125)
     assert (scan.hops, scan.detection_probability, scan.clutter_rate, scan.edge_std) == (2, 0.8, 2.0, 0.3)
     assert [*scan.noise_std, *sensor.noise_std, *sensor.bias] == [0.1, 0.02, 0.03, 0.4, 0.2]
     assert [*scan.view_range, *scan.view_bearing, *sensor.view_elevation] == [0.5, 9, -1, 1, -0.2, 0.7]
@@ -62,7 +63,7 @@ FAULTS = {
     "another version": lambda message: setattr(message, "version", 99),
     "a mean of NaN": lambda message: message.density[0].means.__setitem__(0, math.nan),
     "a short list": lambda message: message.density[0].factors.pop(),
-    "half a detection": lambda message: message.scans[0].detections.pop(),
+    "half a detection": lambda message: message.scans[0].coarse_detections.pop(),
     "no quantities": lambda message: setattr(message.scans[0], "quantities", 0),
     "half an interval": lambda message: message.scans[0].view_range.append(1.0),
     "half a likelihood": lambda message: message.likelihood.append(msg.Likelihood(information_vectors=[1.0])),
