@@ -4,7 +4,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_sum, numbered
+from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_sum, join, numbered
 from dmot_ros.densities.density import TrackTable
 from dmot_ros.densities.gaussians import invert, quadratic
 from dmot_ros.densities.state_space import StateSpace
@@ -16,6 +16,7 @@ Column = TypeVar("Column", Ints, Floats)
 
 _APART = 64.0
 """Tracks of one label are two objects beyond this squared Mahalanobis distance, in position alone."""
+_LIKELY = 0.5
 _RECENT = 5
 """A track that is staler than another by more steps than this cannot pass its label on to it."""
 
@@ -51,9 +52,13 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
     staleness = entries.unseen - local.delays[parts]
 
     objects, freshest = _by_label(entries, staleness, means, covariances)
+    doubles = _doubles(objects, parts, entries.existence, means, covariances)
+    if doubles.any():
+        _, objects = numbered(2 * objects + doubles)
+        freshest = first_of_each(objects, entries.unseen)
     holders = np.zeros((len(freshest), len(local.densities)), bool)
     holders[objects, parts] = True
-    alive = entries.existence[freshest] >= min_existence
+    alive = (entries.existence[freshest] >= min_existence) & ~doubles[freshest]
     tags = (
         entries.attributes.tags[first_of_each(objects, entries.attributes.tags == "")]
         if entries.attributes
@@ -76,7 +81,8 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
     weights /= group_sum(objects, weights, count)[objects]
     labels = entries.labels[freshest]
     if matched or (labels[1:] == labels[:-1]).any():
-        labels = _labels(entries, objects, staleness > unseen[objects] + _RECENT, means[freshest, 0])
+        outdated = staleness > unseen[objects] + _RECENT
+        labels = _labels(entries, objects, doubles, outdated, means[freshest, 0])
     tracks = TrackTable(
         labels=labels,
         existence=group_sum(objects, weights * entries.existence, count),
@@ -125,9 +131,35 @@ def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: 
     return objects, first_of_each(objects, entries.unseen) if keys else freshest
 
 
-def _labels(entries: TrackTable, objects: Ints, outdated: Bools, eastings: Floats) -> Ints:
+def _doubles(objects: Ints, parts: Ints, existence: Floats, means: Floats, covariances: Floats) -> Bools:
+    """Unlikely entries whose node knows their object well, but under another label.
+
+    Two labels for one object compete, and different nodes can let different ones win. Joined by label, each
+    node's loser would veto the other's winner for good. Set aside, they leave the winners to be matched.
+    """
+    doubles, likely = np.zeros(len(objects), bool), existence > _LIKELY
+    losers = (~likely & _any_of_object(objects, likely)).nonzero()[0]
+    if not len(losers):
+        return doubles
+    # For each loser: the likeliest entry of its label, against each likely track of its own node.
+    winners = first_of_each(objects, -existence)[objects[losers]]
+    rows, rivals = join(parts[losers], np.where(likely, parts, -1))
+    gate = GATE[StateSpace.of(means)] / 2
+    offsets = means[winners[rows]] - means[rivals]
+    near = offsets[:, 0] ** 2 < gate * (covariances[winners[rows], 0, 0] + covariances[rivals, 0, 0])
+    rows, rivals, offsets = rows[near], rivals[near], offsets[near]
+    same = quadratic(np.linalg.inv(covariances[winners[rows]] + covariances[rivals]), offsets) < gate
+    # A node that believes in both labels shows them to be two objects.
+    believers = np.zeros((len(objects), parts[-1] + 1), bool)
+    believers[objects, parts] = likely
+    same &= ~(believers[objects[winners[rows]]] & believers[objects[rivals]]).any(axis=1)
+    doubles[losers[rows[same]]] = True
+    return doubles
+
+
+def _labels(entries: TrackTable, objects: Ints, doubles: Bools, outdated: Bools, eastings: Floats) -> Ints:
     """Each object's oldest label, among those that are confirmed and current if there are any."""
-    preference = (entries.labels, outdated, ~entries.confirmed)
+    preference = (entries.labels, outdated, ~entries.confirmed, doubles)
     labels = entries.labels[first_of_each(objects, *preference)]
     if len(distinct(labels)) == len(labels):
         return labels

@@ -56,3 +56,15 @@ def test_the_merged_picture_keeps_height_and_attributes():
     assert picture.ids.tolist() == [4, 5, 7, 8]
     assert picture.positions[:, 2].tolist() == [1.1, 9, 5, 9]
     assert picture.attributes.classes.tolist() == ["drone", "", "bird", "drone"]
+
+
+@pytest.mark.parametrize(("existence", "likely"), [(0.02, [1]), (0.9, [1, 2])])
+def test_two_labels_of_which_each_node_believes_another_are_one_object(existence, likely):
+    def believing(winner, loser, existence):
+        density = one_track(winner).extended(one_track(loser, x=0.1))
+        tracks = density.tracks._replace(existence=np.array([0.9, existence]), confirmed=np.ones(2, bool))
+        return replace(density, tracks=tracks)
+
+    table = associated(believing(2, 1, 0.02), believing(1, 2, 0.02), believing(1, 2, existence)).tracks
+    assert sorted(table.labels[table.existence > 0.5]) == likely
+    assert len(set(table.labels.tolist())) == len(table.labels)
