@@ -163,7 +163,7 @@ def _converted(members: Sequence[Observation]) -> ScanGroup:
 
 @lru_cache(maxsize=4)
 def _position_sensor(axes: int, limited: bool) -> Sensor:
-    """Stands for a group. Its detections bring their noise, and its members their detection model."""
+    """Stands for a group, whose detections bring their own noise, and its members their own P_D."""
     view = FieldOfView(range=(0.0, math.inf) if limited else None)
     return Sensor("group", ("x", "y", "z")[:axes], (1.0,) * axes, (0.0,) * axes, 1.0, 0.0, view)
 
