@@ -19,7 +19,11 @@ def test_a_sensor_adds_nothing_until_it_has_found_its_place(seed):
         assert not history[-1].searching
         assert all(estimate.nees < 20 for estimate in history if not estimate.searching)
         assert history[-1].distance < 0.15
-    assert run.scores()[0].false == 0
+    searching = min(sum(estimate.searching for estimate in history) for history in run.estimates.values())
+    alone = Run(room({"post": sensors["post"]}, searching * 0.2, "fusion.rule=centralized"), seed)
+    assert len(alone.tracks[-1].ids) == 4
+    for with_them, without in zip(run.tracks[:searching], alone.tracks, strict=True):
+        assert np.array_equal(with_them.means, without.means)
     assert not run.findings()
 
 
