@@ -60,10 +60,14 @@ def follow_summaries(
 ) -> Density:
     """The Kullback-Leibler average of one-Gaussian summaries, the first of which are `own`'s.
 
-    As in `geometric_average`, an object's log odds are Σ ωᵢ log(rᵢ / (1 - rᵢ)) + log η.
+    As in `geometric_average`, an object's log odds are Σ ωᵢ log(rᵢ / (1 - rᵢ)) + log η. But if no node
+    detected it in the last step, the least rᵢ stands for all: that node has heard of the most misses.
     """
     mixture, log_overlap = average_summaries(own, association, in_every_mode)
-    existence = _probability(mean_log_odds(association) + log_overlap)
+    logits = mean_log_odds(association)
+    missed = (association.tracks.undetected > 1)[association.objects] & (association.weights > 0)
+    np.minimum.at(logits, association.objects[missed], log_odds(association.existence[missed]))
+    existence = _probability(logits + log_overlap)
     return Density(mixture, association.tracks._replace(existence=existence))
 
 

@@ -68,3 +68,15 @@ def test_two_labels_of_which_each_node_believes_another_are_one_object(existence
     table = associated(believing(2, 1, 0.02), believing(1, 2, 0.02), believing(1, 2, existence)).tracks
     assert sorted(table.labels[table.existence > 0.5]) == likely
     assert len(set(table.labels.tolist())) == len(table.labels)
+
+
+@pytest.mark.parametrize(("undetected", "expected"), [(1, 0.5), (2, 0.1)])
+def test_of_priors_of_a_missed_object_the_least_likely_counts(undetected, expected):
+    own, other = (
+        replace(
+            track, tracks=track.tracks._replace(existence=np.array([r]), undetected=np.array([undetected]))
+        )
+        for track, r in ((one_track(1), 0.9), (one_track(1), 0.1))
+    )
+    fused = bernoulli.follow_summaries(own, associated(own, other), lambda same: same)
+    assert fused.tracks.existence == pytest.approx([expected])

@@ -84,7 +84,8 @@ def test_one_id_survives_two_handovers(rule, disagreement):
 def test_a_track_outside_every_view_coasts_then_ends():
     config = network_of("a", "sensors.a.field_of_view.range=[0, 2]", "filter.survival_probability=1")
     history, network = tracked(config, watching(config, lambda time: [(1 + 0.5 * time, 0)], 100))
-    assert holds(history["a"][30], [(2.5, 0)])
+    # It was last detected after 1.9 s, and is reported for `coast_time` more.
+    assert holds(history["a"][19 + round(10 * config.filter.coast_time) - 1], [(2.4, 0)])
     assert not len(history["a"][55].ids)
     assert network.agents["a"].density.size == 0
 
