@@ -87,7 +87,7 @@ def test_a_silent_sensor_is_no_miss_but_an_empty_scan_is():
     config = network_of("a")
     hits = watching(config, lambda time: [(1, 1)], 10)
     silent = tracked(config, [*hits, scan(config, "a", 18 * PERIOD, [(1, 1)])])[0]["a"]
-    empty, network = tracked(config, hits + watching(config, lambda time: [], 10, 11))
+    empty, network = tracked(config, hits + watching(config, lambda time: [], 50, 11))
     assert all(holds(tracks, [(1, 1)]) for tracks in silent[2:])
     assert not len(empty["a"][14].ids)
     assert network.agents["a"].density.size == 0
