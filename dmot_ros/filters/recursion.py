@@ -1,6 +1,6 @@
 """One node's multi-object update: a filter, its birth and detection models, and the scans of a step."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,6 +37,8 @@ class Memory(NamedTuple):
     blockage: Blockage
     reidentification: Reidentification
     triangulation: Triangulation = Triangulation()
+    last_scans: Mapping[str, Scan] = {}
+    """Of each sensor that the blockage has."""
 
 
 class Recursion:
@@ -54,9 +56,9 @@ class Recursion:
         """
         settings, birth, unassociated = self.settings, self.settings.birth, []
         groups = in_groups(observations, settings, self.memory.reidentification.arrivals, time)
-        blockage = self.memory.blockage.for_sensors(
-            [scan.sensor.name for group in groups for scan in group.scans], time
-        )
+        scans = {scan.sensor.name: scan for group in groups for scan in group.scans}
+        blockage = self.memory.blockage.for_sensors(scans, time)
+        last_scans = {name: scans.get(name) or self.memory.last_scans[name] for name in blockage.sensors}
         lagged = any(group.lag for group in groups)
         density = self._augmented(prior) if lagged else prior
         if isinstance(birth, StaticBirth):
@@ -73,12 +75,12 @@ class Recursion:
                 blockage = blockage.with_births(births.tracks.labels, view.rows[sources])
             else:
                 unassociated.append(group.scan.select(association.unassociated > 0.5))
-        self.memory = self.memory._replace(blockage=blockage)
+        self.memory = self.memory._replace(blockage=blockage, last_scans=last_scans)
         return self._marginalized(density) if lagged else density, unassociated
 
     def conclude(self, density: Density, unassociated: Sequence[Scan], time: int) -> Density:
         """End the step: start tracks where unassociated detections meet, give lost ids back, and reduce."""
-        settings, (blockage, reidentification, triangulation) = self.settings, self.memory
+        settings, (blockage, reidentification, triangulation, last_scans) = self.settings, self.memory
         if isinstance(birth := settings.birth, AdaptiveBirth):
             births, triangulation = triangulation.step(
                 unassociated,
@@ -90,8 +92,10 @@ class Recursion:
             )
             density = self._with(density, births, 0.0)
             if settings.reidentify:
-                density, reidentification = reidentification.step(density, time, birth, settings)
-        self.memory = Memory(blockage, reidentification, triangulation)
+                density, reidentification = reidentification.step(
+                    density, last_scans.values(), time, birth, settings
+                )
+        self.memory = Memory(blockage, reidentification, triangulation, last_scans)
         return self.filter.reduce(density)
 
     def _with(self, density: Density, births: Density, lag: float) -> Density:

@@ -7,12 +7,13 @@ it leaves the density, and is compared with new tracks once they have shown wher
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Bools, Floats, join
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints, join
 from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.gaussians import log_normal
@@ -20,7 +21,9 @@ from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.track_management import coasted_too_far
 from dmot_ros.models.birth.arrivals import Arrivals
 from dmot_ros.models.birth.models import AdaptiveBirth
+from dmot_ros.models.detection import visibility
 from dmot_ros.models.labels import label_ages
+from dmot_ros.models.scan import Scan
 
 _OVERLAP = 2
 """Steps for which a track may still be taking detections after its successor was born."""
@@ -47,11 +50,17 @@ class Reidentification(NamedTuple):
         return Reidentification(Density.empty(settings.space), Arrivals(period, settings.coast_std, nowhere))
 
     def step(
-        self, density: Density, time: int, birth: AdaptiveBirth, settings: FilterSettings
+        self,
+        density: Density,
+        last_scans: Iterable[Scan],
+        time: int,
+        birth: AdaptiveBirth,
+        settings: FilterSettings,
     ) -> tuple[Density, Reidentification]:
         """Each track that is about to be confirmed, under the label of the lost one that it continues.
 
-        This is done before the new track is first reported, so no id ever changes.
+        This is done before the new track is first reported, so no id ever changes. `last_scans` are
+        the latest of each sensor.
         """
         objects = glmb.as_lmb(density)
         tracks, arrivals = objects.tracks, self.arrivals
@@ -64,6 +73,9 @@ class Reidentification(NamedTuple):
             fading = objects.keep(doubtful).collapsed()
             vague = coasted_too_far(fading.tracks, fading.mixture.covariances, settings)
             lost = _remembering(lost, fading.keep(vague | unlikely[doubtful]))
+            # Only where one detection can start a track is it soon made up for.
+            if settings.collapse and (vague := vague & ~_awaited(fading, last_scans, time, settings)).any():
+                density = _ended(density, fading.tracks.labels[vague], settings.min_existence)
         if new.any():
             newcomers, candidates = (
                 objects.keep(new).collapsed(),
@@ -90,6 +102,25 @@ def _still_lost(lost: Density, tracks: TrackTable, settings: FilterSettings) -> 
     remembered, held = join(table.labels, tracks.labels)
     wanted[remembered] &= tracks.undetected[held] >= table.undetected[remembered]
     return Density(mixture, table).keep(wanted)
+
+
+def _awaited(objects: Density, last_scans: Iterable[Scan], time: int, settings: FilterSettings) -> Bools:
+    """Which objects lie in the view of a sensor that has not looked since they were last detected."""
+    slow = [scan for scan in last_scans if time - scan.stamp > settings.coast_time * SECOND]
+    if not slow:
+        return np.zeros(objects.size, bool)
+    positions = settings.space.positions(objects.mixture.means)
+    in_view = visibility(slow, positions, np.zeros(objects.size)) > 0.5
+    silences = np.array([(time - scan.stamp) / SECOND for scan in slow])
+    due = silences[:, None] > (objects.tracks.undetected - 0.5) * settings.motion.period
+    return np.logical_or.reduce(in_view & due, axis=0)
+
+
+def _ended(density: Density, labels: Ints, min_existence: float) -> Density:
+    """The density with these tracks marked to go, and not as news of a death: a neighbour may know better."""
+    table, going = density.tracks, np.isin(density.tracks.labels, labels)
+    existence = np.where(going, table.existence * min_existence / 2, table.existence)
+    return replace(density, tracks=table._replace(existence=existence, confirmed=table.confirmed & ~going))
 
 
 def _remembering(lost: Density, objects: Density) -> Density:

@@ -12,7 +12,6 @@ from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models import detection
-from dmot_ros.models.birth.models import StaticBirth
 from dmot_ros.models.scan import Scan
 
 _OUTSIDE = 2.0
@@ -21,6 +20,8 @@ _WORTH_SENDING = 0.1
 """A tentative track below this is mostly clutter, and the scans that travel tell of it anyway."""
 _ENDING = 3.0
 """A coasting track ends at this many times the uncertainty at which it is no longer reported."""
+_LEAST_WAIT = 6.0
+"""Seconds before which it does not, since the next scan of a slow sensor may yet come."""
 
 
 def observed(prior: Density, observation: Observation, association: Association) -> TrackTable:
@@ -68,10 +69,8 @@ def ended(tracks: TrackTable, means: Floats, covariances: Floats, settings: Filt
     """Tracks that have left the region, or coasted until nothing is known of where they are."""
     spread = np.sqrt(settings.space.position_variances(covariances))
     outside = (settings.region.overshoot(settings.space.positions(means)) > _OUTSIDE * spread).any(axis=1)
-    # Where a single detection can start a track that takes its id, a lost one need not wait in the density.
-    remembered = settings.reidentify and settings.collapse and not isinstance(settings.birth, StaticBirth)
-    factors = np.where(tracks.confirmed & remembered, 1.0, _ENDING)
-    over: Bools = outside | coasted_too_far(tracks, covariances, settings, factors)
+    waited = tracks.undetected * settings.motion.period > _LEAST_WAIT
+    over: Bools = outside | (waited & coasted_too_far(tracks, covariances, settings, _ENDING))
     return over
 
 
@@ -100,7 +99,7 @@ def _likely(tracks: TrackTable, settings: FilterSettings) -> Bools:
 
 
 def coasted_too_far(
-    tracks: TrackTable, covariances: Floats, settings: FilterSettings, factor: Floats | float = 1.0
+    tracks: TrackTable, covariances: Floats, settings: FilterSettings, factor: float = 1.0
 ) -> Bools:
     """Tracks that have gone undetected for `coast_time`, and whose error has grown past `coast_std`."""
     overdue = tracks.undetected * settings.motion.period > factor * settings.coast_time

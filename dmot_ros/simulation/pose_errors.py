@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Floats, wrap
+from dmot_ros.arrays import SECOND
 from dmot_ros.config.sections import Section
 from dmot_ros.densities.state_space import PLANE
 from dmot_ros.models.geometry import AnyPose, Pose, PoseUncertainty, Region
@@ -63,12 +63,6 @@ class PoseError:
     def _jump_until(self, stamp: int) -> None:
         while self._jumps and self._jumps[0][0] <= stamp:
             self.value = np.array(self._jumps.popleft()[1])
-
-
-def shifted(pose: AnyPose, offset: Floats) -> AnyPose:
-    """The pose with an offset added to its x, y and yaw."""
-    x, y, yaw = np.add((pose.x, pose.y, pose.yaw), offset)
-    return pose._replace(x=float(x), y=float(y), yaw=float(wrap(yaw)))
 
 
 def _of_pose(section: Section) -> tuple[float, float, float]:

@@ -106,3 +106,13 @@ def test_two_sensors_do_not_keep_up_two_tracks_of_one_object():
     reports = tracked(config, scans)[0]["central"]
     assert len(reports[8].ids) == 2
     assert holds(reports[-1], [(0.06, 0)])
+
+
+@pytest.mark.parametrize("kind", ["lmb", "mdglmb"])
+def test_a_track_waits_for_a_sensor_that_is_far_slower_than_the_steps(kind):
+    config = network_of("a", f"filter.type={kind}")
+    steps = range(20, 201, 20)
+    history, _ = tracked(config, [scan(config, "a", step * PERIOD, [(step / 50, 0)]) for step in steps])
+    at_scans = history["a"][::20][3:]
+    assert all(holds(tracks, [(tracks.time / 5e9, 0)]) for tracks in at_scans)
+    assert len(all_ids(history["a"])) == 1

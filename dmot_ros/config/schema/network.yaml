@@ -213,7 +213,7 @@ properties:
         <<: *positive
         description: >-
           After `coast_time`, the position error at which it is no longer reported, m. It ends at three times
-          both, or at once if `reidentify` can bring it back. Left out: four times the sensors' median error.
+          both and 6 s at least, or at once if `reidentify` can bring it back. Left out: four times the sensors' median error.
       blockage:
         type: number
         minimum: 0
