@@ -7,7 +7,8 @@ from dmot_ros.config import Config
 from dmot_ros.config.document import KeyPath, Origin
 from dmot_ros.config.sections import Section, refuse_in_a_plane
 from dmot_ros.models.geometry import AnyPose, Pose, Pose3D
-from dmot_ros.simulation.pose_errors import PoseError, shifted
+from dmot_ros.registration.corrections import shifted
+from dmot_ros.simulation.pose_errors import PoseError
 from dmot_ros.simulation.routes import route_of
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from dmot_ros.arrays import TINY, Floats, Ints, group_log_sum, safe_log
 from dmot_ros.densities.gaussians import apply, match_moments, outer, transpose
 from dmot_ros.densities.mixture import Mixture
-from dmot_ros.filters import retrodiction
+from dmot_ros.filters.scans import retrodiction
 from dmot_ros.models.motion import Motion
 
 
