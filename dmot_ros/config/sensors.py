@@ -66,7 +66,8 @@ def _noise(section: Section, region: Region, path: KeyPath, origin: Origin) -> d
     kind, noise = section["type"], dict(section["noise_std"])
     if kind == "position" and "position" in noise:
         noise = dict.fromkeys("xy", noise.pop("position")) | noise
-    measured = {*SENSOR_TYPES[kind], *(noise.keys() & {*HEIGHTS, "range_rate"})}
+    optional = {name for name, model in MODELS.items() if name in HEIGHTS or not model.places}
+    measured = {*SENSOR_TYPES[kind], *(noise.keys() & optional)}
     quantities = tuple(quantity for quantity in QUANTITIES if quantity in measured)
     if not is_measurable(quantities, len(region)):
         problem = (

@@ -195,8 +195,8 @@ properties:
       report_existence:
         <<: *chance
         description: >-
-          A confirmed track is reported down to this. Left out: 0.5, or 0.3 for `phd` and `cphd` and under `kla`
-          and `global`.
+          A confirmed track is reported down to this. Left out: 0.5, rising to 0.75 for periods from 0.2 to 0.6 s;
+          0.3 for `phd` and `cphd`, and under `kla` and `global`.
       extraction:
         type: string
         enum: [threshold, cardinality]

@@ -136,7 +136,7 @@ def _as_it_is(member: Observation) -> ScanGroup:
 
 
 def _converted(members: Sequence[Observation]) -> ScanGroup:
-    """Each detection as the position p(z), with the covariance J R Jᵀ and the clutter intensity κ / |det J|."""
+    """Each detection as a position, with the covariance J R Jᵀ and the clutter intensity κ / |det J|."""
     scans = [member.scan for member in members]
     first, counts = scans[0], [len(scan.detections) for scan in scans]
     sources = np.arange(len(scans)).repeat(counts)

@@ -144,9 +144,11 @@ def measurable_intervals(
 
 def measurable_volume(sensor: Sensor, pose: AnyPose, region: Region) -> float:
     """The size of the space over which false detections are spread."""
+    volume = placing_volume(sensor, pose, region)
     if sensor.measures_velocity:
-        return placing_volume(sensor, pose, region) * 2 * sensor.range_rate_limit
-    return placing_volume(sensor, pose, region)
+        rates = measurable_intervals(sensor, pose, region, sensor.quantities[len(sensor.placing) :])
+        volume *= math.prod(high - low for low, high in rates)
+    return volume
 
 
 def placing_volume(sensor: Sensor, pose: AnyPose, region: Region) -> float:
