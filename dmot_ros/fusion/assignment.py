@@ -17,7 +17,8 @@ def first_of_each(objects: Ints, *keys: Ints | Floats | Bools) -> Ints:
     """Each object's entry with the least keys, of which the last counts most. Of equals, the first."""
     order = np.lexsort((*keys, objects))
     sizes = np.bincount(objects)
-    return order[sizes.cumsum() - sizes]
+    first: Ints = order[sizes.cumsum() - sizes]
+    return first
 
 
 def match_tracks(

@@ -29,7 +29,7 @@ def merged(reports: Sequence[Tracks]) -> Tracks:
     holders = np.zeros((len(ids), len(reports)), bool)
     holders[objects, nodes] = True
     covariances = space.position_covariances(tracks.covariances[surest]) + _JITTER * np.eye(space.axes)
-    sound = np.isfinite(covariances).all(axis=(1, 2))
+    sound = np.isfinite(covariances.sum(axis=(1, 2)))
     sound[sound] = np.linalg.eigvalsh(covariances[sound])[:, 0] > 0
     tags = None if tracks.attributes.tags is None else tracks.attributes.tags[surest]
     partners = match_tracks(tracks.positions[surest], covariances, _GATE, holders, sound, tags)

@@ -64,7 +64,8 @@ def with_labels_of(density: Density, earlier: Density) -> Density:
 
 def _places(points: Floats) -> dict[int, str]:
     """For each point, the largest cell that holds no other, of the unit grid or of its halvings."""
-    places, crowded = {}, list(range(len(points)))
+    places: dict[int, str] = {}
+    crowded = list(range(len(points)))
     for halvings in range(_HALVINGS):
         cells = defaultdict(list)
         for row, corner in zip(crowded, np.floor(points[crowded] * 2**halvings).tolist(), strict=True):

@@ -68,7 +68,7 @@ class Teammates:
         robots = self._predicted(self._known, scan.stamp)
         if scan.sensor.locates:
             distances = _beyond_bodies(scan, robots)
-            of_robots: Bools = (distances < _ON_THE_BODY).any(axis=1)
+            of_robots: Bools = distances.min(axis=1) < _ON_THE_BODY
         else:
             # A lone range or bearing that fits a robot may still be of something else.
             distances, of_robots = self._misfits(scan, robots), np.zeros(len(scan.detections), bool)

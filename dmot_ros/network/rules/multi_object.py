@@ -61,7 +61,8 @@ class KullbackLeiblerConsensus(_MultiObjectRule):
         """All but the tentative tracks that have been missed since, and are ruled out."""
         if isinstance(self.settings.birth, StaticBirth) or FILTERS[self.settings.type].intensity:
             return None
-        return tracks.confirmed | (tracks.existence >= _CLUTTER) | (tracks.undetected == 0)
+        wanted: Bools = tracks.confirmed | (tracks.existence >= _CLUTTER) | (tracks.undetected == 0)
+        return wanted
 
 
 class ArithmeticConsensus(KullbackLeiblerConsensus):

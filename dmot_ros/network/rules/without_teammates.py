@@ -40,8 +40,8 @@ class WithoutTeammates(Rule):
                 news = self._news()
                 payload = exchanges.send(heard)
         except StopIteration as finished:
-            posterior = finished.value
-        return posterior
+            result: Density = finished.value
+        return result
 
     def coast(self, posterior: Density, steps: int) -> Density:
         return self.rule.coast(posterior, steps)

@@ -188,7 +188,7 @@ def _factors(packed: PackedDensity, size: int) -> Floats:
 def _pack_attributes(attributes: TrackAttributes) -> PackedAttributes:
     attributes = attributes.bounded()
     numbers = np.column_stack(list(_numeric(attributes).values())).astype("<f4")
-    columns = numbers.any(axis=0).nonzero()[0]
+    columns = np.flatnonzero(numbers.any(axis=0))
     tags = attributes.tags.tolist()
     return PackedAttributes(
         attributes.class_names, tags if any(tags) else [], columns.astype("<u2"), numbers[:, columns].ravel()
