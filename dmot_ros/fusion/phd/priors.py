@@ -23,11 +23,9 @@ def follow_summaries(
     """
     association = associate_tracks(summaries, min_existence)
     mixture, log_overlap = average_summaries(own, association, in_every_mode)
-    objects, log_summaries = association.objects, safe_log(association.existence)
-    log_weights = group_sum(objects, association.weights * log_summaries, len(log_overlap)) + log_overlap
-    # Changes are taken relative to the summary as it was sent, so that its rounding does not enter.
-    mine = association.weights[: own.size].nonzero()[0]
-    log_weights[objects[mine]] += safe_log(own.tracks.existence[mine]) - log_summaries[mine]
+    objects = association.objects
+    weighted_logs = association.weights * safe_log(association.existence)
+    log_weights = group_sum(objects, weighted_logs, len(log_overlap)) + log_overlap
     weights = np.exp(log_weights) + TINY
     fused = Density(mixture, association.tracks._replace(existence=weights))
 
