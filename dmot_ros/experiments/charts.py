@@ -12,6 +12,7 @@ from dmot_ros.errors import InputError, require
 from dmot_ros.experiments.statistics import MEASURES
 from dmot_ros.experiments.study import Study
 from dmot_ros.experiments.tables import Result, by_case, headline
+from dmot_ros.experiments.trial import Outcome
 from dmot_ros.plotting.palette import COLOURS
 from dmot_ros.text import writing
 
@@ -19,6 +20,8 @@ _DASHES = {"solid": "-", "dashed": "--", "dotted": ":"}
 """CSS's names and Matplotlib's, for when the colours run out."""
 _FORMATS = (".png", ".svg", ".pdf")
 _COLUMNS = 3
+_POINTS = 50
+"""In a small plot, steps are pooled into about so many, or the noise of a few trials would hide the lines."""
 
 Styles = Mapping[str, tuple[str, str]]
 """Each variant's colour and kind of line."""
@@ -62,7 +65,8 @@ def write_plot(path: Path, study: Study, results: Sequence[Result]) -> None:
     sheet = _sheet(9, 2.4 * rows + 0.3 + 0.25 * math.ceil(len(styles) / legend_columns))
     for index, (case, own) in enumerate(cases.items(), 1):
         axes = sheet.add_subplot(rows, columns, index)
-        lines = _draw(axes, name, own, styles, bands=False)
+        pooled = [(setup, _pooled(trials)) for setup, trials in own]
+        lines = _draw(axes, name, pooled, styles, bands=False)
         axes.set_title(_literal(case) if len(cases) > 1 else "", loc="left", fontsize=10)
     sheet.supylabel(MEASURES[name].heading, fontsize=10)
     # Matplotlib before 3.7 leaves no room for a figure's legend. It does for a title, which holds the place.
@@ -71,6 +75,17 @@ def write_plot(path: Path, study: Study, results: Sequence[Result]) -> None:
     sheet.legend(lines, names, loc="upper center", ncol=legend_columns, frameon=False, fontsize=9)
     with writing(path) as stream:
         sheet.savefig(stream.buffer, format=plot_format(path), dpi=80)
+
+
+def _pooled(trials: Outcome) -> Outcome:
+    """With the mean of each run of steps in the place of those steps."""
+    step_count = trials.times.shape[1]
+    starts = np.arange(0, step_count, math.ceil(step_count / _POINTS))
+    lengths = np.diff(starts, append=step_count)
+    by_step = {name: value for name, value in trials._asdict().items() if value.shape == trials.times.shape}
+    return trials._replace(
+        **{name: np.add.reduceat(value, starts, axis=1) / lengths for name, value in by_step.items()}
+    )
 
 
 def _sheet(width: float, height: float) -> Any:
