@@ -18,8 +18,8 @@ from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
 from dmot_ros.network.rules.sharing import Sharing
 from dmot_ros.network.wire.messages import RelayedScan
 
-_CLUTTER = 0.02
-"""A tentative track below this existence is almost surely a false detection."""
+_CLUTTER = 0.1
+"""A tentative track below this existence is mostly clutter."""
 
 
 class _MultiObjectRule(Rule):
@@ -58,7 +58,7 @@ class KullbackLeiblerConsensus(_MultiObjectRule):
         return self.recursion.conclude(density, unassociated, time)
 
     def _worth_sending(self, tracks: TrackTable) -> Bools | None:
-        """All but the tentative tracks that have been missed since, and are ruled out."""
+        """All but the unlikely tentative tracks that no scan of this step has detected."""
         if isinstance(self.settings.birth, StaticBirth) or FILTERS[self.settings.type].intensity:
             return None
         wanted: Bools = tracks.confirmed | (tracks.existence >= _CLUTTER) | (tracks.undetected == 0)
