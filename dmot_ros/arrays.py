@@ -108,6 +108,14 @@ def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, In
     return rows[inside], columns[inside]
 
 
+def squared_distances(first: Floats, second: Floats) -> Floats:
+    """Between each point of the first and each of the second. Importing SciPy's cdist takes a node 0.3 s."""
+    squares = np.zeros((len(first), len(second)))
+    for one, other in zip(first.T, second.T, strict=True):
+        squares += (one[:, None] - other) ** 2
+    return squares
+
+
 def wrap(angles: Floats) -> Floats:
     """Angles brought into [-π, π)."""
     return (angles + np.pi) % (2 * np.pi) - np.pi
@@ -115,7 +123,8 @@ def wrap(angles: Floats) -> Floats:
 
 def logistic(log_odds: Floats) -> Floats:
     """The probability with these log odds."""
-    return 0.5 + 0.5 * np.tanh(0.5 * log_odds)
+    probabilities: Floats = 0.5 + 0.5 * np.tanh(0.5 * log_odds)
+    return probabilities
 
 
 def normal_distribution(deviations: Floats) -> Floats:

@@ -198,7 +198,8 @@ def visibility_of(mixture: Mixture, scan: Scan, lag: float, motion: Motion) -> F
     """For each component, the probability that it was in the scan's field of view."""
     if not scan.sensor.field_of_view.limited:
         return np.ones(mixture.size)
-    return detection.visibility([scan], *places_at_stamp(mixture, lag, motion))[0]
+    in_view: Floats = detection.visibility([scan], *places_at_stamp(mixture, lag, motion))[0]
+    return in_view
 
 
 def places_at_stamp(mixture: Mixture, lag: float, motion: Motion) -> tuple[Floats, Floats]:

@@ -113,7 +113,8 @@ def _awaited(objects: Density, last_scans: Iterable[Scan], time: int, settings: 
     in_view = visibility(slow, positions, np.zeros(objects.size)) > 0.5
     silences = np.array([(time - scan.stamp) / SECOND for scan in slow])
     due = silences[:, None] > (objects.tracks.undetected - 0.5) * settings.motion.period
-    return np.logical_or.reduce(in_view & due, axis=0)
+    awaited: Bools = np.logical_or.reduce(in_view & due, axis=0)
+    return awaited
 
 
 def _ended(density: Density, labels: Ints, min_existence: float) -> Density:

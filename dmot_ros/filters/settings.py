@@ -70,4 +70,5 @@ class FilterSettings:
             for name, model in self.classes.items()
         }
         excess = np.array([own.get(name, 1.0) ** 2 - 1 for name in tracks.attributes.class_names])
-        return np.sqrt(1 + tracks.attributes.class_probabilities() @ excess)
+        scales: Floats = np.sqrt(1 + tracks.attributes.class_probabilities() @ excess)
+        return scales

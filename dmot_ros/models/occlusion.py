@@ -70,7 +70,8 @@ class Blockage(NamedTuple):
         """
         persistence = np.exp(np.abs(stamp - self.stamps[rows]) / (-SECOND * _BLOCKAGE_TIME))
         excess: Floats = persistence[:, None] * (self.probabilities[rows] - self.prior)
-        return np.maximum(self.prior + excess, -self.prior * math.expm1(-period / _BLOCKAGE_TIME))
+        blocked: Floats = np.maximum(self.prior + excess, -self.prior * math.expm1(-period / _BLOCKAGE_TIME))
+        return blocked
 
     def updated(self, rows: Ints, stamp: int, blocked: Floats) -> Blockage:
         stamps, probabilities = self.stamps.copy(), self.probabilities.copy()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -23,6 +24,8 @@ def warm_up(config: Config, name: str) -> None:
     agent.ledger.quiet = True
     if neighbours:
         assignment_solver()
+    if any(config.sensors[sensor].pose_uncertainty for sensor in config.nodes[name].sensors):
+        import_module("scipy.spatial")  # for the search for a sensor's place
     for step in range(_STEPS):
         time = step * config.period
         now = time + config.timing.scan_wait

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from dmot_ros.arrays import SECOND, Floats
+from dmot_ros.arrays import SECOND, Floats, squared_distances
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import apply
 from dmot_ros.filters.settings import FilterSettings
@@ -85,7 +84,7 @@ def _is_jump(leap: Floats, scan: Scan, tracks: Tracks, settings: FilterSettings)
     spreads = variances[:, None] + tracks.space.position_std(tracks.covariances) ** 2
 
     def misfit(points: Floats) -> float:
-        return float(np.minimum((cdist(points, predicted, "sqeuclidean") / spreads).min(axis=1), GATE).sum())
+        return float(np.minimum((squared_distances(points, predicted) / spreads).min(axis=1), GATE).sum())
 
     return misfit(unmoved) + GATE / 2 < misfit(positions)
 
@@ -108,7 +107,7 @@ def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int,
     positions = means[:, :axes]
     variances = traces(covariances[:, :axes, :axes]) / axes
     spreads = variances[:, None] + traces(snapshot.covariances) / axes
-    near = cdist(positions, snapshot.positions, "sqeuclidean") < GATE / 2 * spreads
+    near = squared_distances(positions, snapshot.positions) < GATE / 2 * spreads
     mixture = density.mixture._replace(means=density.mixture.means.copy())
     free = np.ones(density.size, bool)
     for index, change in moves:

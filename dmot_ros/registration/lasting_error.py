@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from dmot_ros.arrays import Floats
+from dmot_ros.arrays import Floats, squared_distances
 from dmot_ros.densities.gaussians import outer, transpose
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.registration.corrections import traces
@@ -35,7 +34,7 @@ class LastingError(NamedTuple):
         covariance of their mean is at most the mean of their covariances.
         """
         space = tracks.space
-        weights = self.noise / (cdist(tracks.positions, self.positions, "sqeuclidean") + 4 * self.noise) ** 2
+        weights = self.noise / (squared_distances(tracks.positions, self.positions) + 4 * self.noise) ** 2
         weights /= weights.sum(axis=1, keepdims=True)
         covariances = tracks.covariances.copy()
         covariances[:, space.position, space.position] += np.tensordot(weights, self.covariances, 1)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 
 from dmot_ros.arrays import SECOND, Bools, Floats, Ints, join
 from dmot_ros.densities.gaussians import transpose
@@ -127,6 +126,8 @@ class _Cloud:
     """The points of all frames together, of the sensor or of the others."""
 
     def __init__(self, points: Points, frame_count: int, std: float) -> None:
+        from scipy.spatial import cKDTree  # slow to import, and exact sensors do without
+
         self._tree, self._sight = cKDTree(_coordinates(points)), _SIGHT * std
         visits = self._tree.query_ball_point(self._tree.data, 2 * std, return_length=True)
         self.occupancy: Floats = visits / frame_count

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from dmot_ros.arrays import SECOND, Bools, Floats, Ints
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints, squared_distances
 from dmot_ros.densities.gaussians import apply
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.scan import Scan
@@ -49,7 +48,7 @@ class Snapshot(NamedTuple):
         gaps = np.array([(time - scan.stamp) / SECOND for scan in scans])[owners]
         if tracks is not None and len(tracks.ids) and len(owners):
             space = tracks.space
-            squares = cdist(positions, positions_at(tracks, time), "sqeuclidean")
+            squares = squared_distances(positions, positions_at(tracks, time))
             nearest = squares.argmin(axis=1)
             spreads = tracks.covariances[nearest]
             speeds = np.square(tracks.velocities[nearest]).sum(axis=1)

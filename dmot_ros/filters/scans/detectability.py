@@ -99,11 +99,11 @@ class GroupView:
 
     def _pair_factors(self, tracks: Ints, detections: Ints) -> Floats:
         group, scan = self._group, self._group.scan
-        factors = (
+        factors: Floats = (
             self._peaks[group.sources[detections], self._objects[tracks]]
             / group.clutter_intensities[detections]
         )
-        arrivals = group.arrival_ratios[detections]
+        arrivals: Floats = group.arrival_ratios[detections]
         if scan.attributes.empty:
             return factors / (1 + arrivals)
         rivals = 1 + arrivals  # All that may have caused the detection but a track, over κ.

@@ -10,8 +10,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
 from dmot_ros.models.birth.arrivals import Arrivals
 from dmot_ros.models.detection import score_log_odds
-from dmot_ros.models.geometry import Pose, Pose3D, Region
+from dmot_ros.models.geometry import Region
 from dmot_ros.models.measurement.coordinates import INVERSES
 from dmot_ros.models.measurement.field_of_view import FieldOfView
 from dmot_ros.models.measurement.sensors import Sensor
@@ -74,22 +75,20 @@ def in_groups(
         sensor = observation.scan.sensor
         converted = settings.update == "converted" and _convertible(sensor, settings.region)
         alike[not sensor.locates, observation.scan.stamp, sensor.placing, converted].append(observation)
-    groups: list[ScanGroup] = []
+    batches = []
     for (*_, converted), members in sorted(alike.items()):
-        if not converted:
-            groups += [_as_it_is(member) for member in members]
-            continue
         discs = tuple((*member.scan.pose[:2], _reach(member.scan)) for member in members)
-        groups += [_converted([members[index] for index in apart]) for apart in _apart(discs)]
-    return [_with_arrivals(group, arrivals, time, len(groups)) for group in groups]
-
-
-def _with_arrivals(group: ScanGroup, arrivals: Arrivals, time: int, group_count: int) -> ScanGroup:
-    """The step's new objects are shared out among its groups. Only converted detections are positions."""
-    if not group.converted:
-        return group
-    intensities = arrivals.intensity(group.scan.detections, time) / group_count
-    return group._replace(arrival_ratios=intensities / group.clutter_intensities)
+        sets = _apart(discs) if converted else [[index] for index in range(len(members))]
+        batches.append((converted, [[members[index] for index in indices] for indices in sets]))
+    # The step's new objects are shared out among its groups.
+    share = 1 / max(sum(len(sets) for _, sets in batches), 1)
+    groups: list[ScanGroup] = []
+    for converted, sets in batches:
+        if converted:
+            groups += _converted(sets, lambda places: share * arrivals.intensity(places, time))
+        else:
+            groups += [_as_it_is(member) for (member,) in sets]
+    return groups
 
 
 @lru_cache(maxsize=4096)
@@ -135,30 +134,43 @@ def _as_it_is(member: Observation) -> ScanGroup:
     )
 
 
-def _converted(members: Sequence[Observation]) -> ScanGroup:
-    """Each detection as a position, with the covariance J R Jᵀ and the clutter intensity κ / |det J|."""
-    scans = [member.scan for member in members]
-    first, counts = scans[0], [len(scan.detections) for scan in scans]
-    sources = np.arange(len(scans)).repeat(counts)
+def _converted(
+    sets: Sequence[Sequence[Observation]], arrivals: Callable[[Floats], Floats]
+) -> Iterator[ScanGroup]:
+    """A group for each set of scans. `arrivals` gives the learnt intensity of new objects at positions."""
+    everyone = [member for members in sets for member in members]
+    counts = [len(member.scan.detections) for member in everyone]
+    sources = np.arange(len(everyone)).repeat(counts)
+    positions, covariances, volumes = _in_network_frame([member.scan for member in everyone], sources)
+    intensities = np.array([member.clutter_intensity for member in everyone])[sources] / volumes
+    ratios = arrivals(positions) / intensities
+    first, starts = 0, list(accumulate(counts, initial=0))
+    for members in sets:
+        scan, last = members[0].scan, first + len(members)
+        rows = slice(starts[first], starts[last])
+        joint = Scan(
+            _position_sensor(scan.pose.axes, scan.sensor.field_of_view.limited),
+            scan.stamp,
+            type(scan.pose)(),
+            positions[rows],
+            covariances[rows],
+            attributes=_joint_attributes([member.scan for member in members], counts[first:last]),
+        )
+        yield ScanGroup(members, joint, sources[rows] - first, intensities[rows], ratios[rows])
+        first = last
+
+
+def _in_network_frame(scans: Sequence[Scan], sources: Ints) -> tuple[Floats, Floats, Floats]:
+    """Each detection's position, its covariance J R Jᵀ, and |det J|, by which κ thins out there."""
     values = np.concatenate([scan.detections for scan in scans])
     values = values - np.array([scan.sensor.bias for scan in scans])[sources]
     noise = np.concatenate([scan.noise for scan in scans])
-    points, jacobians = INVERSES[first.sensor.placing](values, noise[:, 0, 0])
+    points, jacobians = INVERSES[scans[0].sensor.placing](values, noise[:, 0, 0])
     rotations = np.array([scan.pose.rotation for scan in scans])[sources]
-    origins = np.array([scan.pose[: first.pose.axes] for scan in scans])[sources]
+    origins = np.array([scan.pose[: scan.pose.axes] for scan in scans])[sources]
     jacobians = rotations @ jacobians
-    joint = Scan(
-        _position_sensor(first.pose.axes, first.sensor.field_of_view.limited),
-        first.stamp,
-        Pose() if first.pose.axes == 2 else Pose3D(),
-        origins + apply(rotations, points),
-        jacobians @ noise @ transpose(jacobians),
-        attributes=_joint_attributes(scans, counts),
-    )
-    intensities = np.array([member.clutter_intensity for member in members])[sources]
-    return ScanGroup(
-        members, joint, sources, intensities / np.abs(determinant(jacobians)), np.zeros(len(sources))
-    )
+    covariances = jacobians @ noise @ transpose(jacobians)
+    return origins + apply(rotations, points), covariances, np.abs(determinant(jacobians))
 
 
 @lru_cache(maxsize=4)

@@ -27,8 +27,8 @@ def augment(
     gain, variances = noise_gain(motion.period, motion.space), acceleration_stds[..., None, None] ** 2
     cross = variances * gain
     explained = np.linalg.eigvalsh(gain.T @ np.linalg.solve(covariances, cross))[..., -1]
-    cross = cross / np.sqrt(np.maximum(explained / _MOST_EXPLAINED, 1))[..., None, None]
-    return _joined(means, covariances, cross, variances)
+    excess = np.sqrt(np.maximum(explained / _MOST_EXPLAINED, 1))
+    return _joined(means, covariances, cross / excess[..., None, None], variances)
 
 
 def augment_new(mixture: Mixture, acceleration_stds: Floats, lag: float, motion: Motion) -> Mixture:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, no_ints
+from dmot_ros.arrays import Floats, Ints, no_ints, squared_distances
 
 _REMEMBERED = 100
 _SETTLING = 20
@@ -34,9 +34,7 @@ class Arrivals(NamedTuple):
         if not len(self.times):
             return np.zeros(len(places))
         steps = (time - int(self.times[0])) / self.period + _SETTLING
-        squared_distances = sum(
-            (axis[:, None] - known) ** 2 for axis, known in zip(places.T, self.positions.T, strict=True)
-        )
+        squares = squared_distances(places, self.positions)
         # The floor spares the processor numbers that are too small to be normal, which are slow.
-        kernels: Floats = np.exp(np.maximum(squared_distances / (-2 * self.bandwidth**2), -50.0)).sum(axis=1)
+        kernels: Floats = np.exp(np.maximum(squares / (-2 * self.bandwidth**2), -50.0)).sum(axis=1)
         return kernels / (steps * math.pow(2 * math.pi * self.bandwidth**2, places.shape[1] / 2))

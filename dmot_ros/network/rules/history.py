@@ -65,7 +65,9 @@ class History:
 
     def _reach_back(self, steps_ago: int) -> None:
         """A node that began with no tracks might as well have begun earlier."""
-        while len(self._steps) <= min(steps_ago, self._horizon) and not (first := self._steps[0]).posterior.size:
+        while (
+            len(self._steps) <= min(steps_ago, self._horizon) and not (first := self._steps[0]).posterior.size
+        ):
             self._steps.appendleft(Step(first.time - self._period, first.posterior, first.memory))
 
     def to_repeat(self) -> list[Step]:
