@@ -38,11 +38,14 @@ class TrackAssociation(NamedTuple):
     """One row for each object. Its existence is the arithmetic average."""
 
 
-def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssociation:
+def associate_tracks(
+    local: LocalDensities, min_existence: float, max_double: float = _LIKELY
+) -> TrackAssociation:
     """Join entries by label, and those left over by assignment. Each density holds a label at most once.
 
     In a geometric mean, a node that cannot see an object would veto it. So an object is averaged only over
     the entries that a scan has covered most recently, and a node that lacks a track adopts it.
+    An entry with an existence up to `max_double` may be set aside, as the double of a likely track.
     """
     entries = TrackTable.concatenate([density.tracks for density in local.densities])
     parts = np.arange(len(local.densities)).repeat([density.size for density in local.densities])
@@ -52,7 +55,7 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
     staleness = entries.unseen - local.delays[parts]
 
     objects, freshest = _by_label(entries, staleness, means, covariances)
-    doubles = _doubles(objects, parts, entries.existence, means, covariances)
+    doubles = _doubles(objects, parts, entries.existence, means, covariances, max_double)
     if doubles.any():
         _, objects = numbered(2 * objects + doubles)
         freshest = first_of_each(objects, entries.unseen)
@@ -131,14 +134,16 @@ def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: 
     return objects, first_of_each(objects, entries.unseen) if keys else freshest
 
 
-def _doubles(objects: Ints, parts: Ints, existence: Floats, means: Floats, covariances: Floats) -> Bools:
+def _doubles(
+    objects: Ints, parts: Ints, existence: Floats, means: Floats, covariances: Floats, max_double: float
+) -> Bools:
     """Unlikely entries whose node knows their object well, but under another label.
 
     Two labels for one object compete, and different nodes can let different ones win. Joined by label, each
     node's loser would veto the other's winner for good. Set aside, they leave the winners to be matched.
     """
     doubles, likely = np.zeros(len(objects), bool), existence > _LIKELY
-    losers = (~likely & _any_of_object(objects, likely)).nonzero()[0]
+    losers = (~likely & (existence <= max_double) & _any_of_object(objects, likely)).nonzero()[0]
     if not len(losers):
         return doubles
     # For each loser: the likeliest entry of its label, against each likely track of its own node.
