@@ -89,8 +89,8 @@ class Density:
     | Family       | Tracks                                       | Beside them   |
     |--------------|----------------------------------------------|---------------|
     | one object   | one, with a component for each motion mode   |               |
-    | PHD          | the terms of the intensity                   |               |
-    | CPHD         | the terms of the intensity                   | `cardinality` |
+    | PHD          | groups of components                         |               |
+    | CPHD         | groups of components                         | `cardinality` |
     | LMB          | independent Bernoulli tracks                 |               |
     | (M)δ-GLMB    | the tracks that the hypotheses refer to      | `hypotheses`  |
     """

@@ -167,7 +167,7 @@ properties:
         minimum: 1
         maximum: 20000
         default: 5000
-        description: At one node; for `phd` and `cphd`, the terms of the intensity. The least likely go first.
+        description: At one node; for `phd` and `cphd`, the groups of components. The least likely go first.
       max_hypotheses:
         type: integer
         minimum: 1
@@ -203,7 +203,7 @@ properties:
         default: threshold
         description: >-
           Report by the two thresholds, or as the thesis does: the likeliest number of objects, then that many
-          tracks. With `cardinality`, `phd` and `cphd` keep only the terms above `report_existence`.
+          tracks. With `cardinality`, `phd` and `cphd` keep only the groups above `report_existence`.
       coast_time:
         <<: *amount
         description: >-
