@@ -61,7 +61,7 @@ def replay(plan: Plan, given: Given) -> list[Any]:
         raise InputError(f"{bag}: has no message on {wanted}. `dmot check` with the bag says what it has.")
     plan = plan._replace(sim_time=True, played=played)
     wishes = topics.replayable(config, plan.names, has_player=False)
-    command = ["ros2", "bag", "play", bag, "--rate", str(plan.rate), "--clock", "100"]
+    command = ["ros2", "bag", "play", bag, "--rate", str(plan.rate), "--clock", "40"]
     command += [
         "--start-paused",
         "--disable-keyboard-controls",
