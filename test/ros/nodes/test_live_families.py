@@ -22,15 +22,15 @@ ODDLY_NAMED = YARD.replace("relay", "1. Küche/~b").replace("radar", "radar-2")
 ONE = ["scenario.objects=[{state: [8, 8, 1, 0]}]"]
 CLOSE = ["scenario.objects=[{state: [8, 8, 1, 0]}, {state: [8, 9, 1, -0.5], end: 2}]"]
 RUNS = [
-    ("lmb", "clcp", [], "detections"),
+    ("lmb", "clcp", [], "coarse_detections"),
     ("lmb", "kla", ["fusion.trigger=0.5"], "labels"),
     ("lmb", "arithmetic", CLOSE, "component_counts"),
     ("lmb", "global", [], "labels"),
     ("phd", "kla", [], "existence"),
     ("cphd", "kla", [], "cardinality"),
-    ("cphd", "clcp", [], "detections"),
+    ("cphd", "clcp", [], "coarse_detections"),
     ("mdglmb", "kla", CLOSE, "hypothesis_members"),
-    ("mdglmb", "clcp", CLOSE, "detections"),
+    ("mdglmb", "clcp", CLOSE, "coarse_detections"),
     ("dglmb", "centralized", CLOSE, None),
     ("kalman", "clcp", ONE, "information_matrices"),
     ("imm", "cl", ONE, "log_mode_likelihoods"),
