@@ -39,14 +39,17 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
     collapse = raw["filter"].get(
         "collapse", not mixing and all(len(sensor.placing) == len(region) for sensor in sensors)
     )
-    intensity, averaged = FILTERS[raw["filter"]["type"]].intensity, rule in ("kla", "global")
+    intensity = FILTERS[raw["filter"]["type"]].intensity
+    # An average of posteriors understates the evidence, unless whole positions start labeled tracks.
+    ample = collapse and raw["birth"]["type"] == "adaptive" and not intensity
+    understated = rule in ("kla", "global") and not ample
     # Survival is stated per step, so over long steps a miss is likelier a death than the filter thinks.
     report_odds = min(max(raw["period"] / 0.2, 1.0), 3.0)
     values: dict[str, Any] = {
         "update": "unscented" if FILTERS[raw["filter"]["type"]].single_object else "converted",
         "max_components": 1 if collapse and not intensity else 6,
-        "report_existence": 0.3 if averaged or intensity else report_odds / (1 + report_odds),
-        "confirm_existence": 0.5 if averaged else 0.75,
+        "report_existence": 0.3 if understated or intensity else report_odds / (1 + report_odds),
+        "confirm_existence": 0.5 if understated else 0.75,
         "merge_threshold": 1.0 if mixing else 4.0,
         "collapse": collapse,
         "coast_time": max(raw["period"], 1.0),

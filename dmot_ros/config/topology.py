@@ -34,10 +34,10 @@ def hops_to(nodes: Mapping[str, NodeConfig], name: str) -> dict[str, int]:
     """For each node whose news can reach `name`, in how many exchanges it does."""
     hops, queue = {name: 0}, [name]
     for listener in queue:
-        for speaker in nodes[listener].neighbours:
-            if speaker not in hops:
-                hops[speaker] = hops[listener] + 1
-                queue.append(speaker)
+        for neighbour in nodes[listener].neighbours:
+            if neighbour not in hops:
+                hops[neighbour] = hops[listener] + 1
+                queue.append(neighbour)
     return hops
 
 

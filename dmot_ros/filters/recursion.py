@@ -10,12 +10,12 @@ from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.densities.density import Density
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.protocol import MultiObjectFilter
-from dmot_ros.filters.reidentification import Reidentification
 from dmot_ros.filters.scans.births import births_of, detection_rates
 from dmot_ros.filters.scans.detectability import GroupView
 from dmot_ros.filters.scans.groups import in_groups
 from dmot_ros.filters.scans.retrodiction import augment, augment_new, marginalize
 from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.tracks.reidentification import Reidentification
 from dmot_ros.models.birth.models import AdaptiveBirth, StaticBirth
 from dmot_ros.models.birth.triangulation import Triangulation
 from dmot_ros.models.measurement.sensors import measurable_volume

@@ -9,7 +9,7 @@ from dmot_ros.config import Config
 from dmot_ros.densities.density import Density
 from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS
-from dmot_ros.filters.report import report
+from dmot_ros.filters.tracks.report import report
 from dmot_ros.fusion.weights import metropolis_weights
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks

@@ -190,13 +190,13 @@ properties:
       confirm_existence:
         <<: *chance
         description: >-
-          A track is first reported at this probability. Left out: 0.75, or 0.5 under `kla` and `global`, where
-          an average of posteriors already understates the evidence.
+          A track is first reported at this probability. Left out: 0.75. Under `kla` and `global`, whose averages
+          understate the evidence, it is 0.5 unless a labeled filter has adaptive birth and `collapse`.
       report_existence:
         <<: *chance
         description: >-
           A confirmed track is reported down to this. Left out: 0.5, rising to 0.75 for periods from 0.2 to 0.6 s;
-          0.3 for `phd` and `cphd`, and under `kla` and `global`.
+          0.3 for `phd` and `cphd`, and where `confirm_existence` is left at 0.5.
       extraction:
         type: string
         enum: [threshold, cardinality]

@@ -15,7 +15,7 @@ from dmot_ros.filters.labeled import glmb_update
 from dmot_ros.filters.labeled.glmb_estimate import best_hypothesis, object_probabilities
 from dmot_ros.filters.labeled.lmb import LabeledMultiBernoulli
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.track_management import reportable
+from dmot_ros.filters.tracks.management import reportable
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from dmot_ros.filters.association.belief_propagation import marginals
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation, Update
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.track_management import ended, observed, reportable, worth_sending
+from dmot_ros.filters.tracks.management import ended, observed, reportable, worth_sending
 from dmot_ros.fusion import bernoulli
 from dmot_ros.fusion.track_association import associate_tracks
 from dmot_ros.fusion.weights import LocalDensities

@@ -12,7 +12,7 @@ from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.phd import component_groups, intensity_update
 from dmot_ros.filters.phd.intensity_update import PoissonMultiBernoulli
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.track_management import ended, reportable, worth_sending
+from dmot_ros.filters.tracks.management import ended, reportable, worth_sending
 from dmot_ros.fusion.phd.intensity import FusedIntensity, average
 from dmot_ros.fusion.phd.priors import follow_summaries
 from dmot_ros.fusion.weights import LocalDensities

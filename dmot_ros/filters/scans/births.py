@@ -5,9 +5,9 @@ import numpy as np
 from dmot_ros.arrays import Floats, Ints
 from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.mixture import Mixture
-from dmot_ros.filters import attributes
 from dmot_ros.filters.scans.groups import ScanGroup
 from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.tracks import attributes
 from dmot_ros.models.birth.models import AdaptiveBirth
 from dmot_ros.models.detection import RAREST_CLUTTER
 from dmot_ros.models.labels import detection_labels

@@ -12,12 +12,12 @@ from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import invert, quadratic
 from dmot_ros.densities.track_attributes import TrackAttributes
-from dmot_ros.filters import attributes
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation, places_at_stamp
 from dmot_ros.filters.scans.births import detection_rates
 from dmot_ros.filters.scans.groups import ScanGroup
 from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.tracks import attributes
 from dmot_ros.models import detection
 from dmot_ros.models.occlusion import Blockage, blocked_after, unshadowed
 from dmot_ros.models.scan import Scan

@@ -19,7 +19,7 @@ from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.single_object.mode_bank import Bank
 from dmot_ros.filters.single_object.pda import Correction, correct
-from dmot_ros.filters.track_management import ended, reportable
+from dmot_ros.filters.tracks.management import ended, reportable
 
 OBJECT_ID = 1
 NEVER_SEEN = 0xFFFF

@@ -136,10 +136,10 @@ def _check_hypotheses(packed: PackedDensity) -> None:
     labels = np.unique(packed.labels).searchsorted(packed.labels)[members]
     holders = np.arange(count).repeat(sizes)
     expect(len(np.unique(holders << 16 | labels)) == len(members), "a hypothesis holds one label twice")
-    homes = np.unique(clusters.astype(np.int64)[holders] << 16 | labels)
-    expect(len(homes) == len(np.unique(labels)), "two clusters share a label")
+    clustered_labels = np.unique(clusters.astype(np.int64)[holders] << 16 | labels)
+    expect(len(clustered_labels) == len(np.unique(labels)), "two clusters share a label")
     independent = len(packed.labels) - len(np.unique(members))
-    apart = len(np.unique(packed.labels)) == len(homes) + independent
+    apart = len(np.unique(packed.labels)) == len(clustered_labels) + independent
     expect(apart, "a track outside the hypotheses shares its label")
 
 

@@ -5,8 +5,8 @@ import pytest
 from worlds import network_of, tracked, watching
 
 from dmot_ros.filters.recursion import observe
-from dmot_ros.filters.reidentification import Reidentification
 from dmot_ros.filters.scans.groups import in_groups
+from dmot_ros.filters.tracks.reidentification import Reidentification
 
 RADAR = {
     "type": "range_bearing",

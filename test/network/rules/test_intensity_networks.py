@@ -117,8 +117,11 @@ def counts_after(kind, scans, *overrides):
 @pytest.mark.parametrize("rule", ["clcp", "kla"])
 def test_certain_detection_and_an_empty_scan(kind, rule, birth):
     certain = [f"sensors.{name}.detection_probability=1" for name in "ab"]
-    counts = counts_after(kind, [[(-10, 0)]] * 5 + [[]] * 2, f"fusion.rule={rule}", birth, *certain)
-    assert (counts[4], counts[-1]) == (1, 0)
+    # A view that may be blocked takes longer to rule an object out than one that cannot be.
+    for blockage, empty_scans in ((0, 2), (0.1, 10)):
+        settings = f"fusion.rule={rule}", f"filter.blockage={blockage}", birth, *certain
+        counts = counts_after(kind, [[(-10, 0)]] * 5 + [[]] * empty_scans, *settings)
+        assert (counts[4], counts[-1]) == (1, 0)
 
 
 @BIRTHS

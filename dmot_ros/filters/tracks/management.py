@@ -7,10 +7,10 @@ from dmot_ros.densities import glmb
 from dmot_ros.densities.cardinality import of_bernoullis
 from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.track_attributes import SCORE, TrackAttributes
-from dmot_ros.filters import attributes
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.tracks import attributes
 from dmot_ros.models import detection
 from dmot_ros.models.scan import Scan
 

@@ -18,7 +18,7 @@ from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.gaussians import log_normal
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.track_management import coasted_too_far
+from dmot_ros.filters.tracks.management import coasted_too_far
 from dmot_ros.models.birth.arrivals import Arrivals
 from dmot_ros.models.birth.models import AdaptiveBirth
 from dmot_ros.models.detection import visibility

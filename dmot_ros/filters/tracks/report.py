@@ -6,8 +6,8 @@ from dmot_ros.arrays import Ints, group_sum, near_pairs, numbered
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import match_moments
 from dmot_ros.densities.track_attributes import TrackAttributes
-from dmot_ros.filters.attributes import estimated
 from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.tracks.attributes import estimated
 from dmot_ros.models.labels import tag_label
 from dmot_ros.models.tracks import Tracks
 
