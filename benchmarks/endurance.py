@@ -1,4 +1,4 @@
-"""Memory over 100,000 steps of two nodes, with objects that come and go and a lossy link. Linux only."""
+"""Memory over 20,000 steps of two nodes, with objects that come and go and a lossy link. Linux only."""
 
 import resource
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from dmot_ros.config import config_from_dict
 from dmot_ros.network import Network
 from dmot_ros.simulation import simulate
 
-MARKS = (1_000, 10_000, 50_000, 100_000)
+MARKS = (1_000, 5_000, 10_000, 20_000)
 HEADINGS = ("Step", "Resident memory", "Objects so far", "Tracks held")
 SENSOR = {"type": "position", "pose": {}, "noise_std": {"position": 0.1}}
 NETWORK = {

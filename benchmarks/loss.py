@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from benchmarks.runs import THESIS, YARD, Row, mean_of, outcome
 from dmot_ros.simulation import simulate
 
-SEEDS = (0, 1)
+SEEDS = (0,)
 COLUMNS = {"yard, clcp": (YARD, "clcp"), "yard, kla": (YARD, "kla"), "thesis, clcp": (THESIS, "clcp")}
 HEADINGS = ("Loss", *(f"{name}: OSPA, IDF1" for name in COLUMNS))
 
 
 def run() -> Iterator[Row]:
-    for percent in range(0, 80, 10):
+    for percent in (0, 20, 50, 70):
         cells = []
         for scenario, rule in COLUMNS.values():
             configs = {
