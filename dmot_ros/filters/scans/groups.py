@@ -78,8 +78,8 @@ def in_groups(
     batches = []
     for (*_, converted), members in sorted(alike.items()):
         discs = tuple((*member.scan.pose[:2], _reach(member.scan)) for member in members)
-        sets = _apart(discs) if converted else [[index] for index in range(len(members))]
-        batches.append((converted, [[members[index] for index in indices] for indices in sets]))
+        apart = _apart(discs) if converted else [[index] for index in range(len(members))]
+        batches.append((converted, [[members[index] for index in indices] for indices in apart]))
     # The step's new objects are shared out among its groups.
     share = 1 / max(sum(len(sets) for _, sets in batches), 1)
     groups: list[ScanGroup] = []
