@@ -34,8 +34,8 @@ def augment(
 def augment_new(mixture: Mixture, acceleration_stds: Floats, lag: float, motion: Motion) -> Mixture:
     """Components that were born `lag` seconds before the step and have been carried to it without noise."""
     gain, variances = noise_gain(min(lag, motion.period), motion.space), acceleration_stds[:, None, None] ** 2
-    covariances = mixture.covariances + variances * (gain @ gain.T)
-    means, covariances = _joined(mixture.means, covariances, variances * gain, variances)
+    widened = mixture.covariances + variances * (gain @ gain.T)
+    means, covariances = _joined(mixture.means, widened, variances * gain, variances)
     return mixture._replace(means=means, covariances=covariances)
 
 
