@@ -95,8 +95,11 @@ def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, In
     """All pairs (i, j) whose point j lies in the box of half-widths reach[i] around centre i."""
     if len(centres) * len(points) <= 4096:
         # Axis by axis, since reducing over a short last axis is slow.
-        within = np.abs(points.T[:, None] - centres.T[..., None]) <= reach.T[..., None]
-        rows, columns = np.nonzero(within.all(axis=0))
+        within = np.abs(points[:, 0] - centres[:, :1]) <= reach[:, :1]
+        rows, columns = np.divmod(within.ravel().nonzero()[0], max(len(points), 1))
+        for axis in range(1, points.shape[1]):
+            near = np.abs(points[columns, axis] - centres[rows, axis]) <= reach[rows, axis]
+            rows, columns = rows[near], columns[near]
         return rows, columns
     # Sweep along the first axis, so that the work follows the number of near pairs, not of all pairs.
     order = points[:, 0].argsort(kind="stable")

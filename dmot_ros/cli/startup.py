@@ -1,5 +1,6 @@
 """What every command and executable does before it loads its libraries."""
 
+import gc
 import importlib
 import logging
 import os
@@ -12,6 +13,8 @@ def prepare_process() -> None:
     # The matrices are tiny, so a pool of BLAS threads only costs. NumPy reads these when it is imported.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # A step makes thousands of short-lived arrays, which need no collector to be freed.
+    gc.set_threshold(20_000)
     logging.basicConfig(format="%(levelname)s: %(message)s")
 
 

@@ -30,7 +30,7 @@ class Attributes(NamedTuple):
 
     @property
     def empty(self) -> bool:
-        return all(column is None for column in self)
+        return self is NO_ATTRIBUTES or all(column is None for column in self)
 
     def take(self, which: Ints | Bools | slice) -> Attributes:
         return Attributes._make([None if column is None else column[which] for column in self])
