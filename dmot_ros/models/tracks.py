@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +54,10 @@ class Tracks(_Estimates):
         tracks.class_probabilities = class_probabilities or {}
         tracks.corrections = corrections or {}
         return tracks
+
+    @classmethod
+    def _make(cls, columns: Iterable[Any]) -> Tracks:  # type: ignore[override]
+        return cls(*columns)
 
     def _replace(self, **changes: Any) -> Tracks:
         fields = self._asdict() | vars(self) | changes

@@ -74,6 +74,7 @@ class Agent:
         except BadMessageError as error:
             self.ledger.note("scan dropped: it is malformed", f"{scan.sensor.name}: {error}")
         else:
+            self._find_unreported(scan)
             # Under every rule alike, so that a network can equal the central filter.
             self.scans.add(self._within_view(rounded(scan) if self._coarse else scan))
 
@@ -96,6 +97,15 @@ class Agent:
                 yield self._finish(self._start_over(str(error)))
             else:
                 yield self._message(payload, now)
+
+    def _find_unreported(self, scan: Scan) -> None:
+        kind = self.config.filter.type
+        if FILTERS[kind].intensity and not scan.attributes._replace(scores=None).empty:
+            self.ledger.find(
+                f"{scan.sensor.name} attributes",
+                f"{scan.sensor.name} gives classes, boxes or tags, which the {kind} filter does not report, "
+                "since it keeps no identities. To have them, set filter.type to lmb.",
+            )
 
     def _within_view(self, scan: Scan) -> Scan:
         """The filter expects no detection outside the view, so each would start a track of its own."""

@@ -1,12 +1,13 @@
 """Scores, classes, boxes and tags, from the scans to every node's report."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from worlds import PERIOD, SENSOR, all_ids, holds, network_of, scan, tracked
 
-from dmot_ros import Attributes
+from dmot_ros import Attributes, Tracks
 from dmot_ros.densities.track_attributes import TrackAttributes
 
 CAR = (4.0, 1.8, 1.5)
@@ -128,3 +129,21 @@ def test_tags_mend_a_swap():
     reports = tracked(config, scans)[0]["a"]
     assert list(reports[10].ids) == list(reports[-1].ids)
     assert reports[-1].positions == pytest.approx(reports[10].positions[::-1], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "columns", "said"),
+    [("phd", "classes", True), ("phd", "scores", False), ("lmb", "classes", False)],
+)
+def test_attributes_that_a_filter_cannot_report_are_a_finding(kind, columns, said):
+    config, values = network_of("a", f"filter.type={kind}"), {"classes": ["car"], "scores": [0.9]}
+    _, network = tracked(config, [saying(config, 1, [(1, 1)], **{columns: values[columns]})])
+    assert any("filter.type" in finding for finding in network.agents["a"].ledger.findings.values()) == said
+
+
+def test_tracks_are_still_a_tuple_of_six():
+    config = network_of("a")
+    last = tracked(config, [saying(config, k, [(1, 1)], classes=["car"]) for k in range(1, 9)])[0]["a"][-1]
+    _time, _node, ids, *_ = plain = Tracks._make(last)
+    assert (len(plain), list(ids), list(plain.coasting)) == (6, list(last.ids), [False])
+    assert list(pickle.loads(pickle.dumps(last._replace(node="b"))).attributes.classes) == ["car"]

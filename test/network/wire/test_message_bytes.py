@@ -78,7 +78,7 @@ def test_packing_keeps_a_density_to_single_precision(axes):
 @pytest.mark.parametrize("thinness", [1, 4, 10, 1e3])
 def test_coarse_covariances_are_right_in_every_direction_however_thin(dimension, thinness):
     random = np.random.default_rng(0)
-    rotations = np.linalg.qr(random.normal(size=(200, dimension, dimension)))[0]
+    rotations = np.array([np.linalg.qr(one)[0] for one in random.normal(size=(200, dimension, dimension))])
     roots = rotations * np.geomspace(1, 1 / thinness, dimension) * random.uniform(0.5, 2, (200, 1, dimension))
     exact = roots @ roots.swapaxes(1, 2)
     density = Density.of_gaussians(np.arange(200), np.ones(200), np.zeros((200, dimension)), exact)
