@@ -15,6 +15,7 @@ from dmot_ros.models.birth.models import AdaptiveBirth, Birth, StaticBirth
 from dmot_ros.models.geometry import Region
 from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.motion import Mode, Motion
+from dmot_ros.models.occlusion import BLOCKAGE_TIME
 
 
 def region_of(raw: Section, origin: Origin) -> Region:
@@ -45,7 +46,13 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
     understated = rule in ("kla", "global") and not ample
     # Survival is stated per step, so over long steps a miss is likelier a death than the filter thinks.
     report_odds = min(max(raw["period"] / 0.2, 1.0), 3.0)
+    birth = _birth(raw, region, origin)
+    # A component far lighter than what each site adds at every step is not worth its bytes.
+    lightest = 0.1 * float(birth.existence.min()) if intensity and isinstance(birth, StaticBirth) else 0.0
     values: dict[str, Any] = {
+        # A blockage that does not outlast a step is an ordinary miss, which P_D already counts.
+        "blockage": 0.1 if raw["period"] <= BLOCKAGE_TIME else 0.0,
+        "min_existence": max(0.001, lightest),
         "update": "unscented" if FILTERS[raw["filter"]["type"]].single_object else "converted",
         "max_components": 1 if collapse and not intensity else 6,
         "report_existence": 0.3 if understated or intensity else report_odds / (1 + report_odds),
@@ -60,7 +67,7 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
     return FilterSettings(
         motion=_motion(raw, region, origin),
         region=region,
-        birth=_birth(raw, region, origin),
+        birth=birth,
         object_size=raw.get("object_size"),
         classes=_classes(raw),
         **values,

@@ -10,7 +10,7 @@ import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats, Ints, join, no_ints, normal_distribution
 
-_BLOCKAGE_TIME = 2.0
+BLOCKAGE_TIME = 2.0
 """τ, seconds: about how long it takes to walk past a pillar, a door or another person."""
 
 
@@ -38,7 +38,7 @@ class Blockage(NamedTuple):
 
     def for_sensors(self, names: Collection[str], time: int) -> Blockage:
         """With a row for each of these sensors, and none for others that have long been silent."""
-        recent = (np.abs(time - self.stamps) < 5 * _BLOCKAGE_TIME * SECOND).nonzero()[0]
+        recent = (np.abs(time - self.stamps) < 5 * BLOCKAGE_TIME * SECOND).nonzero()[0]
         new = [name for name in dict.fromkeys(names) if name not in self.sensors]
         if not new and len(recent) == len(self.stamps):
             return self
@@ -68,9 +68,9 @@ class Blockage(NamedTuple):
         An object can die only once a `period`. For a fair comparison with that, a view is as likely to have
         become blocked as in a whole period, however soon the next scan comes.
         """
-        persistence = np.exp(np.abs(stamp - self.stamps[rows]) / (-SECOND * _BLOCKAGE_TIME))
+        persistence = np.exp(np.abs(stamp - self.stamps[rows]) / (-SECOND * BLOCKAGE_TIME))
         excess: Floats = persistence[:, None] * (self.probabilities[rows] - self.prior)
-        blocked: Floats = np.maximum(self.prior + excess, -self.prior * math.expm1(-period / _BLOCKAGE_TIME))
+        blocked: Floats = np.maximum(self.prior + excess, -self.prior * math.expm1(-period / BLOCKAGE_TIME))
         return blocked
 
     def updated(self, rows: Ints, stamp: int, blocked: Floats) -> Blockage:

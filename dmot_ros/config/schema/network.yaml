@@ -186,7 +186,11 @@ properties:
         maximum: 9999
         default: 1000
         description: "`cphd`: the greatest number of objects that the cardinality distribution allows for."
-      min_existence: {<<: *chance, default: 0.001, description: A track less likely than this ends.}
+      min_existence:
+        <<: *chance
+        description: >-
+          A track less likely than this ends. Left out: 0.001; for `phd` and `cphd` with static birth, a tenth of
+          the least site's `existence`, if that is more.
       confirm_existence:
         <<: *chance
         description: >-
@@ -218,10 +222,10 @@ properties:
         type: number
         minimum: 0
         maximum: 0.9
-        default: 0.1
         description: >-
           Many objects: the share of time for which something unknown hides an object in a sensor's view, for
-          about two seconds at once. Zero takes each miss as independent, as the thesis does.
+          about two seconds at once. Zero takes each miss as independent, as the thesis does. Left out: 0.1, or 0
+          if the period is over 2 s.
       reidentify:
         type: boolean
         default: true
