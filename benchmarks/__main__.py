@@ -9,6 +9,7 @@ from pathlib import Path
 from dmot_ros.config.validation import suggestion
 
 BENCHMARKS = (
+    "endurance",
     "accuracy",
     "features",
     "peer",
@@ -19,8 +20,8 @@ BENCHMARKS = (
     "live",
     "loss",
     "recovery",
-    "endurance",
 )
+"""The first measures this process's memory, which the others would swell."""
 RECORDINGS = {"accuracy": "", "features": "office", "peer": "hall", "live": "hall", "filters": ""}
 """What each takes from the folder of cases."""
 
