@@ -71,7 +71,7 @@ def predict_measurement(
     if lag and width == motion.space.dimension:
         means, covariances = augment(means, covariances, motion.acceleration_stds[modes], motion)
     if scan.sensor.linear and not lag and not any(scan.pose):
-        # Converted measurements are the first elements of the state, and most of a node's time is spent here.
+        # Converted measurements are the first elements of the state, so H only selects them.
         measured = slice(len(scan.sensor.quantities))
         return PredictedMeasurement(
             means[:, measured], covariances[:, measured, measured], covariances[..., measured]

@@ -28,8 +28,6 @@ _WITH_RANGE_RATE = (*_OWN, "PointCloud2", "RadarScan", "RadarTracks")
 
 def check_input(config: Config, name: str) -> None:
     """Refuse keys that contradict each other."""
-    if config.raw.get("map", {}).keys() >= {"topic", "file"}:
-        raise InputError(f"{config.source}: map: has a topic and a file. Give one.")
     for key, problem in (*_message_problems(config, name), *_pose_problems(config, name)):
         raise InputError(f"{config.source}: sensors.{name}.{key}: {problem}.")
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Texts, wrap
+from dmot_ros.arrays import Bools, Floats, Texts, logistic, wrap
 from dmot_ros.config.document import KeyPath, Origin
 from dmot_ros.config.sections import Section
 from dmot_ros.models.attributes import Attributes
@@ -80,7 +80,7 @@ class Detector:
             np.where(is_true, 0.5, -0.5) * self._separation**2, self._separation
         )
         if self._score is None:
-            return 0.5 + 0.5 * np.tanh(log_ratios / 2)
+            return logistic(log_ratios)
         even, spread = self._score
         return even + spread * log_ratios
 

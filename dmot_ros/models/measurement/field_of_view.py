@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, wrap
+from dmot_ros.arrays import Floats, normal_distribution, wrap
 from dmot_ros.models.geometry import Interval, length, level_length
 
 _UPRIGHT = math.pi / 2 - 1e-3
@@ -66,8 +66,7 @@ class FieldOfView(NamedTuple):
     def visibility(self, points: Floats, position_std: Floats) -> Floats:
         """The probability of being in view, for objects known to within `position_std`."""
         softness = np.hypot(position_std, self.edge_std) + 1e-9
-        # The logistic curve with this slope is within 0.01 of the normal distribution function.
-        return 0.5 + 0.5 * np.tanh(0.851 * self.depth(points) / softness)
+        return normal_distribution(self.depth(points) / softness)
 
     def outline(self, radius: float) -> Floats:
         """A closed line around the polygon or the sector, for drawing; `radius` bounds an endless view."""
