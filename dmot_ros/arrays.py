@@ -56,13 +56,24 @@ def group_log_sum(groups: Ints, log_values: Floats, count: int) -> Floats:
     return peak + safe_log(group_sum(groups, np.exp(log_values - peak[groups]), count))
 
 
+def run_starts(values: Ints) -> Bools:
+    """Which values differ from the one before."""
+    first = np.empty(len(values), bool)
+    first[:1], first[1:] = True, values[1:] != values[:-1]
+    return first
+
+
 def distinct(values: Ints) -> Ints:
     """The values that occur, in order. On short arrays this is several times faster than np.unique."""
     ordered = values.copy()
     ordered.sort()
-    first = np.empty(len(ordered), bool)
-    first[:1], first[1:] = True, ordered[1:] != ordered[:-1]
-    return ordered[first]
+    return ordered[run_starts(ordered)]
+
+
+def any_in_row(flags: Bools) -> Bools:
+    """flags.any(axis=1), which NumPy is slow at where rows are short."""
+    found: Bools = flags @ np.ones(flags.shape[1], bool)
+    return found
 
 
 def numbered(keys: Ints) -> tuple[Ints, Ints]:
@@ -91,32 +102,41 @@ def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     return rows, order[columns]
 
 
+def find(keys: Ints, among: Ints) -> Ints:
+    """The index of each key among these distinct values, or -1."""
+    if not len(among):
+        return np.full(len(keys), -1)
+    order = among.argsort()
+    nearest = order.take(among[order].searchsorted(keys), mode="clip")
+    return np.where(among[nearest] == keys, nearest, -1)
+
+
 def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, Ints]:
     """All pairs (i, j) whose point j lies in the box of half-widths reach[i] around centre i."""
-    if len(centres) * len(points) <= 4096:
-        # Axis by axis, since reducing over a short last axis is slow.
-        within = np.abs(points[:, 0] - centres[:, :1]) <= reach[:, :1]
-        rows, columns = np.divmod(within.ravel().nonzero()[0], max(len(points), 1))
-        for axis in range(1, points.shape[1]):
-            near = np.abs(points[columns, axis] - centres[rows, axis]) <= reach[rows, axis]
-            rows, columns = rows[near], columns[near]
-        return rows, columns
     # Sweep along the first axis, so that the work follows the number of near pairs, not of all pairs.
     order = points[:, 0].argsort(kind="stable")
-    swept = points[order, 0]
-    starts = swept.searchsorted(centres[:, 0] - reach[:, 0])
-    rows, columns = ranges(starts, swept.searchsorted(centres[:, 0] + reach[:, 0], "right") - starts)
+    swept, middles, half_widths = points[:, 0][order], centres[:, 0], reach[:, 0]
+    starts = swept.searchsorted(middles - half_widths)
+    rows, columns = ranges(starts, swept.searchsorted(middles + half_widths, "right") - starts)
     columns = order[columns]
-    inside = (np.abs(points[columns] - centres[rows]) <= reach[rows]).all(axis=1)
-    return rows[inside], columns[inside]
+    for axis in range(1, points.shape[1]):
+        near = (np.abs(points[:, axis][columns] - centres[:, axis][rows]) <= reach[:, axis][rows]).nonzero()[
+            0
+        ]
+        rows, columns = rows[near], columns[near]
+    return rows, columns
 
 
 def squared_distances(first: Floats, second: Floats) -> Floats:
     """Between each point of the first and each of the second. Importing SciPy's cdist takes a node 0.3 s."""
-    squares = np.zeros((len(first), len(second)))
-    for one, other in zip(first.T, second.T, strict=True):
-        squares += (one[:, None] - other) ** 2
-    return squares
+    if not len(second):
+        return np.zeros((len(first), 0))
+    # |a|² + |b|² - 2 a·b, about one of the points so that it stays exact far from the origin.
+    first, second = first - second[0], second - second[0]
+    squares: Floats = first @ (-2 * second.T)
+    squares += np.einsum("ij,ij->i", first, first)[:, None]
+    squares += np.einsum("ij,ij->i", second, second)
+    return np.abs(squares, out=squares)
 
 
 def wrap(angles: Floats) -> Floats:

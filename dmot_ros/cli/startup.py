@@ -14,7 +14,7 @@ def prepare_process() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     # A step makes thousands of short-lived arrays, which need no collector to be freed.
-    gc.set_threshold(20_000)
+    gc.set_threshold(100_000)
     logging.basicConfig(format="%(levelname)s: %(message)s")
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,16 +33,16 @@ class TrackTable(NamedTuple):
     """None until a detector has said more than where an object is, so that other networks pay nothing."""
 
     @staticmethod
-    def new(labels: Ints, existence: Floats, attributes: TrackAttributes | None = None) -> TrackTable:
+    def new(
+        labels: Ints, existence: Floats, attributes: TrackAttributes | None = None, hops: Floats | None = None
+    ) -> TrackTable:
         count = len(labels)
-        never = np.zeros(count, np.int64)
-        return TrackTable(labels, existence, np.zeros(count, bool), never, np.zeros(count), never, attributes)
+        never, hops = np.zeros(count, np.int64), np.zeros(count) if hops is None else hops
+        return TrackTable(labels, existence, np.zeros(count, bool), never, hops, never, attributes)
 
     @staticmethod
     def concatenate(parts: Sequence[TrackTable]) -> TrackTable:
-        columns: list[Any] = [
-            np.concatenate(column) for column in zip(*(part[:-1] for part in parts), strict=True)
-        ]
+        columns: list[Any] = list(map(np.concatenate, zip(*[part[:-1] for part in parts], strict=True)))
         if all(part.attributes is None for part in parts):
             return TrackTable(*columns)
         attributes = [part.attributes or TrackAttributes.unknown(len(part.labels)) for part in parts]
@@ -52,13 +52,17 @@ class TrackTable(NamedTuple):
         columns = [column[which] for column in self[:-1]]
         return TrackTable._make([*columns, self.attributes and self.attributes.take(which)])
 
-    def aged(self, survival_probability: float) -> TrackTable:
-        """The table one step on."""
-        return self._replace(
-            existence=self.existence * survival_probability,
-            unseen=self.unseen + 1,
-            undetected=self.undetected + 1,
-            attributes=self.attributes and self.attributes._replace(tag_ages=self.attributes.tag_ages + 1),
+    def aged(self, survival_probability: float, steps: int = 1) -> TrackTable:
+        """The table so many steps on."""
+        return TrackTable(
+            labels=self.labels,
+            existence=self.existence * survival_probability**steps,
+            confirmed=self.confirmed,
+            unseen=self.unseen + steps,
+            hops=self.hops,
+            undetected=self.undetected + steps,
+            attributes=self.attributes
+            and self.attributes._replace(tag_ages=self.attributes.tag_ages + steps),
         )
 
     def likeliest(self, count: int) -> Bools:
@@ -115,31 +119,51 @@ class Density:
         """The number of tracks."""
         return len(self.tracks.labels)
 
+    def with_mixture(self, mixture: Mixture) -> Density:
+        return Density(mixture, self.tracks, self.cardinality, self.hypotheses)
+
+    def with_tracks(self, tracks: TrackTable) -> Density:
+        return Density(self.mixture, tracks, self.cardinality, self.hypotheses)
+
     def moments(self) -> tuple[Floats, Floats]:
-        """The mean and covariance of each track."""
-        if self.mixture.size == self.size:
-            order = self.mixture.owners.argsort()
-            return self.mixture.means[order], self.mixture.covariances[order]
-        return self.mixture.moments(self.size)
+        """The mean and covariance of each track, which may be the density's own arrays."""
+        mixture = self.mixture
+        if mixture.plain:
+            return mixture.means, mixture.covariances
+        if mixture.size == self.size:
+            order = mixture.owners.argsort()
+            return mixture.means[order], mixture.covariances[order]
+        return mixture.moments(self.size)
 
     def collapsed(self) -> Density:
         """Each track's mixture replaced by the Gaussian with its mean and covariance."""
-        return replace(self, mixture=Mixture.of_gaussians(*self.moments()))
+        return self if self.mixture.plain else self.with_mixture(Mixture.of_gaussians(*self.moments()))
 
     def keep(self, wanted: Bools) -> Density:
         """Only the wanted tracks. Cardinality and hypotheses are the caller's to mend."""
-        if wanted.all():
+        rows, mixture = wanted.nonzero()[0], self.mixture
+        if len(rows) == len(wanted):
             return self
-        mixture = self.mixture.take(wanted[self.mixture.owners])
-        renumbered = mixture.owned_by((wanted.cumsum() - 1)[mixture.owners])
-        return replace(self, mixture=renumbered, tracks=self.tracks.take(wanted))
+        if mixture.plain:
+            mixture = Mixture.of_gaussians(mixture.means.take(rows, 0), mixture.covariances.take(rows, 0))
+        else:
+            mixture = mixture.take(wanted[mixture.owners])
+            mixture = mixture.owned_by((wanted.cumsum() - 1)[mixture.owners])
+        return Density(mixture, self.tracks.take(rows), self.cardinality, self.hypotheses)
 
     def extended(self, other: Density) -> Density:
         """These tracks, then the other's. Cardinality and hypotheses are the caller's to mend."""
         if not other.size:
             return self
         if not self.size:
-            return replace(self, mixture=other.mixture, tracks=other.tracks)
-        added = other.mixture.owned_by(other.mixture.owners + self.size)
-        mixture = Mixture.concatenate([self.mixture, added])
-        return replace(self, mixture=mixture, tracks=TrackTable.concatenate([self.tracks, other.tracks]))
+            return Density(other.mixture, other.tracks, self.cardinality, self.hypotheses)
+        ours, theirs = self.mixture, other.mixture
+        if ours.plain and theirs.plain:
+            mixture = Mixture.of_gaussians(
+                np.concatenate((ours.means, theirs.means)),
+                np.concatenate((ours.covariances, theirs.covariances)),
+            )
+        else:
+            mixture = Mixture.concatenate([ours, theirs.owned_by(theirs.owners + self.size)])
+        tracks = TrackTable.concatenate([self.tracks, other.tracks])
+        return Density(mixture, tracks, self.cardinality, self.hypotheses)

@@ -23,6 +23,12 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[..., None])[..., 0]
 
 
+def dot(first: Floats, second: Floats) -> Floats:
+    """Of each pair of vectors."""
+    products: Floats = np.einsum("...i,...i->...", first, second)
+    return products
+
+
 def outer(vectors: Floats) -> Floats:
     return vectors[..., :, None] * vectors[..., None, :]
 
@@ -57,6 +63,15 @@ def invert(covariances: Floats) -> tuple[Floats, Floats]:
     return np.linalg.inv(covariances), log_determinant(covariances)
 
 
+def mahalanobis(offsets: Floats, covariances: Floats) -> Floats:
+    """The squared distance vᵀ P⁻¹ v for each pair."""
+    if covariances.shape[-1] != 2:
+        return quadratic(np.linalg.inv(covariances), offsets)
+    x, y = offsets[..., 0], offsets[..., 1]
+    xx, xy, yy = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
+    return (x * (x * yy - 2 * y * xy) + y * y * xx) / np.maximum(xx * yy - xy * xy, TINY)
+
+
 def log_normal(offsets: Floats, covariances: Floats) -> Floats:
     """log N(offset; 0, P)."""
     information, log_volume = invert(covariances)
@@ -72,6 +87,12 @@ def square_root(covariances: Floats) -> Floats:
         values, vectors = np.linalg.eigh(covariances)
         values = np.maximum(values, 1e-12 * np.abs(values).max(axis=-1, keepdims=True) + 1e-30)
         return np.linalg.cholesky((vectors * values[..., None, :]) @ transpose(vectors))
+
+
+def sandwich(matrices: Floats, covariances: Floats) -> Floats:
+    """A P Aᵀ for each pair."""
+    # NumPy multiplies a stack several times faster if its rows are contiguous.
+    return matrices @ covariances @ transpose(matrices).copy()
 
 
 def kalman_update(
@@ -112,18 +133,17 @@ def intersect(
     The weights ω of a group sum to one. Returns m, P and log η.
     """
 
-    def weighted_sum(values: Floats) -> Floats:
-        return group_sum(groups, (values.T * weights).T, count)
-
     information, log_volume = invert(covariances)
     # Offsets from a nearby point keep the sums exact far from the origin.
-    centre = weighted_sum(means)
-    shift, covariance, log_inverse_volume = combine_information(
-        weighted_sum, information, means - centre[groups]
-    )
-    mean = centre + shift
-    misfit = weighted_sum(quadratic(information, means - mean[groups]) + log_volume)
-    return mean, covariance, -0.5 * (misfit + log_inverse_volume)
+    centres = np.empty((count, means.shape[1]))
+    centres[groups] = means
+    offsets = means - centres.take(groups, 0)
+    pulls = apply(information, offsets)
+    covariance, log_inverse_volume = invert(group_sum(groups, weights[:, None, None] * information, count))
+    pull = group_sum(groups, weights[:, None] * pulls, count)
+    shift = apply(covariance, pull)
+    misfit = group_sum(groups, weights * (dot(pulls, offsets) + log_volume), count) - dot(pull, shift)
+    return centres + shift, symmetric(covariance), -0.5 * (misfit + log_inverse_volume)
 
 
 def bhattacharyya(offsets: Floats, first: Floats, second: Floats) -> Floats:

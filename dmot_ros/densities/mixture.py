@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,8 @@ class Mixture(NamedTuple):
     @staticmethod
     def of_gaussians(means: Floats, covariances: Floats) -> Mixture:
         """One owner for each Gaussian."""
-        count = len(means)
-        return Mixture(np.zeros(count), means, covariances, np.arange(count), np.zeros(count, np.int64))
+        log_weights, owners, modes = _plain_columns(len(means))
+        return Mixture(log_weights, means, covariances, owners, modes)
 
     @staticmethod
     def empty(space: StateSpace = PLANE) -> Mixture:
@@ -45,6 +46,16 @@ class Mixture(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.log_weights)
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is known to be as `of_gaussians` made it, so that no component need be looked up."""
+        log_weights, owners, modes = _plain_columns(len(self.owners))
+        return self.owners is owners and self.log_weights is log_weights and self.modes is modes
+
+    def with_gaussians(self, means: Floats, covariances: Floats) -> Mixture:
+        """The same components with other means and covariances."""
+        return Mixture(self.log_weights, means, covariances, self.owners, self.modes)
 
     def take(self, which: Ints | Bools) -> Mixture:
         rows = which.nonzero()[0] if which.dtype == bool else which
@@ -66,11 +77,20 @@ class Mixture(NamedTuple):
     def carried(self, before: tuple[Floats, Floats], after: tuple[Floats, Floats]) -> Mixture:
         """Each owner's components under the affine map that takes one mean and covariance to the other."""
         stretch = (square_root(after[1]) @ np.linalg.inv(square_root(before[1])))[self.owners]
-        return self._replace(
-            means=after[0][self.owners] + apply(stretch, self.means - before[0][self.owners]),
-            covariances=stretch @ self.covariances @ transpose(stretch),
+        return self.with_gaussians(
+            after[0][self.owners] + apply(stretch, self.means - before[0][self.owners]),
+            stretch @ self.covariances @ transpose(stretch),
         )
 
     def moments(self, count: int) -> tuple[Floats, Floats]:
         """The mean and covariance of each of the `count` owners' normalized mixtures."""
         return match_moments(self.owners, np.exp(self.log_weights), self.means, self.covariances, count)
+
+
+@lru_cache(maxsize=512)
+def _plain_columns(count: int) -> tuple[Floats, Ints, Ints]:
+    """The weights, owners and modes that all plain mixtures of this size share."""
+    columns = np.zeros(count), np.arange(count), np.zeros(count, np.int64)
+    for column in columns:
+        column.flags.writeable = False
+    return columns

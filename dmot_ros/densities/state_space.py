@@ -52,12 +52,14 @@ class StateSpace(NamedTuple):
 
     def position_std(self, covariances: Floats) -> Floats:
         """The root mean square over the axes, (...)."""
-        variances: Floats = self.position_variances(covariances).sum(axis=-1)
+        variances = covariances[..., 0, 0] + covariances[..., 1, 1]
+        if self.axes == 3:
+            variances += covariances[..., 2, 2]
         return np.sqrt(variances / self.axes)
 
     def at_rest(self, positions: Floats) -> Floats:
         """The states at these positions, with no velocity."""
-        return np.concatenate((positions, np.zeros_like(positions)), axis=-1)
+        return np.concatenate((positions, np.zeros(positions.shape)), axis=-1)
 
 
 PLANE = StateSpace(2)

@@ -34,7 +34,7 @@ class Observation(NamedTuple):
 
     scan: Scan
     clutter_intensity: float
-    """κ(z), of all detections that come from no track; never zero."""
+    """κ(z), of all detections that come from no track; never zero. A `detectability` has its own."""
     lag: float = 0.0
     """Seconds from the scan's stamp to the step."""
     hops: Floats | float = 0.0
@@ -87,6 +87,21 @@ def predict_measurement(
         drift = scan.jacobian(apply(back, means)) @ gain
         spreads = spreads + drift @ transpose(drift)
     return PredictedMeasurement(measurements, spreads, cross[:, :width])
+
+
+def predict_positions(means: Floats, covariances: Floats, lag: float, motion: Motion) -> PredictedMeasurement:
+    """The same for converted measurements and the first mode, with states that are augmented if they lag."""
+    position = motion.space.position
+    if not lag:
+        return PredictedMeasurement(
+            means[:, position], covariances[:, position, position], covariances[..., position]
+        )
+    observing = motion.retrodictions(lag)[0, position]
+    cross = covariances @ observing.T
+    spreads = observing @ cross
+    if lag > motion.period:
+        spreads += (motion.acceleration_std * (lag - motion.period) ** 2 / 2) ** 2 * np.eye(len(observing))
+    return PredictedMeasurement(means @ observing.T, spreads, cross)
 
 
 def _retrodiction(motion: Motion, lag: float, modes: Ints, width: int) -> Floats:
@@ -198,16 +213,19 @@ def visibility_of(mixture: Mixture, scan: Scan, lag: float, motion: Motion) -> F
     """For each component, the probability that it was in the scan's field of view."""
     if not scan.sensor.field_of_view.limited:
         return np.ones(mixture.size)
-    in_view: Floats = detection.visibility([scan], *places_at_stamp(mixture, lag, motion))[0]
+    positions = positions_at_stamp(mixture, lag, motion)
+    in_view: Floats = detection.visibility([scan], positions, motion.space.position_std(mixture.covariances))[
+        0
+    ]
     return in_view
 
 
-def places_at_stamp(mixture: Mixture, lag: float, motion: Motion) -> tuple[Floats, Floats]:
-    """Where each component was `lag` seconds before the step, and to within about how much."""
+def positions_at_stamp(mixture: Mixture, lag: float, motion: Motion) -> Floats:
+    """Where each component was `lag` seconds before the step."""
     states = mixture.means
     if lag:
         states = apply(_retrodiction(motion, lag, mixture.modes, states.shape[1]), states)
-    return motion.space.positions(states), motion.space.position_std(mixture.covariances)
+    return motion.space.positions(states)
 
 
 def _by_field_of_view(mixture: Mixture, observation: Observation, motion: Motion) -> detection.Detectability:

@@ -1,18 +1,18 @@
 """One node's multi-object update: a filter, its birth and detection models, and the scans of a step."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Floats
+from dmot_ros.arrays import SECOND, Bools, Floats, find
 from dmot_ros.densities.density import Density
 from dmot_ros.filters.kalman import Observation
+from dmot_ros.filters.labeled import gaussian_lmb
 from dmot_ros.filters.protocol import MultiObjectFilter
-from dmot_ros.filters.scans.births import births_of, detection_rates
+from dmot_ros.filters.scans.births import birth_existence, detection_rates, new_tracks
 from dmot_ros.filters.scans.detectability import GroupView
-from dmot_ros.filters.scans.groups import in_groups
+from dmot_ros.filters.scans.groups import ScanGroup, in_groups
 from dmot_ros.filters.scans.retrodiction import augment, augment_new, marginalize
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.tracks.reidentification import Reidentification
@@ -54,27 +54,22 @@ class Recursion:
 
         Also returns the unassociated part of each scan whose detections give no position.
         """
-        settings, birth, unassociated = self.settings, self.settings.birth, []
+        settings, birth = self.settings, self.settings.birth
+        unassociated: list[Scan] = []
         groups = in_groups(observations, settings, self.memory.reidentification.arrivals, time)
         scans = {scan.sensor.name: scan for group in groups for scan in group.scans}
         blockage = self.memory.blockage.for_sensors(scans, time)
         last_scans = {name: scans.get(name) or self.memory.last_scans[name] for name in blockage.sensors}
-        lagged = any(group.lag for group in groups)
+        lagged = any(group.members[0].lag for group in groups)
         density = self._augmented(prior) if lagged else prior
         if isinstance(birth, StaticBirth):
             density = self._with(density, birth.tracks(time), 0.0)
         for group in groups:
-            view = GroupView(density, group, blockage, settings)
-            density, association = self.filter.correct(density, view.observation)
-            blockage = view.blockage_after(association)
-            if isinstance(birth, StaticBirth):
+            if group.converted and settings.one_gaussian:
+                density, blockage = self._at_once(density, group, blockage)
                 continue
-            if group.scan.sensor.locates:
-                births, sources = births_of(group, association.unassociated, birth, settings)
-                density = self._with(density, births, group.lag)
-                blockage = blockage.with_births(births.tracks.labels, view.rows[sources])
-            else:
-                unassociated.append(group.scan.select(association.unassociated > 0.5))
+            for part in group.split():
+                density, blockage = self._in_turn(density, part, blockage, unassociated)
         self.memory = self.memory._replace(blockage=blockage, last_scans=last_scans)
         return self._marginalized(density) if lagged else density, unassociated
 
@@ -82,15 +77,12 @@ class Recursion:
         """End the step: start tracks where unassociated detections meet, give lost ids back, and reduce."""
         settings, (blockage, reidentification, triangulation, last_scans) = self.settings, self.memory
         if isinstance(birth := settings.birth, AdaptiveBirth):
-            births, triangulation = triangulation.step(
-                unassociated,
-                birth,
-                settings.region,
-                time,
-                settings.min_existence,
-                settings.motion.acceleration_std,
-            )
-            density = self._with(density, births, 0.0)
+            if unassociated:
+                acceleration_std = settings.motion.acceleration_std
+                births, triangulation = triangulation.step(
+                    unassociated, birth, settings.region, time, settings.min_existence, acceleration_std
+                )
+                density = self._with(density, births, 0.0)
             if settings.reidentify:
                 density, reidentification = reidentification.step(
                     density, last_scans.values(), time, birth, settings
@@ -98,32 +90,76 @@ class Recursion:
         self.memory = Memory(blockage, reidentification, triangulation, last_scans)
         return self.filter.reduce(density)
 
+    def _at_once(self, prior: Density, group: ScanGroup, blockage: Blockage) -> tuple[Density, Blockage]:
+        """Correct with all rounds of a group, where each track is one Gaussian."""
+        settings, prior = self.settings, prior.collapsed()
+        if isinstance(birth := settings.birth, AdaptiveBirth):
+            existence = birth_existence(group, birth, settings)
+            births = new_tracks(group, np.arange(len(existence)), existence, birth, settings)
+            existence[_known(births, prior)] = 0
+            births = self._at_the_step(births, prior, group.lags(group.sources))
+        else:
+            births = Density.empty(settings.space)
+        return gaussian_lmb.correct(prior, births, group, blockage, settings)
+
+    def _in_turn(
+        self, prior: Density, group: ScanGroup, blockage: Blockage, unassociated: list[Scan]
+    ) -> tuple[Density, Blockage]:
+        """Correct with one round, and add to `unassociated` what it leaves of a scan that does not locate."""
+        settings, birth = self.settings, self.settings.birth
+        view = GroupView(prior, group, blockage, settings)
+        density, association = self.filter.correct(prior, view.observation())
+        blockage = view.blockage_after(
+            view.detected_if_there(association),
+            association.tracks,
+            association.detections,
+            association.residuals,
+        )
+        if isinstance(birth, StaticBirth):
+            return density, blockage
+        if not group.scan.sensor.locates:
+            unassociated.append(group.scan.select(association.unassociated > 0.5))
+            return density, blockage
+        existence = birth_existence(group, birth, settings) * association.unassociated
+        if len(born := (existence > settings.min_existence).nonzero()[0]):
+            births = new_tracks(group, born, existence[born], birth, settings)
+            density = self._with(density, births, group.members[0].lag)
+            blockage = blockage.with_births(births.tracks.labels, view.rows[group.sources[born]])
+        return density, blockage
+
     def _with(self, density: Density, births: Density, lag: float) -> Density:
         """The density joined by tracks that were born `lag` seconds before the step."""
         if not births.size:
             return density
-        # A label is a hash, and a neighbour's track of this very detection may have come before the scan.
-        if not set(births.tracks.labels.tolist()).isdisjoint(density.tracks.labels.tolist()):
-            births = births.keep(~np.isin(births.tracks.labels, density.tracks.labels))
-        if density.mixture.means.shape[1] > self.settings.space.dimension:
-            motion = self.settings.motion
-            stds = self._scaled(np.full(births.mixture.size, motion.nominal_acceleration_std), births)
-            births = replace(births, mixture=augment_new(births.mixture, stds, lag, motion))
-        return self.filter.add_births(density, births)
+        births = births.keep(~_known(births, density))
+        return self.filter.add_births(density, self._at_the_step(births, density, lag))
+
+    def _at_the_step(self, births: Density, density: Density, lag: Floats | float) -> Density:
+        """The births with the states that the density has, which may be augmented."""
+        if density.mixture.means.shape[1] == self.settings.space.dimension:
+            return births
+        motion = self.settings.motion
+        stds = self._scaled(np.full(births.mixture.size, motion.nominal_acceleration_std), births)
+        return births.with_mixture(augment_new(births.mixture, stds, lag, motion))
 
     def _augmented(self, prior: Density) -> Density:
         mixture, motion = prior.mixture, self.settings.motion
         stds = self._scaled(motion.acceleration_stds[mixture.modes], prior)
         means, covariances = augment(mixture.means, mixture.covariances, stds, motion)
-        return replace(prior, mixture=mixture._replace(means=means, covariances=covariances))
+        return prior.with_mixture(mixture.with_gaussians(means, covariances))
 
     def _marginalized(self, density: Density) -> Density:
         means, covariances = marginalize(
             density.mixture.means, density.mixture.covariances, self.settings.motion
         )
-        return replace(density, mixture=density.mixture._replace(means=means, covariances=covariances))
+        return density.with_mixture(density.mixture.with_gaussians(means, covariances))
 
     def _scaled(self, acceleration_stds: Floats, density: Density) -> Floats:
         """σ_w of each component, as its track's class makes it."""
         scales = self.settings.noise_scales(density.tracks)
         return acceleration_stds if scales is None else acceleration_stds * scales[density.mixture.owners]
+
+
+def _known(births: Density, density: Density) -> Bools:
+    """A label is a hash, and a neighbour's track of this very detection may have come before the scan."""
+    return find(births.tracks.labels, density.tracks.labels) >= 0

@@ -61,6 +61,11 @@ class FilterSettings:
     def space(self) -> StateSpace:
         return self.motion.space
 
+    @property
+    def one_gaussian(self) -> bool:
+        """Whether each track is an independent Bernoulli with a single Gaussian."""
+        return self.type == "lmb" and self.max_components == 1 and len(self.motion.modes) == 1
+
     def noise_scales(self, tracks: TrackTable) -> Floats | None:
         """For each track, its σ_w over the motion model's, by the probabilities of its classes."""
         if not self.classes or tracks.attributes is None:

@@ -1,13 +1,13 @@
 """Which tracks with different labels are one object: gating, then global nearest neighbour assignment."""
 
-import functools
-from collections.abc import Callable
+from collections import defaultdict
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, Texts, distinct, near_pairs, numbered
-from dmot_ros.densities.gaussians import bhattacharyya, quadratic
+from dmot_ros.arrays import Bools, Floats, Ints, Texts, any_in_row, near_pairs
+from dmot_ros.densities.gaussians import bhattacharyya, mahalanobis
 from dmot_ros.densities.state_space import PLANE, SPACE
+from dmot_ros.fusion.matching import best_matching
 
 GATE = {PLANE: 16.0, SPACE: 20.0}
 """The squared Mahalanobis distance within which two states may be one object's (χ², 99.7%)."""
@@ -31,63 +31,45 @@ def match_tracks(
     nodes', on the Bhattacharyya distance, within a `gate` on the squared Mahalanobis distance.
     """
     partners = np.arange(len(means))
-    early, late, gains = _gated_pairs(means, covariances, gate, holders, alive)
-    if not len(gains):
-        return partners
-    holders = holders.copy()
-    tags = None if tags is None else tags.copy()
-    turns = holders[late].argmax(axis=1)
-    for turn in distinct(turns):
-        possible = (turns == turn) & ~(holders[partners[early]] & holders[late]).any(axis=1)
-        if tags is not None:
-            first, second = tags[partners[early]], tags[late]
-            possible &= (first == second) | (first == "") | (second == "")
-        targets, sources = _best_pairs(partners[early[possible]], late[possible], gains[possible])
-        partners[sources] = targets
-        holders[targets] |= holders[sources]
-        if tags is not None:
-            tags[targets] = np.where(tags[targets] == "", tags[sources], tags[targets])
+    pairs = _gated_pairs(means, covariances, gate, holders, alive)
+    involved = {track for pair in pairs for track in pair[:2]}
+    nodes = {track: set(holders[track].nonzero()[0].tolist()) for track in involved}
+    borne = {track: set() if tags is None else {str(tags[track])} - {""} for track in involved}
+    turns = defaultdict(list)
+    for one, other, gain in pairs:
+        early, late = (one, other) if min(nodes[one]) < min(nodes[other]) else (other, one)
+        turns[min(nodes[late])].append((early, late, gain))
+    for turn in sorted(turns):
+        edges = [(late, int(partners[early]), gain) for early, late, gain in turns[turn]]
+        possible = [
+            (source, target, gain)
+            for source, target, gain in edges
+            if nodes[source].isdisjoint(nodes[target]) and len(borne[source] | borne[target]) <= 1
+        ]
+        for source, target in best_matching(possible).items():
+            partners[source] = target
+            nodes[target] |= nodes[source]
+            borne[target] |= borne[source]
     return partners
 
 
 def _gated_pairs(
     means: Floats, covariances: Floats, gate: float, holders: Bools, alive: Bools
-) -> tuple[Ints, Ints, Floats]:
-    """Near pairs with no holder in common, the earlier node's track first, and how well each fits."""
-    candidates = (alive & ~holders.all(axis=1)).nonzero()[0]
+) -> list[tuple[int, int, float]]:
+    """Near pairs with no holder in common, and how well each fits. They are few."""
     # Boxes in x and y rule most pairs out. That of the less certain track of a pair holds their gate.
-    positions = PLANE.positions(means[candidates])
-    reach = np.sqrt(2 * gate * PLANE.position_variances(covariances[candidates]))
-    one, other = (candidates[side] for side in near_pairs(positions, reach, positions))
-    disjoint = ~(holders[one] & holders[other]).any(axis=1)
-    one, other = one[disjoint], other[disjoint]
-    if not len(one):
-        return one, other, np.zeros(0)
-    offsets = means[one] - means[other]
-    near = quadratic(np.linalg.inv(covariances[one] + covariances[other]), offsets) < gate
-    one, other = one[near], other[near]
-    gains = 1 / (1 + bhattacharyya(offsets[near], covariances[one], covariances[other]))
-    in_order = holders[one].argmax(axis=1) < holders[other].argmax(axis=1)
-    return np.where(in_order, one, other), np.where(in_order, other, one), gains
-
-
-def _best_pairs(first: Ints, second: Ints, gains: Floats) -> tuple[Ints, Ints]:
-    """Of the pairs (first[i], second[i]), those with the greatest total gain that use no track twice."""
-    first_tracks, rows = numbered(first)
-    second_tracks, columns = numbered(second)
-    if len(first_tracks) == len(second_tracks) == len(distinct(rows * len(second_tracks) + columns)):
-        return first, second  # No two pairs contend.
-    table = np.zeros((len(first_tracks), len(second_tracks)))
-    table[rows, columns] = gains
-    rows, columns = assignment_solver()(-table)
-    offered = table[rows, columns] > 0
-    return first_tracks[rows[offered]], second_tracks[columns[offered]]
-
-
-@functools.cache
-def assignment_solver() -> Callable[[Floats], tuple[Ints, Ints]]:
-    """SciPy's solver. It takes long to import, which a filter with no neighbours should not pay."""
-    from scipy.optimize import linear_sum_assignment
-
-    solver: Callable[[Floats], tuple[Ints, Ints]] = linear_sum_assignment
-    return solver
+    positions = PLANE.positions(means)
+    reach = np.sqrt(2 * gate * PLANE.position_variances(covariances)) * alive[:, None]
+    one, other = near_pairs(positions, reach, positions)
+    shared = any_in_row(holders.take(one, 0) & holders.take(other, 0))
+    if not len(apart := (alive[one] & alive[other] & ~shared).nonzero()[0]):
+        return []
+    one, other = one[apart], other[apart]
+    offsets = means.take(one, 0) - means.take(other, 0)
+    first, second = covariances.take(one, 0), covariances.take(other, 0)
+    if not len(near := (mahalanobis(offsets, first + second) < gate).nonzero()[0]):
+        return []
+    gains = np.ones(1)
+    if len(near) > 1:
+        gains = 1 / (1 + bhattacharyya(offsets[near], first[near], second[near]))
+    return list(zip(one[near].tolist(), other[near].tolist(), gains.tolist(), strict=True))

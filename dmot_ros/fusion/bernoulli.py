@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, group_log_sum, group_sum, safe_log
+from dmot_ros.arrays import Floats, any_in_row, group_sum, numbered, safe_log
 from dmot_ros.densities.algebra import kullback_leibler_average
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import intersect
@@ -80,6 +80,8 @@ def average_summaries(
     priors that agree come back unchanged, which the power of a mixture would not manage.
     """
     means, covariances, log_overlap = _intersections(association)
+    if own.mixture.plain:
+        return in_every_mode(Mixture.of_gaussians(means, covariances)), log_overlap
     mine = association.weights[: own.size] > 0
     mixture = own.mixture.take(mine[own.mixture.owners])
     objects = association.objects[mixture.owners]
@@ -97,26 +99,33 @@ def average_summaries(
 def _intersections(association: TrackAssociation) -> tuple[Floats, Floats, Floats]:
     """The mean, covariance and log η of each object's covariance intersection.
 
-    Any weights keep an intersection honest. Priors differ mostly by the scans that one lacks, so the weights
-    are ωᵢ vᵢ^-β, normalized, with v the geometric mean of the variances: a plain average would thin those
-    scans out at every step. Where an object's summaries differ only by rounding, the first stands for all.
+    Any weights keep an intersection honest. Priors differ mostly by the scans that one lacks, and a plain
+    average would thin those out at every step. So a summary has no weight if another is surer in every way,
+    or the same but for rounding. The rest have ωᵢ vᵢ^-β, normalized, with v the variances' geometric mean.
     """
-    count, entries = len(association.tracks.labels), association.weights.nonzero()[0]
-    objects, weights = association.objects[entries], association.weights[entries]
-    means, covariances = association.means[entries], association.covariances[entries]
-    variances = covariances.diagonal(axis1=1, axis2=2)
-    first = first_of_each(objects)
-    gaps = (means - means[first[objects]]) ** 2 / _ROUNDING + np.abs(variances - variances[first[objects]])
-    disputed = np.bincount(objects, (gaps > _ROUNDING * variances).any(axis=1), count) > 0
-    mean, covariance, log_overlap = means[first], covariances[first], np.zeros(count)
-    if disputed.any():
-        rows = disputed[objects].nonzero()[0]
-        groups, size = (disputed.cumsum() - 1)[objects[rows]], int(disputed.sum())
-        log_spreads = np.log(variances[rows]).mean(axis=1)
-        log_weights = np.log(weights[rows]) - _PREFERENCE * log_spreads
-        shares = np.exp(log_weights - group_log_sum(groups, log_weights, size)[groups])
+    objects, means, covariances = association.objects, association.means, association.covariances
+    variances = covariances.diagonal(axis1=1, axis2=2).copy()
+    log_spreads = np.log(variances) @ np.full(means.shape[1], 1 / means.shape[1])
+    fused = association.weights > 0
+    # The node's own summary has not been rounded, and comes first among equals.
+    surest = first_of_each(
+        objects, np.where(fused, log_spreads + _ROUNDING * (association.parts > 0), np.inf)
+    )
+    mean, covariance = means.take(surest, 0), covariances.take(surest, 0)
+    excess, leaders = log_spreads - log_spreads[surest][objects], surest[objects]
+    margins = _ROUNDING * variances
+    surer = any_in_row(variances + margins < variances.take(leaders, 0))
+    elsewhere = any_in_row((means - means.take(leaders, 0)) ** 2 > _ROUNDING * margins)
+    counting = fused & (surer | (elsewhere & (excess < _ROUNDING)))
+    log_overlap = np.zeros(len(surest))
+    if counting.any():
+        counting[leaders[counting]] = True
+        rows = counting.nonzero()[0]
+        disputed, groups = numbered(objects[rows])
+        shares = association.weights[rows] * np.exp(-_PREFERENCE * excess[rows])
+        shares /= np.bincount(groups, shares)[groups]
         mean[disputed], covariance[disputed], log_overlap[disputed] = intersect(
-            groups, shares, means[rows], covariances[rows], size
+            groups, shares, means.take(rows, 0), covariances.take(rows, 0), len(disputed)
         )
     return mean, covariance, log_overlap
 

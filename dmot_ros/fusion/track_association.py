@@ -4,9 +4,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_sum, join, numbered
+from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_sum, numbered, run_starts
 from dmot_ros.densities.density import TrackTable
-from dmot_ros.densities.gaussians import invert, quadratic
+from dmot_ros.densities.gaussians import mahalanobis
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.fusion.assignment import GATE, first_of_each, match_tracks
 from dmot_ros.fusion.weights import LocalDensities
@@ -68,7 +68,12 @@ def associate_tracks(
         else None
     )
     partners = match_tracks(
-        means[freshest], covariances[freshest], GATE[StateSpace.of(means)], holders, alive, tags
+        means.take(freshest, 0),
+        covariances.take(freshest, 0),
+        GATE[StateSpace.of(means)],
+        holders,
+        alive,
+        tags,
     )
     fused = np.ones(len(objects), bool)
     if matched := (partners != np.arange(len(partners))).any():
@@ -115,14 +120,16 @@ def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: 
 
     A label makes several objects if its entries lie far apart, as after a partition, or bear different tags.
     """
-    _, objects = numbered(entries.labels)
-    freshest = first_of_each(objects, entries.unseen)
+    order = np.lexsort((entries.unseen, entries.labels))
+    first, objects = run_starts(entries.labels[order]), np.empty_like(order)
+    objects[order], freshest = first.cumsum() - 1, order[first]
     others, space = freshest[objects], StateSpace.of(means)
-    positions, spreads = space.positions(means), space.position_covariances(covariances)
-    distances = quadratic(invert(spreads + spreads[others])[0], positions - positions[others])
+    spreads = space.position_covariances(covariances + covariances.take(others, 0))
+    distances = mahalanobis(space.positions(means - means.take(others, 0)), spreads)
+    keys: list[Ints | Bools] = []
     if (elsewhere := distances > _APART).any():
         elsewhere &= entries.confirmed & entries.confirmed[others] & (staleness <= entries.unseen[others])
-    keys: list[Ints | Bools] = [elsewhere] if elsewhere.any() else []
+        keys.append(elsewhere)
     if entries.attributes and (tagged := entries.attributes.tags != "").any():
         # An entry without a tag goes with the tag that was read last.
         tags = entries.attributes.tags
@@ -148,12 +155,13 @@ def _doubles(
         return doubles
     # For each loser: the likeliest entry of its label, against each likely track of its own node.
     winners = first_of_each(objects, -existence)[objects[losers]]
-    rows, rivals = join(parts[losers], np.where(likely, parts, -1))
-    gate = GATE[StateSpace.of(means)] / 2
-    offsets = means[winners[rows]] - means[rivals]
-    near = offsets[:, 0] ** 2 < gate * (covariances[winners[rows], 0, 0] + covariances[rivals, 0, 0])
-    rows, rivals, offsets = rows[near], rivals[near], offsets[near]
-    same = quadratic(np.linalg.inv(covariances[winners[rows]] + covariances[rivals]), offsets) < gate
+    gate, x, x_variances = GATE[StateSpace.of(means)] / 2, means[:, 0], covariances[:, 0, 0]
+    near = (x[winners, None] - x) ** 2 < gate * (x_variances[winners, None] + x_variances)
+    rows, rivals = (near & likely & (parts[losers, None] == parts)).nonzero()
+    offsets = means.take(winners[rows], 0) - means.take(rivals, 0)
+    same = mahalanobis(offsets, covariances.take(winners[rows], 0) + covariances.take(rivals, 0)) < gate
+    if not same.any():
+        return doubles
     # A node that believes in both labels shows them to be two objects.
     believers = np.zeros((len(objects), parts[-1] + 1), bool)
     believers[objects, parts] = likely

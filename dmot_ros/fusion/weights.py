@@ -30,5 +30,6 @@ def metropolis_weights(degree: int, neighbour_degrees: Sequence[int]) -> Floats:
     On an undirected graph the weights are doubly stochastic, so repeating the average reaches the global
     one. A neighbour that was not heard leaves its weight with the node, which keeps that true.
     """
-    others = 1 / (1 + np.maximum(max(degree, len(neighbour_degrees)), np.array(neighbour_degrees, float)))
-    return np.concatenate(((1 - others.sum(),), others))
+    degree = max(degree, len(neighbour_degrees))
+    others = [1 / (1 + max(degree, other)) for other in neighbour_degrees]
+    return np.array([1 - sum(others), *others], float)

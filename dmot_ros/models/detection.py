@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, safe_log
+from dmot_ros.densities.gaussians import transpose
+from dmot_ros.models.geometry import frames
 from dmot_ros.models.scan import Scan
 
 OUT_OF_VIEW = 1e-3
@@ -38,16 +40,21 @@ def peak_detection_probability(scan: Scan) -> float:
 
 
 def visibility(scans: Sequence[Scan], positions: Floats, position_std: Floats) -> Floats:
-    """The probability that an object near each position was in each scan's view, (scans, positions)."""
+    """The probability that an object near each position was in each scan's view, (scans, positions).
+
+    The positions are the same for all scans, (n, axes), or those at each one's stamp, (scans, n, axes).
+    """
     by_view = defaultdict(list)
     for row, scan in enumerate(scans):
-        if scan.sensor.field_of_view.limited:
-            by_view[scan.sensor.field_of_view].append(row)
-    in_view = np.ones((len(scans), len(positions)))
+        by_view[scan.sensor.field_of_view].append(row)
+    origins, rotations = frames(tuple([scan.pose for scan in scans]))
+    # With the objects along the last axis, since NumPy is slow along a short one.
+    points = transpose(transpose(rotations) @ (transpose(positions) - origins[..., None]))
+    if len(by_view) == 1:
+        return scans[0].sensor.field_of_view.visibility(points, position_std)
+    in_view = np.empty(points.shape[:2])
     for view, rows in by_view.items():
-        points = np.concatenate([scans[row].pose.to_local(positions) for row in rows])
-        stds = np.concatenate([position_std] * len(rows))
-        in_view[rows] = view.visibility(points, stds).reshape(len(rows), -1)
+        in_view[rows] = view.visibility(points[rows], position_std)
     return in_view
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ NEAREST = 1e-6
 
 def level_length(points: Floats) -> Floats:
     """√(x² + y²) of vectors (..., axes)."""
-    return np.hypot(points[..., 0], points[..., 1])
+    return np.sqrt(points[..., 0] ** 2 + points[..., 1] ** 2)
 
 
 def length(points: Floats) -> Floats:
@@ -95,6 +95,12 @@ def _rotation(roll: float, pitch: float, yaw: float) -> Floats:
 
 
 AnyPose = Pose | Pose3D
+
+
+@lru_cache(maxsize=1024)
+def frames(poses: tuple[AnyPose, ...]) -> tuple[Floats, Floats]:
+    """The positions and rotations of these poses, stacked. They are shared, and must not be changed."""
+    return np.array([pose[: pose.axes] for pose in poses], float), np.array([pose.rotation for pose in poses])
 
 
 class PoseUncertainty(NamedTuple):
@@ -176,11 +182,11 @@ class Region(tuple[Interval, ...]):
     def space(self) -> StateSpace:
         return StateSpace(len(self))
 
-    @property
+    @cached_property
     def centre(self) -> Floats:
         return np.array([(low + high) / 2 for low, high in self])
 
-    @property
+    @cached_property
     def extent(self) -> Floats:
         """Its length along each axis."""
         return np.array([high - low for low, high in self])

@@ -15,21 +15,20 @@ _SERIAL_MASK = (1 << _SERIAL_BITS) - 1
 
 def new_labels(stamp: int, source: str, indices: Ints) -> Ints:
     """ℓ for the given detections of one scan. Later stamps give greater labels, so none comes twice."""
-    return detection_labels(stamp, [source], np.zeros(len(indices), np.int64), indices)
+    return detection_labels([(stamp, source)], np.zeros(len(indices), np.int64), indices)
 
 
-def detection_labels(stamp: int, names: Sequence[str], sources: Ints, indices: Ints) -> Ints:
-    """The same for scans of one stamp. Each detection has its index in the scan of `names[source]`."""
-    starts = np.array([zlib.crc32(f"{name} {stamp}".encode()) for name in names], np.int64)
-    milliseconds = stamp // 1_000_000 % (1 << 63 - _SERIAL_BITS)
-    labels: Ints = milliseconds << _SERIAL_BITS | (starts[sources] + indices) & _SERIAL_MASK
+def detection_labels(scans: Sequence[tuple[int, str]], sources: Ints, indices: Ints) -> Ints:
+    """The same for several scans, by their stamps and names. Each detection has its index in its source."""
+    serials = np.array([zlib.crc32(f"{name} {stamp}".encode()) for stamp, name in scans], np.int64)
+    ages = np.array([_milliseconds(stamp) << _SERIAL_BITS for stamp, _ in scans], np.int64)
+    labels: Ints = ages[sources] | (serials[sources] + indices) & _SERIAL_MASK
     return labels
 
 
 def label_ages(labels: Ints, time: int) -> Floats:
     """Seconds from the detection that began each track until `time`."""
-    milliseconds = time // 1_000_000 % (1 << 63 - _SERIAL_BITS)
-    return (milliseconds - (labels >> _SERIAL_BITS)) / 1000
+    return (_milliseconds(time) - (labels >> _SERIAL_BITS)) / 1000
 
 
 def tag_label(tag: str) -> int:
@@ -40,3 +39,7 @@ def tag_label(tag: str) -> int:
 def sibling_label(label: int) -> int:
     """Another label of the same age, for the second of two objects that have come to share one."""
     return label & ~_SERIAL_MASK | (label + 1 + zlib.crc32(str(label).encode()) % _SERIAL_MASK) & _SERIAL_MASK
+
+
+def _milliseconds(time: int) -> int:
+    return time // 1_000_000 % (1 << 63 - _SERIAL_BITS)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Floats
-from dmot_ros.densities.gaussians import apply, match_moments, transpose
+from dmot_ros.densities.gaussians import apply, match_moments, sandwich
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.state_space import PLANE, StateSpace
 
@@ -39,9 +39,10 @@ class Mode(NamedTuple):
         return gain @ gain.T
 
 
-def noise_gain(seconds: float, space: StateSpace) -> Floats:
+def noise_gain(seconds: Floats | float, space: StateSpace) -> Floats:
     """G = [T²/2, T] along each axis: what an acceleration that lasts so long adds to the state."""
-    return np.concatenate((seconds**2 / 2 * np.eye(space.axes), seconds * np.eye(space.axes)))
+    velocities = np.multiply.outer(seconds, np.eye(space.axes))
+    return np.concatenate((velocities**2 / 2, velocities), axis=-2)
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,12 @@ class Motion:
     @cached_property
     def transitions(self) -> Floats:
         return np.stack([mode.transition(self.period, self.space) for mode in self.modes])
+
+    @cached_property
+    def _flat_transition(self) -> Floats:
+        """(F ⊗ F)ᵀ of the first mode, by which F P Fᵀ is one product for all components."""
+        flat: Floats = np.kron(self.transitions[0], self.transitions[0]).T.copy()
+        return flat
 
     @cached_property
     def noises(self) -> Floats:
@@ -91,28 +98,31 @@ class Motion:
 
         `noise_scales` multiply each owner's σ_w.
         """
+        means, covariances = mixture.means, mixture.covariances
         if len(self.modes) == 1:
-            transition, noise = self.transitions[0], self.noises[0]
+            means, noise = means @ self.transitions[0].T, self.noises[0]
+            flat = covariances.reshape(-1, self._flat_transition.shape[0]) @ self._flat_transition
+            covariances = flat.reshape(covariances.shape)
         else:
-            transition, noise = self.transitions[mixture.modes], self.noises[mixture.modes]
+            transitions, noise = self.transitions[mixture.modes], self.noises[mixture.modes]
+            means, covariances = apply(transitions, means), sandwich(transitions, covariances)
         if noise_scales is not None:
             noise = noise * noise_scales[mixture.owners, None, None] ** 2
-        return mixture._replace(
-            means=apply(transition, mixture.means),
-            covariances=transition @ mixture.covariances @ transpose(transition) + noise,
-        )
+        return mixture.with_gaussians(means, covariances + noise)
 
-    def advance_any_mode(self, mixture: Mixture, noise_scales: Floats | None = None) -> Mixture:
+    def advance_any_mode(
+        self, mixture: Mixture, noise_scales: Floats | None = None, steps: int = 1
+    ) -> Mixture:
         """The prediction of components whose mode is not known: the moments of that under every mode."""
         count = len(self.modes)
-        advanced = self.advance(self.in_every_mode(mixture), noise_scales)
-        if count == 1:
-            return advanced
-        sources, shares = np.arange(mixture.size).repeat(count), np.full(advanced.size, 1 / count)
-        means, covariances = match_moments(
-            sources, shares, advanced.means, advanced.covariances, mixture.size
-        )
-        return mixture._replace(means=means, covariances=covariances)
+        for _ in range(steps):
+            advanced = self.advance(self.in_every_mode(mixture), noise_scales)
+            means, covariances = advanced.means, advanced.covariances
+            if count > 1:
+                sources, shares = np.arange(mixture.size).repeat(count), np.full(advanced.size, 1 / count)
+                means, covariances = match_moments(sources, shares, means, covariances, mixture.size)
+            mixture = mixture.with_gaussians(means, covariances)
+        return mixture
 
     def jump(self, mixture: Mixture) -> Mixture:
         """Each component split over the modes that it can switch to. Merging them again is IMM mixing."""

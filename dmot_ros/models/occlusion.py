@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Floats, Ints, join, no_ints, normal_distribution
+from dmot_ros.arrays import SECOND, Floats, Ints, find, no_ints, normal_distribution
 
 BLOCKAGE_TIME = 2.0
 """τ, seconds: about how long it takes to walk past a pillar, a door or another person."""
@@ -55,28 +55,27 @@ class Blockage(NamedTuple):
 
     def for_labels(self, labels: Ints) -> Blockage:
         """With a column for each of these, in their order."""
-        if len(labels) == len(self.labels) and (labels == self.labels).all():
-            return self
-        probabilities = np.full((len(self.sensors), len(labels)), self.prior)
-        now, before = join(labels, self.labels)
-        probabilities[:, now] = self.probabilities[:, before]
-        return self._replace(labels=labels, probabilities=probabilities)
+        priors = np.full((len(self.sensors), 1), self.prior)
+        probabilities = np.concatenate((self.probabilities, priors), axis=1).take(
+            find(labels, self.labels), 1
+        )
+        return Blockage(self.prior, self.sensors, self.stamps, labels, probabilities)
 
-    def predicted(self, rows: Ints, stamp: int, period: float) -> Floats:
+    def predicted(self, rows: Ints, stamps: Ints, period: float) -> Floats:
         """b₀ + (b - b₀) exp(-t / τ) for these sensors, at their next scan.
 
         An object can die only once a `period`. For a fair comparison with that, a view is as likely to have
         become blocked as in a whole period, however soon the next scan comes.
         """
-        persistence = np.exp(np.abs(stamp - self.stamps[rows]) / (-SECOND * BLOCKAGE_TIME))
+        persistence = np.exp(np.abs(stamps - self.stamps[rows]) / (-SECOND * BLOCKAGE_TIME))
         excess: Floats = persistence[:, None] * (self.probabilities[rows] - self.prior)
         blocked: Floats = np.maximum(self.prior + excess, -self.prior * math.expm1(-period / BLOCKAGE_TIME))
         return blocked
 
-    def updated(self, rows: Ints, stamp: int, blocked: Floats) -> Blockage:
-        stamps, probabilities = self.stamps.copy(), self.probabilities.copy()
-        stamps[rows], probabilities[rows] = stamp, blocked
-        return Blockage(self.prior, self.sensors, stamps, self.labels, probabilities)
+    def updated(self, rows: Ints, stamps: Ints, blocked: Floats) -> Blockage:
+        latest, probabilities = self.stamps.copy(), self.probabilities.copy()
+        latest[rows], probabilities[rows] = stamps, blocked
+        return Blockage(self.prior, self.sensors, latest, self.labels, probabilities)
 
     def with_births(self, labels: Ints, rows: Ints) -> Blockage:
         """With new objects, each in plain view of the sensor that has just detected it."""

@@ -59,7 +59,7 @@ class Scan:
         sensitivity = self.pose_jacobian(self._detected_states())
         return noise + sensitivity @ self.pose_covariance @ transpose(sensitivity)
 
-    def select(self, which: Ints | Bools) -> Scan:
+    def select(self, which: Ints | Bools | slice) -> Scan:
         """The scan with only some of its detections."""
         covariances = None if self.covariances is None else self.covariances[which]
         return replace(

@@ -1,5 +1,6 @@
 """One node, as a state machine with no clock, thread or socket of its own."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -207,7 +208,7 @@ class Agent:
 
     def _finish(self, density: Density) -> Tracks:
         numbers = (density.tracks.existence, *density.mixture[:3])
-        if not all(np.isfinite(array).all() for array in numbers):
+        if not math.isfinite(sum([array.sum() for array in numbers])):
             density = self._start_over("a number is not finite")
         self.density, self._exchanges = density, None
         self.step += 1

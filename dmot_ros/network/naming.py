@@ -1,11 +1,10 @@
 """Labels on which nodes agree before they have spoken of a track, and which last once they are reported."""
 
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, join
+from dmot_ros.arrays import Floats, Ints, find, join
 from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.state_space import StateSpace
@@ -27,12 +26,12 @@ def named_by_place(posterior: Density, prior: Density, time: int, settings: Filt
     report it before they could compare. Their estimates nearly always lie in the same cell of a grid.
     """
     table = posterior.tracks
-    if set(prior.tracks.labels.tolist()).issuperset(table.labels[table.confirmed].tolist()):
+    if not np.count_nonzero(table.confirmed & (label_ages(table.labels, time) <= settings.motion.period)):
         return posterior
     objects = glmb.as_lmb(posterior)
     tracks, means = objects.tracks, objects.moments()[0]
     new = tracks.confirmed & (tracks.existence >= settings.confirm_existence)
-    new &= ~np.isin(tracks.labels, prior.tracks.labels)
+    new &= find(tracks.labels, prior.tracks.labels) < 0
     new &= label_ages(tracks.labels, time) <= settings.motion.period  # and not a lost id that has come back
     places = _places(settings.space.positions(means[new]) / (_CELL * settings.coast_std) + _OFFSET)
     labels, taken = tracks.labels[new], set(tracks.labels.tolist())
@@ -80,4 +79,4 @@ def _relabeled(density: Density, old: Ints, new: Ints) -> Density:
     rows, changes = join(density.tracks.labels, old)
     labels = density.tracks.labels.copy()
     labels[rows] = new[changes]
-    return replace(density, tracks=density.tracks._replace(labels=labels))
+    return density.with_tracks(density.tracks._replace(labels=labels))

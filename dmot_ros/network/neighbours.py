@@ -78,17 +78,18 @@ class Neighbours:
 
     def present(self, step: int) -> list[str]:
         """The neighbours heard lately. At the start all are, so that the first steps wait for them."""
-        return [
-            name
-            for name, neighbour in self.by_name.items()
-            if step - max(self._began, neighbour.latest[0] if neighbour.latest else self._began)
-            < self._patience
-        ]
+        return [name for name, neighbour in self.by_name.items() if self._is_present(neighbour, step)]
 
     def all_heard(self, turn: Turn) -> bool:
         """Whether waiting is pointless. One that has gone on to a later turn will not repeat this one."""
-        latest = (self.by_name[name].latest for name in self.present(turn[0]))
-        return all(other is not None and other >= turn for other in latest)
+        for neighbour in self.by_name.values():
+            if (neighbour.latest is None or neighbour.latest < turn) and self._is_present(neighbour, turn[0]):
+                return False
+        return True
+
+    def _is_present(self, neighbour: Neighbour, step: int) -> bool:
+        heard = neighbour.latest is not None and step - neighbour.latest[0] < self._patience
+        return heard or step - self._began < self._patience
 
     def lossy(self, step: int) -> bool:
         return self._last_loss is not None and step - self._last_loss < _LOSS_MEMORY

@@ -16,6 +16,7 @@ class ScanQueue:
         self._max_age, self._ledger = max_age, ledger
         self._waiting: list[Scan] = []
         self._taken: set[tuple[int, str]] = set()
+        self._kept = 0
         self._oldest: int | None = None
         """Scans stamped at or before this are too old."""
 
@@ -45,9 +46,9 @@ class ScanQueue:
 
     def admit(self, scan: Scan) -> bool:
         """Whether the scan is news. Relayed scans arrive by several ways, so a repeat is no fault."""
-        if scan.key in self._taken:
+        if (key := scan.key) in self._taken:
             return False
-        self._taken.add(scan.key)
+        self._taken.add(key)
         if self._oldest is not None and scan.stamp <= self._oldest:
             self._drop(scan, "scan dropped: its stamp is too old; check the clocks and timing.max_age")
             return False
@@ -56,7 +57,9 @@ class ScanQueue:
     def shed_until(self, time: int) -> None:
         """From now on, scans stamped up to `time` are too old."""
         oldest = self._oldest = time if self._oldest is None else max(time, self._oldest)
-        self._taken = {key for key in self._taken if key[0] > oldest}
+        if len(self._taken) > 2 * self._kept:  # Only now and then, since it goes through them all.
+            self._taken = {key for key in self._taken if key[0] > oldest}
+            self._kept = len(self._taken)
 
     def restart(self) -> None:
         """Forget the past. Waiting scans stay, since they may have come just ahead of the new clock."""

@@ -7,7 +7,6 @@ from importlib import import_module
 import numpy as np
 
 from dmot_ros.config import Config
-from dmot_ros.fusion.assignment import assignment_solver
 from dmot_ros.models.attributes import Attributes
 from dmot_ros.models.geometry import AnyPose, Pose, Pose3D
 from dmot_ros.models.measurement.sensors import Sensor, measurable_intervals
@@ -22,8 +21,6 @@ def warm_up(config: Config, name: str) -> None:
     """Run a throwaway agent of this node, with its own messages for its neighbours'."""
     agent, neighbours = Agent(config, name), config.nodes[name].neighbours
     agent.ledger.quiet = True
-    if neighbours:
-        assignment_solver()
     if any(config.sensors[sensor].pose_uncertainty for sensor in config.nodes[name].sensors):
         import_module("scipy.spatial")  # for the search for a sensor's place
     for step in range(_STEPS):

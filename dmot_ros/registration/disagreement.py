@@ -26,6 +26,8 @@ _ENOUGH = 6.0
 """Samples with a pair, by their remaining weights."""
 _RAISED, _CLEARED = 2.0, 1.0
 """The squared offset between the two sensors, in units of the variance of their difference."""
+_QUIET, _REST = 0.5, 4 * SECOND
+"""While no offset is above the one, samples are the other apart."""
 _DRIFT = (0.05, 0.05, 0.01)
 """Supposed of a sensor that moves."""
 _LONGEST_SILENCE = 30 * SECOND
@@ -46,12 +48,14 @@ class Disagreement:
     def __init__(self, own: Collection[str], settings: FilterSettings, ledger: Ledger) -> None:
         self._own, self._settings, self._ledger = own, settings, ledger
         self._filter, self._round = PoseFilter(), Round(_INTERVAL)
-        self._sampled = 0
+        self._sampled = self._resting_until = 0
         self._offsets: dict[tuple[str, str], Floats] = {}
         """For two sensors, fading sums of 1, the offset in both units, and its place x, y and x² + y²."""
 
     def watch(self, scans: Sequence[Scan], tracks: Tracks | None, time: int) -> None:
         """Take a step's scans of exact sensors that locate."""
+        if time < self._resting_until:
+            return
         scans = self._round.gather(scans, time)
         scans = sorted(scans, key=lambda scan: scan.sensor.name not in self._own)[:_MOST_SENSORS]
         if len(scans) < 2 or not any(scan.sensor.name in self._own for scan in scans):
@@ -78,6 +82,8 @@ class Disagreement:
             names = scans[first].sensor.name, scans[second].sensor.name
             if names[0] in self._own:
                 self._judge(names, sums[first, second] / sums[first, second, 0])
+        if self._offsets and all(sums[1] < _QUIET * sums[0] for sums in self._offsets.values()):
+            self._resting_until = time + _REST
 
     def _follow(self, scans: Sequence[Scan], time: int) -> None:
         prior = None

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, group_sum, numbered
+from dmot_ros.arrays import TINY, Floats, Ints, group_sum, numbered
 
 _MOST_ROUNDS = 60
-_TOLERANCE = 1e-3
+_TOLERANCE = 0.01
 _GREATEST_ODDS = 1e12
 """Above this, subtracting one term from a sum would leave nothing of the others."""
 
@@ -29,19 +29,27 @@ def marginals(
     Several pairs may join the same two, one for each component. The result is exact where tracks and
     detections form no cycle. Groups that share no detection do not interact, so none need be split off.
     """
+    edges, edge_of_pair = numbered(tracks * detection_count + detections)
+    rows, columns = np.divmod(edges, max(detection_count, 1))
+    weights = group_sum(edge_of_pair, odds, len(edges))
+    found = distinct_marginals(rows, columns, weights, track_count, detection_count)
+    return found._replace(pairs=found.pairs[edge_of_pair] * (odds / (weights[edge_of_pair] + TINY)))
+
+
+def distinct_marginals(
+    tracks: Ints, detections: Ints, odds: Floats, track_count: int, detection_count: int
+) -> Marginals:
+    """The same where no two pairs join the same track and detection."""
     if not len(odds):
         return Marginals(odds, np.ones(track_count), np.ones(detection_count))
     odds = np.minimum(odds, _GREATEST_ODDS)
-    edges, edge_of_pair = numbered(tracks * detection_count + detections)
-    rows, columns = np.divmod(edges, detection_count)
-    weights = np.bincount(edge_of_pair, odds)
-    free = np.ones(len(edges))  # ν: how free each detection is for each track
+    offers, ones = odds, np.ones(len(odds))
     for turn in range(_MOST_ROUNDS):
-        offers = weights * free
-        claims = weights / (np.bincount(rows, offers)[rows] - offers + 1)  # μ
-        previous, free = free, 1 / (np.bincount(columns, claims)[columns] - claims + 1)
-        if turn % 3 == 2 and np.abs(free / previous - 1).max() < _TOLERANCE:
+        claims = odds / (np.bincount(tracks, offers)[tracks] - offers + ones)  # μ
+        rivals = np.bincount(detections, claims, detection_count)
+        previous, offers = offers, odds / (rivals[detections] - claims + ones)  # ψ ν
+        # The offers only ever fall.
+        if turn and not np.count_nonzero(previous > (1 + _TOLERANCE) * offers):
             break
-    missed = 1 / (1 + group_sum(rows, weights * free, track_count))
-    unexplained = 1 / (1 + group_sum(columns, claims, detection_count))
-    return Marginals(odds * free[edge_of_pair] * missed[tracks], missed, unexplained)
+    missed = 1 / (np.bincount(tracks, offers, track_count) + 1)
+    return Marginals(offers * missed[tracks], missed, 1 / (rivals + 1))

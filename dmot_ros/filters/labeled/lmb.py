@@ -1,6 +1,6 @@
 """The Gaussian-mixture labeled multi-Bernoulli filter (thesis, chapter 5), and its consensus (chapter 6)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -74,8 +74,10 @@ class LabeledMultiBernoulli:
         An average raises each likelihood to a power below one, which flattens its peak against its floor
         of missed detections. In a crowd the tails that this leaves in a mixture grow from step to step.
         """
+        if density.mixture.plain:
+            return density
         single = (density.tracks.existence < _DOUBTFUL) | self.settings.collapse
-        return self.simplified(replace(density, mixture=collapse(density.mixture, single)))
+        return self.simplified(density.with_mixture(collapse(density.mixture, single)))
 
     def reduce(self, density: Density) -> Density:
         settings, tracks = self.settings, density.tracks
@@ -83,8 +85,11 @@ class LabeledMultiBernoulli:
         # A confirmed track that has died stays for one more step, so that neighbours who cannot see it hear.
         wanted = (alive | tracks.confirmed) & tracks.likeliest(settings.max_tracks)
         confirmed = alive & (tracks.confirmed | (tracks.existence >= settings.confirm_existence))
-        density = self.simplified(Density(density.mixture, tracks._replace(confirmed=confirmed)).keep(wanted))
-        return density.keep(~ended(density.tracks, *density.moments(), settings))
+        density = Density(density.mixture, tracks._replace(confirmed=confirmed))
+        if not density.mixture.plain:
+            density = self.simplified(density.keep(wanted))
+            wanted = wanted[wanted]
+        return density.keep(wanted & ~ended(density.tracks, *density.moments(), settings))
 
     def estimate(self, density: Density) -> Density:
         density = density.collapsed()
@@ -108,7 +113,7 @@ class LabeledMultiBernoulli:
         return bernoulli.follow_summaries(prior, association, self.settings.motion.in_every_mode)
 
     def simplified(self, density: Density) -> Density:
-        return replace(density, mixture=self.simplify(density.mixture).normalized(density.size)[0])
+        return density.with_mixture(self.simplify(density.mixture).normalized(density.size)[0])
 
     def simplify(self, mixture: Mixture) -> Mixture:
         settings = self.settings

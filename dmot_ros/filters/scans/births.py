@@ -23,26 +23,23 @@ def detection_rates(scan: Scan, settings: FilterSettings) -> tuple[float, float]
     return max(scan.sensor.clutter_rate, RAREST_CLUTTER - newcomers), newcomers
 
 
-def births_of(
-    group: ScanGroup, unassociated: Floats, birth: AdaptiveBirth, settings: FilterSettings
-) -> tuple[Density, Ints]:
-    """The new tracks of a group of scans that locate, and which of the scans each comes from."""
-    scan, sensors = group.scan, [member.sensor for member in group.scans]
-    existence = np.array([birth.existence(sensor, settings.min_existence) for sensor in sensors])[
-        group.sources
-    ]
-    existence = np.minimum(
-        (existence + group.arrival_ratios) / (1 + group.arrival_ratios),
-        np.maximum(existence, _SUREST_ARRIVAL),
+def birth_existence(group: ScanGroup, birth: AdaptiveBirth, settings: FilterSettings) -> Floats:
+    """r of the track that each detection starts, if it comes from no known object."""
+    by_sensor = np.array([birth.existence(scan.sensor, settings.min_existence) for scan in group.scans])
+    anywhere, arrivals = by_sensor[group.sources], group.arrival_ratios
+    existence: Floats = np.minimum(
+        (anywhere + arrivals) / (1 + arrivals), np.maximum(anywhere, _SUREST_ARRIVAL)
     )
-    if (odds := attributes.true_odds(scan)) is not None:
+    if (odds := attributes.true_odds(group.scan)) is not None:
         existence = existence * odds / (1 - existence + existence * odds)
-    existence = existence * unassociated
-    born = (existence > settings.min_existence).nonzero()[0]
-    sources = group.sources[born]
-    if not len(born):
-        return Density.empty(settings.space), sources
+    return existence
 
+
+def new_tracks(
+    group: ScanGroup, born: Ints, existence: Floats, birth: AdaptiveBirth, settings: FilterSettings
+) -> Density:
+    """A track at each of these detections, of a group of scans that locate."""
+    scan, sources = group.scan, group.sources[born]
     velocity_stds = None
     if settings.classes and scan.attributes.classes is not None:
         own = {name: model.velocity_std for name, model in settings.classes.items()}
@@ -50,12 +47,15 @@ def births_of(
             [own.get(name, birth.velocity_std) for name in scan.attributes.classes[born]]
         )
     positions, spreads = (
-        (scan.detections, scan.noise) if group.converted else scan.located_in(settings.region)
+        (scan.detections, scan.covariances) if group.converted else scan.located_in(settings.region)
     )
-    means, covariances = birth.at_rest(positions[born], spreads[born], group.lag, velocity_stds)
+    assert spreads is not None
+    gaussians = birth.at_rest(
+        positions.take(born, 0), spreads.take(born, 0), group.lags(sources), velocity_stds
+    )
 
     indices = born - group.sources.searchsorted(sources)
-    labels = detection_labels(scan.stamp, [sensor.name for sensor in sensors], sources, indices)
-    tracks = TrackTable.new(labels, existence[born], attributes.of_detections(scan, born))
+    labels = detection_labels([member.key for member in group.scans], sources, indices)
     hops = np.array([member.hops for member in group.members], float)[sources]
-    return Density(Mixture.of_gaussians(means, covariances), tracks._replace(hops=hops)), sources
+    tracks = TrackTable.new(labels, existence, attributes.of_detections(scan, born), hops)
+    return Density(Mixture.of_gaussians(*gaussians), tracks)

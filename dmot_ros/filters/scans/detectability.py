@@ -7,20 +7,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Floats, Ints, group_sum
+from dmot_ros.arrays import TINY, Bools, Floats, Ints, distinct, group_sum
 from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density
-from dmot_ros.densities.gaussians import invert, quadratic
+from dmot_ros.densities.gaussians import mahalanobis
+from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.track_attributes import TrackAttributes
 from dmot_ros.filters.association.result import Association
-from dmot_ros.filters.kalman import Observation, places_at_stamp
+from dmot_ros.filters.kalman import Observation, positions_at_stamp
 from dmot_ros.filters.scans.births import detection_rates
 from dmot_ros.filters.scans.groups import ScanGroup
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.tracks import attributes
 from dmot_ros.models import detection
+from dmot_ros.models.motion import Motion
 from dmot_ros.models.occlusion import Blockage, blocked_after, unshadowed
-from dmot_ros.models.scan import Scan
 
 _LEAST_UNSHADOWED = 0.02
 """A sensor may yet see over or between objects."""
@@ -37,67 +38,95 @@ class GroupView:
         group: ScanGroup,
         blockage: Blockage,
         settings: FilterSettings,
+        begun: Bools | None = None,
     ) -> None:
+        """`begun` (scans, tracks) is false where a scan comes before the birth of a track."""
         self._prior, self._group, self._settings = prior, group, settings
-        mixture, tracks, scans = prior.mixture, prior.tracks, group.scans
-        self._objects = glmb.label_numbers(prior)
+        scans, self._objects = group.scans, glmb.label_numbers(prior)
         """For each track, its object."""
-        labels, self._existence, shares = tracks.labels, tracks.existence, np.exp(mixture.log_weights)
-        owners = self._objects[mixture.owners]
-        if prior.hypotheses is not None:
-            labels = np.unique(labels)
-            self._existence = group_sum(self._objects, tracks.existence + TINY, len(labels))
-            shares = shares * (tracks.existence + TINY)[mixture.owners] / self._existence[owners]
-
+        labels = prior.tracks.labels if prior.hypotheses is None else distinct(prior.tracks.labels)
         self._blockage = blockage.for_labels(labels)
         self.rows = np.array([blockage.sensors[scan.sensor.name] for scan in scans])
         """Of each scan's sensor in the blockage."""
-        self._blocked = self._blockage.predicted(self.rows, group.scan.stamp, settings.motion.period)
-        in_view = detection.visibility(scans, *places_at_stamp(mixture, group.lag, settings.motion))
-        objects_in_view = group_sum(owners, (in_view * shares).T, len(labels)).T
-        clear = 1 - self._blocked
-        for row, scan in enumerate(scans):
-            if scan.sensor.line_of_sight:
-                near = (objects_in_view[row] > detection.OUT_OF_VIEW).nonzero()[0]
-                clear[row, near] *= self._unshadowed(scan, near)
-        peaks = np.array([detection.peak_detection_probability(scan) for scan in scans])
-        self._peaks = peaks[:, None] * clear
+        self._stamps = np.array([scan.stamp for scan in scans])
+        self._blocked = self._blockage.predicted(self.rows, self._stamps, settings.motion.period)
+
+        in_view = detection.visibility(scans, *_places(prior.mixture, group, settings.motion))
+        self._components_in_view = in_view if begun is None else in_view * begun
+        self.in_view = self._by_object(self._components_in_view, len(labels))
+        """The probability of being in the field of view, (scans, objects)."""
+        self.clear = 1 - self._blocked
+        """The probability of not being hidden, (scans, objects)."""
+        for row, member in enumerate(group.members):
+            if member.scan.sensor.line_of_sight:
+                near = (self.in_view[row] > detection.OUT_OF_VIEW).nonzero()[0]
+                self.clear[row, near] *= self._unshadowed(member, near)
+        self._sensor_peaks = np.array([detection.peak_detection_probability(scan) for scan in scans])
+        self._peaks = self._sensor_peaks[:, None] * self.clear
         """P_D within the field of view, (scans, objects)."""
-        self._probabilities = self._peaks * objects_in_view
+        self.probabilities = self._peaks * self.in_view
         """P_D, (scans, objects)."""
 
-        exposed = in_view * clear[:, owners]
-        # Soft edges may overlap where the views do not, and must not add up to more than one sensor.
-        probabilities = np.minimum(peaks @ exposed, peaks.max())
-        detectability = detection.Detectability(
-            in_view.sum(axis=0), exposed.sum(axis=0), probabilities, self._pair_factors
-        )
-        hops = np.array([member.hops for member in group.members])[objects_in_view.argmax(axis=0)]
-        self.observation = Observation(group.scan, np.nan, group.lag, hops[self._objects], detectability)
-        """The group as one scan. Its clutter intensity is in the detectability."""
+    def by_round(self) -> Floats:
+        """P_D of each object by any scan of each round, (rounds, objects).
 
-    def blockage_after(self, association: Association) -> Blockage:
-        """b, now that it is known which objects were detected."""
-        probabilities, existence = self._probabilities, np.minimum(self._existence, 1)
-        anywhere = np.minimum(probabilities.sum(axis=0), probabilities.max(initial=0))
-        detected = np.minimum(
-            group_sum(self._objects[association.tracks], association.weights, len(existence)), 1
+        Soft edges may overlap where the views do not, and must not add up to more than one sensor.
+        """
+        starts = [scans.start for scans, _ in self._group.rounds]
+        surest = np.maximum.reduceat(self._sensor_peaks, starts)
+        probabilities: Floats = np.minimum(np.add.reduceat(self.probabilities, starts), surest[:, None])
+        return probabilities
+
+    def observation(self) -> Observation:
+        """A group of one round as one scan."""
+        group, in_view, peaks = self._group, self._components_in_view, self._sensor_peaks
+        exposed = in_view * self.clear[:, self._objects[self._prior.mixture.owners]]
+        detectability = detection.Detectability(
+            in_view.sum(axis=0),
+            exposed.sum(axis=0),
+            np.minimum(peaks @ exposed, peaks.max()),
+            self.pair_factors,
         )
+        hops = np.array([member.hops for member in group.members])[self.in_view.argmax(axis=0)]
+        return group.members[0]._replace(
+            scan=group.scan, hops=hops[self._objects], detectability=detectability
+        )
+
+    def detected_if_there(self, association: Association) -> Floats:
+        """For a group of one round, the probability that each scan detected each object, if that exists."""
+        count, anywhere = self.in_view.shape[1], self.by_round()[0]
+        existence = np.minimum(group_sum(self._objects, self._prior.tracks.existence, count), 1)
+        detected = np.minimum(group_sum(self._objects[association.tracks], association.weights, count), 1)
         missed = (1 - detected) * existence * (1 - anywhere) / (1 - existence * anywhere)
-        detected_if_there = detected / (detected + missed + TINY)
-        by_each = detected_if_there * probabilities / (probabilities.sum(axis=0) + TINY)
-        blocked = blocked_after(self._blocked, probabilities, by_each)
-        scan = self._group.scan
+        shares: Floats = self.probabilities / (self.probabilities.sum(axis=0) + TINY)
+        if_there: Floats = shares * detected / (detected + missed + TINY)
+        return if_there
+
+    def blockage_after(
+        self, detected_if_there: Floats, tracks: Ints, detections: Ints, residuals: Floats
+    ) -> Blockage:
+        """b, now that it is known which objects were detected, and how near each pair lies."""
+        blocked, scan = blocked_after(self._blocked, self.probabilities, detected_if_there), self._group.scan
         if scan.sensor.locates:
             # A sensor that detects anything in an object's very place is not blocked from it. Otherwise two
             # tracks of one object would live on, each kept up by one sensor and hidden from the other.
-            information = invert(scan.noise)[0][association.detections]
-            there = quadratic(information, association.residuals) < _SAME_PLACE
-            sources = self._group.sources[association.detections[there]]
-            blocked[sources, self._objects[association.tracks[there]]] = 0
-        return self._blockage.updated(self.rows, self._group.scan.stamp, blocked)
+            there = mahalanobis(residuals, scan.noise.take(detections, 0)) < _SAME_PLACE
+            blocked[self._group.sources[detections[there]], self._objects[tracks[there]]] = 0
+        return self._blockage.updated(self.rows, self._stamps, blocked)
 
-    def _pair_factors(self, tracks: Ints, detections: Ints) -> Floats:
+    def _by_object(self, values: Floats, count: int) -> Floats:
+        """From (scans, components) to the mean over each object's components."""
+        mixture, tracks = self._prior.mixture, self._prior.tracks
+        if mixture.plain and self._prior.hypotheses is None:
+            return values
+        owners, shares = self._objects[mixture.owners], np.exp(mixture.log_weights)
+        if self._prior.hypotheses is not None:
+            existence = tracks.existence + TINY
+            shares *= existence[mixture.owners] / group_sum(self._objects, existence, count)[owners]
+        return group_sum(owners, (values * shares).T, count).T
+
+    def pair_factors(self, tracks: Ints, detections: Ints) -> Floats:
+        """What multiplies each pair's likelihood: P_D / κ(z), and how well their attributes fit."""
         group, scan = self._group, self._group.scan
         factors: Floats = (
             self._peaks[group.sources[detections], self._objects[tracks]]
@@ -116,15 +145,24 @@ class GroupView:
         known = self._prior.tracks.attributes or TrackAttributes.unknown(self._prior.size)
         return factors * attributes.likelihood(known, scan, tracks, detections)
 
-    def _unshadowed(self, scan: Scan, near: Ints) -> Floats:
+    def _unshadowed(self, member: Observation, near: Ints) -> Floats:
         """For each of these objects, the probability that no confirmed one hid it from the sensor."""
         space, objects = self._settings.space, glmb.as_lmb(self._prior)
         tracks = objects.tracks.take(near)
         means, covariances = (moment[near] for moment in objects.moments())
-        offsets = space.positions(means) - self._group.lag * space.velocities(means) - scan.pose.position
+        offsets = space.positions(means) - member.lag * space.velocities(means) - member.scan.pose.position
         widths = np.full(len(near), self._settings.object_size or 0.0)
         if tracks.attributes is not None:
             widths = attributes.apparent_widths(tracks.attributes, offsets, widths)
         existence = np.minimum(tracks.existence, 1) * tracks.confirmed
         clear = unshadowed(offsets, space.position_covariances(covariances), widths, existence)
         return np.maximum(clear, _LEAST_UNSHADOWED)
+
+
+def _places(mixture: Mixture, group: ScanGroup, motion: Motion) -> tuple[Floats, Floats]:
+    """Where each component was at the group's stamp, or at each of its stamps, and how surely."""
+    lags = group.lags(slice(None))
+    stds = motion.space.position_std(mixture.covariances)
+    if not isinstance(lags, np.ndarray):
+        return positions_at_stamp(mixture, lags, motion), stds
+    return np.stack([positions_at_stamp(mixture, lag, motion) for lag in lags.tolist()]), stds

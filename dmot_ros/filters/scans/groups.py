@@ -1,30 +1,30 @@
-"""Scans that a filter can take at once, as one scan of one sensor.
+"""The scans of a step, in groups that are prepared at once and in rounds that are applied at once.
 
-At these sizes the time goes into calls, not arithmetic, so a correction costs about the same for one scan as
-for several. Sensors whose views do not overlap are exactly one sensor with the union of those views, since no
-object can be in two. Their detections are brought to common terms by converting each to a position in the
-network's frame (Lerro and Bar-Shalom, IEEE Trans. AES 29(3), 1993), which also makes the update linear.
+At these sizes the time goes into calls, not arithmetic, so any work costs about the same for one scan as for
+several. Detections are brought to common terms by converting each to a position in the network's frame (Lerro
+and Bar-Shalom, IEEE Trans. AES 29(3), 1993), which also makes the update linear. Sensors whose views do not
+overlap are then exactly one sensor with the union of those views, since no object can be in two.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from dmot_ros.arrays import Floats, Ints, logistic
-from dmot_ros.densities.gaussians import apply, determinant, transpose
+from dmot_ros.densities.gaussians import apply, determinant, sandwich
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
 from dmot_ros.models.birth.arrivals import Arrivals
 from dmot_ros.models.detection import score_log_odds
-from dmot_ros.models.geometry import Region
+from dmot_ros.models.geometry import AnyPose, Region, frames
 from dmot_ros.models.measurement.coordinates import INVERSES
 from dmot_ros.models.measurement.field_of_view import FieldOfView
 from dmot_ros.models.measurement.sensors import Sensor
@@ -33,13 +33,19 @@ from dmot_ros.models.scan import Scan
 _MOST_BEND = 0.4
 """Of r σ_θ² / σ_r. Beyond it the arc of a detection's error bends too much for a Gaussian in position."""
 
-Disc = tuple[float, float, float]
-"""The centre and radius of a circle around a field of view."""
+
+class Round(NamedTuple):
+    """Scans of one stamp whose views do not overlap, as rows of their group."""
+
+    scans: slice
+    detections: slice
 
 
 class ScanGroup(NamedTuple):
     members: Sequence[Observation]
-    """They have one stamp."""
+    """One scan from each of some sensors."""
+    scans: Sequence[Scan]
+    """Theirs."""
     scan: Scan
     """All their detections, as the filter takes them."""
     sources: Ints
@@ -48,19 +54,38 @@ class ScanGroup(NamedTuple):
     """κ at each detection, in the terms of `scan`."""
     arrival_ratios: Floats
     """At each detection, the intensity of new objects that has been learnt, over κ."""
-
-    @property
-    def lag(self) -> float:
-        return self.members[0].lag
+    rounds: Sequence[Round]
 
     @property
     def converted(self) -> bool:
         """Whether the detections are positions in the network's frame."""
-        return self.scan is not self.members[0].scan
+        return self.scan is not self.scans[0]
 
-    @property
-    def scans(self) -> list[Scan]:
-        return [member.scan for member in self.members]
+    def lags(self, members: Ints | slice) -> Floats | float:
+        """Of these members' scans: one number if the whole group has one stamp."""
+        if self.members[0].lag == self.members[-1].lag:
+            return self.members[0].lag
+        return np.array([member.lag for member in self.members])[members]
+
+    def split(self) -> list[ScanGroup]:
+        """A group for each round."""
+        if len(self.rounds) == 1:
+            return [self]
+        return [
+            ScanGroup(
+                self.members[scans],
+                self.scans[scans],
+                self.scan.select(rows),
+                self.sources[rows] - scans.start,
+                self.clutter_intensities[rows],
+                self.arrival_ratios[rows],
+                _ONE_ROUND,
+            )
+            for scans, rows in self.rounds
+        ]
+
+
+_ONE_ROUND = (Round(slice(0, None), slice(0, None)),)
 
 
 def in_groups(
@@ -75,20 +100,35 @@ def in_groups(
         sensor = observation.scan.sensor
         converted = settings.update == "converted" and _convertible(sensor, settings.region)
         alike[not sensor.locates, observation.scan.stamp, sensor.placing, converted].append(observation)
-    batches = []
+    plans: list[_Plan] = []
     for (*_, converted), members in sorted(alike.items()):
-        discs = tuple((*member.scan.pose[:2], _reach(member.scan)) for member in members)
-        apart = _apart(discs) if converted else [[index] for index in range(len(members))]
-        batches.append((converted, [[members[index] for index in indices] for indices in apart]))
-    # The step's new objects are shared out among its groups.
-    share = 1 / max(sum(len(sets) for _, sets in batches), 1)
-    groups: list[ScanGroup] = []
-    for converted, sets in batches:
-        if converted:
-            groups += _converted(sets, lambda places: share * arrivals.intensity(places, time))
-        else:
-            groups += [_as_it_is(member) for (member,) in sets]
-    return groups
+        if not converted:
+            plans += [_Plan(False, [[member]]) for member in members]
+            continue
+        if not plans or not plans[-1].admits(members):
+            plans.append(_Plan(True, []))
+        apart = _apart(tuple([(member.scan.pose, member.scan.sensor.field_of_view) for member in members]))
+        plans[-1].rounds.extend([[members[index] for index in indices] for indices in apart])
+    # The step's new objects are shared out among its rounds.
+    share = 1 / max(sum([len(plan.rounds) for plan in plans]), 1)
+    return [
+        _converted(rounds, lambda places: share * arrivals.intensity(places, time))
+        if converted
+        else _as_it_is(rounds[0][0])
+        for converted, rounds in plans
+    ]
+
+
+class _Plan(NamedTuple):
+    converted: bool
+    rounds: list[list[Observation]]
+
+    def admits(self, others: Sequence[Observation]) -> bool:
+        """A sensor's next scan needs what its last has shown of blockage, so it begins another group."""
+        sensors = [member.scan.sensor for members in self.rounds for member in members]
+        names = {other.scan.sensor.name for other in others}
+        alike = self.converted and sensors[0].placing == others[0].scan.sensor.placing
+        return alike and names.isdisjoint(sensor.name for sensor in sensors)
 
 
 @lru_cache(maxsize=4096)
@@ -101,17 +141,17 @@ def _convertible(sensor: Sensor, region: Region) -> bool:
     return farthest * max(angular, default=0.0) ** 2 < _MOST_BEND * sensor.noise_std[0]
 
 
-def _reach(scan: Scan) -> float:
+def _reach(pose: AnyPose, view: FieldOfView) -> float:
     """How far from its place on the floor a sensor can detect, with room for the uncertain edge."""
-    view = scan.sensor.field_of_view
     # A polygon bounds nothing along the sensor's own z axis, which in space need not be upright.
-    radius = view.radius if scan.pose.axes == 2 else (view.range or (0.0, math.inf))[1]
+    radius = view.radius if pose.axes == 2 else (view.range or (0.0, math.inf))[1]
     return radius + 3 * view.edge_std
 
 
 @lru_cache(maxsize=256)
-def _apart(discs: tuple[Disc, ...]) -> list[list[int]]:
-    """The discs dealt into sets within which none overlap, by greedy colouring."""
+def _apart(views: tuple[tuple[AnyPose, FieldOfView], ...]) -> list[list[int]]:
+    """The views dealt into sets within which no discs around them overlap, by greedy colouring."""
+    discs = [(pose.x, pose.y, _reach(pose, view)) for pose, view in views]
     sets: list[list[int]] = []
     for index, (x, y, radius) in enumerate(discs):
         for members in sets:
@@ -124,53 +164,49 @@ def _apart(discs: tuple[Disc, ...]) -> list[list[int]]:
 
 
 def _as_it_is(member: Observation) -> ScanGroup:
-    count = len(member.scan.detections)
+    scan, count = member.scan, len(member.scan.detections)
+    intensities = np.full(count, member.clutter_intensity)
     return ScanGroup(
-        [member],
-        member.scan,
-        np.zeros(count, np.int64),
-        np.full(count, member.clutter_intensity),
-        np.zeros(count),
+        [member], [scan], scan, np.zeros(count, np.int64), intensities, np.zeros(count), _ONE_ROUND
     )
 
 
-def _converted(
-    sets: Sequence[Sequence[Observation]], arrivals: Callable[[Floats], Floats]
-) -> Iterator[ScanGroup]:
-    """A group for each set of scans. `arrivals` gives the learnt intensity of new objects at positions."""
-    everyone = [member for members in sets for member in members]
-    counts = [len(member.scan.detections) for member in everyone]
-    sources = np.arange(len(everyone)).repeat(counts)
-    positions, covariances, volumes = _in_network_frame([member.scan for member in everyone], sources)
-    intensities = np.array([member.clutter_intensity for member in everyone])[sources] / volumes
-    ratios = arrivals(positions) / intensities
-    first, starts = 0, list(accumulate(counts, initial=0))
-    for members in sets:
-        scan, last = members[0].scan, first + len(members)
-        rows = slice(starts[first], starts[last])
-        joint = Scan(
-            _position_sensor(scan.pose.axes, scan.sensor.field_of_view.limited),
-            scan.stamp,
-            type(scan.pose)(),
-            positions[rows],
-            covariances[rows],
-            attributes=_joint_attributes([member.scan for member in members], counts[first:last]),
-        )
-        yield ScanGroup(members, joint, sources[rows] - first, intensities[rows], ratios[rows])
-        first = last
+def _converted(rounds: Sequence[Sequence[Observation]], arrivals: Callable[[Floats], Floats]) -> ScanGroup:
+    """`arrivals` gives the learnt intensity of new objects at positions."""
+    members = [member for members in rounds for member in members]
+    scans = [member.scan for member in members]
+    counts = [len(scan.detections) for scan in scans]
+    sources = np.arange(len(scans)).repeat(counts)
+    positions, covariances, volumes = _in_network_frame(scans, sources)
+    intensities = np.array([member.clutter_intensity for member in members])[sources] / volumes
+    joint = Scan(
+        _position_sensor(scans[0].pose.axes, any(scan.sensor.field_of_view.limited for scan in scans)),
+        scans[-1].stamp,
+        type(scans[0].pose)(),
+        positions,
+        covariances,
+        attributes=_joint_attributes(scans, counts),
+    )
+    starts = list(accumulate(counts, initial=0))
+    bounds = [
+        Round(slice(first, last), slice(starts[first], starts[last]))
+        for first, last in pairwise(accumulate(map(len, rounds), initial=0))
+    ]
+    return ScanGroup(members, scans, joint, sources, intensities, arrivals(positions) / intensities, bounds)
 
 
 def _in_network_frame(scans: Sequence[Scan], sources: Ints) -> tuple[Floats, Floats, Floats]:
     """Each detection's position, its covariance J R Jᵀ, and |det J|, by which κ thins out there."""
     values = np.concatenate([scan.detections for scan in scans])
-    values = values - np.array([scan.sensor.bias for scan in scans])[sources]
+    if any(map(any, biases := [scan.sensor.bias for scan in scans])):
+        values = values - np.array(biases)[sources]
     noise = np.concatenate([scan.noise for scan in scans])
     points, jacobians = INVERSES[scans[0].sensor.placing](values, noise[:, 0, 0])
-    rotations = np.array([scan.pose.rotation for scan in scans])[sources]
-    origins = np.array([scan.pose[: scan.pose.axes] for scan in scans])[sources]
+    origins, rotations = frames(tuple([scan.pose for scan in scans]))
+    rotations = rotations.take(sources, 0)
     jacobians = rotations @ jacobians
-    covariances = jacobians @ noise @ transpose(jacobians)
-    return origins + apply(rotations, points), covariances, np.abs(determinant(jacobians))
+    covariances = sandwich(jacobians, noise)
+    return origins.take(sources, 0) + apply(rotations, points), covariances, np.abs(determinant(jacobians))
 
 
 @lru_cache(maxsize=4)

@@ -31,12 +31,12 @@ def augment(
     return _joined(means, covariances, cross / excess[..., None, None], variances)
 
 
-def augment_new(mixture: Mixture, acceleration_stds: Floats, lag: float, motion: Motion) -> Mixture:
+def augment_new(mixture: Mixture, acceleration_stds: Floats, lag: Floats | float, motion: Motion) -> Mixture:
     """Components that were born `lag` seconds before the step and have been carried to it without noise."""
-    gain, variances = noise_gain(min(lag, motion.period), motion.space), acceleration_stds[:, None, None] ** 2
-    widened = mixture.covariances + variances * (gain @ gain.T)
-    means, covariances = _joined(mixture.means, widened, variances * gain, variances)
-    return mixture._replace(means=means, covariances=covariances)
+    gain = noise_gain(np.minimum(lag, motion.period), motion.space)
+    variances = acceleration_stds[:, None, None] ** 2
+    widened = mixture.covariances + variances * (gain @ transpose(gain))
+    return mixture.with_gaussians(*_joined(mixture.means, widened, variances * gain, variances))
 
 
 def marginalize(means: Floats, covariances: Floats, motion: Motion) -> tuple[Floats, Floats]:

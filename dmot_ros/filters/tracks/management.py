@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Bools, Floats, group_sum, join
+from dmot_ros.arrays import TINY, Bools, Floats, Ints, any_in_row, group_sum, join
 from dmot_ros.densities import glmb
 from dmot_ros.densities.cardinality import of_bernoullis
 from dmot_ros.densities.density import Density, TrackTable
@@ -26,18 +26,47 @@ _LEAST_WAIT = 6.0
 
 def observed(prior: Density, observation: Observation, association: Association) -> TrackTable:
     """The prior's table, with what a scan has added to each row but its existence."""
-    tracks = prior.tracks
-    in_view, detected = _by_object(prior, association)
-    covered = detection.covered(in_view, detected)
-    nearer = covered & ((tracks.unseen > 0) | (tracks.hops > observation.hops))
-    return tracks._replace(
+    scan, (in_view, detected) = observation.scan, _by_object(prior, association)
+    tracks = recorded(prior.tracks, in_view[None], detected[None], observation.hops)
+    if tracks.attributes is None and scan.attributes.empty:
+        return tracks
+    rows, detections, weights = association.tracks, association.detections, association.weights
+    if prior.hypotheses is not None:
+        pairs, rows = join(tracks.labels[rows], tracks.labels)
+        detections, weights = detections[pairs], weights[pairs]
+    misses = None if scan.attributes.scores is None else in_view * np.maximum(1 - detected, 0)
+    return with_attributes_after(tracks, scan, rows, detections, weights, misses)
+
+
+def recorded(tracks: TrackTable, in_view: Floats, detected: Floats, hops: Floats | float) -> TrackTable:
+    """The table after scans that had each track in plain view, and detected it, with these probabilities.
+
+    They are (scans, tracks). `hops` is how far each scan has travelled.
+    """
+    nearest = np.where(detection.covered(in_view, detected), hops, np.inf).min(axis=0)
+    covered = nearest < np.inf
+    nearer = (covered & (tracks.unseen > 0)) | (nearest < tracks.hops)
+    return TrackTable(
+        labels=tracks.labels,
+        existence=tracks.existence,
+        confirmed=tracks.confirmed,
         unseen=tracks.unseen * ~covered,
-        hops=np.where(nearer, observation.hops, tracks.hops),
-        undetected=tracks.undetected * (detected <= 0.5),
-        attributes=_attributes_after(
-            prior, observation.scan, association, in_view * np.maximum(1 - detected, 0)
-        ),
+        hops=np.where(nearer, nearest, tracks.hops),
+        undetected=tracks.undetected * (detected.max(axis=0) <= 0.5),
+        attributes=tracks.attributes,
     )
+
+
+def with_attributes_after(
+    tracks: TrackTable, scan: Scan, rows: Ints, detections: Ints, weights: Floats, misses: Floats | None
+) -> TrackTable:
+    """The table after a scan whose pairs of a row and a detection have the probabilities `weights`.
+
+    `misses` in plain view count only if the sensor has scores: one without cannot raise a track's either.
+    """
+    known = tracks.attributes or TrackAttributes.unknown(len(tracks.labels))
+    known = attributes.updated(known, scan, rows, detections, weights)
+    return tracks._replace(attributes=known if misses is None else attributes.missed(known, misses))
 
 
 def _by_object(prior: Density, association: Association) -> tuple[Floats, Floats]:
@@ -50,28 +79,16 @@ def _by_object(prior: Density, association: Association) -> tuple[Floats, Floats
     return in_view[labels], group_sum(labels, association.detected, prior.size)[labels]
 
 
-def _attributes_after(
-    prior: Density, scan: Scan, association: Association, misses: Floats
-) -> TrackAttributes | None:
-    if prior.tracks.attributes is None and scan.attributes.empty:
-        return None
-    tracks, detections, weights = association.tracks, association.detections, association.weights
-    if prior.hypotheses is not None:
-        pairs, tracks = join(prior.tracks.labels[tracks], prior.tracks.labels)
-        detections, weights = detections[pairs], weights[pairs]
-    known = prior.tracks.attributes or TrackAttributes.unknown(prior.size)
-    known = attributes.updated(known, scan, tracks, detections, weights)
-    # A sensor without scores cannot raise a track's, so its misses must not lower it.
-    return known if scan.attributes.scores is None else attributes.missed(known, misses)
-
-
 def ended(tracks: TrackTable, means: Floats, covariances: Floats, settings: FilterSettings) -> Bools:
     """Tracks that have left the region, or coasted until nothing is known of where they are."""
     spread = np.sqrt(settings.space.position_variances(covariances))
-    outside = (settings.region.overshoot(settings.space.positions(means)) > _OUTSIDE * spread).any(axis=1)
+    outside = any_in_row(settings.region.overshoot(settings.space.positions(means)) > _OUTSIDE * spread)
     waited = tracks.undetected * settings.motion.period > _LEAST_WAIT
-    over: Bools = outside | (waited & coasted_too_far(tracks, covariances, settings, _ENDING))
-    return over
+    return (
+        outside | (waited & coasted_too_far(tracks, covariances, settings, _ENDING))
+        if waited.any()
+        else outside
+    )
 
 
 def reportable(

@@ -8,12 +8,11 @@ it leaves the density, and is compared with new tracks once they have shown wher
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Bools, Floats, Ints, join
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints, find
 from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density, TrackTable
 from dmot_ros.densities.gaussians import log_normal
@@ -36,13 +35,17 @@ _UNEXPLAINED = 0.1
 _MEMORY_TIME, _MEMORY_REACH = 6.0, 10.0
 """A lost track is forgotten after so many seconds, once its position error is so many times `coast_std`."""
 _MOST_LOST = 500
+_MOST_IDLE = 10
 
 
 class Reidentification(NamedTuple):
     lost: Density
-    """One Gaussian for each, predicted to the last step."""
+    """One Gaussian for each, predicted to the step at which they were last needed."""
     arrivals: Arrivals
     """At a door, a new track is no news of a lost object."""
+
+    idle: int = 0
+    """The steps since."""
 
     @staticmethod
     def initial(settings: FilterSettings) -> Reidentification:
@@ -65,73 +68,71 @@ class Reidentification(NamedTuple):
         objects = glmb.as_lmb(density)
         tracks, arrivals = objects.tracks, self.arrivals
         missing = tracks.confirmed & (tracks.undetected > 0)
-        lost = _still_lost(self.lost, tracks, settings)
         new = ~tracks.confirmed & (tracks.existence >= settings.confirm_existence)
-        unlikely = tracks.existence < _UNEXPLAINED
-        overdue = tracks.undetected * settings.motion.period > settings.coast_time
-        if (doubtful := missing & (unlikely | overdue)).any():
-            fading = objects.keep(doubtful).collapsed()
-            vague = coasted_too_far(fading.tracks, fading.mixture.covariances, settings)
-            lost = _remembering(lost, fading.keep(vague | unlikely[doubtful]))
-            # Only where one detection can start a track is it soon made up for.
-            if settings.collapse and (vague := vague & ~_awaited(fading, last_scans, time, settings)).any():
-                density = _ended(density, fading.tracks.labels[vague], settings.min_existence)
+        vague = missing & coasted_too_far(tracks, objects.moments()[1], settings)
+        fading = vague | (missing & (tracks.existence < _UNEXPLAINED))
+        if self.idle < _MOST_IDLE and not (fading | new).any():
+            return density, Reidentification(self.lost, arrivals, self.idle + 1)
+        lost = _remembering(_still_lost(self.lost, self.idle + 1, tracks, settings), objects, fading)
+        # Only where one detection can start a track is it soon made up for.
+        if settings.collapse and vague.any():
+            vague[vague] = ~_awaited(objects, vague, last_scans, time, settings)
+            density = _ended(density, tracks.labels[vague], settings.min_existence)
         if new.any():
-            newcomers, candidates = (
-                objects.keep(new).collapsed(),
-                _remembering(lost, objects.keep(missing).collapsed()),
-            )
+            newcomers, candidates = objects.keep(new).collapsed(), _remembering(lost, objects, missing)
             positions = settings.space.positions(newcomers.mixture.means)
             background = birth.rate / settings.region.volume + arrivals.intensity(positions, time)
             pairs = _continuations(newcomers, candidates, background, time, birth, settings)
-            density = _handed_over(density, pairs, settings.min_existence)
-            lost = lost.keep(~np.isin(lost.tracks.labels, [label for _, label in pairs]))
+            if pairs:
+                density = _handed_over(density, pairs, settings.min_existence)
+                lost = lost.keep(find(lost.tracks.labels, np.array([label for _, label in pairs])) < 0)
             arrivals = arrivals.joined_by(time, positions)
         return density, Reidentification(lost, arrivals)
 
 
-def _still_lost(lost: Density, tracks: TrackTable, settings: FilterSettings) -> Density:
-    """The lost tracks one step on, less those that have been detected again, or that are past finding."""
+def _still_lost(lost: Density, steps: int, tracks: TrackTable, settings: FilterSettings) -> Density:
+    """The lost tracks some steps on, less those that have been detected again, or that are past finding."""
     if not lost.size:
         return lost
-    mixture = settings.motion.advance_any_mode(lost.mixture, settings.noise_scales(lost.tracks))
-    table, space = lost.tracks.aged(settings.survival_probability), settings.space
+    mixture = settings.motion.advance_any_mode(lost.mixture, settings.noise_scales(lost.tracks), steps)
+    table, space = lost.tracks.aged(settings.survival_probability, steps), settings.space
     wanted = table.undetected * settings.motion.period <= _MEMORY_TIME
     wanted |= space.position_std(mixture.covariances) <= _MEMORY_REACH * settings.coast_std
     wanted &= table.likeliest(_MOST_LOST) & (table.existence >= settings.min_existence)
-    remembered, held = join(table.labels, tracks.labels)
-    wanted[remembered] &= tracks.undetected[held] >= table.undetected[remembered]
+    held = find(tracks.labels, table.labels)
+    wanted[held[(held >= 0) & (tracks.undetected < table.undetected[held])]] = False
     return Density(mixture, table).keep(wanted)
 
 
-def _awaited(objects: Density, last_scans: Iterable[Scan], time: int, settings: FilterSettings) -> Bools:
-    """Which objects lie in the view of a sensor that has not looked since they were last detected."""
+def _awaited(
+    objects: Density, chosen: Bools, last_scans: Iterable[Scan], time: int, settings: FilterSettings
+) -> Bools:
+    """Which chosen objects lie in the view of a sensor that has not looked since they were last detected."""
     slow = [scan for scan in last_scans if time - scan.stamp > settings.coast_time * SECOND]
+    undetected = objects.tracks.undetected[chosen]
     if not slow:
-        return np.zeros(objects.size, bool)
-    positions = settings.space.positions(objects.mixture.means)
-    in_view = visibility(slow, positions, np.zeros(objects.size)) > 0.5
+        return np.zeros(len(undetected), bool)
+    positions = settings.space.positions(objects.moments()[0][chosen])
+    in_view = visibility(slow, positions, np.zeros(len(positions))) > 0.5
     silences = np.array([(time - scan.stamp) / SECOND for scan in slow])
-    due = silences[:, None] > (objects.tracks.undetected - 0.5) * settings.motion.period
+    due = silences[:, None] > (undetected - 0.5) * settings.motion.period
     awaited: Bools = np.logical_or.reduce(in_view & due, axis=0)
     return awaited
 
 
 def _ended(density: Density, labels: Ints, min_existence: float) -> Density:
     """The density with these tracks marked to go, and not as news of a death: a neighbour may know better."""
-    table, going = density.tracks, np.isin(density.tracks.labels, labels)
+    table, going = density.tracks, find(density.tracks.labels, labels) >= 0
     existence = np.where(going, table.existence * min_existence / 2, table.existence)
-    return replace(density, tracks=table._replace(existence=existence, confirmed=table.confirmed & ~going))
+    return density.with_tracks(table._replace(existence=existence, confirmed=table.confirmed & ~going))
 
 
-def _remembering(lost: Density, objects: Density) -> Density:
-    """The lost tracks, joined by those of these objects that are not among them yet."""
-    if not objects.size:
+def _remembering(lost: Density, objects: Density, chosen: Bools) -> Density:
+    """The lost tracks, joined by the chosen objects that are not among them yet."""
+    if not (wanted := chosen & (find(objects.tracks.labels, lost.tracks.labels) < 0)).any():
         return lost
-    wanted = np.ones(objects.size, bool)
-    wanted[join(objects.tracks.labels, lost.tracks.labels)[0]] = False
-    added = objects.keep(wanted)
-    existence = np.clip(added.tracks.existence, _UNEXPLAINED, 1)
+    added = objects.keep(wanted).collapsed()
+    existence = np.minimum(np.maximum(added.tracks.existence, _UNEXPLAINED), 1)
     return lost.extended(Density(added.mixture, added.tracks._replace(existence=existence)))
 
 
@@ -156,7 +157,7 @@ def _handed_over(density: Density, pairs: list[tuple[int, int]], min_existence: 
         labels[table.labels == new] = lost
         labels[table.labels == lost] = new
         existence[table.labels == lost] *= min_existence / 2
-    return replace(density, tracks=table._replace(labels=labels, existence=existence))
+    return density.with_tracks(table._replace(labels=labels, existence=existence))
 
 
 def _intensities(new: Density, lost: Density, birth: AdaptiveBirth, settings: FilterSettings) -> Floats:
@@ -193,8 +194,7 @@ def _compatible(new: TrackTable, lost: TrackTable, time: int, period: float) -> 
     overlap = max(_OVERLAP_TIME, (_OVERLAP + 0.5) * period)
     compatible = label_ages(new.labels, time)[:, None] <= lost.undetected * period + overlap
     compatible &= new.labels[:, None] != lost.labels
-    known = TrackTable.concatenate([new, lost]).attributes
-    if known is not None:
+    if (new.attributes or lost.attributes) and (known := TrackTable.concatenate([new, lost]).attributes):
         rows, columns = np.arange(len(new.labels)), len(new.labels) + np.arange(len(lost.labels))
         classes = known.class_probabilities()
         classified = classes.sum(axis=1)

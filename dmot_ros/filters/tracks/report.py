@@ -17,12 +17,15 @@ _OVERLAP = 0.7
 
 def report(estimate: Density, time: int, node: str, settings: FilterSettings) -> Tracks:
     """The tracks in the order of their ids."""
-    table = estimate.tracks
-    existence = np.minimum(table.existence, 1)
-    tracks = Tracks(time, node, table.labels, existence, *estimate.moments(), coasting=table.undetected > 0)
-    if table.attributes is not None:
-        tracks = _with_attributes(tracks, table.attributes, table.undetected)
-        tracks = _without_doubles(tracks)
+    order = estimate.tracks.labels.argsort(kind="stable")
+    table, (means, covariances) = estimate.tracks.take(order), estimate.moments()
+    states = means.take(order, 0), covariances.take(order, 0)
+    tracks = Tracks(
+        time, node, table.labels, np.minimum(table.existence, 1), *states, coasting=table.undetected > 0
+    )
+    if table.attributes is None:
+        return tracks
+    tracks = _without_doubles(_with_attributes(tracks, table.attributes, table.undetected))
     return tracks.take(tracks.ids.argsort(kind="stable"))
 
 

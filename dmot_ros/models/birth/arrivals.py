@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, no_ints, squared_distances
+from dmot_ros.arrays import Floats, Ints, group_sum, no_ints, squared_distances
 
 _REMEMBERED = 100
+_NEGLIGIBLE = -15.0
 _SETTLING = 20
 """The first arrivals count as spread over at least so many steps."""
 
@@ -34,7 +35,8 @@ class Arrivals(NamedTuple):
         if not len(self.times):
             return np.zeros(len(places))
         steps = (time - int(self.times[0])) / self.period + _SETTLING
-        squares = squared_distances(places, self.positions)
-        # The floor spares the processor numbers that are too small to be normal, which are slow.
-        kernels: Floats = np.exp(np.maximum(squares / (-2 * self.bandwidth**2), -50.0)).sum(axis=1)
+        exponents = squared_distances(places, self.positions) * (-0.5 / self.bandwidth**2)
+        # Nearly all kernels are nothing, and those that are too small to be normal numbers are slow.
+        near = (exponents.ravel() > _NEGLIGIBLE).nonzero()[0]
+        kernels = group_sum(near // len(self.times), np.exp(exponents.take(near)), len(places))
         return kernels / (steps * math.pow(2 * math.pi * self.bandwidth**2, places.shape[1] / 2))

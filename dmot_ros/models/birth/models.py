@@ -7,10 +7,10 @@ import numpy as np
 
 from dmot_ros.arrays import Floats
 from dmot_ros.densities.density import Density
+from dmot_ros.densities.gaussians import transpose
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.models.labels import new_labels
 from dmot_ros.models.measurement.sensors import Sensor
-from dmot_ros.models.motion import Mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,21 +46,24 @@ class AdaptiveBirth:
         return min(max(self.rate / (self.rate + sensor.clutter_rate), 3 * min_existence), self.max_existence)
 
     def at_rest(
-        self, positions: Floats, spreads: Floats, lag: float, velocity_stds: Floats | None = None
+        self, positions: Floats, spreads: Floats, lag: Floats | float, velocity_stds: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """Gaussian states of unknown velocity, `lag` seconds after they were at these positions."""
         space = StateSpace(positions.shape[1])
+        drift = _drift(lag, space) if isinstance(lag, np.ndarray) else _common_drift(lag, space)
         stds = np.full(len(positions), self.velocity_std) if velocity_stds is None else velocity_stds
-        covariances = stds[:, None, None] ** 2 * _drift(lag, space)
+        covariances = stds[:, None, None] ** 2 * drift
         covariances[:, space.position, space.position] += spreads
         return space.at_rest(positions), covariances
 
 
-@lru_cache(maxsize=256)
-def _drift(lag: float, space: StateSpace) -> Floats:
+def _drift(lag: Floats | float, space: StateSpace) -> Floats:
     """The covariance that a velocity of unit variance gives a state in `lag` seconds."""
-    gain = Mode(0.0).transition(lag, space)[:, space.velocity]
-    return gain @ gain.T
+    identity = np.eye(space.dimension)
+    gains: Floats = np.multiply.outer(lag, identity[:, space.position]) + identity[:, space.velocity]
+    return gains @ transpose(gains)
 
+
+_common_drift = lru_cache(maxsize=256)(_drift)
 
 Birth = StaticBirth | AdaptiveBirth

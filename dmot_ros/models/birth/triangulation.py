@@ -44,8 +44,6 @@ class Triangulation(NamedTuple):
     ) -> tuple[Density, Triangulation]:
         """The births of the step at `time`, from its unassociated detections, and what is kept of those."""
         births = Density.empty(region.space)
-        if not scans:
-            return births, self
         reach = _STALE * float(np.linalg.norm(region.extent))
         recent = [look for look in self.kept if _drift(look, time, birth, acceleration_std) < reach]
         fresh = [look for scan in scans for look in _by_tag(scan)]

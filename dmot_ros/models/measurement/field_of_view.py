@@ -36,27 +36,28 @@ class FieldOfView(NamedTuple):
         return min(farthest_corner, self.range[1] if self.range else math.inf)
 
     def depth(self, points: Floats) -> Floats:
-        """How far inside the view each point (n, axes) lies, in metres; negative outside."""
+        """How far inside the view each point (..., axes) lies, in metres; negative outside."""
         distance = length(points)
         nearest, farthest = self.range or (0.0, math.inf)
         depth = farthest - distance
         if nearest > 0:
             depth = np.minimum(depth, distance - nearest)
         if self.bearing and (half_width := (self.bearing[1] - self.bearing[0]) / 2) < np.pi - 1e-3:
-            off_axis = np.abs(wrap(np.arctan2(points[:, 1], points[:, 0]) - self.bearing[0] - half_width))
-            level = distance if points.shape[1] == 2 else level_length(points)
+            off_axis = np.abs(wrap(np.arctan2(points[..., 1], points[..., 0]) - self.bearing[0] - half_width))
+            level = distance if points.shape[-1] == 2 else level_length(points)
             depth = np.minimum(depth, _depth_at_angle(level, half_width - off_axis))
         if self.polygon:
-            depth = np.minimum(depth, _depth_in_polygon(np.array(self.polygon), points[:, :2]))
-        if self.elevation and points.shape[1] > 2:
+            level_depth = _depth_in_polygon(np.array(self.polygon), points[..., :2].reshape(-1, 2))
+            depth = np.minimum(depth, level_depth.reshape(depth.shape))
+        if self.elevation and points.shape[-1] > 2:
             depth = np.minimum(depth, self.elevation_depth(points))
         return depth
 
     def elevation_depth(self, points: Floats) -> Floats:
         """The same for the limits of elevation alone. Straight up and straight down are no edges."""
         lowest, highest = self.elevation or (-np.pi / 2, np.pi / 2)
-        elevations = np.arctan2(points[:, 2], level_length(points))
-        depth = np.full(len(points), np.inf)
+        elevations = np.arctan2(points[..., 2], level_length(points))
+        depth = np.full(elevations.shape, np.inf)
         if lowest > -_UPRIGHT:
             depth = _depth_at_angle(length(points), elevations - lowest)
         if highest < _UPRIGHT:
@@ -65,6 +66,8 @@ class FieldOfView(NamedTuple):
 
     def visibility(self, points: Floats, position_std: Floats) -> Floats:
         """The probability of being in view, for objects known to within `position_std`."""
+        if not self.limited:
+            return np.ones(points.shape[:-1])
         softness = np.hypot(position_std, self.edge_std) + 1e-9
         return normal_distribution(self.depth(points) / softness)
 

@@ -51,6 +51,10 @@ class Sensor:
     score: tuple[float, float] | None = None
     """The score at which a detection is as likely true as false, and the spread of that logistic curve."""
 
+    def __hash__(self) -> int:
+        """Of the name alone, since several caches look a sensor up at every scan."""
+        return hash(self.name)
+
     @cached_property
     def models(self) -> tuple[Quantity, ...]:
         """One for each quantity."""
@@ -142,6 +146,7 @@ def measurable_intervals(
     return tuple(limit or model.span(around) for model, limit in zip(models, limits, strict=True))
 
 
+@lru_cache(maxsize=1024)
 def measurable_volume(sensor: Sensor, pose: AnyPose, region: Region) -> float:
     """The size of the space over which false detections are spread."""
     volume = placing_volume(sensor, pose, region)

@@ -41,10 +41,13 @@ class Heard(NamedTuple):
 
     def local_densities(self, own: Density) -> LocalDensities:
         """The node's density, and those that came."""
-        densities = {index: payload.density for index, payload in enumerate(self.payloads) if payload.density}
-        weights, delays = self.weights[list(densities)], self.delays[list(densities)]
+        senders = [index for index, payload in enumerate(self.payloads) if payload.density]
+        weights, delays = self.weights.tolist(), self.delays.tolist()
+        theirs = [weights[index] for index in senders]
         return LocalDensities(
-            [own, *densities.values()], np.append(1 - weights.sum(), weights), np.append(0, delays)
+            [own, *[payload.density for payload in self.payloads if payload.density]],
+            np.array([1 - sum(theirs), *theirs], float),
+            np.array([0, *[delays[index] for index in senders]]),
         )
 
 

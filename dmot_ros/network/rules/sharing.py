@@ -1,7 +1,6 @@
 """What goes on the radio: the scans still on their way, and the tracks that neighbours have a use for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -83,7 +82,7 @@ class Sharing:
     def _tracks(
         self, density: Density, worth_sending: Bools | None, room: float
     ) -> tuple[Density | None, float]:
-        density = replace(density, tracks=density.tracks._replace(hops=density.tracks.hops + self._hop))
+        density = density.with_tracks(density.tracks._replace(hops=density.tracks.hops + self._hop))
         wanted = density.tracks.hops <= self._fusion.reach
         if worth_sending is not None:
             wanted &= worth_sending

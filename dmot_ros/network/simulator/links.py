@@ -17,7 +17,9 @@ class Links:
 
     def delays(self, sender: str, receiver: str, time: int) -> list[int]:
         """How long each copy of a message takes to arrive: none if it is lost, two if it is duplicated."""
-        cut = any((sender in nodes) != (receiver in nodes) for nodes in self._during("partitions", time))
+        cut = self._section["partitions"] and any(
+            (sender in nodes) != (receiver in nodes) for nodes in self._during("partitions", time)
+        )
         if self._lost((sender, receiver)) or cut:
             return []
         section, draw = self._section, self._random.random

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dmot_ros import limits
 from dmot_ros.network.wire.packing import Array
@@ -21,7 +20,7 @@ Part = TypeVar("Part")
 PREAMBLE = b"\x00\x01\x00\x00"
 """Names the representation. Offsets count from its end."""
 _LENGTH = struct.Struct("<I")
-_PADDING = bytes(8)
+_PADDING, _NO_LENGTH = bytes(8), _LENGTH.pack(0)
 
 
 class Writer:
@@ -34,11 +33,15 @@ class Writer:
     def length(self, count: int) -> None:
         self.raw(_LENGTH.pack(count), _LENGTH.size)
 
-    def array(self, values: ArrayLike | None, dtype: str = "<f8") -> None:
+    def array(self, values: Array | Sequence[Any] | None, dtype: str = "<f8") -> None:
         """A list of numbers, which None leaves empty."""
-        array = _empty(dtype) if values is None else np.asarray(values, dtype)
         data = self.data
-        data += _PADDING[: -len(data) % _LENGTH.size] + _LENGTH.pack(array.size)
+        data += _PADDING[: -len(data) % _LENGTH.size]
+        if values is None or not len(values):
+            data += _NO_LENGTH
+            return
+        array = np.asarray(values, dtype)
+        data += _LENGTH.pack(array.size)
         if array.size:
             data += _PADDING[: -len(data) % array.itemsize] + array.tobytes()
 

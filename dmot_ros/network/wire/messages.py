@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from dmot_ros import limits
@@ -146,8 +146,7 @@ class FusionMessage:
                 self.step, self.sent, period, self.degree, self.exchange, version, steps, modes, axes
             )
         )
-        for text in (filter_type, rule, frame, self.sender):
-            writer.text(text)
+        writer.raw(_names(filter_type, rule, frame, self.sender), 4)
         writer.optional(self.density, encoding.write_density)
         writer.optional(self.likelihood, encoding.write_likelihood)
         writer.length(len(self.scans))
@@ -173,3 +172,11 @@ class FusionMessage:
             validation.check_density(self.density, signature.filter, signature.modes)
         density = None if self.density is None else unpack(self.density)
         return Payload(density, self.scans, self.likelihood, self.receipts, self.carriers)
+
+
+@lru_cache(maxsize=1024)
+def _names(*texts: str) -> bytes:
+    writer = Writer()
+    for text in texts:
+        writer.text(text)
+    return bytes(writer.data)

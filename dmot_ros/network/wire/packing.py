@@ -84,26 +84,28 @@ class PackedDensity(NamedTuple):
 def pack(density: Density, coarse: bool = False) -> PackedDensity:
     """`coarse` saves a third of the covariances' bytes, and rounds them to about one part in a thousand."""
     tracks, space = density.tracks, StateSpace.of(density.mixture.means)
-    mixture = density.mixture.take(density.mixture.owners.argsort(kind="stable"))
+    mixture = density.mixture
+    if not mixture.plain:
+        mixture = mixture.take(mixture.owners.argsort(kind="stable"))
     origin = np.rint(PLANE.positions(mixture.means).sum(axis=0) / (max(mixture.size, 1) * _GRID)) * _GRID
     means = mixture.means.copy()
     means[:, PLANE.position] -= origin
     lists: dict[str, Array] = {"labels": tracks.labels, "means": means, "cardinality": density.cardinality}
     factors = square_root(mixture.covariances)
     lists |= (_coarse(factors) if coarse else {}) or {"factors": _triangles(factors)}
-    if (tracks.existence != 1).any():
+    if np.count_nonzero(tracks.existence != 1):
         lists["existence"] = tracks.existence
-    if not tracks.confirmed.all():
+    if np.count_nonzero(tracks.confirmed) < density.size:
         lists["confirmed"] = tracks.confirmed
-    if tracks.unseen.any():
+    if np.count_nonzero(tracks.unseen):
         lists["unseen"] = np.minimum(tracks.unseen, _MOST)
-    if (tracks.undetected != tracks.unseen).any():
+    if np.count_nonzero(tracks.undetected != tracks.unseen):
         lists["undetected"] = np.minimum(tracks.undetected, _MOST)
-    if tracks.hops.any():
+    if np.count_nonzero(tracks.hops):
         lists["hops"] = np.minimum(8 * tracks.hops, _MOST)
     if mixture.size != density.size:
         lists["component_counts"], lists["log_weights"] = np.bincount(mixture.owners), mixture.log_weights
-    if mixture.modes.any():
+    if np.count_nonzero(mixture.modes):
         lists["modes"] = mixture.modes
     if density.hypotheses is not None:
         lists |= {f"hypothesis_{name}": column for name, column in density.hypotheses._asdict().items()}
@@ -118,7 +120,7 @@ def unpack(packed: PackedDensity) -> Density:
     means = packed.means.reshape(-1, dimension).astype(float)
     means[:, PLANE.position] += packed.origin
     factors = _factors(packed, len(means))
-    mixture = Mixture.of_gaussians(means, factors @ transpose(factors))
+    mixture = Mixture.of_gaussians(means, factors @ transpose(factors).copy())
     if len(packed.component_counts):
         owners = np.arange(count).repeat(packed.component_counts)
         mixture, _ = mixture.owned_by(owners).weighted(packed.log_weights.astype(float)).normalized(count)
@@ -167,9 +169,10 @@ def _triangles(factors: Floats) -> Floats:
 
 def _coarse(factors: Floats) -> dict[str, Array]:
     """The diagonal of L, and the rest as ratios to it; or nothing, if some ellipse is too thin for that."""
-    rows, columns = triangle(factors.shape[1], diagonal=False)
+    size, dimension, _ = factors.shape
     diagonals = factors.diagonal(axis1=1, axis2=2)
-    ratios = np.rint(_RATIO_STEPS * factors[:, rows, columns] / diagonals[:, rows])
+    scaled = (factors * (_RATIO_STEPS / diagonals)[..., None]).reshape(size, dimension * dimension)
+    ratios = np.rint(scaled.take(_cells(dimension, diagonal=False), 1))
     fits = np.abs(ratios).max(initial=0) <= _MOST // 2
     return {"factors": np.maximum(diagonals, 2 * LEAST_PIVOT), "factor_ratios": ratios} if fits else {}
 
@@ -177,12 +180,21 @@ def _coarse(factors: Floats) -> dict[str, Array]:
 def _factors(packed: PackedDensity, size: int) -> Floats:
     """L for each component."""
     dimension, coarse = packed.space.dimension, len(packed.factor_ratios) > 0
-    rows, columns = triangle(dimension, diagonal=not coarse)
-    factors = np.zeros((size, dimension, dimension))
-    factors[:, rows, columns] = (packed.factor_ratios if coarse else packed.factors).reshape(size, len(rows))
-    if coarse:
-        return (factors / _RATIO_STEPS + np.eye(dimension)) * packed.factors.reshape(size, dimension, 1)
-    return factors
+    entries = packed.factor_ratios / _RATIO_STEPS if coarse else packed.factors
+    factors = np.zeros((size, dimension * dimension))
+    cells = _cells(dimension, diagonal=not coarse)
+    factors[:, cells] = entries.reshape(size, len(cells))
+    if not coarse:
+        return factors.reshape(size, dimension, dimension)
+    factors[:, :: dimension + 1] = 1
+    return factors.reshape(size, dimension, dimension) * packed.factors.reshape(size, dimension, 1)
+
+
+@functools.cache
+def _cells(dimension: int, diagonal: bool) -> Ints:
+    """Where a lower triangle is in a flattened matrix."""
+    rows, columns = triangle(dimension, diagonal)
+    return rows * dimension + columns
 
 
 def _pack_attributes(attributes: TrackAttributes) -> PackedAttributes:

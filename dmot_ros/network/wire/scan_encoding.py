@@ -48,9 +48,11 @@ _encoded: WeakKeyDictionary[Scan, _Bytes] = WeakKeyDictionary()
 
 def rounded(scan: Scan) -> Scan:
     """With its detections in single precision, which halves their bytes, if their noise is far greater."""
+    if scan.covariances is not None:
+        return scan
     coarse = scan.detections.astype("<f4").astype(float)
-    harmless = (np.abs(coarse - scan.detections) <= _HARMLESS * np.array(scan.sensor.noise_std)).all()
-    return replace(scan, detections=coarse) if harmless and scan.covariances is None else scan
+    harmful = np.square(coarse - scan.detections) > _HARMLESS**2 * scan.sensor.noise.diagonal()
+    return scan if np.count_nonzero(harmful) else replace(scan, detections=coarse)
 
 
 def write_scan(writer: Writer, scan: Scan, hops: int) -> None:
@@ -96,7 +98,7 @@ def _bytes_of(scan: Scan) -> _Bytes:
     pose, sensor, writer = scan.pose, _sensor_bytes(scan.sensor), Writer()
     head = _STAMP_AND_POSE.pack(scan.stamp, pose.x, pose.y, pose.yaw) + sensor.head
     writer.raw(head + b"\0" + sensor.tail)
-    coarse = (scan.detections.astype("<f4") == scan.detections).all()
+    coarse = not np.count_nonzero(scan.detections.astype("<f4") != scan.detections)
     writer.array(None if coarse else scan.detections)
     writer.array(scan.detections if coarse else None, "<f4")
     writer.array(scan.covariances)

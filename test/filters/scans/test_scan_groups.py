@@ -27,7 +27,8 @@ def groups_of(config):
 
 
 def test_only_views_that_do_not_overlap_are_joined():
-    groups = groups_of(network_of("", sensors=POSTS))
+    (whole,) = groups_of(network_of("", sensors=POSTS))
+    groups = whole.split()
     assert [[scan.sensor.name for scan in group.scans] for group in groups] == [["a", "c"], ["b"]]
     assert groups[0].scan.detections == pytest.approx(np.array(three_walkers(0)))
     # λ + λ_B are uniform in range and bearing, so in the plane they thin out as 1 / r.

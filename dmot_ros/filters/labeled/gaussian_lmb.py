@@ -1,0 +1,177 @@
+"""The LMB update with one Gaussian for each track, by all the scans of a group.
+
+It is the iterated corrector of lmb.py, with what the rounds have in common done once: P_D and the candidate
+pairs come from the prior, and each track's record is written at the end. Every detection brings a track of
+its own, which is impossible until its round, and then as likely as it is that no other track explains the
+detection (Williams, IEEE Trans. AES 51(3), 2015). So the arrays keep their shape from round to round.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import TINY, Bools, Floats, Ints, group_max, near_pairs
+from dmot_ros.densities.density import Density, TrackTable
+from dmot_ros.densities.gaussians import apply, invert, outer, quadratic, symmetric, transpose
+from dmot_ros.densities.mixture import Mixture
+from dmot_ros.filters.association.belief_propagation import distinct_marginals
+from dmot_ros.filters.kalman import predict_positions
+from dmot_ros.filters.scans.detectability import GroupView
+from dmot_ros.filters.scans.groups import ScanGroup
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.filters.tracks.management import recorded, with_attributes_after
+from dmot_ros.models.detection import OUT_OF_VIEW
+from dmot_ros.models.occlusion import Blockage
+
+
+class _Pairs(NamedTuple):
+    """A track and a detection that may be its, in the order of the detections."""
+
+    tracks: Ints
+    detections: Ints
+    positions: Floats
+    """z."""
+    noise: Floats
+    """R."""
+    factors: Floats
+    """P_D / κ(z), with the fit of their attributes and the constant of a Gaussian."""
+
+
+class _Outcome(NamedTuple):
+    """For each pair."""
+
+    weights: Floats
+    """β."""
+    if_there: Floats
+    """β, given that the object exists."""
+    residuals: Floats
+    """ν."""
+
+
+def correct(
+    prior: Density, births: Density, group: ScanGroup, blockage: Blockage, settings: FilterSettings
+) -> tuple[Density, Blockage]:
+    """`births` has a track for each detection, or none. Its r is that if no other track explains it."""
+    joint, first_new, newborn = prior.extended(births), prior.size, births.size
+    view = GroupView(joint, group, blockage, settings, _begun(group, first_new) if newborn else None)
+    pairs, tracks = _candidates(joint, group, view, settings), _Bernoullis(joint, group, settings)
+    tracks.existence[first_new:] = 0
+
+    outcomes = []
+    starts = pairs.detections.searchsorted([detections.start for _, detections in group.rounds]).tolist()
+    own_pairs = map(slice, starts, [*starts[1:], None])
+    for (scans, detections), own, chances in zip(group.rounds, own_pairs, view.by_round(), strict=True):
+        outcome, unexplained = tracks.correct(pairs, own, chances, group.members[scans.start].lag)
+        outcomes.append(outcome)
+        if newborn:
+            born = births.tracks.existence[detections] * unexplained[detections]
+            tracks.existence[first_new:][detections] = born * (born > settings.min_existence)
+    weights, if_there, residuals = map(np.concatenate, zip(*outcomes, strict=True))
+
+    # From pairs to (scans, tracks). A new track was in plain view of the scan that began it.
+    cells = group.sources[pairs.detections], pairs.tracks
+    detected, detected_if_there = np.zeros((2, *view.in_view.shape))
+    np.add.at(detected, cells, weights)
+    np.add.at(detected_if_there, cells, if_there)
+    detected_if_there[group.sources[:newborn], np.arange(first_new, first_new + newborn)] = 1
+    blockage = view.blockage_after(detected_if_there, pairs.tracks, pairs.detections, residuals)
+
+    table = _recorded(joint.tracks, group, view, detected, pairs, weights)
+    alive = tracks.existence > 0
+    alive[:first_new] = True
+    mixture = Mixture.of_gaussians(tracks.means, symmetric(tracks.covariances))
+    return Density(mixture, table._replace(existence=np.minimum(tracks.existence, 1))).keep(alive), blockage
+
+
+class _Bernoullis:
+    """r, x̂ and P of each track, which the rounds change in place."""
+
+    def __init__(self, prior: Density, group: ScanGroup, settings: FilterSettings) -> None:
+        self.existence = prior.tracks.existence.copy()
+        self.means, self.covariances = prior.mixture.means.copy(), prior.mixture.covariances.copy()
+        self._counts, self._settings = (prior.size, len(group.sources)), settings
+
+    def correct(
+        self, pairs: _Pairs, own: slice, detection_probabilities: Floats, lag: float
+    ) -> tuple[_Outcome, Floats]:
+        """One round, with its `own` pairs. Also gives the probability that no track caused each detection."""
+        tracks, detections = pairs.tracks[own], pairs.detections[own]
+        means, covariances = self.means.take(tracks, 0), self.covariances.take(tracks, 0)
+        expected, spreads, cross = predict_positions(means, covariances, lag, self._settings.motion)
+        residuals = pairs.positions[own] - expected
+        information, log_volume = invert(spreads + pairs.noise[own])
+        distances = quadratic(information, residuals)
+        ratios = (
+            pairs.factors[own] * np.exp(-0.5 * (distances + log_volume)) * (distances <= self._settings.gate)
+        )
+
+        # Against each track's being absent or missed.
+        odds = self.existence / (1 - self.existence * detection_probabilities)
+        hits, missed, unexplained = distinct_marginals(
+            tracks, detections, odds[tracks] * ratios, *self._counts
+        )
+        misses = missed * odds * (1 - detection_probabilities) + TINY
+        self.existence = misses + (1 - missed)
+
+        best = (hits == group_max(tracks, hits, len(misses))[tracks]).nonzero()[0]
+        shares = (hits / (hits + misses[tracks]))[best]
+        self._move(
+            tracks[best], shares, cross.take(best, 0), information.take(best, 0), residuals.take(best, 0)
+        )
+        return _Outcome(hits, hits / self.existence[tracks], residuals), unexplained
+
+    def _move(
+        self, tracks: Ints, shares: Floats, cross: Floats, information: Floats, residuals: Floats
+    ) -> None:
+        """Match the moments of two hypotheses: the track caused its likeliest detection, or none.
+
+        To average over all its detections would draw neighbours in a crowd together. With the first one's
+        share w and the gain K = C S⁻¹, x̂ ← x̂ + w K ν and P ← P - w K Cᵀ + w (1 - w) K ν νᵀ Kᵀ.
+        """
+        gains = cross @ information
+        shifts = apply(gains, residuals)
+        changes = (1 - shares)[:, None, None] * outer(shifts) - gains @ transpose(cross).copy()
+        self.means[tracks] = self.means.take(tracks, 0) + shares[:, None] * shifts
+        self.covariances[tracks] = self.covariances.take(tracks, 0) + shares[:, None, None] * changes
+
+
+def _begun(group: ScanGroup, first_new: int) -> Bools:
+    """Whether each scan comes after each track's birth, (scans, tracks)."""
+    starts = [rows.start for scans, rows in group.rounds for _ in group.scans[scans]]
+    begun: Bools = np.arange(-first_new, len(group.sources)) < np.array(starts)[:, None]
+    return begun
+
+
+def _candidates(prior: Density, group: ScanGroup, view: GroupView, settings: FilterSettings) -> _Pairs:
+    """The pairs in a box around the prior's gate, whose track is in the view of the detection's scan."""
+    space, scan, (means, covariances) = settings.space, group.scan, prior.moments()
+    variances = covariances.diagonal(axis1=1, axis2=2)
+    assert scan.covariances is not None
+    widest = space.position_variances(scan.covariances).max(initial=0)
+    reach = np.sqrt(settings.gate * (space.positions(variances) + widest))
+    if lag := group.members[0].lag:
+        reach += lag * (
+            np.abs(space.velocities(means)) + np.sqrt(settings.gate * space.velocities(variances))
+        )
+    tracks, detections = near_pairs(space.positions(means), reach, scan.detections)
+    seen = (view.in_view[group.sources[detections], tracks] > OUT_OF_VIEW).nonzero()[0]
+    seen = seen[detections[seen].argsort(kind="stable")]
+    tracks, detections = tracks[seen], detections[seen]
+    factors = view.pair_factors(tracks, detections) / math.tau ** (space.axes / 2)
+    return _Pairs(
+        tracks, detections, scan.detections.take(detections, 0), scan.covariances.take(detections, 0), factors
+    )
+
+
+def _recorded(
+    tracks: TrackTable, group: ScanGroup, view: GroupView, detected: Floats, pairs: _Pairs, weights: Floats
+) -> TrackTable:
+    """The table with what the scans have added to each row but its existence."""
+    exposed, hops = view.in_view * view.clear, np.array([[member.hops] for member in group.members])
+    tracks = recorded(tracks, exposed, detected, hops)
+    if tracks.attributes is None and group.scan.attributes.empty:
+        return tracks
+    scored = np.array([scan.attributes.scores is not None for scan in group.scans])
+    misses = scored @ (exposed * np.maximum(1 - detected, 0)) if scored.any() else None
+    return with_attributes_after(tracks, group.scan, pairs.tracks, pairs.detections, weights, misses)
