@@ -43,9 +43,9 @@ def group_sum(groups: Ints, values: Floats, count: int) -> Floats:
     return cast(Floats, np.bincount(cells, values.ravel(), count * width)).reshape(count, *values.shape[1:])
 
 
-def group_max(groups: Ints, values: Floats, count: int) -> Floats:
-    """The largest value of each group; minus infinity for an empty one."""
-    largest = np.full(count, -np.inf)
+def group_max(groups: Ints, values: Floats, count: int, least: float = -np.inf) -> Floats:
+    """The largest value of each group, or `least` if that is more."""
+    largest = np.full(count, least)
     np.maximum.at(largest, groups, values)
     return largest
 
@@ -129,14 +129,10 @@ def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, In
 
 def squared_distances(first: Floats, second: Floats) -> Floats:
     """Between each point of the first and each of the second. Importing SciPy's cdist takes a node 0.3 s."""
-    if not len(second):
-        return np.zeros((len(first), 0))
-    # |a|² + |b|² - 2 a·b, about one of the points so that it stays exact far from the origin.
-    first, second = first - second[0], second - second[0]
-    squares: Floats = first @ (-2 * second.T)
-    squares += np.einsum("ij,ij->i", first, first)[:, None]
-    squares += np.einsum("ij,ij->i", second, second)
-    return np.abs(squares, out=squares)
+    squares = np.zeros((len(first), len(second)))
+    for one, other in zip(first.T, second.T, strict=True):
+        squares += (one[:, None] - other) ** 2
+    return squares
 
 
 def wrap(angles: Floats) -> Floats:

@@ -38,17 +38,17 @@ class StateSpace(NamedTuple):
         return (*axes, *(f"v{axis}" for axis in axes))
 
     def positions(self, means: Floats) -> Floats:
-        return means[..., self.position]
+        return means[..., : self.axes]
 
     def velocities(self, means: Floats) -> Floats:
         return means[..., self.velocity]
 
     def position_covariances(self, covariances: Floats) -> Floats:
-        return covariances[..., self.position, self.position]
+        return covariances[..., : self.axes, : self.axes]
 
     def position_variances(self, covariances: Floats) -> Floats:
         """Along each axis, (..., axes)."""
-        return covariances.diagonal(axis1=-2, axis2=-1)[..., self.position]
+        return covariances.diagonal(0, -2, -1)[..., : self.axes]
 
     def position_std(self, covariances: Floats) -> Floats:
         """The root mean square over the axes, (...)."""

@@ -25,10 +25,10 @@ from dmot_ros.models.scan import Scan
 
 def observe(scan: Scan, time: int, settings: FilterSettings, hops: float = 0.0) -> Observation:
     """The scan as the step at `time` takes it."""
-    intensity = sum(detection_rates(scan, settings)) / measurable_volume(
-        scan.sensor, scan.pose, settings.region
+    volume = measurable_volume(scan.sensor, scan.pose, settings.region)
+    return Observation(
+        scan, sum(detection_rates(scan, settings)) / volume, (time - scan.stamp) / SECOND, hops
     )
-    return Observation(scan, intensity, (time - scan.stamp) / SECOND, hops)
 
 
 class Memory(NamedTuple):

@@ -32,6 +32,8 @@ def match_tracks(
     """
     partners = np.arange(len(means))
     pairs = _gated_pairs(means, covariances, gate, holders, alive)
+    if not pairs:
+        return partners
     involved = {track for pair in pairs for track in pair[:2]}
     nodes = {track: set(holders[track].nonzero()[0].tolist()) for track in involved}
     borne = {track: set() if tags is None else {str(tags[track])} - {""} for track in involved}
@@ -58,11 +60,12 @@ def _gated_pairs(
 ) -> list[tuple[int, int, float]]:
     """Near pairs with no holder in common, and how well each fits. They are few."""
     # Boxes in x and y rule most pairs out. That of the less certain track of a pair holds their gate.
-    positions = PLANE.positions(means)
-    reach = np.sqrt(2 * gate * PLANE.position_variances(covariances)) * alive[:, None]
-    one, other = near_pairs(positions, reach, positions)
-    shared = any_in_row(holders.take(one, 0) & holders.take(other, 0))
-    if not len(apart := (alive[one] & alive[other] & ~shared).nonzero()[0]):
+    candidates = alive.nonzero()[0]
+    positions = PLANE.positions(means).take(candidates, 0)
+    reach = np.sqrt(2 * gate * PLANE.position_variances(covariances).take(candidates, 0))
+    rows, columns = near_pairs(positions, reach, positions)
+    one, other = candidates[rows], candidates[columns]
+    if not len(apart := (~any_in_row(holders.take(one, 0) & holders.take(other, 0))).nonzero()[0]):
         return []
     one, other = one[apart], other[apart]
     offsets = means.take(one, 0) - means.take(other, 0)

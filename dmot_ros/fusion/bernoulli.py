@@ -17,6 +17,8 @@ _PREFERENCE = 8.0
 """β, by which the surer of two priors is preferred: a tenth less variance makes it weigh about double."""
 _ROUNDING = 1e-3
 """What the wire may change: this share of a variance, and of a standard deviation in a mean."""
+_SURER = 2 / 3
+"""A summary complements another if it has less than this share of its variance along some axis."""
 _CERTAIN = 1 - 1e-7
 """Single precision cannot tell a greater probability from one."""
 
@@ -100,8 +102,9 @@ def _intersections(association: TrackAssociation) -> tuple[Floats, Floats, Float
     """The mean, covariance and log η of each object's covariance intersection.
 
     Any weights keep an intersection honest. Priors differ mostly by the scans that one lacks, and a plain
-    average would thin those out at every step. So a summary has no weight if another is surer in every way,
-    or the same but for rounding. The rest have ωᵢ vᵢ^-β, normalized, with v the variances' geometric mean.
+    average would thin those out at every step. So the surest summary of an object, by the geometric mean v of
+    its variances, stands alone unless others complement it, or are as sure of another place. Those then have
+    the weights ωᵢ vᵢ^-β, normalized.
     """
     objects, means, covariances = association.objects, association.means, association.covariances
     variances = covariances.diagonal(axis1=1, axis2=2).copy()
@@ -113,9 +116,8 @@ def _intersections(association: TrackAssociation) -> tuple[Floats, Floats, Float
     )
     mean, covariance = means.take(surest, 0), covariances.take(surest, 0)
     excess, leaders = log_spreads - log_spreads[surest][objects], surest[objects]
-    margins = _ROUNDING * variances
-    surer = any_in_row(variances + margins < variances.take(leaders, 0))
-    elsewhere = any_in_row((means - means.take(leaders, 0)) ** 2 > _ROUNDING * margins)
+    surer = any_in_row(variances < _SURER * variances.take(leaders, 0))
+    elsewhere = any_in_row((means - means.take(leaders, 0)) ** 2 > _ROUNDING**2 * variances)
     counting = fused & (surer | (elsewhere & (excess < _ROUNDING)))
     log_overlap = np.zeros(len(surest))
     if counting.any():

@@ -10,6 +10,7 @@ from dmot_ros.arrays import Floats, Ints
 
 _SERIAL_BITS = 21
 """Leaves 42 bits for the time in milliseconds, which last until the year 2109."""
+_MILLISECOND, _TIMES = 1_000_000, 1 << 63 - _SERIAL_BITS
 _SERIAL_MASK = (1 << _SERIAL_BITS) - 1
 
 
@@ -21,14 +22,14 @@ def new_labels(stamp: int, source: str, indices: Ints) -> Ints:
 def detection_labels(scans: Sequence[tuple[int, str]], sources: Ints, indices: Ints) -> Ints:
     """The same for several scans, by their stamps and names. Each detection has its index in its source."""
     serials = np.array([zlib.crc32(f"{name} {stamp}".encode()) for stamp, name in scans], np.int64)
-    ages = np.array([_milliseconds(stamp) << _SERIAL_BITS for stamp, _ in scans], np.int64)
+    ages = np.array([stamp // _MILLISECOND % _TIMES << _SERIAL_BITS for stamp, _ in scans], np.int64)
     labels: Ints = ages[sources] | (serials[sources] + indices) & _SERIAL_MASK
     return labels
 
 
 def label_ages(labels: Ints, time: int) -> Floats:
     """Seconds from the detection that began each track until `time`."""
-    return (_milliseconds(time) - (labels >> _SERIAL_BITS)) / 1000
+    return (time // _MILLISECOND % _TIMES - (labels >> _SERIAL_BITS)) / 1000
 
 
 def tag_label(tag: str) -> int:
@@ -39,7 +40,3 @@ def tag_label(tag: str) -> int:
 def sibling_label(label: int) -> int:
     """Another label of the same age, for the second of two objects that have come to share one."""
     return label & ~_SERIAL_MASK | (label + 1 + zlib.crc32(str(label).encode()) % _SERIAL_MASK) & _SERIAL_MASK
-
-
-def _milliseconds(time: int) -> int:
-    return time // 1_000_000 % (1 << 63 - _SERIAL_BITS)

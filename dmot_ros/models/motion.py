@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Floats
-from dmot_ros.densities.gaussians import apply, match_moments, sandwich
+from dmot_ros.densities.gaussians import apply, match_moments, sandwich, symmetric
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.state_space import PLANE, StateSpace
 
@@ -62,9 +62,13 @@ class Motion:
 
     @cached_property
     def _flat_transition(self) -> Floats:
-        """(F ⊗ F)ᵀ of the first mode, by which F P Fᵀ is one product for all components."""
-        flat: Floats = np.kron(self.transitions[0], self.transitions[0]).T.copy()
-        return flat
+        """(F ⊗ F)ᵀ of the first mode, by which F P Fᵀ is one product for all components.
+
+        It is made to give the symmetric part, so that errors of rounding do not pile up.
+        """
+        size = self.space.dimension
+        terms = np.kron(self.transitions[0], self.transitions[0]).T.reshape(-1, size, size)
+        return symmetric(terms).reshape(size**2, size**2)
 
     @cached_property
     def noises(self) -> Floats:

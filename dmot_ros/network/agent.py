@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from operator import attrgetter
 
 import numpy as np
 
@@ -76,8 +77,9 @@ class Agent:
             self.ledger.note("scan dropped: it is malformed", f"{scan.sensor.name}: {error}")
         else:
             self._find_unreported(scan)
+            scan = self._within_view(scan)
             # Under every rule alike, so that a network can equal the central filter.
-            self.scans.add(self._within_view(rounded(scan) if self._coarse else scan))
+            self.scans.add(rounded(scan) if self._coarse else scan)
 
     def receive(self, message: FusionMessage, now: int) -> None:
         """Take a neighbour's message. Call `advance` next, since the node may have been waiting for it."""
@@ -111,7 +113,7 @@ class Agent:
     def _within_view(self, scan: Scan) -> Scan:
         """The filter expects no detection outside the view, so each would start a track of its own."""
         outside = scan.outside_view > _OUTSIDE
-        if not outside.any():
+        if not np.count_nonzero(outside):
             return scan
         reason = "detection dropped: it is outside the sensor's field_of_view"
         self.ledger.note(reason, scan.sensor.name, int(outside.sum()))
@@ -128,6 +130,8 @@ class Agent:
 
     def _follow_clock(self, now: int) -> None:
         period, before = self.config.period, self._now
+        if now == before:
+            return
         if before is not None and now > before - _BACKLOG * period:
             self._now = max(now, before)
             return
@@ -164,16 +168,13 @@ class Agent:
         # A lost message's scans are repeated in the next, and can go on at once if that has come already.
         ahead = self.neighbours.ahead(turn)
         batches = self.neighbours.close(turn)
-        # A late message may be followed by one with scans only, and its density is still the newest.
-        newest = [max(batch, key=lambda m: (m.density is not None, m.step, m.exchange)) for batch in batches]
+        newest = [max(batch, key=_recency) for batch in batches]
         relayed = [scan for batch in (*batches, ahead) for message in batch for scan in message.scans]
         heard = Heard(
             payloads=[self._brought_forward(message) for message in newest],
             weights=metropolis_weights(self._degree(), [message.degree for message in newest])[1:],
             delays=np.array([self.step - message.step for message in newest], np.int64),
-            scans=[
-                scan for scan in sorted(relayed, key=lambda scan: scan.hops) if self.scans.admit(scan.scan)
-            ],
+            scans=[one for one in sorted(relayed, key=attrgetter("hops")) if self.scans.admit(one.scan)],
             lossy=self.neighbours.lossy(self.step),
             loss=self.neighbours.loss,
             carriers=[m.carriers for batch in batches for m in batch if m.carriers is not None],
@@ -208,7 +209,7 @@ class Agent:
 
     def _finish(self, density: Density) -> Tracks:
         numbers = (density.tracks.existence, *density.mixture[:3])
-        if not math.isfinite(sum([array.sum() for array in numbers])):
+        if not math.isfinite(sum([np.vdot(array, array) for array in numbers])):
             density = self._start_over("a number is not finite")
         self.density, self._exchanges = density, None
         self.step += 1
@@ -224,3 +225,8 @@ class Agent:
         self.restarts += 1
         self._forget()
         return self.density
+
+
+def _recency(message: FusionMessage) -> tuple[bool, int, int]:
+    """A late message may be followed by one with scans only, and its density is still the newest."""
+    return message.density is not None, message.step, message.exchange

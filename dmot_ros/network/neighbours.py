@@ -30,6 +30,8 @@ class Neighbour:
     mismatch: str = ""
     """How its settings differ from ours, if they do."""
     latest: Turn | None = None
+    awaited_until: int = 0
+    """The step from which it counts as absent, unless it is heard before."""
     inbox: dict[Turn, FusionMessage] = field(default_factory=dict)
     accepted: set[Turn] = field(default_factory=set)
     """The recent turns that it has been heard in, by which a duplicate is known."""
@@ -37,11 +39,12 @@ class Neighbour:
 
 class Neighbours:
     def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
-        self.by_name = {other: Neighbour() for other in config.nodes[name].neighbours}
+        self.by_name = {
+            other: Neighbour(awaited_until=config.timing.patience) for other in config.nodes[name].neighbours
+        }
         self._signature, self._ledger = Signature.of(config), ledger
         self._patience = config.timing.patience
         self._horizon = -(-config.timing.max_age // config.period)
-        self._began = 0
         self._closed: Turn | None = None
         self._last_loss: int | None = None
         self.loss = 0.0
@@ -49,13 +52,15 @@ class Neighbours:
 
     def restart(self, step: int) -> None:
         """Wait for every neighbour again, and forget what was said after the time that is now."""
-        self._began, self._closed, self._last_loss = step, None, None
+        self._closed, self._last_loss = None, None
         for neighbour in self.by_name.values():
             neighbour.latest, neighbour.inbox, neighbour.accepted = None, {}, set()
+            neighbour.awaited_until = step + self._patience
 
     def expect_all(self, step: int) -> None:
         """After a gap in which nobody spoke, silence says nothing of who is there."""
-        self._began = step
+        for neighbour in self.by_name.values():
+            neighbour.awaited_until = max(neighbour.awaited_until, step + self._patience)
 
     def receive(self, message: FusionMessage, now: int) -> None:
         neighbour = self.by_name.get(message.sender)
@@ -72,24 +77,22 @@ class Neighbours:
         turn = (message.step, message.exchange)
         neighbour.inbox[turn] = message
         neighbour.accepted.add(turn)
-        neighbour.latest = max(turn, neighbour.latest or turn)
+        if neighbour.latest is None or turn > neighbour.latest:
+            neighbour.latest = turn
+            neighbour.awaited_until = max(neighbour.awaited_until, message.step + self._patience)
         neighbour.heard += 1
         neighbour.late += self._closed is not None and turn <= self._closed
 
     def present(self, step: int) -> list[str]:
         """The neighbours heard lately. At the start all are, so that the first steps wait for them."""
-        return [name for name, neighbour in self.by_name.items() if self._is_present(neighbour, step)]
+        return [name for name, neighbour in self.by_name.items() if step < neighbour.awaited_until]
 
     def all_heard(self, turn: Turn) -> bool:
         """Whether waiting is pointless. One that has gone on to a later turn will not repeat this one."""
         for neighbour in self.by_name.values():
-            if (neighbour.latest is None or neighbour.latest < turn) and self._is_present(neighbour, turn[0]):
+            if turn[0] < neighbour.awaited_until and (neighbour.latest is None or neighbour.latest < turn):
                 return False
         return True
-
-    def _is_present(self, neighbour: Neighbour, step: int) -> bool:
-        heard = neighbour.latest is not None and step - neighbour.latest[0] < self._patience
-        return heard or step - self._began < self._patience
 
     def lossy(self, step: int) -> bool:
         return self._last_loss is not None and step - self._last_loss < _LOSS_MEMORY
@@ -104,9 +107,9 @@ class Neighbours:
     def close(self, turn: Turn) -> list[list[FusionMessage]]:
         """The unused messages up to this turn, oldest first, of each neighbour that has any."""
         self._closed, batches = turn, []
-        present, oldest = self.present(turn[0]), turn[0] - self._horizon - 1
+        oldest = turn[0] - self._horizon - 1
         for name, neighbour in self.by_name.items():
-            if name in present:
+            if turn[0] < neighbour.awaited_until:
                 missed = turn not in neighbour.inbox
                 neighbour.missed += missed
                 self.loss += (missed - self.loss) / _LOSS_SAMPLES

@@ -7,7 +7,8 @@ import numpy as np
 from dmot_ros.arrays import TINY, Floats, Ints, group_sum, numbered
 
 _MOST_ROUNDS = 60
-_TOLERANCE = 0.01
+_TOLERANCE = 0.02
+"""Of the last change in any odds. The probabilities are then nearly always within 0.001 of their limits."""
 _GREATEST_ODDS = 1e12
 """Above this, subtracting one term from a sum would leave nothing of the others."""
 
@@ -49,7 +50,7 @@ def distinct_marginals(
         rivals = np.bincount(detections, claims, detection_count)
         previous, offers = offers, odds / (rivals[detections] - claims + ones)  # ψ ν
         # The offers only ever fall.
-        if turn and not np.count_nonzero(previous > (1 + _TOLERANCE) * offers):
+        if turn and not np.count_nonzero(previous - offers > _TOLERANCE * (offers + ones)):
             break
     missed = 1 / (np.bincount(tracks, offers, track_count) + 1)
     return Marginals(offers * missed[tracks], missed, 1 / (rivals + 1))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Bools, Floats, Ints, group_max, near_pairs
+from dmot_ros.arrays import TINY, Bools, Floats, Ints, group_max, group_sum, near_pairs
 from dmot_ros.densities.density import Density, TrackTable
-from dmot_ros.densities.gaussians import apply, invert, outer, quadratic, symmetric, transpose
+from dmot_ros.densities.gaussians import apply, invert, quadratic, transpose
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.filters.association.belief_propagation import distinct_marginals
 from dmot_ros.filters.kalman import predict_positions
@@ -23,6 +23,9 @@ from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.tracks.management import recorded, with_attributes_after
 from dmot_ros.models.detection import OUT_OF_VIEW
 from dmot_ros.models.occlusion import Blockage
+
+_NEGLIGIBLE = 1e-9
+"""A pair that is less probable moves no track."""
 
 
 class _Pairs(NamedTuple):
@@ -70,17 +73,16 @@ def correct(
     weights, if_there, residuals = map(np.concatenate, zip(*outcomes, strict=True))
 
     # From pairs to (scans, tracks). A new track was in plain view of the scan that began it.
-    cells = group.sources[pairs.detections], pairs.tracks
-    detected, detected_if_there = np.zeros((2, *view.in_view.shape))
-    np.add.at(detected, cells, weights)
-    np.add.at(detected_if_there, cells, if_there)
+    cells, shape = group.sources[pairs.detections] * joint.size + pairs.tracks, view.in_view.shape
+    detected = group_sum(cells, weights, view.in_view.size).reshape(shape)
+    detected_if_there = group_sum(cells, if_there, view.in_view.size).reshape(shape)
     detected_if_there[group.sources[:newborn], np.arange(first_new, first_new + newborn)] = 1
     blockage = view.blockage_after(detected_if_there, pairs.tracks, pairs.detections, residuals)
 
     table = _recorded(joint.tracks, group, view, detected, pairs, weights)
     alive = tracks.existence > 0
     alive[:first_new] = True
-    mixture = Mixture.of_gaussians(tracks.means, symmetric(tracks.covariances))
+    mixture = Mixture.of_gaussians(tracks.means, tracks.covariances)
     return Density(mixture, table._replace(existence=np.minimum(tracks.existence, 1))).keep(alive), blockage
 
 
@@ -114,7 +116,7 @@ class _Bernoullis:
         misses = missed * odds * (1 - detection_probabilities) + TINY
         self.existence = misses + (1 - missed)
 
-        best = (hits == group_max(tracks, hits, len(misses))[tracks]).nonzero()[0]
+        best = (hits == group_max(tracks, hits, len(misses), _NEGLIGIBLE)[tracks]).nonzero()[0]
         shares = (hits / (hits + misses[tracks]))[best]
         self._move(
             tracks[best], shares, cross.take(best, 0), information.take(best, 0), residuals.take(best, 0)
@@ -129,11 +131,12 @@ class _Bernoullis:
         To average over all its detections would draw neighbours in a crowd together. With the first one's
         share w and the gain K = C S⁻¹, x̂ ← x̂ + w K ν and P ← P - w K Cᵀ + w (1 - w) K ν νᵀ Kᵀ.
         """
-        gains = cross @ information
+        gains = shares[:, None, None] * (cross @ information)
         shifts = apply(gains, residuals)
-        changes = (1 - shares)[:, None, None] * outer(shifts) - gains @ transpose(cross).copy()
-        self.means[tracks] = self.means.take(tracks, 0) + shares[:, None] * shifts
-        self.covariances[tracks] = self.covariances.take(tracks, 0) + shares[:, None, None] * changes
+        widening = (1 / shares - 1)[:, None] * residuals
+        self.means[tracks] = self.means.take(tracks, 0) + shifts
+        changes = gains @ (widening[:, :, None] * shifts[:, None] - transpose(cross))
+        self.covariances[tracks] = self.covariances.take(tracks, 0) + changes
 
 
 def _begun(group: ScanGroup, first_new: int) -> Bools:

@@ -12,7 +12,7 @@ from dmot_ros.filters.association.belief_propagation import marginals
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation, Update
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.management import ended, observed, reportable, worth_sending
+from dmot_ros.filters.tracks.management import WORTH_SENDING, ended, observed, reportable, worth_sending
 from dmot_ros.fusion import bernoulli
 from dmot_ros.fusion.track_association import associate_tracks
 from dmot_ros.fusion.weights import LocalDensities
@@ -109,7 +109,8 @@ class LabeledMultiBernoulli:
         return density.collapsed(), worth_sending(density.tracks, self.settings)
 
     def fuse_priors(self, prior: Density, summaries: LocalDensities) -> Density:
-        association = associate_tracks(summaries, self.settings.min_existence)
+        # A track that is too unlikely to be sent needs no partner: the next scan sides with its rival.
+        association = associate_tracks(summaries, WORTH_SENDING)
         return bernoulli.follow_summaries(prior, association, self.settings.motion.in_every_mode)
 
     def simplified(self, density: Density) -> Density:

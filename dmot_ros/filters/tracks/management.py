@@ -16,8 +16,8 @@ from dmot_ros.models.scan import Scan
 
 _OUTSIDE = 2.0
 """A track has left the region when it lies this many standard deviations outside."""
-_WORTH_SENDING = 0.1
-"""A tentative track below this is mostly clutter, and the scans that travel tell of it anyway."""
+WORTH_SENDING = 0.1
+"""A tentative track below this is mostly clutter."""
 _ENDING = 3.0
 """A coasting track ends at this many times the uncertainty at which it is no longer reported."""
 _LEAST_WAIT = 6.0
@@ -104,7 +104,7 @@ def reportable(
 
 def worth_sending(tracks: TrackTable, settings: FilterSettings) -> Bools:
     """Tracks of a prior that are confirmed, likely, or have just died."""
-    news = (tracks.existence >= _WORTH_SENDING) | (tracks.existence < settings.min_existence)
+    news = (tracks.existence >= WORTH_SENDING) | (tracks.existence < settings.min_existence)
     return tracks.confirmed | news
 
 

@@ -71,9 +71,10 @@ class Reidentification(NamedTuple):
         new = ~tracks.confirmed & (tracks.existence >= settings.confirm_existence)
         vague = missing & coasted_too_far(tracks, objects.moments()[1], settings)
         fading = vague | (missing & (tracks.existence < _UNEXPLAINED))
-        if self.idle < _MOST_IDLE and not (fading | new).any():
-            return density, Reidentification(self.lost, arrivals, self.idle + 1)
-        lost = _remembering(_still_lost(self.lost, self.idle + 1, tracks, settings), objects, fading)
+        lost, idle = self.lost, self.idle + 1
+        fading &= ~_remembered(tracks, lost.tracks, idle)
+        if idle > _MOST_IDLE or (fading | new).any():
+            lost, idle = _remembering(_still_lost(lost, idle, tracks, settings), objects, fading), 0
         # Only where one detection can start a track is it soon made up for.
         if settings.collapse and vague.any():
             vague[vague] = ~_awaited(objects, vague, last_scans, time, settings)
@@ -87,7 +88,15 @@ class Reidentification(NamedTuple):
                 density = _handed_over(density, pairs, settings.min_existence)
                 lost = lost.keep(find(lost.tracks.labels, np.array([label for _, label in pairs])) < 0)
             arrivals = arrivals.joined_by(time, positions)
-        return density, Reidentification(lost, arrivals)
+        return density, Reidentification(lost, arrivals, idle)
+
+
+def _remembered(tracks: TrackTable, lost: TrackTable, steps: int) -> Bools:
+    """Which tracks were among the lost ones so many steps ago, and have not been detected since."""
+    rows = find(tracks.labels, lost.labels)
+    return (
+        (rows >= 0) & (tracks.undetected >= lost.undetected[rows] + steps) if len(lost.labels) else rows >= 0
+    )
 
 
 def _still_lost(lost: Density, steps: int, tracks: TrackTable, settings: FilterSettings) -> Density:

@@ -52,8 +52,11 @@ class History:
 
     def file(self, scans: Iterable[RelayedScan]) -> None:
         """Give each scan to the step that covers its stamp."""
+        present = self._steps[-1]
         for relayed in scans:
-            steps_ago = max(self._steps[-1].time - relayed.scan.stamp, 0) // self._period
+            if (steps_ago := (present.time - relayed.scan.stamp) // self._period) <= 0:
+                present.scans.append(relayed)
+                continue
             self._reach_back(steps_ago)
             if steps_ago >= len(self._steps) and relayed.hops:
                 # The priors that the node has averaged since may hold it. None can hold one of its own.
@@ -61,7 +64,7 @@ class History:
                 continue
             step = self._steps[max(len(self._steps) - 1 - steps_ago, 0)]
             step.scans.append(relayed)
-            step.outdated = step is not self._steps[-1]
+            step.outdated = step is not present
 
     def _reach_back(self, steps_ago: int) -> None:
         """A node that began with no tracks might as well have begun earlier."""

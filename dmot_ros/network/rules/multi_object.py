@@ -9,6 +9,7 @@ from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS, make_filter
 from dmot_ros.filters.protocol import FusableFilter
 from dmot_ros.filters.recursion import Recursion, observe
+from dmot_ros.filters.tracks.management import WORTH_SENDING
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.birth.models import StaticBirth
 from dmot_ros.models.scan import Scan
@@ -17,9 +18,6 @@ from dmot_ros.network.rules.history import History, Step
 from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
 from dmot_ros.network.rules.sharing import Sharing
 from dmot_ros.network.wire.messages import RelayedScan
-
-_CLUTTER = 0.1
-"""A tentative track below this existence is mostly clutter."""
 
 
 class _MultiObjectRule(Rule):
@@ -61,7 +59,7 @@ class KullbackLeiblerConsensus(_MultiObjectRule):
         """All but the unlikely tentative tracks that no scan of this step has detected."""
         if isinstance(self.settings.birth, StaticBirth) or FILTERS[self.settings.type].intensity:
             return None
-        wanted: Bools = tracks.confirmed | (tracks.existence >= _CLUTTER) | (tracks.undetected == 0)
+        wanted: Bools = tracks.confirmed | (tracks.existence >= WORTH_SENDING) | (tracks.undetected == 0)
         return wanted
 
 

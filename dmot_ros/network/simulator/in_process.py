@@ -1,7 +1,5 @@
 """The whole network in one process and in simulated time: the same agents, with simulated links."""
 
-import heapq
-import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from time import thread_time
@@ -35,8 +33,8 @@ class Network:
         for node in config.nodes.values():
             for neighbour in node.neighbours:
                 self._listeners[neighbour].append(node.name)
-        self._events: list[tuple[int, bool, int, str, FusionMessage | None]] = []
-        self._order = itertools.count()
+        self._events: dict[int, dict[str, list[FusionMessage]]] = {}
+        """For each time to come, the nodes that wake, with the messages that arrive for them."""
         self._down: set[str] = set()
         self._epoch: int | None = None
         self._start = 0
@@ -50,7 +48,7 @@ class Network:
         """Give the scans to their nodes and run one period. A step well before the last is a reset."""
         start = step * self.config.period + self.config.timing.scan_wait
         if self._epoch is None or start < self._start:
-            self._epoch, self._events = start, []
+            self._epoch, self._events = start, {}
         self._start = start
         self._switch(self._links.down(start - self._epoch))
         for scan in scans:
@@ -62,12 +60,13 @@ class Network:
             else:
                 self.agents[carrier].observe(scan)
         for name in self.agents:
-            self._schedule(start, name, None)
-        finished = {}
-        while self._events and self._events[0][0] < start + self.config.period:
-            now, _, _, name, message = heapq.heappop(self._events)
-            if name not in self._down:
-                for tracks in self._wake(name, message, max(now, start), self._epoch):
+            self._inbox(start, name)
+        finished: dict[str, Tracks] = {}
+        while self._events and (now := min(self._events)) < start + self.config.period:
+            for name, messages in self._events.pop(now).items():
+                if name not in self._down and (
+                    tracks := self._wake(name, messages, max(now, start), self._epoch)
+                ):
                     finished[name] = tracks
         return [finished[name] for name in self.agents if name in finished]
 
@@ -83,25 +82,28 @@ class Network:
             self.agents[name] = new
         self._down = down
 
-    def _schedule(self, time: int, name: str, message: FusionMessage | None) -> None:
-        # Of two events at one time, a message comes before a deadline.
-        heapq.heappush(self._events, (time, message is None, next(self._order), name, message))
+    def _inbox(self, time: int, name: str) -> list[FusionMessage]:
+        """The node is to wake at this time, to the messages in this list."""
+        return self._events.setdefault(time, {}).setdefault(name, [])
 
-    def _wake(self, name: str, message: FusionMessage | None, now: int, epoch: int) -> Iterator[Tracks]:
+    def _wake(self, name: str, messages: list[FusionMessage], now: int, epoch: int) -> Tracks | None:
         agent, began = self.agents[name], thread_time()
-        if message is not None:
+        for message in messages:
             agent.receive(message, now)
         outputs = list(agent.advance(now))
         self.seconds[name] += thread_time() - began
         if outputs and agent.waiting:
-            self._schedule(agent.deadline, name, None)
+            self._inbox(agent.deadline, name)
+        tracks = None
         for output in outputs:
             if isinstance(output, Tracks):
-                yield output
+                tracks = output
                 continue
             self.on_message(output)
             for listener in self._listeners[name]:
                 delays = self._links.delays(name, listener, now - epoch)
-                self.lost[listener] += not delays
+                if not delays:
+                    self.lost[listener] += 1
                 for delay in delays:
-                    self._schedule(now + delay, listener, output)
+                    self._inbox(now + delay, listener).append(output)
+        return tracks

@@ -13,13 +13,16 @@ class Links:
     def __init__(self, section: Mapping[str, Any]) -> None:
         self._section = section
         self._random = random.Random(section["seed"])
+        self._faultless = not any(
+            section[key] for key in ("loss", "delay", "jitter", "duplicates", "partitions")
+        )
         self._fading: dict[tuple[str, str], bool] = {}
 
     def delays(self, sender: str, receiver: str, time: int) -> list[int]:
         """How long each copy of a message takes to arrive: none if it is lost, two if it is duplicated."""
-        cut = self._section["partitions"] and any(
-            (sender in nodes) != (receiver in nodes) for nodes in self._during("partitions", time)
-        )
+        if self._faultless:
+            return [0]
+        cut = any((sender in nodes) != (receiver in nodes) for nodes in self._during("partitions", time))
         if self._lost((sender, receiver)) or cut:
             return []
         section, draw = self._section, self._random.random

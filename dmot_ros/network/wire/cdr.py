@@ -20,7 +20,7 @@ Part = TypeVar("Part")
 PREAMBLE = b"\x00\x01\x00\x00"
 """Names the representation. Offsets count from its end."""
 _LENGTH = struct.Struct("<I")
-_PADDING, _NO_LENGTH = bytes(8), _LENGTH.pack(0)
+_PADDING = bytes(8)
 
 
 class Writer:
@@ -35,15 +35,15 @@ class Writer:
 
     def array(self, values: Array | Sequence[Any] | None, dtype: str = "<f8") -> None:
         """A list of numbers, which None leaves empty."""
+        self.arrays([_empty(dtype) if values is None else np.asarray(values, dtype)])
+
+    def arrays(self, arrays: Iterable[Array]) -> None:
+        """Lists of numbers that have their types already."""
         data = self.data
-        data += _PADDING[: -len(data) % _LENGTH.size]
-        if values is None or not len(values):
-            data += _NO_LENGTH
-            return
-        array = np.asarray(values, dtype)
-        data += _LENGTH.pack(array.size)
-        if array.size:
-            data += _PADDING[: -len(data) % array.itemsize] + array.tobytes()
+        for array in arrays:
+            data += _PADDING[: -len(data) % _LENGTH.size] + _LENGTH.pack(array.size)
+            if array.size:
+                data += _PADDING[: -len(data) % array.itemsize] + array.tobytes()
 
     def text(self, text: str) -> None:
         encoded = text.encode() + b"\0"

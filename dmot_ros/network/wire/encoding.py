@@ -1,6 +1,7 @@
 """The bytes of a density, a likelihood and the carriers: msg/Density.msg and the like, field for field."""
 
 import struct
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,14 @@ from dmot_ros.network.wire.packing import LISTS, PackedAttributes, PackedDensity
 
 _DOUBLE, _ORIGIN = struct.Struct("<d"), struct.Struct("<2d")
 _CARRIER_LISTS = ("<u4", "<i8", "<f8", "<f8", "<f8", "<f8", "<u2")
+_lists_of = attrgetter(*LISTS)
 MOST_PADDING = 7
 """What aligning a part can add to its bytes."""
 
 
 def write_density(writer: Writer, density: PackedDensity) -> None:
     writer.raw(_ORIGIN.pack(*density.origin), 8)
-    for name, dtype in LISTS.items():
-        writer.array(getattr(density, name), dtype)
+    writer.arrays(map(np.asarray, _lists_of(density), LISTS.values()))
     writer.optional(density.attributes, _write_attributes)
 
 

@@ -111,7 +111,7 @@ def pack(density: Density, coarse: bool = False) -> PackedDensity:
         lists |= {f"hypothesis_{name}": column for name, column in density.hypotheses._asdict().items()}
     rounded = _EMPTY | {name: values.astype(LISTS[name]).ravel() for name, values in lists.items()}
     attributes = None if tracks.attributes is None else _pack_attributes(tracks.attributes)
-    return PackedDensity(space, origin, **rounded, attributes=attributes)
+    return PackedDensity._make([space, origin, *rounded.values(), attributes])
 
 
 def unpack(packed: PackedDensity) -> Density:
