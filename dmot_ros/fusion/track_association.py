@@ -4,7 +4,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_sum, numbered, run_starts
+from dmot_ros.arrays import Bools, Floats, Ints, any_in_row, distinct, group_sum, numbered, run_starts
 from dmot_ros.densities.density import TrackTable
 from dmot_ros.densities.gaussians import mahalanobis
 from dmot_ros.densities.state_space import StateSpace
@@ -15,7 +15,7 @@ from dmot_ros.models.labels import sibling_label
 Column = TypeVar("Column", Ints, Floats)
 
 _APART = 64.0
-"""Tracks of one label are two objects beyond this squared Mahalanobis distance, in position alone."""
+"""Tracks of one label are two objects beyond this squared distance along an axis, in standard deviations."""
 _LIKELY = 0.5
 _RECENT = 5
 """A track that is staler than another by more steps than this cannot pass its label on to it."""
@@ -56,7 +56,7 @@ def associate_tracks(
 
     objects, freshest = _by_label(entries, staleness, means, covariances)
     doubles = _doubles(objects, parts, entries.existence, means, covariances, max_double)
-    if doubles.any():
+    if np.count_nonzero(doubles):
         _, objects = numbered(2 * objects + doubles)
         freshest = first_of_each(objects, entries.unseen)
     holders = np.zeros((len(freshest), len(local.densities)), bool)
@@ -76,7 +76,7 @@ def associate_tracks(
         tags,
     )
     fused = np.ones(len(objects), bool)
-    if matched := (partners != np.arange(len(partners))).any():
+    if matched := np.count_nonzero(partners != np.arange(len(partners))):
         # A tentative track that turns out to be a confirmed one's double knows nothing that counts.
         was_confirmed = _any_of_object(objects, entries.confirmed)
         _, objects = numbered(partners[objects])
@@ -88,7 +88,7 @@ def associate_tracks(
     weights = local.weights[parts] * fused
     weights /= group_sum(objects, weights, count)[objects]
     labels = entries.labels[freshest]
-    if matched or (labels[1:] == labels[:-1]).any():
+    if matched or np.count_nonzero(labels[1:] == labels[:-1]):
         outdated = staleness > unseen[objects] + _RECENT
         labels = _labels(entries, objects, doubles, outdated, means[freshest, 0])
     tracks = TrackTable(
@@ -123,11 +123,11 @@ def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: 
     order = np.lexsort((entries.unseen, entries.labels))
     first, objects = run_starts(entries.labels[order]), np.empty_like(order)
     objects[order], freshest = first.cumsum() - 1, order[first]
-    others, space = freshest[objects], StateSpace.of(means)
-    spreads = space.position_covariances(covariances + covariances.take(others, 0))
-    distances = mahalanobis(space.positions(means - means.take(others, 0)), spreads)
+    others, variances = freshest[objects], covariances.diagonal(0, 1, 2).copy()
+    beyond = (means - means.take(others, 0)) ** 2 > _APART * (variances + variances.take(others, 0))
     keys: list[Ints | Bools] = []
-    if (elsewhere := distances > _APART).any():
+    if np.count_nonzero(beyond):
+        elsewhere = any_in_row(beyond[:, StateSpace.of(means).position])
         elsewhere &= entries.confirmed & entries.confirmed[others] & (staleness <= entries.unseen[others])
         keys.append(elsewhere)
     if entries.attributes and (tagged := entries.attributes.tags != "").any():

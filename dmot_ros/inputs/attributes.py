@@ -5,7 +5,6 @@ from __future__ import annotations
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -30,17 +29,6 @@ def bounded_text(texts: Sequence[str], ledger: Ledger) -> Texts:
             mended[given] = start.strip() + checksum
             ledger.note("shortened a class or tag that is too long or not printable", mended[given])
     return np.array([mended[text] for text in texts], str)
-
-
-def without_empty_columns(attributes: Attributes) -> Attributes:
-    """The same attributes, with None for each column in which no row says anything."""
-    return Attributes._make([column if _says_something(column) else None for column in attributes])
-
-
-def _says_something(column: Any) -> bool:
-    if column is None:
-        return False
-    return bool((column != "").any() if column.dtype.kind == "U" else not np.isnan(column).all())
 
 
 def keeping_scores(config: Config) -> Config:
@@ -94,7 +82,7 @@ class AttributeScreen:
             yaws=self._finite(attributes.yaws),
             z=self._finite(attributes.z),
         )
-        return without_empty_columns(usable)
+        return usable.without_blanks()
 
     def _find_idle(self, key: str, applies: bool) -> None:
         if applies:

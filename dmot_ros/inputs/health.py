@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from statistics import median_high, median_low
 from typing import NamedTuple
@@ -64,6 +64,8 @@ _NO_TRACKS = Symptom("tracks", "detections keep coming, and no track is reported
 _WIDENING = 10
 _GLANCE = SECOND // 4
 """A sensor's scans are examined no more often than this, which keeps the cost small."""
+_EARLY_GLANCES = 20
+"""After so many, a recording's are examined once a second. Its findings wait for its end anyway."""
 _MEMORY, _LEAST_MEMORY = 5, 10
 """A live node remembers this many times the evidence that a symptom needs, and at least so many scans."""
 
@@ -97,6 +99,7 @@ class Health:
         self.ledger, self._config, self._live = ledger, config, live
         self._evidence: dict[tuple[str, str], _Evidence] = defaultdict(_Evidence)
         self._examined: dict[str, int] = {}
+        self._glances: Counter[str] = Counter()
         self._offsets: dict[str, tuple[int, int]] = {}
         """For each sensor, when a message last came and how far its stamp was ahead of that."""
         self._untracked = _Untracked()
@@ -143,7 +146,9 @@ class Health:
         if is_placed:
             self._count_untracked(scan)
         last = self._examined.get(scan.sensor.name)
-        if len(scan.detections) and (last is None or abs(scan.stamp - last) >= _GLANCE):
+        interval = _GLANCE if self._live or self._glances[scan.sensor.name] < _EARLY_GLANCES else SECOND
+        if len(scan.detections) and (last is None or abs(scan.stamp - last) >= interval):
+            self._glances[scan.sensor.name] += 1
             self._examined[scan.sensor.name] = scan.stamp
             self._examine_places(scan, is_placed)
             self._examine_noise(scan)

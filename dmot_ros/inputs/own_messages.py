@@ -16,7 +16,7 @@ import numpy as np
 from dmot_ros.arrays import SECOND, Floats, Texts
 from dmot_ros.densities.state_space import PLANE, SPACE, StateSpace
 from dmot_ros.errors import InputError, Ledger
-from dmot_ros.inputs.attributes import bounded_text, without_empty_columns
+from dmot_ros.inputs.attributes import bounded_text
 from dmot_ros.inputs.screening import plausible
 from dmot_ros.inputs.topics import DETECTIONS, SENSOR_SCAN, default_topic
 from dmot_ros.inputs.transforms import stamp_of
@@ -140,7 +140,7 @@ def truth_of(message: Any, space: StateSpace = PLANE, ledger: Ledger | None = No
     has_velocities = len(message.vx) or not count
     return truth._replace(
         velocities=_columns(message, space.names[space.velocity], count) if has_velocities else None,
-        attributes=without_empty_columns(attributes._replace(z=None) if space == SPACE else attributes),
+        attributes=(attributes._replace(z=None) if space == SPACE else attributes).without_blanks(),
     )
 
 

@@ -49,7 +49,8 @@ def visibility(scans: Sequence[Scan], positions: Floats, position_std: Floats) -
         by_view[scan.sensor.field_of_view].append(row)
     origins, rotations = frames(tuple([scan.pose for scan in scans]))
     # With the objects along the last axis, since NumPy is slow along a short one.
-    points = transpose(transpose(rotations) @ (transpose(positions) - origins[..., None]))
+    offsets = np.ascontiguousarray(transpose(positions)) - origins[..., None]
+    points = transpose(offsets if all(view.round for view in by_view) else transpose(rotations) @ offsets)
     if len(by_view) == 1:
         return scans[0].sensor.field_of_view.visibility(points, position_std)
     in_view = np.empty(points.shape[:2])

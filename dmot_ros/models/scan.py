@@ -138,7 +138,7 @@ class Scan:
         if not self.sensor.field_of_view.limited or not len(self.detections):
             return np.zeros(len(self.detections))
         # The view moves with the pose, so the pose's uncertainty has no part.
-        return outside_view(self.sensor, self.pose, self.measurements, self.covariances)
+        return outside_view(self.sensor, self.pose, self.detections, self.covariances)
 
     @cached_property
     def _frame(self) -> tuple[StateSpace, Floats, Floats]:

@@ -10,7 +10,6 @@ import numpy as np
 from dmot_ros.arrays import SECOND, Floats, Ints
 from dmot_ros.config import Config
 from dmot_ros.config.document import Origin
-from dmot_ros.inputs.attributes import without_empty_columns
 from dmot_ros.inputs.screening import in_order
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
 from dmot_ros.models.geometry import AnyPose, length
@@ -106,7 +105,7 @@ class SimulatedSensor:
         attributes = NO_ATTRIBUTES
         if self._detector.says_anything:
             attributes = self._detector.describe(bodies.take(found), len(values) - len(found), blank.pose)
-            attributes = without_empty_columns(attributes)
+            attributes = attributes.without_blanks()
         velocity = blank.velocity
         if stated != blank.pose and any(velocity):
             velocity = tuple((stated.rotation @ blank.pose.rotation.T @ velocity).tolist())

@@ -117,10 +117,9 @@ class _Bernoullis:
         self.existence = misses + (1 - missed)
 
         best = (hits == group_max(tracks, hits, len(misses), _NEGLIGIBLE)[tracks]).nonzero()[0]
-        shares = (hits / (hits + misses[tracks]))[best]
-        self._move(
-            tracks[best], shares, cross.take(best, 0), information.take(best, 0), residuals.take(best, 0)
-        )
+        moved, likeliest = tracks[best], hits[best]
+        shares = likeliest / (likeliest + misses[moved])
+        self._move(moved, shares, cross.take(best, 0), information.take(best, 0), residuals.take(best, 0))
         return _Outcome(hits, hits / self.existence[tracks], residuals), unexplained
 
     def _move(

@@ -73,13 +73,13 @@ class Reidentification(NamedTuple):
         fading = vague | (missing & (tracks.existence < _UNEXPLAINED))
         lost, idle = self.lost, self.idle + 1
         fading &= ~_remembered(tracks, lost.tracks, idle)
-        if idle > _MOST_IDLE or (fading | new).any():
+        if idle > _MOST_IDLE or np.count_nonzero(fading | new):
             lost, idle = _remembering(_still_lost(lost, idle, tracks, settings), objects, fading), 0
         # Only where one detection can start a track is it soon made up for.
-        if settings.collapse and vague.any():
+        if settings.collapse and np.count_nonzero(vague):
             vague[vague] = ~_awaited(objects, vague, last_scans, time, settings)
             density = _ended(density, tracks.labels[vague], settings.min_existence)
-        if new.any():
+        if np.count_nonzero(new):
             newcomers, candidates = objects.keep(new).collapsed(), _remembering(lost, objects, missing)
             positions = settings.space.positions(newcomers.mixture.means)
             background = birth.rate / settings.region.volume + arrivals.intensity(positions, time)

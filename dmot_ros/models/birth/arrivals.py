@@ -25,7 +25,7 @@ class Arrivals(NamedTuple):
     positions: Floats
     times: Ints = no_ints()
     coefficients: Floats = no_floats()
-    """Of each kernel's exponent, as a linear function of (q, q², 1) with q = p - p₀; (2 axes + 1, arrivals)."""
+    """A column for each kernel, whose exponent is linear in (q, q², 1), with q = p - p₀."""
 
     def joined_by(self, time: int, positions: Floats) -> Arrivals:
         times = np.concatenate((self.times, np.full(len(positions), time)))[-_REMEMBERED:]

@@ -30,6 +30,11 @@ class FieldOfView(NamedTuple):
         return bool(self.range or self.bearing or self.polygon or self.elevation)
 
     @property
+    def round(self) -> bool:
+        """Whether it is the same however the sensor is turned."""
+        return not (self.bearing or self.polygon or self.elevation)
+
+    @property
     def radius(self) -> float:
         """Nothing farther than this from the sensor's z axis is in view."""
         farthest_corner = max((math.hypot(*corner) for corner in self.polygon), default=math.inf)

@@ -35,20 +35,20 @@ def locate(
     return points, jacobian @ noise @ transpose(jacobian)
 
 
-def outside_view(sensor: Sensor, pose: AnyPose, values: Floats, noise: Floats | None) -> Floats:
+def outside_view(sensor: Sensor, pose: AnyPose, detections: Floats, noise: Floats | None) -> Floats:
     """How far outside the view each detection lies, in standard deviations of its noise and of the edge.
 
     It is zero inside. Ranges and angles are held against their own limits, which is quick.
     """
-    view = sensor.field_of_view
+    view, values = sensor.field_of_view, detections - sensor.bias if any(sensor.bias) else detections
     noise = sensor.noise[None] if noise is None else noise
     if sensor.locates and (sensor.models[0].linear or view.polygon):
         points, spreads = locate(sensor, pose, values, noise)
         stds: Floats = np.sqrt(spreads.trace(axis1=1, axis2=2) / pose.axes + view.edge_std**2)
         return np.maximum(-view.depth(points), 0) / stds
     centres, half_widths = sensor.view_limits
-    excess = np.abs(sensor.wrapped(values - centres)) - half_widths
-    if excess.max() <= 0:
+    excess = np.abs(sensor.wrapped(values - centres) if view.bearing else values - centres) - half_widths
+    if not np.count_nonzero(excess > 0):
         return np.zeros(len(values))
     # The edge is uncertain in metres, which is an angle only where the range is known.
     arm = np.maximum(values[:, :1], NEAREST) if sensor.quantities[0] == "range" else np.inf

@@ -51,7 +51,7 @@ def rounded(scan: Scan) -> Scan:
     if scan.covariances is not None:
         return scan
     coarse = scan.detections.astype("<f4").astype(float)
-    harmful = np.square(coarse - scan.detections) > _HARMLESS**2 * scan.sensor.noise.diagonal()
+    harmful = np.abs(coarse - scan.detections) > [_HARMLESS * std for std in scan.sensor.noise_std]
     return scan if np.count_nonzero(harmful) else replace(scan, detections=coarse)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from dmot_ros.arrays import Floats, Texts
 from dmot_ros.densities.state_space import SPACE, StateSpace
 from dmot_ros.errors import Ledger
-from dmot_ros.inputs.attributes import bounded_text, without_empty_columns
+from dmot_ros.inputs.attributes import bounded_text
 from dmot_ros.models.attributes import Attributes
 from dmot_ros.recordings.csv.cells import format_name
 from dmot_ros.recordings.csv.table import Table
@@ -33,7 +33,7 @@ def read_attributes(table: Table, space: StateSpace, ledger: Ledger) -> Attribut
 
     z = None if space == SPACE else numbers("z")
     found = Attributes(numbers("score"), texts("class"), texts("tag"), numbers(*_SIZES), numbers("yaw"), z)
-    return without_empty_columns(found)
+    return found.without_blanks()
 
 
 def attribute_cells(attributes: Attributes, digits: str = "") -> dict[str, list[str]]:

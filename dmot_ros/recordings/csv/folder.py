@@ -14,7 +14,7 @@ from dmot_ros.config import Config
 from dmot_ros.config.settings import SensorConfig
 from dmot_ros.densities.state_space import SPACE, StateSpace
 from dmot_ros.errors import InputError, Ledger
-from dmot_ros.inputs.attributes import AttributeScreen, without_empty_columns
+from dmot_ros.inputs.attributes import AttributeScreen
 from dmot_ros.inputs.health import Health
 from dmot_ros.inputs.map import OccupancyMap, load_map
 from dmot_ros.inputs.screening import in_order, overload, plausible, screened
@@ -165,7 +165,7 @@ class _DetectionRows:
         columns = np.array([self.quantities.index(quantity) for quantity in sensor.quantities])
         stamps = np.unique(self.times[rows])
         rows = self._usable(sensor, rows, columns)
-        rows = rows[screen.wanted(without_empty_columns(self.attributes.take(rows)), len(rows))]
+        rows = rows[screen.wanted(self.attributes.take(rows).without_blanks(), len(rows))]
         rows = rows[np.lexsort((*self.values[rows][:, columns[::-1]].T, self.times[rows]))]
         detections = self.values[np.ix_(rows, columns)]
         noise = None if self.covariances is None else self.covariances[np.ix_(rows, columns, columns)]
@@ -181,7 +181,7 @@ class _DetectionRows:
                     "Raw points must be clustered first, as input.cluster does for a bag."
                 )
             if not attributes.empty:
-                own = without_empty_columns(attributes.take(slice(start, end)))
+                own = attributes.take(slice(start, end)).without_blanks()
                 scan = in_order(replace(scan, attributes=own))
             yield scan
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from dmot_ros.densities.state_space import PLANE, SPACE, StateSpace
 from dmot_ros.errors import InputError, Ledger
-from dmot_ros.inputs.attributes import without_empty_columns
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.recordings.csv.attribute_columns import OBJECT_COLUMNS, attribute_cells, read_attributes
 from dmot_ros.recordings.csv.cells import format_name
@@ -92,7 +91,7 @@ def read_tracks(path: Path | str, space: StateSpace | None = None) -> list[Track
             means[rows],
             covariances[rows],
             coasting=coasting[rows],
-            attributes=attributes if attributes.empty else without_empty_columns(attributes.take(rows)),
+            attributes=attributes if attributes.empty else attributes.take(rows).without_blanks(),
         )
         for rows in (order[run] for run in runs(times[order], nodes[order]))
     ]
