@@ -1,5 +1,7 @@
 """Array types, and the grouped reductions that stand in for loops over tracks."""
 
+import functools
+import operator
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -50,6 +52,14 @@ def group_max(groups: Ints, values: Floats, count: int, least: float = -np.inf) 
     return largest
 
 
+def group_argmax(groups: Ints, values: Floats, count: int) -> Ints:
+    """The row of each group's largest value; of equals, the first; zero for an empty group."""
+    rows = (values == group_max(groups, values, count)[groups]).nonzero()[0][::-1]
+    chosen = np.zeros(count, np.int64)
+    chosen[groups[rows]] = rows
+    return chosen
+
+
 def group_log_sum(groups: Ints, log_values: Floats, count: int) -> Floats:
     """log Σ exp over each group; minus infinity for an empty one."""
     peak = group_max(groups, log_values, count)
@@ -72,8 +82,7 @@ def distinct(values: Ints) -> Ints:
 
 def any_in_row(flags: Bools) -> Bools:
     """flags.any(axis=1), which NumPy is slow at where rows are short."""
-    found: Bools = flags @ np.ones(flags.shape[1], bool)
-    return found
+    return functools.reduce(operator.or_, flags.T)
 
 
 def numbered(keys: Ints) -> tuple[Ints, Ints]:

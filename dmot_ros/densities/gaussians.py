@@ -34,7 +34,10 @@ def outer(vectors: Floats) -> Floats:
 
 
 def quadratic(matrices: Floats, vectors: Floats) -> Floats:
-    """vᵀ M v for each pair."""
+    """vᵀ M v for each pair, of symmetric matrices."""
+    if vectors.shape[-1] == 2:
+        x, y = vectors[..., 0], vectors[..., 1]
+        return x * (x * matrices[..., 0, 0] + (y + y) * matrices[..., 0, 1]) + y * y * matrices[..., 1, 1]
     forms: Floats = np.einsum("...i,...ij,...j->...", vectors, matrices, vectors)
     return forms
 
@@ -67,9 +70,10 @@ def mahalanobis(offsets: Floats, covariances: Floats) -> Floats:
     """The squared distance vᵀ P⁻¹ v for each pair."""
     if covariances.shape[-1] != 2:
         return quadratic(np.linalg.inv(covariances), offsets)
-    x, y = offsets[..., 0], offsets[..., 1]
-    xx, xy, yy = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
-    return (x * (x * yy - 2 * y * xy) + y * y * xx) / np.maximum(xx * yy - xy * xy, TINY)
+    # The adjugate's form is that of P itself, a quarter turn away.
+    return quadratic(covariances, offsets[..., ::-1] * _COFACTOR_SIGNS[0]) / np.maximum(
+        determinant(covariances), TINY
+    )
 
 
 def log_normal(offsets: Floats, covariances: Floats) -> Floats:

@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, any_in_row, group_sum, numbered, safe_log
+from dmot_ros.arrays import Floats, any_in_row, group_argmax, group_sum, numbered, safe_log
 from dmot_ros.densities.algebra import kullback_leibler_average
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import intersect
 from dmot_ros.densities.mixture import Mixture
-from dmot_ros.fusion.assignment import first_of_each
 from dmot_ros.fusion.track_association import TrackAssociation
 from dmot_ros.fusion.weights import LocalDensities
 
@@ -111,16 +110,15 @@ def _intersections(association: TrackAssociation) -> tuple[Floats, Floats, Float
     log_spreads = np.log(variances) @ np.full(means.shape[1], 1 / means.shape[1])
     fused = association.weights > 0
     # The node's own summary has not been rounded, and comes first among equals.
-    surest = first_of_each(
-        objects, np.where(fused, log_spreads + _ROUNDING * (association.parts > 0), np.inf)
-    )
+    merits = np.where(fused, -log_spreads - _ROUNDING * (association.parts > 0), -np.inf)
+    surest = group_argmax(objects, merits, len(association.tracks.labels))
     mean, covariance = means.take(surest, 0), covariances.take(surest, 0)
     excess, leaders = log_spreads - log_spreads[surest][objects], surest[objects]
     surer = any_in_row(variances < _SURER * variances.take(leaders, 0))
     elsewhere = any_in_row((means - means.take(leaders, 0)) ** 2 > _ROUNDING**2 * variances)
     counting = fused & (surer | (elsewhere & (excess < _ROUNDING)))
     log_overlap = np.zeros(len(surest))
-    if counting.any():
+    if np.count_nonzero(counting):
         counting[leaders[counting]] = True
         rows = counting.nonzero()[0]
         disputed, groups = numbered(objects[rows])

@@ -4,7 +4,17 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, any_in_row, distinct, group_sum, numbered, run_starts
+from dmot_ros.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    any_in_row,
+    distinct,
+    group_argmax,
+    group_sum,
+    numbered,
+    run_starts,
+)
 from dmot_ros.densities.density import TrackTable
 from dmot_ros.densities.gaussians import mahalanobis
 from dmot_ros.densities.state_space import StateSpace
@@ -154,7 +164,7 @@ def _doubles(
     if not len(losers):
         return doubles
     # For each loser: the likeliest entry of its label, against each likely track of its own node.
-    winners = first_of_each(objects, -existence)[objects[losers]]
+    winners = group_argmax(objects, existence, len(objects))[objects[losers]]
     gate, x, x_variances = GATE[StateSpace.of(means)] / 2, means[:, 0], covariances[:, 0, 0]
     near = (x[winners, None] - x) ** 2 < gate * (x_variances[winners, None] + x_variances)
     rows, rivals = (near & likely & (parts[losers, None] == parts)).nonzero()

@@ -114,12 +114,16 @@ class Neighbours:
                 neighbour.missed += missed
                 self.loss += (missed - self.loss) / _LOSS_SAMPLES
                 self._last_loss = turn[0] if missed else self._last_loss
-            due = [neighbour.inbox.pop(when) for when in sorted(neighbour.inbox) if when <= turn]
-            if batch := [message for message in due if message.step >= oldest]:
+            batch = []
+            for when in sorted(neighbour.inbox):
+                if when[0] < oldest:
+                    del neighbour.inbox[when]
+                    self._ledger.note("message dropped: its step was skipped", name)
+                elif when <= turn:
+                    batch.append(neighbour.inbox.pop(when))
+            if batch:
                 batches.append(batch)
-            if len(batch) < len(due):
-                self._ledger.note("message dropped: its step was skipped", name, len(due) - len(batch))
-            if len(neighbour.accepted) > 3 * self._horizon * self._signature.steps:
+            if len(neighbour.accepted) > 8 * self._horizon * self._signature.steps:
                 neighbour.accepted = {when for when in neighbour.accepted if when[0] >= oldest}
         return batches
 

@@ -44,13 +44,13 @@ def distinct_marginals(
     if not len(odds):
         return Marginals(odds, np.ones(track_count), np.ones(detection_count))
     odds = np.minimum(odds, _GREATEST_ODDS)
-    offers, ones = odds, np.ones(len(odds))
+    offers = odds
     for turn in range(_MOST_ROUNDS):
-        claims = odds / (np.bincount(tracks, offers)[tracks] - offers + ones)  # μ
-        rivals = np.bincount(detections, claims, detection_count)
-        previous, offers = offers, odds / (rivals[detections] - claims + ones)  # ψ ν
+        claims = odds / (np.bincount(tracks, offers)[tracks] - offers + 1.0)  # μ
+        rivals = np.bincount(detections, claims, detection_count) + 1.0
+        previous, offers = offers, odds / (rivals[detections] - claims)  # ψ ν
         # The offers only ever fall.
-        if turn and not np.count_nonzero(previous - offers > _TOLERANCE * (offers + ones)):
+        if turn and not np.count_nonzero(previous > (1 + _TOLERANCE) * offers + _TOLERANCE):
             break
     missed = 1 / (np.bincount(tracks, offers, track_count) + 1)
-    return Marginals(offers * missed[tracks], missed, 1 / (rivals + 1))
+    return Marginals(offers * missed[tracks], missed, 1 / rivals)

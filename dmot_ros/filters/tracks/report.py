@@ -17,15 +17,13 @@ _OVERLAP = 0.7
 
 def report(estimate: Density, time: int, node: str, settings: FilterSettings) -> Tracks:
     """The tracks in the order of their ids."""
-    order = estimate.tracks.labels.argsort(kind="stable")
-    table, (means, covariances) = estimate.tracks.take(order), estimate.moments()
-    states = means.take(order, 0), covariances.take(order, 0)
-    tracks = Tracks(
-        time, node, table.labels, np.minimum(table.existence, 1), *states, coasting=table.undetected > 0
-    )
+    table, order = estimate.tracks, estimate.tracks.labels.argsort(kind="stable")
+    states = [moment.take(order, 0) for moment in estimate.moments()]
+    existence, undetected = np.minimum(table.existence[order], 1), table.undetected[order]
+    tracks = Tracks(time, node, table.labels[order], existence, *states, coasting=undetected > 0)
     if table.attributes is None:
         return tracks
-    tracks = _without_doubles(_with_attributes(tracks, table.attributes, table.undetected))
+    tracks = _without_doubles(_with_attributes(tracks, table.attributes.take(order), undetected))
     return tracks.take(tracks.ids.argsort(kind="stable"))
 
 

@@ -16,9 +16,6 @@ Inverse = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """The second argument is the variance of the first value, (...). Added to the square of a range, as the
 second-order term that it is, it keeps J R Jᵀ positive definite at zero range."""
 
-_QUARTER_TURNS = np.array(((0, 1), (-1, 0))) * np.pi / 2
-"""The cosines of an angle plus these are its rotation matrix."""
-
 
 def cartesian(values: Floats, variance: Floats) -> tuple[Floats, Floats]:
     axes = values.shape[-1]
@@ -27,10 +24,12 @@ def cartesian(values: Floats, variance: Floats) -> tuple[Floats, Floats]:
 
 def polar(values: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """p = r (cos θ, sin θ)."""
-    distance, bearing = values[..., :1], values[..., 1:]
-    jacobian = np.cos(bearing[..., None] + _QUARTER_TURNS)
-    points = distance * jacobian[..., 0]
-    jacobian[..., 1] *= np.sqrt(distance**2 + variance[..., None])
+    distance, cosine, sine = values[..., 0], np.cos(values[..., 1]), np.sin(values[..., 1])
+    points, jacobian = np.empty(values.shape), np.empty((*values.shape, 2))
+    points[..., 0], points[..., 1] = distance * cosine, distance * sine
+    arm = np.sqrt(distance * distance + variance)
+    jacobian[..., 0, 0], jacobian[..., 0, 1] = cosine, -arm * sine
+    jacobian[..., 1, 0], jacobian[..., 1, 1] = sine, arm * cosine
     return points, jacobian
 
 

@@ -141,11 +141,8 @@ class FusionMessage:
     def _bytes(self) -> bytes:
         version, filter_type, rule, steps, modes, period, frame, axes = self.signature
         writer = Writer()
-        writer.raw(
-            _HEADER.pack(
-                self.step, self.sent, period, self.degree, self.exchange, version, steps, modes, axes
-            )
-        )
+        numbers = (self.step, self.sent, period, self.degree, self.exchange, version, steps, modes, axes)
+        writer.raw(_HEADER.pack(*numbers))
         writer.raw(_names(filter_type, rule, frame, self.sender), 4)
         writer.optional(self.density, encoding.write_density)
         writer.optional(self.likelihood, encoding.write_likelihood)
