@@ -10,6 +10,7 @@ from dmot_ros.arrays import TINY, Floats, Ints, Texts, group_sum, logistic, wrap
 from dmot_ros.densities.track_attributes import AXIS, FRONT, RUNNING_MEANS, SCORE, SIZE, TrackAttributes, Z
 from dmot_ros.models.attributes import Attributes
 from dmot_ros.models.detection import score_log_odds
+from dmot_ros.models.geometry import level_length
 from dmot_ros.models.scan import Scan
 
 _CONFUSION = 0.02
@@ -23,6 +24,10 @@ _UNSCORED = math.log(3)
 """The log odds that a detection without a score stands for, in a track that other detections have scored."""
 _MISSED = -0.7
 """The log odds that a miss in plain view stands for: a score too low for the detector to pass on."""
+_STEADY, _USUAL_STEADINESS = 2.0, 0.85
+"""Log odds for each unit of the mean resultant length of a box's axis, and the length that says nothing."""
+_ABSENT = 0.4
+"""Log odds for each of the first three steps without a detection."""
 _TAG_ODDS = 1e3
 """Of a tag's being read rightly, off a true object."""
 _SWAP = 0.01
@@ -79,6 +84,17 @@ def of_detections(scan: Scan, detections: Ints) -> TrackAttributes | None:
         return None
     count = len(detections)
     return updated(TrackAttributes.unknown(count), scan, np.arange(count), detections, np.ones(count))
+
+
+def credibility(known: TrackAttributes, undetected: Ints) -> Floats:
+    """The log odds that each track is of a true object; zero if no detection has scored it.
+
+    False detections recur in one place, so position alone would confirm them. But their scores stay low,
+    their boxes point now this way and now that, and they come and go.
+    """
+    steadiness = np.where(known.counts[:, AXIS].all(axis=1), level_length(known.means[:, AXIS]), _USUAL_STEADINESS)
+    log_odds = known.means[:, SCORE] + _STEADY * (steadiness - _USUAL_STEADINESS)
+    return np.where(known.counts[:, SCORE] > 0, log_odds - _ABSENT * np.minimum(undetected, 3), 0.0)
 
 
 def apparent_widths(known: TrackAttributes, offsets: Floats, defaults: Floats) -> Floats:

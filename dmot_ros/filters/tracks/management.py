@@ -97,8 +97,7 @@ def reportable(
     """Tracks that are `likely` enough, by default as independent Bernoullis, and have not coasted too far."""
     likely = _likely(tracks, settings) if likely is None else likely
     if tracks.attributes is not None:
-        # False detections recur in one place, so position alone would confirm them. Their scores stay low.
-        likely = likely & (tracks.attributes.means[:, SCORE] >= 0)
+        likely = likely & (attributes.credibility(tracks.attributes, tracks.undetected) >= 0)
     return likely & ~coasted_too_far(tracks, covariances, settings)
 
 
