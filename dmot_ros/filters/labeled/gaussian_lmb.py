@@ -24,6 +24,8 @@ from dmot_ros.filters.tracks.management import recorded, with_attributes_after
 from dmot_ros.models.detection import OUT_OF_VIEW
 from dmot_ros.models.occlusion import Blockage
 
+_MOST_NARROWING = 2.0
+"""By default that leaves a gate which holds 99.8% of a track's detections in the plane."""
 _NEGLIGIBLE = 1e-9
 """A pair that is less probable moves no track."""
 
@@ -39,6 +41,7 @@ class _Pairs(NamedTuple):
     """R."""
     factors: Floats
     """P_D / κ(z), with the fit of their attributes and the constant of a Gaussian."""
+    gates: Floats
 
 
 class _Outcome(NamedTuple):
@@ -105,7 +108,7 @@ class _Bernoullis:
         information, log_volume = invert(spreads + pairs.noise[own])
         distances = quadratic(information, residuals)
         ratios = (
-            pairs.factors[own] * np.exp(-0.5 * (distances + log_volume)) * (distances <= self._settings.gate)
+            pairs.factors[own] * np.exp(-0.5 * (distances + log_volume)) * (distances <= pairs.gates[own])
         )
 
         # Against each track's being absent or missed.
@@ -146,24 +149,26 @@ def _begun(group: ScanGroup, first_new: int) -> Bools:
 
 
 def _candidates(prior: Density, group: ScanGroup, view: GroupView, settings: FilterSettings) -> _Pairs:
-    """The pairs in a box around the prior's gate, whose track is in the view of the detection's scan."""
+    """The pairs in a box around the prior's gate, whose track is in the view of the detection's scan.
+
+    One Gaussian cannot go back on a poor match when a later scan offers a better one. But a track that
+    several scans should detect needs no poor match, so its gate is narrower.
+    """
     space, scan, (means, covariances) = settings.space, group.scan, prior.moments()
-    variances = covariances.diagonal(axis1=1, axis2=2)
-    assert scan.covariances is not None
-    widest = space.position_variances(scan.covariances).max(initial=0)
-    reach = np.sqrt(settings.gate * (space.positions(variances) + widest))
+    gates = settings.gate / np.minimum(np.maximum(view.probabilities.sum(axis=0), 1), _MOST_NARROWING)
+    variances, noise = covariances.diagonal(0, 1, 2), scan.noise
+    widest = space.position_variances(noise).max(initial=0)
+    reach = np.sqrt(gates[:, None] * (space.positions(variances) + widest))
     if lag := group.members[0].lag:
-        reach += lag * (
-            np.abs(space.velocities(means)) + np.sqrt(settings.gate * space.velocities(variances))
-        )
+        speeds = np.abs(space.velocities(means)) + np.sqrt(settings.gate * space.velocities(variances))
+        reach += lag * speeds
     tracks, detections = near_pairs(space.positions(means), reach, scan.detections)
     seen = (view.in_view[group.sources[detections], tracks] > OUT_OF_VIEW).nonzero()[0]
     seen = seen[detections[seen].argsort(kind="stable")]
     tracks, detections = tracks[seen], detections[seen]
     factors = view.pair_factors(tracks, detections) / math.tau ** (space.axes / 2)
-    return _Pairs(
-        tracks, detections, scan.detections.take(detections, 0), scan.covariances.take(detections, 0), factors
-    )
+    positions = scan.detections.take(detections, 0)
+    return _Pairs(tracks, detections, positions, noise.take(detections, 0), factors, gates[tracks])
 
 
 def _recorded(

@@ -92,7 +92,9 @@ def credibility(known: TrackAttributes, undetected: Ints) -> Floats:
     False detections recur in one place, so position alone would confirm them. But their scores stay low,
     their boxes point now this way and now that, and they come and go.
     """
-    steadiness = np.where(known.counts[:, AXIS].all(axis=1), level_length(known.means[:, AXIS]), _USUAL_STEADINESS)
+    steadiness = np.where(
+        known.counts[:, AXIS].all(axis=1), level_length(known.means[:, AXIS]), _USUAL_STEADINESS
+    )
     log_odds = known.means[:, SCORE] + _STEADY * (steadiness - _USUAL_STEADINESS)
     return np.where(known.counts[:, SCORE] > 0, log_odds - _ABSENT * np.minimum(undetected, 3), 0.0)
 
