@@ -1,5 +1,7 @@
 """The whole network in one process and in simulated time: the same agents, with simulated links."""
 
+import heapq
+import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from time import thread_time
@@ -35,6 +37,8 @@ class Network:
                 self._listeners[neighbour].append(node.name)
         self._events: dict[int, dict[str, list[FusionMessage]]] = {}
         """For each time to come, the nodes that wake, with the messages that arrive for them."""
+        self._deadlines: list[tuple[int, int, str]] = []
+        self._order = itertools.count()
         self._down: set[str] = set()
         self._epoch: int | None = None
         self._start = 0
@@ -48,7 +52,7 @@ class Network:
         """Give the scans to their nodes and run one period. A step well before the last is a reset."""
         start = step * self.config.period + self.config.timing.scan_wait
         if self._epoch is None or start < self._start:
-            self._epoch, self._events = start, {}
+            self._epoch, self._events, self._deadlines = start, {}, []
         self._start = start
         self._switch(self._links.down(start - self._epoch))
         for scan in scans:
@@ -62,12 +66,11 @@ class Network:
         for name in self.agents:
             self._inbox(start, name)
         finished: dict[str, Tracks] = {}
-        while self._events and (now := min(self._events)) < start + self.config.period:
-            for name, messages in self._events.pop(now).items():
-                if name not in self._down and (
-                    tracks := self._wake(name, messages, max(now, start), self._epoch)
-                ):
-                    finished[name] = tracks
+        for now, name, messages in self._wakings(start + self.config.period):
+            if name not in self._down and (
+                tracks := self._wake(name, messages, max(now, start), self._epoch)
+            ):
+                finished[name] = tracks
         return [finished[name] for name in self.agents if name in finished]
 
     def _switch(self, down: set[str]) -> None:
@@ -82,6 +85,21 @@ class Network:
             self.agents[name] = new
         self._down = down
 
+    def _wakings(self, end: int) -> Iterator[tuple[int, str, list[FusionMessage]]]:
+        """Which node wakes when, and to which messages. Of two events at one time, a deadline comes last."""
+        while True:
+            arrival, deadline = (
+                min(self._events, default=end),
+                self._deadlines[0][0] if self._deadlines else end,
+            )
+            if min(arrival, deadline) >= end:
+                return
+            if arrival <= deadline:
+                for name, messages in self._events.pop(arrival).items():
+                    yield arrival, name, messages
+            elif self.agents[name := heapq.heappop(self._deadlines)[2]].deadline <= deadline:
+                yield deadline, name, []
+
     def _inbox(self, time: int, name: str) -> list[FusionMessage]:
         """The node is to wake at this time, to the messages in this list."""
         return self._events.setdefault(time, {}).setdefault(name, [])
@@ -93,7 +111,7 @@ class Network:
         outputs = list(agent.advance(now))
         self.seconds[name] += thread_time() - began
         if outputs and agent.waiting:
-            self._inbox(agent.deadline, name)
+            heapq.heappush(self._deadlines, (agent.deadline, next(self._order), name))
         tracks = None
         for output in outputs:
             if isinstance(output, Tracks):
