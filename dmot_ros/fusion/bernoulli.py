@@ -15,8 +15,10 @@ from dmot_ros.fusion.weights import LocalDensities
 _PREFERENCE = 8.0
 """β, by which the surer of two priors is preferred: a tenth less variance makes it weigh about double."""
 _ROUNDING = 1e-3
-"""What the wire may change: this share of a variance, and of a standard deviation in a mean."""
-_SURER = 2 / 3
+"""The share of a variance that the wire may change."""
+_ELSEWHERE = 0.1
+"""Means that differ by fewer standard deviations are not worth averaging."""
+_SURER = 0.5
 """A summary complements another if it has less than this share of its variance along some axis."""
 _CERTAIN = 1 - 1e-7
 """Single precision cannot tell a greater probability from one."""
@@ -115,7 +117,7 @@ def _intersections(association: TrackAssociation) -> tuple[Floats, Floats, Float
     mean, covariance = means.take(surest, 0), covariances.take(surest, 0)
     excess, leaders = log_spreads - log_spreads[surest][objects], surest[objects]
     surer = any_in_row(variances < _SURER * variances.take(leaders, 0))
-    elsewhere = any_in_row((means - means.take(leaders, 0)) ** 2 > _ROUNDING**2 * variances)
+    elsewhere = any_in_row((means - means.take(leaders, 0)) ** 2 > _ELSEWHERE**2 * variances)
     counting = fused & (surer | (elsewhere & (excess < _ROUNDING)))
     log_overlap = np.zeros(len(surest))
     if np.count_nonzero(counting):

@@ -26,7 +26,7 @@ _ENOUGH = 6.0
 """Samples with a pair, by their remaining weights."""
 _RAISED, _CLEARED = 2.0, 1.0
 """The squared offset between the two sensors, in units of the variance of their difference."""
-_QUIET, _REST = 0.5, 4 * SECOND
+_QUIET, _REST = 0.5, 5 * SECOND
 """While no offset is above the one, samples are the other apart."""
 _DRIFT = (0.05, 0.05, 0.01)
 """Supposed of a sensor that moves."""

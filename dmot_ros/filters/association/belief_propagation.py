@@ -7,8 +7,8 @@ import numpy as np
 from dmot_ros.arrays import TINY, Floats, Ints, group_sum, numbered
 
 _MOST_ROUNDS = 60
-_TOLERANCE = 0.02
-"""Of the last change in any odds. The probabilities are then nearly always within 0.001 of their limits."""
+_TOLERANCE = 0.05
+"""Of the last change in any odds. The probabilities are then nearly always within 0.005 of their limits."""
 _GREATEST_ODDS = 1e12
 """Above this, subtracting one term from a sum would leave nothing of the others."""
 

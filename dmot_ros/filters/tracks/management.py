@@ -6,7 +6,7 @@ from dmot_ros.arrays import TINY, Bools, Floats, Ints, any_in_row, group_sum, jo
 from dmot_ros.densities import glmb
 from dmot_ros.densities.cardinality import of_bernoullis
 from dmot_ros.densities.density import Density, TrackTable
-from dmot_ros.densities.track_attributes import SCORE, TrackAttributes
+from dmot_ros.densities.track_attributes import TrackAttributes
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings

@@ -7,6 +7,7 @@ it leaves the density, and is compared with new tracks once they have shown wher
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ _MEMORY_TIME, _MEMORY_REACH = 6.0, 10.0
 """A lost track is forgotten after so many seconds, once its position error is so many times `coast_std`."""
 _MOST_LOST = 500
 _MOST_IDLE = 10
+"""The lost tracks are predicted only when one comes or may be needed, or else after so many steps."""
 
 
 class Reidentification(NamedTuple):
@@ -66,13 +68,12 @@ class Reidentification(NamedTuple):
         the latest of each sensor.
         """
         objects = glmb.as_lmb(density)
-        tracks, arrivals = objects.tracks, self.arrivals
+        tracks, lost, arrivals, idle = objects.tracks, self.lost, self.arrivals, self.idle + 1
         missing = tracks.confirmed & (tracks.undetected > 0)
-        new = ~tracks.confirmed & (tracks.existence >= settings.confirm_existence)
+        new = (tracks.existence >= settings.confirm_existence) & ~tracks.confirmed
         vague = missing & coasted_too_far(tracks, objects.moments()[1], settings)
         fading = vague | (missing & (tracks.existence < _UNEXPLAINED))
-        lost, idle = self.lost, self.idle + 1
-        fading &= ~_remembered(tracks, lost.tracks, idle)
+        fading[_remembered(tracks, fading, lost.tracks, idle)] = False
         if idle > _MOST_IDLE or np.count_nonzero(fading | new):
             lost, idle = _remembering(_still_lost(lost, idle, tracks, settings), objects, fading), 0
         # Only where one detection can start a track is it soon made up for.
@@ -83,20 +84,21 @@ class Reidentification(NamedTuple):
             newcomers, candidates = objects.keep(new).collapsed(), _remembering(lost, objects, missing)
             positions = settings.space.positions(newcomers.mixture.means)
             background = birth.rate / settings.region.volume + arrivals.intensity(positions, time)
-            pairs = _continuations(newcomers, candidates, background, time, birth, settings)
-            if pairs:
+            if pairs := _continuations(newcomers, candidates, background, time, birth, settings):
                 density = _handed_over(density, pairs, settings.min_existence)
                 lost = lost.keep(find(lost.tracks.labels, np.array([label for _, label in pairs])) < 0)
             arrivals = arrivals.joined_by(time, positions)
         return density, Reidentification(lost, arrivals, idle)
 
 
-def _remembered(tracks: TrackTable, lost: TrackTable, steps: int) -> Bools:
-    """Which tracks were among the lost ones so many steps ago, and have not been detected since."""
-    rows = find(tracks.labels, lost.labels)
-    return (
-        (rows >= 0) & (tracks.undetected >= lost.undetected[rows] + steps) if len(lost.labels) else rows >= 0
-    )
+def _remembered(tracks: TrackTable, chosen: Bools, lost: TrackTable, steps: int) -> list[int]:
+    """The rows of chosen tracks that were among the lost so many steps ago, and are undetected since."""
+    if not (rows := chosen.nonzero()[0].tolist()):
+        return []
+    absences = dict(zip(lost.labels.tolist(), lost.undetected.tolist(), strict=True))
+    return [
+        row for row in rows if tracks.undetected[row] >= absences.get(tracks.labels[row], math.inf) + steps
+    ]
 
 
 def _still_lost(lost: Density, steps: int, tracks: TrackTable, settings: FilterSettings) -> Density:
@@ -138,7 +140,7 @@ def _ended(density: Density, labels: Ints, min_existence: float) -> Density:
 
 def _remembering(lost: Density, objects: Density, chosen: Bools) -> Density:
     """The lost tracks, joined by the chosen objects that are not among them yet."""
-    if not (wanted := chosen & (find(objects.tracks.labels, lost.tracks.labels) < 0)).any():
+    if not np.count_nonzero(wanted := chosen & (find(objects.tracks.labels, lost.tracks.labels) < 0)):
         return lost
     added = objects.keep(wanted).collapsed()
     existence = np.minimum(np.maximum(added.tracks.existence, _UNEXPLAINED), 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import shutil
 import tempfile
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -36,11 +36,14 @@ class Sheet(ExitStack):
         rows = zip(*[cells.get(column, empty) for column in self._columns], strict=True)
         self._stream.write("\n".join(map(",".join, rows)) + "\n")
 
-    def add_formatted(self, formats: Mapping[str, str], values: Iterable[object], count: int) -> None:
-        """Rows from a %-format for each column and their values row by row, which is faster."""
+    def add_formatted(self, formats: Mapping[str, str], columns: Sequence[Sequence[object]]) -> None:
+        """Rows from a %-format for each column, and the values of those that take one, which is faster."""
         self._include(formats.keys())
         row = ",".join([formats.get(column, "") for column in self._columns]) + "\n"
-        self._stream.write(row * count % tuple(values))
+        values: list[object] = [None] * (len(columns) * len(columns[0]))
+        for index, column in enumerate(columns):
+            values[index :: len(columns)] = column
+        self._stream.write(row * len(columns[0]) % tuple(values))
 
     def _include(self, columns: Collection[str]) -> None:
         if set(columns) <= set(self._columns):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -54,8 +53,8 @@ class TrackWriter(Sheet):
                 columns.setdefault(name, ("%s", cells))
         formats = {name: form for name, (form, _) in columns.items()}
         formats.update(time=format_time(tracks.time), node=format_name(tracks.node).replace("%", "%%"))
-        rows = zip(*[columns[name][1] for name in _ORDER if name in columns], strict=True)
-        self.add_formatted(formats, chain.from_iterable(rows), len(tracks.ids))
+        ordered = [columns[name][1] for name in _ORDER if name in columns]
+        self.add_formatted(formats, ordered)
 
 
 def read_tracks(path: Path | str, space: StateSpace | None = None) -> list[Tracks]:
