@@ -82,7 +82,8 @@ def distinct(values: Ints) -> Ints:
 
 def any_in_row(flags: Bools) -> Bools:
     """flags.any(axis=1), which NumPy is slow at where rows are short."""
-    return functools.reduce(operator.or_, flags.T)
+    some: Bools = functools.reduce(operator.or_, flags.T)
+    return some
 
 
 def numbered(keys: Ints) -> tuple[Ints, Ints]:
@@ -129,9 +130,8 @@ def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, In
     rows, columns = ranges(starts, swept.searchsorted(middles + half_widths, "right") - starts)
     columns = order[columns]
     for axis in range(1, points.shape[1]):
-        near = (np.abs(points[:, axis][columns] - centres[:, axis][rows]) <= reach[:, axis][rows]).nonzero()[
-            0
-        ]
+        gaps = np.abs(points[:, axis][columns] - centres[:, axis][rows])
+        near = (gaps <= reach[:, axis][rows]).nonzero()[0]
         rows, columns = rows[near], columns[near]
     return rows, columns
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmot_ros.calibration.central import Sections, Setup
 from dmot_ros.calibration.references import from_truth
-from dmot_ros.densities.gaussians import apply, quadratic
+from dmot_ros.densities.gaussians import apply, mahalanobis
 from dmot_ros.models.geometry import Pose, PoseCorrection
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
@@ -47,7 +47,7 @@ def any_matters(setup: Setup, corrections: Mapping[str, PoseCorrection]) -> bool
         located = [scan.located for scan in scans[:: len(scans) // 50 + 1]]
         positions, covariances = (np.concatenate(column) for column in zip(*located, strict=True))
         shifts = apply(sensitivities(positions - stated.position), change)
-        if np.mean(quadratic(np.linalg.inv(covariances), shifts)) > _MATTERS**2:
+        if np.mean(mahalanobis(shifts, covariances)) > _MATTERS**2:
             return True
     return False
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dmot_ros.arrays import SECOND, join
-from dmot_ros.densities.gaussians import apply, transpose
+from dmot_ros.densities.gaussians import apply, sandwich
 from dmot_ros.models.motion import Mode
 from dmot_ros.models.tracks import Tracks
 
@@ -35,5 +35,5 @@ def better_acceleration_std(history: Sequence[Tracks], believed: float) -> float
         cross = tracks.covariances[rows] @ mode.transition(seconds, tracks.space).T
         smoothed = tracks._replace(means=tracks.means.copy(), covariances=tracks.covariances.copy())
         smoothed.means[rows] += apply(cross, pull)
-        smoothed.covariances[rows] -= cross @ spread @ transpose(cross)
+        smoothed.covariances[rows] -= sandwich(cross, spread)
     return believed * float(np.clip(np.sqrt(found / expected), 1 / 3, 3)) if expected > 0 else believed

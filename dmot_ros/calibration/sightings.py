@@ -8,7 +8,7 @@ import numpy as np
 from dmot_ros.arrays import Floats, Ints
 from dmot_ros.calibration.references import Reference
 from dmot_ros.config import Config
-from dmot_ros.densities.gaussians import transpose
+from dmot_ros.densities.gaussians import sandwich
 from dmot_ros.models import detection
 from dmot_ros.models.measurement.sensors import Sensor, measurable_volume
 
@@ -60,7 +60,7 @@ def _of_scan(config: Config, reference: Reference) -> Sightings:
     presence = existence * detection.visibility([scan], positions, space.position_std(covariances))[0]
     rows = np.flatnonzero((presence > 0.01) & (config.region.overshoot(positions).max(axis=1) <= 0))
     jacobians = scan.jacobian(states[rows])
-    spreads = jacobians @ covariances[rows] @ transpose(jacobians) + scan.pose_noise(states[rows])
+    spreads = sandwich(jacobians, covariances[rows]) + scan.pose_noise(states[rows])
     variances = spreads.diagonal(axis1=1, axis2=2)
     residuals = sensor.wrapped(scan.measurements[:, None] - scan.measure(states[rows]))
     distances = (residuals**2 / (variances + np.square(sensor.noise_std))).sum(axis=2)

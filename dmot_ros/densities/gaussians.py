@@ -1,7 +1,5 @@
 """Operations on stacks of Gaussians: means (n, d) and covariances (n, d, d)."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from dmot_ros.arrays import TINY, Floats, Ints, group_sum
@@ -119,15 +117,6 @@ def match_moments(
     return mean, group_sum(groups, shares[:, None, None] * spread, count)
 
 
-def combine_information(
-    weighted_sum: Callable[[Floats], Floats], information: Floats, offsets: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """P⁻¹ = Σ ωᵢ Pᵢ⁻¹ and m = P Σ ωᵢ Pᵢ⁻¹ mᵢ, for any way of summing. Returns m, P and log det P⁻¹."""
-    covariance, log_inverse_volume = invert(weighted_sum(information))
-    mean = apply(covariance, weighted_sum(apply(information, offsets)))
-    return mean, symmetric(covariance), log_inverse_volume
-
-
 def intersect(
     groups: Ints, weights: Floats, means: Floats, covariances: Floats, count: int
 ) -> tuple[Floats, Floats, Floats]:
@@ -136,7 +125,6 @@ def intersect(
     Π N(x; mᵢ, Pᵢ)^ωᵢ = η N(x; m, P), with P⁻¹ = Σ ωᵢ Pᵢ⁻¹ and m = P Σ ωᵢ Pᵢ⁻¹ mᵢ (thesis, chapter 2).
     The weights ω of a group sum to one. Returns m, P and log η.
     """
-
     information, log_volume = invert(covariances)
     # Offsets from a nearby point keep the sums exact far from the origin.
     centres = np.empty((count, means.shape[1]))

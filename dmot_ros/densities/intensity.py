@@ -4,8 +4,6 @@ A group is the components of one descent, under a label. It is not an object: it
 an expected number of objects that may exceed one, and components move between groups.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from dmot_ros.arrays import Floats, safe_log
@@ -51,7 +49,7 @@ def merged(mixture: Mixture, threshold: float) -> Mixture:
 
 
 def reweighted(density: Density, weights: Floats) -> Density:
-    return replace(density, tracks=density.tracks._replace(existence=weights))
+    return density.with_tracks(density.tracks._replace(existence=weights))
 
 
 def total(density: Density) -> float:

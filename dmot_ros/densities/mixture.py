@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, group_log_sum, no_ints
-from dmot_ros.densities.gaussians import apply, match_moments, square_root, transpose
+from dmot_ros.densities.gaussians import apply, match_moments, sandwich, square_root
 from dmot_ros.densities.state_space import PLANE, StateSpace
 
 
@@ -79,7 +79,7 @@ class Mixture(NamedTuple):
         stretch = (square_root(after[1]) @ np.linalg.inv(square_root(before[1])))[self.owners]
         return self.with_gaussians(
             after[0][self.owners] + apply(stretch, self.means - before[0][self.owners]),
-            stretch @ self.covariances @ transpose(stretch),
+            sandwich(stretch, self.covariances),
         )
 
     def moments(self, count: int) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config, config_from_dict
-from dmot_ros.densities.gaussians import invert, quadratic
+from dmot_ros.densities.gaussians import mahalanobis
 from dmot_ros.errors import InputError
 from dmot_ros.experiments.batched_network import BatchedNetwork
 from dmot_ros.experiments.study import Setup
@@ -53,12 +53,12 @@ def run_batched_trial(setup: Setup, seed: int) -> Outcome:
         hits=hits,
         net_hits=hits,
         squared_error=(squared_errors * reported).mean(axis=1),
-        nees=(quadratic(invert(space.position_covariances(covariances))[0], errors) * reported).mean(axis=1),
+        nees=(mahalanobis(errors, space.position_covariances(covariances)) * reported).mean(axis=1),
         bytes_sent=bytes_sent * each_step,
         milliseconds=np.nan * each_step,
         components=traffic.components() * (messages, messages, messages, 1, 1),
         drops=np.array(float(network.ignored)),
-        state_nees=(quadratic(np.linalg.inv(covariances), state_errors) * reported).mean(axis=1),
+        state_nees=(mahalanobis(state_errors, covariances) * reported).mean(axis=1),
     )
 
 

@@ -55,19 +55,13 @@ class PredictedMeasurement(NamedTuple):
 
 
 def predict_measurement(
-    means: Floats,
-    covariances: Floats,
-    scan: Scan,
-    lag: float,
-    settings: FilterSettings,
-    modes: Ints | None = None,
+    means: Floats, covariances: Floats, scan: Scan, lag: float, settings: FilterSettings, modes: Ints
 ) -> PredictedMeasurement:
     """What each Gaussian, in its motion mode, expects of a scan made `lag` seconds before the step.
 
     Only with states that have been augmented (see retrodiction.py) is that exact for several such scans.
     """
     motion, width = settings.motion, means.shape[1]
-    modes = np.zeros(len(means), np.int64) if modes is None else modes
     if lag and width == motion.space.dimension:
         means, covariances = augment(means, covariances, motion.acceleration_stds[modes], motion)
     if scan.sensor.linear and not lag and not any(scan.pose):

@@ -9,7 +9,7 @@ import numpy as np
 
 from dmot_ros.arrays import Bools, Floats
 from dmot_ros.config import Config
-from dmot_ros.densities.gaussians import transpose
+from dmot_ros.densities.gaussians import sandwich
 from dmot_ros.inputs.clustering import Cells, Clustering
 from dmot_ros.inputs.health import Health, Symptom
 from dmot_ros.inputs.map import OccupancyMap
@@ -213,7 +213,7 @@ class Measurer:
         if reading.covariances is not None:
             # The variance of a range rate comes out as zero, which stands for the sensor's own.
             jacobian = np.stack([model.gradient(points, at_rest) for model in models], axis=1)
-            covariances = jacobian @ reading.covariances[:, :axes, :axes] @ transpose(jacobian)
+            covariances = sandwich(jacobian, reading.covariances[:, :axes, :axes])
         detections = np.array(columns, float).T
         return replace(scan, detections=detections, covariances=covariances, attributes=reading.attributes)
 

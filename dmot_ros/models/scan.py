@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, no_floats
-from dmot_ros.densities.gaussians import transpose
+from dmot_ros.densities.gaussians import sandwich
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
 from dmot_ros.models.geometry import AnyPose, PoseEstimate, Region
@@ -57,7 +57,7 @@ class Scan:
         if self.pose_covariance is None or not self.sensor.locates:
             return noise
         sensitivity = self.pose_jacobian(self._detected_states())
-        return noise + sensitivity @ self.pose_covariance @ transpose(sensitivity)
+        return noise + sandwich(sensitivity, self.pose_covariance)
 
     def select(self, which: Ints | Bools | slice) -> Scan:
         """The scan with only some of its detections."""
@@ -119,7 +119,7 @@ class Scan:
         if self.pose_covariance is None or self.sensor.locates:
             return 0.0
         sensitivity = self.pose_jacobian(states)
-        return sensitivity @ self.pose_covariance @ transpose(sensitivity)
+        return sandwich(sensitivity, self.pose_covariance)
 
     @cached_property
     def located(self) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dmot_ros.arrays import SECOND, Bools, Floats, no_ints, numbered
 from dmot_ros.config import Config
-from dmot_ros.densities.gaussians import invert, quadratic, transpose
+from dmot_ros.densities.gaussians import mahalanobis, quadratic, transpose
 from dmot_ros.fusion.assignment import first_of_each
 from dmot_ros.models.geometry import NEAREST
 from dmot_ros.models.scan import Scan
@@ -119,7 +119,7 @@ class Teammates:
         spreads = scan.noise[:, None, placing, placing] + variances[:, None, None] * (
             jacobians @ transpose(jacobians)
         )
-        misfits = np.sqrt(quadratic(invert(spreads)[0], residuals))
+        misfits = np.sqrt(mahalanobis(residuals, spreads))
         # The sensor's own robot lies in every direction.
         own = np.linalg.norm(robots.positions - scan.pose.position, axis=1) < robots.radii
         return np.where(own, np.inf, misfits)

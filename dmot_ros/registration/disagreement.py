@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats
-from dmot_ros.densities.gaussians import apply, invert, quadratic
+from dmot_ros.densities.gaussians import apply, mahalanobis
 from dmot_ros.errors import Ledger
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.geometry import PoseEstimate, PoseUncertainty
@@ -28,6 +28,8 @@ _RAISED, _CLEARED = 2.0, 1.0
 """The squared offset between the two sensors, in units of the variance of their difference."""
 _QUIET, _REST = 0.5, 5 * SECOND
 """While no offset is above the one, samples are the other apart."""
+_SETTLING = 5
+"""Quiet samples in a row before the first rest, since the trial poses take a few to find an offset."""
 _DRIFT = (0.05, 0.05, 0.01)
 """Supposed of a sensor that moves."""
 _LONGEST_SILENCE = 30 * SECOND
@@ -43,12 +45,12 @@ def plausible_error(scans: Sequence[Scan], settings: FilterSettings) -> PoseUnce
 
 
 class Disagreement:
-    """Registers the sensors on trial, from one round of scans a second, and corrects nothing."""
+    """Registers the sensors on trial, from an occasional round of scans, and corrects nothing."""
 
     def __init__(self, own: Collection[str], settings: FilterSettings, ledger: Ledger) -> None:
         self._own, self._settings, self._ledger = own, settings, ledger
         self._filter, self._round = PoseFilter(), Round(_INTERVAL)
-        self._sampled = self._resting_until = 0
+        self._sampled = self._resting_until = self._quiet_samples = 0
         self._offsets: dict[tuple[str, str], Floats] = {}
         """For two sensors, fading sums of 1, the offset in both units, and its place x, y and x² + y²."""
 
@@ -73,7 +75,7 @@ class Disagreement:
         self._filter.update(*normal_equations(pairs, len(scans), len(self._filter.mean)))
 
         offsets = apply(pairs.jacobians, self._filter.mean[pairs.cells])
-        significance = quadratic(invert(pairs.noise + 4 * pairs.from_poses)[0], offsets)
+        significance = mahalanobis(offsets, pairs.noise + 4 * pairs.from_poses)
         places = snapshot.positions[pairs.detections[:, 0], :2] - self._settings.region.centre[:2]
         metres, squares = np.linalg.norm(offsets, axis=1), np.square(places).sum(axis=1)
         columns = np.column_stack((np.ones(len(places)), significance, metres, places, squares)).T
@@ -82,7 +84,9 @@ class Disagreement:
             names = scans[first].sensor.name, scans[second].sensor.name
             if names[0] in self._own:
                 self._judge(names, sums[first, second] / sums[first, second, 0])
-        if self._offsets and all(sums[1] < _QUIET * sums[0] for sums in self._offsets.values()):
+        quiet = self._offsets and all(sums[1] < _QUIET * sums[0] for sums in self._offsets.values())
+        self._quiet_samples = self._quiet_samples + 1 if quiet else 0
+        if self._quiet_samples >= _SETTLING:
             self._resting_until = time + _REST
 
     def _follow(self, scans: Sequence[Scan], time: int) -> None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -118,7 +117,7 @@ def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int,
         rows = moved[mixture.owners]
         mixture.means[rows, :axes] = _carried(mixture.means[rows, :axes], scan.pose, change)
         mixture.means[rows, axes:] = turned(mixture.means[rows, axes:], change[2])
-    return replace(density, mixture=mixture)
+    return density.with_mixture(mixture)
 
 
 def _carried(positions: Floats, pose: AnyPose, change: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Floats, squared_distances
-from dmot_ros.densities.gaussians import outer, transpose
+from dmot_ros.densities.gaussians import outer, sandwich
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.registration.corrections import traces
 from dmot_ros.registration.snapshot import Snapshot
@@ -24,7 +24,7 @@ class LastingError(NamedTuple):
     @staticmethod
     def of(snapshot: Snapshot, pose_covariances: Floats) -> "LastingError":
         poses, jacobians = pose_covariances[snapshot.owners], snapshot.jacobians
-        covariances = jacobians @ poses @ transpose(jacobians)
+        covariances = sandwich(jacobians, poses)
         return LastingError(snapshot.positions, traces(snapshot.covariances), covariances, poses[:, 2, 2])
 
     def added_to(self, tracks: Tracks) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats
-from dmot_ros.densities.gaussians import transpose
+from dmot_ros.densities.gaussians import sandwich
 from dmot_ros.errors import Ledger
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.geometry import AnyPose, PoseCorrection, PoseEstimate, PoseUncertainty
@@ -75,7 +75,7 @@ class OwnSensor:
         self._paired = snapshot.scans[own].stamp
         relative = self._poses.relative_covariance(self.name, snapshot.names, pair_counts)
         rows = snapshot.owners == own
-        added = traces(snapshot.jacobians[rows] @ relative @ transpose(snapshot.jacobians[rows]))
+        added = traces(sandwich(snapshot.jacobians[rows], relative))
         self._widening = (
             relative if added.sum() > _NEGLIGIBLE * traces(snapshot.covariances[rows]).sum() else None
         )

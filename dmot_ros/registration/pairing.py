@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Floats, Ints, group_sum, near_pairs
-from dmot_ros.densities.gaussians import apply, log_normal, transpose
+from dmot_ros.densities.gaussians import apply, log_normal, sandwich, transpose
 from dmot_ros.models.geometry import Region
 from dmot_ros.models.scan import Scan
 from dmot_ros.registration.corrections import traces
@@ -55,7 +55,7 @@ def pair(snapshot: Snapshot, cells: Ints, covariance: Floats, region: Region) ->
     """
     _, owners, positions, covariances, jacobians, _ = snapshot
     own_poses = covariance[cells[:, :, None], cells[:, None]][owners]
-    variances = traces(covariances + jacobians @ own_poses @ transpose(jacobians))
+    variances = traces(covariances + sandwich(jacobians, own_poses))
     # The less certain of two detections finds the other, since twice its variance bounds the pair's.
     reach = np.sqrt(GATE * variances)[:, None].repeat(2, axis=1)
     first, second = near_pairs(positions[:, :2], reach, positions[:, :2])
@@ -70,7 +70,7 @@ def pair(snapshot: Snapshot, cells: Ints, covariance: Floats, region: Region) ->
     gradients = np.concatenate((jacobians[first], -jacobians[second]), axis=2)
     # Both at the pair's midpoint, or a turn of all sensors together would seem to show.
     gradients[:, :2, 2::3] += (residuals[:, 1::-1] * (-0.5, 0.5))[..., None]
-    from_poses = gradients @ covariance[joint[:, :, None], joint[:, None]] @ transpose(gradients)
+    from_poses = sandwich(gradients, covariance[joint[:, :, None], joint[:, None]])
     noise = covariances[first] + covariances[second]
     likelihoods = np.exp(log_normal(residuals, noise + from_poses))
 

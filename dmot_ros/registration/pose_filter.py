@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats, Ints, wrap
-from dmot_ros.densities.gaussians import apply, square_root, symmetric, transpose
+from dmot_ros.densities.gaussians import apply, sandwich, square_root, symmetric, transpose
 from dmot_ros.models.geometry import AnyPose, PoseEstimate, PoseUncertainty
 from dmot_ros.registration.corrections import shifted
 
@@ -127,7 +127,7 @@ class PoseFilter:
         # Directions V with Vᵀ V = P_jj⁻¹ and Vᵀ diag(ratios) V = B⁻¹.
         whitening = np.linalg.inv(square_root(self.covariance[blocks]))
         theirs = np.array([estimate.covariance for estimate in estimates]) + _LEAST
-        variances, axes = np.linalg.eigh(whitening @ theirs @ transpose(whitening))
+        variances, axes = np.linalg.eigh(sandwich(whitening, theirs))
         directions, ratios = transpose(axes) @ whitening, 1 / np.maximum(variances, 1e-12)[..., None]
         believed = np.maximum(ratios / _MARGIN, 1)
         matrix[blocks] = weight * transpose(directions) @ ((believed - 1) * directions)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dmot_ros.arrays import SECOND, Bools, Floats, Ints, no_floats, no_ints
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints, find, no_floats, no_ints
 from dmot_ros.config import Config
 from dmot_ros.config.document import Origin
 from dmot_ros.config.sections import Section
@@ -209,7 +209,5 @@ def _team(carriers: Sequence[Carrier], stamp: int) -> Bodies:
 
 
 def _carried_over(values: NDArray[Any], missing: float, old_ids: Ints, ids: Ints) -> NDArray[Any]:
-    """The value for each of `ids`, given those for the sorted `old_ids`."""
-    rows = old_ids.searchsorted(ids)
-    known = np.append(old_ids, -1)[rows] == ids
-    return np.where(known, np.append(values, missing)[rows], missing)
+    """The value for each of `ids`, given those for `old_ids`."""
+    return np.append(values, missing)[find(ids, old_ids)]

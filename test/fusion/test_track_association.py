@@ -43,6 +43,23 @@ def test_the_prior_that_holds_more_scans_counts_for_more_but_adds_to_none():
     assert 1 <= covariances[0, 0, 0] < 1.01
 
 
+def test_priors_that_are_sure_along_different_axes_are_intersected():
+    along_x, along_y = np.diag([1.0, 9, 1, 1]), np.diag([9.0, 1, 1, 1])
+    own, other = (
+        Density.of_gaussians(np.array([1]), np.array([0.9]), np.array([mean]), spread[None])
+        for mean, spread in (([1.0, 0, 0, 0], along_x), ([0.0, 1, 0, 0], along_y))
+    )
+    means, covariances = bernoulli.follow_summaries(own, associated(own, other), lambda same: same).moments()
+    assert covariances[0] == pytest.approx(np.diag([1.8, 1.8, 1, 1]))
+    assert means[0] == pytest.approx([0.9, 0.9, 0, 0])
+
+
+def test_priors_that_are_as_sure_of_different_places_meet_halfway():
+    own, other = one_track(1, x=0.0), one_track(1, x=1.0)
+    means, _ = bernoulli.follow_summaries(own, associated(own, other), lambda same: same).moments()
+    assert means[0, 0] == pytest.approx(0.5)
+
+
 def test_the_merged_picture_keeps_height_and_attributes():
     def report(node, ids, heights, std, **attributes):
         means = np.array([[0, 0, z, 0, 0, 0] for z in heights], float)

@@ -56,3 +56,10 @@ def test_sensors_that_steadily_disagree_are_a_finding_that_names_the_key(really,
         assert float(re.fullmatch(r"a and b .* (\S+) m apart.* pose_std .*", text)[1]) == pytest.approx(
             0.5, abs=0.05
         )
+
+
+def test_a_sensor_that_is_knocked_after_long_agreement_is_noticed():
+    knocked = {"b": {"pose_errors": [{"time": 0}, {"time": 8, "x": 0.5}]}}
+    run = Run(room({"a": lidar(0, 0), "b": lidar(12, 1, 2)}, 35, "fusion.rule=centralized", really=knocked))
+    (finding,) = run.findings()
+    assert "steadily place the same objects" in finding

@@ -7,8 +7,7 @@ import numpy as np
 from dmot_ros.arrays import TINY, Floats, Ints, group_sum, numbered
 
 _MOST_ROUNDS = 60
-_TOLERANCE = 0.05
-"""Of the last change in any odds. The probabilities are then nearly always within 0.005 of their limits."""
+_TOLERANCE = 1e-3
 _GREATEST_ODDS = 1e12
 """Above this, subtracting one term from a sum would leave nothing of the others."""
 
@@ -33,14 +32,15 @@ def marginals(
     edges, edge_of_pair = numbered(tracks * detection_count + detections)
     rows, columns = np.divmod(edges, max(detection_count, 1))
     weights = group_sum(edge_of_pair, odds, len(edges))
-    found = distinct_marginals(rows, columns, weights, track_count, detection_count)
+    found = distinct_marginals(rows, columns, weights, (track_count, detection_count), _TOLERANCE)
     return found._replace(pairs=found.pairs[edge_of_pair] * (odds / (weights[edge_of_pair] + TINY)))
 
 
 def distinct_marginals(
-    tracks: Ints, detections: Ints, odds: Floats, track_count: int, detection_count: int
+    tracks: Ints, detections: Ints, odds: Floats, counts: tuple[int, int], tolerance: float
 ) -> Marginals:
-    """The same where no two pairs join the same track and detection."""
+    """The same where no two pairs join the same two. It stops once no odds change by the `tolerance`."""
+    track_count, detection_count = counts
     if not len(odds):
         return Marginals(odds, np.ones(track_count), np.ones(detection_count))
     odds = np.minimum(odds, _GREATEST_ODDS)
@@ -50,7 +50,7 @@ def distinct_marginals(
         rivals = np.bincount(detections, claims, detection_count) + 1.0
         previous, offers = offers, odds / (rivals[detections] - claims)  # ψ ν
         # The offers only ever fall.
-        if turn and not np.count_nonzero(previous > (1 + _TOLERANCE) * offers + _TOLERANCE):
+        if turn and not np.count_nonzero(previous > (1 + tolerance) * offers + tolerance):
             break
     missed = 1 / (np.bincount(tracks, offers, track_count) + 1)
     return Marginals(offers * missed[tracks], missed, 1 / rivals)

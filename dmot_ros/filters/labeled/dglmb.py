@@ -63,11 +63,11 @@ class DeltaGlmb:
         confirmed = marginal.tracks.confirmed | (
             object_probabilities(density) >= self.settings.confirm_existence
         )
-        marginal = replace(marginal, tracks=marginal.tracks._replace(confirmed=confirmed))
+        marginal = marginal.with_tracks(marginal.tracks._replace(confirmed=confirmed))
         kept = self.lmb.reduce(marginal).tracks
         labels = density.tracks.labels
         tracks = density.tracks._replace(confirmed=np.isin(labels, kept.labels[kept.confirmed]))
-        density = glmb.restricted(replace(density, tracks=tracks), np.isin(labels, kept.labels))
+        density = glmb.restricted(density.with_tracks(tracks), np.isin(labels, kept.labels))
         return self.lmb.simplified(density)
 
     def estimate(self, density: Density) -> Density:

@@ -26,6 +26,8 @@ from dmot_ros.models.occlusion import Blockage
 
 _MOST_NARROWING = 2.0
 """By default that leaves a gate which holds 99.8% of a track's detections in the plane."""
+_TOLERANCE = 0.05
+"""Of belief propagation. What that leaves of a probability's error is less than one Gaussian loses."""
 _NEGLIGIBLE = 1e-9
 """A pair that is less probable moves no track."""
 
@@ -114,7 +116,7 @@ class _Bernoullis:
         # Against each track's being absent or missed.
         odds = self.existence / (1 - self.existence * detection_probabilities)
         hits, missed, unexplained = distinct_marginals(
-            tracks, detections, odds[tracks] * ratios, *self._counts
+            tracks, detections, odds[tracks] * ratios, self._counts, _TOLERANCE
         )
         misses = missed * odds * (1 - detection_probabilities) + TINY
         self.existence = misses + (1 - missed)

@@ -87,7 +87,7 @@ class Phd:
         likely = self._likely(density)
         peaks = peaks.keep(reportable(peaks.tracks, peaks.mixture.covariances, self.settings, likely))
         # A group is not an object, so the classes, boxes and tags that have passed through it are nobody's.
-        return replace(peaks, tracks=peaks.tracks._replace(attributes=None))
+        return peaks.with_tracks(peaks.tracks._replace(attributes=None))
 
     def restrict(self, density: Density, wanted: Bools) -> Density:
         return density.keep(wanted)

@@ -13,9 +13,9 @@ import numpy as np
 from dmot_ros.arrays import Floats
 from dmot_ros.densities.gaussians import (
     apply,
-    combine_information,
     log_determinant,
     quadratic,
+    sandwich,
     square_root,
     symmetric,
     transpose,
@@ -34,9 +34,9 @@ def weighted_sum(weights: Floats, values: Floats) -> Floats:
 def average(weights: Floats, banks: Bank, origin: Floats) -> Bank:
     """The Kullback-Leibler average (thesis, chapter 3): covariance intersection by mode, and μ ∝ Π μⱼ^ωⱼ."""
     summed = partial(weighted_sum, weights)
-    offsets, covariances, _ = combine_information(
-        summed, np.linalg.inv(banks.covariances), banks.means - origin
-    )
+    information = np.linalg.inv(banks.covariances)
+    covariances = symmetric(np.linalg.inv(summed(information)))
+    offsets = apply(covariances, summed(apply(information, banks.means - origin)))
     return Bank(summed(banks.log_weights), origin + offsets, covariances).normalized()
 
 
@@ -58,7 +58,7 @@ def quotient(posterior: Bank, prior: Bank, origin: Floats) -> tuple[Floats, Floa
     An uncertain association can widen a density, which no likelihood does. Such directions get δΩ = 0.
     """
     whitening = np.linalg.inv(square_root(prior.covariances))
-    remaining, directions = np.linalg.eigh(whitening @ posterior.covariances @ transpose(whitening))
+    remaining, directions = np.linalg.eigh(sandwich(whitening, posterior.covariances))
     precisions = 1 / np.clip(remaining, 1e-15, 1)
     axes = transpose(directions) @ whitening
     matrices = symmetric(transpose(axes) @ ((precisions - 1)[..., None] * axes))

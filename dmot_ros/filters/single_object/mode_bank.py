@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import TINY, Floats, Ints, group_log_sum, safe_log
-from dmot_ros.densities.gaussians import apply, match_moments, outer, transpose
+from dmot_ros.densities.gaussians import apply, match_moments, outer, sandwich
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.filters.scans import retrodiction
 from dmot_ros.models.motion import Motion
@@ -86,7 +86,7 @@ class Bank(NamedTuple):
 
     def advanced(self, motion: Motion) -> Bank:
         """The Kalman prediction of each mode over one period."""
-        covariances = motion.transitions @ self.covariances @ transpose(motion.transitions) + motion.noises
+        covariances = sandwich(motion.transitions, self.covariances) + motion.noises
         return Bank(self.log_weights, apply(motion.transitions, self.means), covariances)
 
     def augmented(self, motion: Motion) -> Bank:

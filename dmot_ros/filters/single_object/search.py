@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from dmot_ros.arrays import Floats, safe_log
-from dmot_ros.densities.gaussians import invert, quadratic
+from dmot_ros.densities.gaussians import mahalanobis
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.reduction import merge, prune
 from dmot_ros.filters.kalman import Observation, Update
@@ -50,11 +50,11 @@ class Search:
         if any(observation.lag for observation in observations):
             stds = motion.acceleration_stds[predicted.modes]
             means, covariances = augment(predicted.means, predicted.covariances, stds, motion)
-            self._candidates = predicted._replace(means=means, covariances=covariances)
+            self._candidates = predicted.with_gaussians(means, covariances)
         for observation in observations:
             self._correct(observation)
         means, covariances = marginalize(self._candidates.means, self._candidates.covariances, motion)
-        self._candidates = merge(self._candidates._replace(means=means, covariances=covariances), _ALIKE)
+        self._candidates = merge(self._candidates.with_gaussians(means, covariances), _ALIKE)
         return self._agreement()
 
     def _correct(self, observation: Observation) -> None:
@@ -103,7 +103,7 @@ class Search:
             return None
         best = candidates.log_weights.argmax()
         spreads = space.position_covariances(candidates.covariances + candidates.covariances[best])
-        distances = quadratic(invert(spreads)[0], space.positions(candidates.means - candidates.means[best]))
+        distances = mahalanobis(space.positions(candidates.means - candidates.means[best]), spreads)
         cluster = candidates.take(distances <= self._settings.gate)
         weights = np.exp(candidates.log_weights)
         if np.exp(cluster.log_weights).sum() < _CERTAIN * (weights.sum() + self._elsewhere):

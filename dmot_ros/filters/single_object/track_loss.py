@@ -16,7 +16,7 @@ import numpy as np
 
 from dmot_ros.arrays import Floats
 from dmot_ros.densities.density import Density
-from dmot_ros.densities.gaussians import quadratic
+from dmot_ros.densities.gaussians import mahalanobis
 from dmot_ros.errors import Ledger
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.single_object.imm import InteractingMultipleModel, just_detected
@@ -117,7 +117,7 @@ class TrackLossDetector:
         own_mean, own_covariance = self._filter.bank(posterior).moments()
         spread, own_spread = map(settings.space.position_covariances, (covariance, own_covariance))
         offset = settings.space.positions(mean - own_mean)
-        if quadratic(np.linalg.inv(spread + own_spread), offset) > settings.gate:
+        if mahalanobis(offset, spread + own_spread) > settings.gate:
             if self._step - self._search_began <= self._steps_to_answer:
                 return posterior
             self._ledger.note("track moved: the scans place the object elsewhere")

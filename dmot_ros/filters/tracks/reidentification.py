@@ -45,9 +45,8 @@ class Reidentification(NamedTuple):
     """One Gaussian for each, predicted to the step at which they were last needed."""
     arrivals: Arrivals
     """At a door, a new track is no news of a lost object."""
-
     idle: int = 0
-    """The steps since."""
+    """The steps since `lost` was predicted."""
 
     @staticmethod
     def initial(settings: FilterSettings) -> Reidentification:

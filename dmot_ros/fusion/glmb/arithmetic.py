@@ -1,7 +1,5 @@
 """The arithmetic average of Mδ-GLMB densities."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from dmot_ros.arrays import Ints, safe_log
@@ -31,7 +29,7 @@ def arithmetic_average(
 
     # The nodes' tracks under the common labels, and after them the tracks of the LMB average.
     relabeled = lmb_average.tracks.take(objects)._replace(existence=densities.tracks.existence)
-    tracks = replace(densities, tracks=relabeled).extended(lmb_average)
+    tracks = densities.with_tracks(relabeled).extended(lmb_average)
 
     # The factors of all πᵢ: the nodes' clusters, their Bernoulli tracks, and the tracks that complete them.
     clustered = glmb.clustered(densities)

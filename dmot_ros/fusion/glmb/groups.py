@@ -1,6 +1,5 @@
 """The objects that must be averaged jointly, when the nodes have clustered their labels in different ways."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +51,7 @@ def _labeled_by_entry(local: LocalDensities, association: TrackAssociation) -> D
     relabeled = []
     for density, first_entry in zip(local.densities, first_entries, strict=True):
         entries = first_entry + glmb.label_numbers(density)
-        relabeled.append(replace(density, tracks=density.tracks._replace(labels=entries)))
+        relabeled.append(density.with_tracks(density.tracks._replace(labels=entries)))
     return glmb.product(relabeled)
 
 

@@ -9,10 +9,9 @@ import numpy as np
 from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_log_sum, join, near_pairs, rank_in_group
 from dmot_ros.densities.gaussians import intersect, invert, outer, quadratic
 from dmot_ros.densities.mixture import Mixture
-from dmot_ros.densities.state_space import PLANE, SPACE, StateSpace
+from dmot_ros.densities.state_space import StateSpace
+from dmot_ros.fusion.assignment import GATE
 
-_GATES = {PLANE: 16.0, SPACE: 20.0}
-"""Two components overlap within this squared Mahalanobis distance (99.7%)."""
 _PARTNERS = 6
 """A pair counts if it is among so many best of either component, which bounds the work in a crowd."""
 
@@ -43,7 +42,7 @@ class Pairs(NamedTuple):
 
 def pair_up(mixture: Mixture, split: int) -> Pairs:
     """The overlapping pairs of one mode, of a component before row `split` and one from there on."""
-    gate = _GATES[StateSpace.of(mixture.means)]
+    gate = GATE[StateSpace.of(mixture.means)]
     first, second = _candidates(mixture, split, gate)
     information, log_volume = invert(mixture.covariances[first] + mixture.covariances[second])
     distances = quadratic(information, mixture.means[first] - mixture.means[second])

@@ -27,6 +27,7 @@ from dmot_ros.densities.gaussians import (
     apply,
     invert,
     kalman_update,
+    mahalanobis,
     quadratic,
     symmetric,
     transpose,
@@ -269,5 +270,5 @@ def _log_normal(residuals: Floats, precision: Floats, log_volume: Floats) -> Flo
 def _distinct(candidates: Candidates) -> Candidates:
     """Less those that have a likelier one, which is an earlier one, in the same place."""
     offsets = candidates.positions[:, None] - candidates.positions
-    near = quadratic(invert(candidates.spreads[:, None] + candidates.spreads)[0], offsets) < _SAME_PLACE
+    near = mahalanobis(offsets, candidates.spreads[:, None] + candidates.spreads) < _SAME_PLACE
     return candidates.take(np.flatnonzero(~np.tril(near, -1).any(axis=1)))

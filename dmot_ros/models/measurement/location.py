@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats
-from dmot_ros.densities.gaussians import outer, transpose
+from dmot_ros.densities.gaussians import outer, sandwich
 from dmot_ros.models.geometry import NEAREST, AnyPose, Region, level_length
 from dmot_ros.models.measurement.coordinates import INVERSES
 from dmot_ros.models.measurement.sensors import Sensor, measurable_intervals
@@ -32,7 +32,7 @@ def locate(
     if sensor.models[0].linear:
         return values, noise
     points, jacobian = INVERSES[sensor.placing](values, noise[:, 0, 0])
-    return points, jacobian @ noise @ transpose(jacobian)
+    return points, sandwich(jacobian, noise)
 
 
 def outside_view(sensor: Sensor, pose: AnyPose, detections: Floats, noise: Floats | None) -> Floats:
@@ -79,7 +79,7 @@ def _at_any_height(
     cell_noise[:, 0, 2, 2] = width**2 / 12 + 1e-12
     shares = possible / possible.sum(axis=1, keepdims=True)
     means = (shares[..., None] * points).sum(axis=1)
-    spreads = jacobians @ cell_noise @ transpose(jacobians) + outer(points - means[:, None])
+    spreads = sandwich(jacobians, cell_noise) + outer(points - means[:, None])
     return means, (shares[..., None, None] * spreads).sum(axis=1)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Floats, Ints
-from dmot_ros.densities.gaussians import apply, outer, transpose
+from dmot_ros.densities.gaussians import apply, outer, sandwich, transpose
 from dmot_ros.models.geometry import NEAREST, AnyPose, Region, length
 from dmot_ros.models.measurement.coordinates import INVERSES
 from dmot_ros.models.measurement.quantities import MODELS
@@ -131,7 +131,7 @@ def pieces(
     # An arc bends away from its tangent, towards the sensor.
     arcs = widths[:, [MODELS[system[column]].angular for column in free]]
     sag = ((arcs**2).sum(axis=1) / 4)[:, None] * points
-    covariances = jacobians @ spreads @ transpose(jacobians) + outer(sag)
+    covariances = sandwich(jacobians, spreads) + outer(sag)
     volumes = np.abs(np.linalg.det(jacobians)) * widths.prod(axis=1)
     covariances = pose.rotation @ covariances.reshape(-1, pose.axes, pose.axes) @ pose.rotation.T
     return pose.to_world(points.reshape(-1, pose.axes)), covariances, volumes.ravel()
@@ -143,7 +143,7 @@ def pose_spreads(pose: AnyPose, pose_covariance: Floats, positions: Floats) -> F
     jacobians = np.zeros((len(positions), pose.axes, 3))
     jacobians[:, :2, :2] = np.eye(2)
     jacobians[:, 0, 2], jacobians[:, 1, 2] = -offsets[:, 1], offsets[:, 0]
-    return jacobians @ pose_covariance @ transpose(jacobians)
+    return sandwich(jacobians, pose_covariance)
 
 
 def _cells(quantity: str, sensor: Sensor, pose: AnyPose, region: Region) -> list[tuple[float, float]]:

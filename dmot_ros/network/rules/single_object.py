@@ -1,7 +1,6 @@
 """The fusion rules for one object (thesis, chapters 2 and 3)."""
 
 from collections.abc import Generator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -151,12 +150,12 @@ class SingleObjectCP(_SingleObjectRule):
             local = (yield from self.exchange(density)).local_densities(density)
             log_weights = np.array([self.filter.bank(one).log_weights for one in local.densities])
             mixture, _ = density.mixture.weighted(local.weights @ log_weights).normalized(1)
-            density = replace(density, mixture=mixture)
+            density = density.with_mixture(mixture)
         agreed = density.mixture.log_weights
         for _ in range(self.config.fusion.steps - mode_exchanges(self.config)):
             density = density.collapsed()
             density = self.averaged((yield from self.exchange(density)).local_densities(density))
-        return replace(density, mixture=density.mixture.weighted(agreed))
+        return density.with_mixture(density.mixture.weighted(agreed))
 
 
 class SingleObjectCL(_SingleObjectRule):

@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 from dmot_ros.config import config_from_dict
 from dmot_ros.densities.density import Density
 from dmot_ros.filters import make_filter
-from dmot_ros.filters.association.belief_propagation import marginals
+from dmot_ros.filters.association.belief_propagation import distinct_marginals, marginals
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.models.geometry import Pose
 from dmot_ros.models.scan import Scan
@@ -55,6 +55,9 @@ def test_belief_propagation_is_exact_without_cycles():
 def test_belief_propagation_is_close_with_cycles(seed):
     odds = np.random.default_rng(seed).exponential(1.5, (4, 4))
     assert propagated(odds) == pytest.approx(enumerated(odds), abs=0.05)
+    tracks, detections = odds.nonzero()
+    hasty = distinct_marginals(tracks, detections, odds.ravel(), odds.shape, 0.05)
+    assert hasty.pairs == pytest.approx(propagated(odds).ravel(), abs=0.01)
 
 
 @pytest.mark.parametrize(

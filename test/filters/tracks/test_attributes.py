@@ -27,6 +27,22 @@ def test_a_weak_detection_that_recurs_stays_unreported(kind):
     assert all(holds(tracks, [(1, 1)]) for tracks in history["a"][3:])
 
 
+def test_of_two_doubtful_boxes_the_one_that_points_any_way_stays_unreported():
+    config, doubtful = network_of("a"), {"scores": [0.6, 0.6], "sizes": [CAR, CAR]}
+    scans = [
+        saying(config, k, [(-5, 1), (5, 5)], yaws=[0.3, k * np.pi / 2], **doubtful) for k in range(1, 40)
+    ]
+    assert all(holds(tracks, [(-5, 1)]) for tracks in tracked(config, scans)[0]["a"][5:])
+
+
+def test_only_a_track_with_good_scores_is_reported_while_it_is_missed():
+    config = network_of("a")
+    scans = [saying(config, k, [(-5, 1), (5, 5)], scores=[0.99, 0.55]) for k in range(1, 20)]
+    before, missed = tracked(config, [*scans, scan(config, "a", 20 * PERIOD, [])])[0]["a"][-2:]
+    assert holds(before, [(-5, 1), (5, 5)])
+    assert holds(missed, [(-5, 1)])
+
+
 def test_a_weak_detection_keeps_a_good_track_alive():
     config = network_of("a", sensor=SENSOR | {"score": {"even": 3, "spread": 1}})
     history, _ = tracked(

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 from worlds import PERIOD, SENSOR, all_ids, holds, network_of, scan, tracked, watching
 
+from dmot_ros.models.birth.arrivals import Arrivals
 from dmot_ros.models.occlusion import unshadowed
 
 
@@ -93,6 +95,14 @@ def test_a_place_where_objects_appear_is_learnt():
     at_door = [bool((tracks.positions[:, 0] < -7).any()) for tracks in history["a"][::20]]
     assert not at_door[0]
     assert at_door[-1]
+
+
+def test_the_intensity_of_arrivals_is_a_kernel_estimate_also_far_from_the_origin():
+    random, far = np.random.default_rng(0), np.array((4e5, 5e6))
+    seen, places = far + random.normal(0, 2, (30, 2)), far + random.normal(0, 2, (8, 2))
+    arrivals = Arrivals(PERIOD, 0.7, np.zeros((0, 2))).joined_by(0, seen[:9]).joined_by(PERIOD, seen[9:])
+    kernels = sum(multivariate_normal(centre, 0.7**2).pdf(places) for centre in seen)
+    assert arrivals.intensity(places, 80 * PERIOD) == pytest.approx(kernels / 100, abs=1e-7)
 
 
 def test_two_sensors_do_not_keep_up_two_tracks_of_one_object():
