@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, group_log_sum, join, no_ints, numbered
+from dmot_ros.arrays import Floats, Ints, connected_components, group_log_sum, join, no_ints, numbered
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
 from dmot_ros.densities.density import Density, Hypotheses
@@ -35,11 +35,6 @@ def bounded_components(one: Ints, other: Ints, sizes: Sequence[int], limit: int)
     while (roots != roots[roots]).any():
         roots = roots[roots]
     return roots
-
-
-def connected_components(one: Ints, other: Ints, count: int) -> Ints:
-    # This runs at every scan. On 20 vertices it takes 10 µs, and scipy.sparse.csgraph takes 250 µs.
-    return bounded_components(one, other, [1] * count, 1)
 
 
 def split(density: Density, tolerance: float, by_label: bool) -> Density:

@@ -7,7 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, group_sum, near_pairs, no_floats
+from dmot_ros.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    connected_components,
+    group_sum,
+    near_pairs,
+    no_floats,
+    numbered,
+    run_starts,
+)
 
 _DISTANCE, _MIN_POINTS = 0.3, 2
 PERSON_SIZE = 0.6
@@ -78,7 +88,8 @@ class Clustering(NamedTuple):
         for axis in range(self.axes):
             index = np.floor(rows[:, axis] / side) - middle[axis] + 2 ** (_CELL_BITS - 1)
             keys = (keys << _CELL_BITS) | np.clip(index, 0, 2**_CELL_BITS - 1).astype(np.int64)
-        _, cell_of, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        cell_of = numbered(keys)[1]
+        counts = np.bincount(cell_of)
         sums = np.column_stack([np.bincount(cell_of, column) for column in rows.T])
         return Cells(sums / counts[:, None], counts)
 
@@ -123,14 +134,10 @@ class Clustering(NamedTuple):
 def _chains(points: Floats, distance: float) -> Ints:
     """A label for each point, shared along every chain of steps no longer than `distance`."""
     # SciPy takes longer to import than a recording takes to read, and most sensors do without it here.
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import cKDTree
 
-    pairs = cKDTree(points).query_pairs(distance, output_type="ndarray")
-    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(points), len(points)))
-    labels: Ints = connected_components(graph, directed=False)[1].astype(np.int64)
-    return labels
+    one, other = cKDTree(points, balanced_tree=False).query_pairs(distance, output_type="ndarray").T
+    return _renumbered(connected_components(one, other, len(points)))
 
 
 def _cut(cells: Cells, labels: Ints, limit: float) -> Ints:
@@ -157,7 +164,7 @@ def _cut(cells: Cells, labels: Ints, limit: float) -> Ints:
 def _outlines(cells: Cells, labels: Ints) -> Floats:
     """How far each group reaches in each of the directions, seen from above."""
     order = labels.argsort(kind="stable")
-    starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
+    starts = run_starts(labels[order]).nonzero()[0]
     outlines: Floats = np.maximum.reduceat(cells.means[order, :2] @ _DIRECTIONS, starts)
     return outlines
 

@@ -32,7 +32,6 @@ _MOST_WAITING = 256
 _ONE_EACH = ("PointStamped", "Range")
 """Types with one detection in a message. Messages stamped within a millisecond make one scan."""
 _SAME_LOOK, _GATHERING = SECOND // 1000, SECOND // 50
-_SWEEP_KNOTS = 3
 
 _DROPPED = Symptom("scans", "{share} of its scans are dropped: {detail}.", threshold=0.3)
 _FLIPPING = Symptom(
@@ -189,13 +188,14 @@ class Inlet:
         return self._measurer.scan(reading, pending.stamp, place, self._camera, walls)
 
     def _sweep(self, pending: _Pending) -> dict[float, Floats] | None:
-        """Where the message's frame was at a few delays, from its last point's to its first."""
+        """Where the message's frame was at the delays of its last, middle and first point."""
         delays = pending.reading.delays
         if delays is None or not len(delays):
             return None
+        last, first = float(delays.max()), float(delays.min())
         return {
             delay: self._locator.place(pending.frame, pending.stamp + round(delay * SECOND), True).data
-            for delay in np.linspace(delays.max(), delays.min(), _SWEEP_KNOTS).tolist()
+            for delay in (last, (first + last) / 2, first)
         }
 
     def _walls(self, stamp: int) -> PlacedMap | None:

@@ -58,7 +58,8 @@ class OccupancyMap:
 
     def is_occupied(self, points: Floats) -> Bools:
         """For points (..., 2). Nothing beyond the map's edge is."""
-        columns, rows = np.moveaxis(np.floor(self.origin.to_local(points) / self.resolution), -1, 0)
+        cells = np.floor(self.origin.to_local(points) / self.resolution)
+        columns, rows = cells[..., 0], cells[..., 1]
         inside = (rows >= 0) & (rows < self.cells.shape[0]) & (columns >= 0) & (columns < self.cells.shape[1])
         found = np.zeros(inside.shape, bool)
         found[inside] = self.occupied[rows[inside].astype(int), columns[inside].astype(int)]

@@ -15,6 +15,8 @@ _LARGEST_ERROR = np.array((0.5, 0.5, 0.15))
 _ERROR_STD = _LARGEST_ERROR / 3
 _RESIDUAL_STD, _REACH = 0.1, 1.0
 _MATCHED_RETURNS, _FEWEST_RETURNS = 150, 30
+_GOOD_FIT = 0.85
+"""With this share of the returns on walls, no other pose is tried. The rest are objects."""
 _ITERATIONS, _SETTLED = 15, 0.02
 
 
@@ -33,7 +35,8 @@ class MapMatcher:
         sample = slice(None, None, -(-len(rays) // _MATCHED_RETURNS))
         self._error = _matched(grid, rays[sample], sensor, self._error)
         matched = _near_walls(grid, _moved(rays, sensor, self._error), margins)
-        if _near_walls(grid, returns[sample], margins[sample]).sum() > matched[sample].sum():
+        fitting = matched[sample].mean()
+        if fitting < _GOOD_FIT and _near_walls(grid, returns[sample], margins[sample]).mean() > fitting:
             self._error = np.zeros(3)  # The stated pose fits better, as after the localization has jumped.
             return _near_walls(grid, returns, margins)
         return matched
