@@ -22,7 +22,6 @@ from dmot_ros.network.rules.registered import Registered
 from dmot_ros.network.rules.registry import make_rule
 from dmot_ros.network.rules.without_teammates import WithoutTeammates
 from dmot_ros.network.scan_queue import ScanQueue
-from dmot_ros.network.wire.encoding import as_sent
 from dmot_ros.network.wire.messages import FusionMessage, Payload, Signature
 from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import rounded
@@ -199,7 +198,7 @@ class Agent:
             *(self._signature, self.name, self.step, self._exchange, now, self._degree()),
             density=None if payload.density is None else pack(payload.density, self._coarse),
             scans=payload.scans,
-            likelihood=None if payload.likelihood is None else as_sent(payload.likelihood),
+            likelihood=payload.likelihood,
             receipts=payload.receipts,
             carriers=payload.carriers,
         )

@@ -9,6 +9,7 @@ from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.track_attributes import TrackAttributes
 from dmot_ros.models.geometry import PoseEstimate, PoseUncertainty
 from dmot_ros.network.carriers import Carriers
+from dmot_ros.network.wire.likelihood_packing import pack_likelihood
 from dmot_ros.network.wire.messages import VERSION, RelayedScan, Signature
 from dmot_ros.network.wire.packing import pack
 
@@ -87,8 +88,9 @@ def full_message(axes, padding=0):
         *(signature, "ü" * padding, 7, 1, 9, 3),
         density=pack(random_density(axes), coarse=padding % 2),
         scans=[RelayedScan(scan, 2) for scan in scans],
-        likelihood=Likelihood(
-            np.stack([np.eye(n) + 0.1] * 2), np.ones((2, n)) / 3, np.array([0.0, -0.7]), 0.5
+        likelihood=pack_likelihood(
+            Likelihood(np.stack([np.eye(n) + 0.1] * 2), np.ones((2, n)) / 3, np.array([0.0, -0.7]), 0.5),
+            np.zeros(n),
         ),
         receipts=list(range(padding)),
         carriers=Carriers(rows + 2**31, rows, places, -places, rows / 7, rows / 9, rows),

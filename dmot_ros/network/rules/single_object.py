@@ -22,6 +22,7 @@ from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
 from dmot_ros.network.rules.relay import ScanRelay
+from dmot_ros.network.wire.likelihood_packing import PackedLikelihood, pack_likelihood, unpack_likelihood
 from dmot_ros.network.wire.messages import Payload, RelayedScan
 
 _SEARCH_HOPS = 10
@@ -91,7 +92,7 @@ class _SingleObjectRule(Rule):
         raise NotImplementedError
 
     def exchange(
-        self, density: Density | None, likelihood: Likelihood | None = None
+        self, density: Density | None, likelihood: PackedLikelihood | None = None
     ) -> Generator[Payload, Heard, Heard]:
         """Send and hear, with the scans of any search passed along."""
         heard = yield Payload(density=density, scans=self._relay.outbox, likelihood=likelihood)
@@ -175,7 +176,8 @@ class SingleObjectCL(_SingleObjectRule):
             terms = quotient(corrections[-1].posterior, corrections[0].prior, origin)
             likelihood = Likelihood(*terms, sensor_fraction=1.0)
         for _ in range(self.config.fusion.steps):
-            heard = yield from self.exchange(prior if with_priors else None, likelihood)
+            packed = pack_likelihood(likelihood, prior.mixture.means[0] - origin)
+            heard = yield from self.exchange(prior if with_priors else None, packed)
             label, prior = prior.tracks.labels[0], self.averaged(heard.local_densities(prior))
             if prior.tracks.labels[0] != label:
                 likelihood = self._no_likelihood()  # It was linearized in the wrong place.
@@ -200,7 +202,7 @@ class SingleObjectCL(_SingleObjectRule):
             if delay:
                 self.ledger.note("likelihood ignored: it came after its step")
             elif likelihood is not None and (density is None or density.tracks.labels[0] == label):
-                parts.append(likelihood)
+                parts.append(unpack_likelihood(likelihood))
                 weights.append(weight)
         omega = np.array([1 - sum(weights), *weights])
         width = max(part.width for part in (own, *parts))

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from dmot_ros.densities.likelihood import Likelihood
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.network.carriers import Carriers
 from dmot_ros.network.wire.cdr import Reader, Writer, shaped
-from dmot_ros.network.wire.packing import LISTS, PackedAttributes, PackedDensity, triangle
+from dmot_ros.network.wire.likelihood_packing import PackedLikelihood
+from dmot_ros.network.wire.packing import LISTS, PackedAttributes, PackedDensity
 
-_DOUBLE, _ORIGIN = struct.Struct("<d"), struct.Struct("<2d")
+_SINGLE, _ORIGIN = struct.Struct("<f"), struct.Struct("<2d")
 _CARRIER_LISTS = ("<u4", "<i8", "<f8", "<f8", "<f8", "<f8", "<u2")
 _lists_of = attrgetter(*LISTS)
 MOST_PADDING = 7
@@ -48,34 +48,17 @@ def _read_attributes(reader: Reader) -> PackedAttributes:
     return PackedAttributes(reader.texts(), reader.texts(), reader.array("<u2"), reader.array("<f4"))
 
 
-def as_sent(likelihood: Likelihood) -> Likelihood:
-    """As it arrives: symmetric, and with the constant that the modes share taken out."""
-    matrices, logs = likelihood.information_matrices, likelihood.log_mode_likelihoods
-    lower = np.tri(matrices.shape[-1], dtype=bool)
-    return likelihood._replace(
-        information_matrices=np.where(lower, matrices, matrices.swapaxes(1, 2)),
-        log_mode_likelihoods=logs - logs[0],
-    )
-
-
-def write_likelihood(writer: Writer, likelihood: Likelihood) -> None:
-    rows, columns = triangle(likelihood.information_vectors.shape[1])
-    writer.raw(_DOUBLE.pack(likelihood.sensor_fraction), 8)
-    writer.array(likelihood.log_mode_likelihoods[1:] - likelihood.log_mode_likelihoods[0])
+def write_likelihood(writer: Writer, likelihood: PackedLikelihood) -> None:
+    writer.raw(_SINGLE.pack(likelihood.sensor_fraction), 4)
+    writer.array(likelihood.log_mode_likelihoods)
     writer.array(likelihood.information_vectors)
-    writer.array(likelihood.information_matrices[:, rows, columns])
+    writer.array(likelihood.information_factors, "<f4")
 
 
-def read_likelihood(reader: Reader) -> Likelihood:
-    (sensor_fraction,) = reader.numbers(_DOUBLE, 8)
-    logs = np.concatenate(((0.0,), reader.array()))
-    vectors = shaped(reader.array(), len(logs), -1)
-    width = vectors.shape[1]
-    triangles = shaped(reader.array(), len(logs), width * (width + 1) // 2)
-    rows, columns = triangle(width)
-    matrices = np.empty((len(logs), width, width))
-    matrices[:, rows, columns] = matrices[:, columns, rows] = triangles
-    return Likelihood(matrices, vectors, logs, sensor_fraction)
+def read_likelihood(reader: Reader) -> PackedLikelihood:
+    (sensor_fraction,), logs = reader.numbers(_SINGLE, 4), reader.array()
+    vectors, factors = (shaped(reader.array(dtype), len(logs) + 1, -1) for dtype in ("<f8", "<f4"))
+    return PackedLikelihood(sensor_fraction, logs, vectors, factors)
 
 
 def write_carriers(writer: Writer, carriers: Carriers) -> None:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 from dmot_ros import limits
 from dmot_ros.config import Config
 from dmot_ros.densities.density import Density
-from dmot_ros.densities.likelihood import Likelihood
 from dmot_ros.densities.state_space import PLANE, SPACE, StateSpace
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.carriers import Carriers
 from dmot_ros.network.wire import encoding, validation
 from dmot_ros.network.wire.cdr import PREAMBLE, Reader, Writer
+from dmot_ros.network.wire.likelihood_packing import PackedLikelihood
 from dmot_ros.network.wire.packing import PackedDensity, unpack
 from dmot_ros.network.wire.scan_encoding import read_scan, write_scan
 from dmot_ros.network.wire.validation import expect
@@ -78,7 +78,7 @@ class Payload(NamedTuple):
 
     density: Density | None = None
     scans: Sequence[RelayedScan] = ()
-    likelihood: Likelihood | None = None
+    likelihood: PackedLikelihood | None = None
     receipts: Sequence[int] = ()
     """A checksum of each recent scan that the node holds, while it misses messages."""
     carriers: Carriers | None = None
@@ -99,7 +99,7 @@ class FusionMessage:
     """How many neighbours the sender hears, for the Metropolis weights."""
     density: PackedDensity | None = None
     scans: Sequence[RelayedScan] = ()
-    likelihood: Likelihood | None = None
+    likelihood: PackedLikelihood | None = None
     receipts: Sequence[int] = ()
     """A checksum of each recent scan that the node holds, while it misses messages."""
     carriers: Carriers | None = None

@@ -9,7 +9,6 @@ import numpy as np
 
 from dmot_ros import limits
 from dmot_ros.densities.gaussians import transpose
-from dmot_ros.densities.likelihood import Likelihood
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.errors import InputError
 from dmot_ros.filters import FILTERS
@@ -18,6 +17,7 @@ from dmot_ros.models.geometry import Pose, Pose3D
 from dmot_ros.models.measurement.sensors import Sensor, is_measurable
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.carriers import Carriers
+from dmot_ros.network.wire.likelihood_packing import PackedLikelihood
 from dmot_ros.network.wire.packing import (
     LEAST_PIVOT,
     Array,
@@ -143,16 +143,16 @@ def _check_hypotheses(packed: PackedDensity) -> None:
     expect(apart, "a track outside the hypotheses shares its label")
 
 
-def check_likelihood(likelihood: Likelihood, modes: int, space: StateSpace) -> None:
-    matrices, vectors, log_likelihoods, fraction = likelihood
-    shapes = (matrices.shape, vectors.shape, log_likelihoods.shape)
+def check_likelihood(likelihood: PackedLikelihood, modes: int, space: StateSpace) -> None:
+    fraction, log_likelihoods, vectors, factors = likelihood
+    shapes = (log_likelihoods.shape, vectors.shape, factors.shape)
     # For scans stamped within the step, it covers the acceleration as well as the state.
-    allowed = [((modes, n, n), (modes, n), (modes,)) for n in (space.dimension, space.dimension + space.axes)]
+    widths = space.dimension, space.dimension + space.axes
+    allowed = [((modes - 1,), (modes, n), (modes, n * (n + 1) // 2)) for n in widths]
     expect(shapes in allowed, "its likelihood has the wrong shape")
-    numbers = np.concatenate((matrices.ravel(), vectors.ravel(), log_likelihoods))
+    numbers = np.concatenate((factors.ravel().astype(float) ** 2, vectors.ravel(), log_likelihoods))
     expect((np.abs(numbers) < limits.MAGNITUDE**4).all(), "its likelihood holds a number that is not finite")
     expect(0 <= fraction <= 1 + 1e-9, "its sensor fraction is not between zero and one")
-    expect(_semidefinite(matrices), "its likelihood's information is not positive semidefinite")
 
 
 def check_carriers(carriers: Carriers, time: int) -> None:

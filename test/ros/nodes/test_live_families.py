@@ -32,7 +32,7 @@ RUNS = [
     ("mdglmb", "kla", CLOSE, "hypothesis_members"),
     ("mdglmb", "clcp", CLOSE, "coarse_detections"),
     ("dglmb", "centralized", CLOSE, None),
-    ("kalman", "clcp", ONE, "information_matrices"),
+    ("kalman", "clcp", ONE, "information_factors"),
     ("imm", "cl", ONE, "log_mode_likelihoods"),
     ("gpb1", "kla", ONE, "modes"),
 ]
