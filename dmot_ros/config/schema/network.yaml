@@ -137,7 +137,9 @@ properties:
       gate:
         <<: *positive
         default: 25
-        description: The squared Mahalanobis distance beyond which a detection is not a track's.
+        description: >-
+          The squared Mahalanobis distance beyond which a detection is not a track's. An `lmb` with one
+          component halves it where two or more scans of a step should detect the track.
       merge_threshold:
         <<: *amount
         description: >-
