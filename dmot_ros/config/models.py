@@ -47,8 +47,10 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
     # Survival is stated per step, so over long steps a miss is likelier a death than the filter thinks.
     report_odds = min(max(raw["period"] / 0.2, 1.0), 3.0)
     birth = _birth(raw, region, origin)
-    # A component far lighter than what each site adds at every step is not worth its bytes.
-    lightest = 0.1 * float(birth.existence.min()) if intensity and isinstance(birth, StaticBirth) else 0.0
+    # A component far lighter than any new object's is not worth its bytes.
+    lightest = 0.0
+    if intensity and isinstance(birth, StaticBirth):
+        lightest = 0.1 * _newborn_weight(birth, sensors, region)
     values: dict[str, Any] = {
         # A blockage that does not outlast a step is an ordinary miss, which P_D already counts.
         "blockage": 0.1 if raw["period"] <= BLOCKAGE_TIME else 0.0,
@@ -125,6 +127,16 @@ def _motion(raw: Section, region: Region, origin: Origin) -> Motion:
         tuple(tuple(p / sum(row) for p in row) for row in switching),
         region.space,
     )
+
+
+def _newborn_weight(birth: StaticBirth, sensors: Sequence[Sensor], region: Region) -> float:
+    """About the least weight of a site's object, which shares the site's with the false detections on it."""
+    widths = np.sqrt(2 * np.pi * region.space.position_variances(birth.covariances).max(axis=1))
+    rivals = np.ones(len(widths))
+    for sensor in sensors:
+        span = min(float(region.extent.min()), 2 * sensor.field_of_view.radius)
+        rivals = np.maximum(rivals, sensor.clutter_rate * np.minimum(widths / span, 1))
+    return float((birth.existence / rivals).min())
 
 
 def _birth(raw: Section, region: Region, origin: Origin) -> Birth:

@@ -192,7 +192,7 @@ properties:
         <<: *chance
         description: >-
           A track less likely than this ends. Left out: 0.001; for `phd` and `cphd` with static birth, a tenth of
-          the least site's `existence`, if that is more.
+          the least site's `existence`, shared among the false detections that a scan has on that site, if that is more.
       confirm_existence:
         <<: *chance
         description: >-

@@ -6,8 +6,10 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 from intensities import (
+    CAMERA,
     CLUTTER_INTENSITY,
     DETECTION_PROBABILITY,
+    NETWORK,
     NOISE_STD,
     SURVIVAL,
     cluster,
@@ -18,6 +20,7 @@ from intensities import (
 )
 from scipy.stats import binom, multivariate_normal, poisson
 
+from dmot_ros import Network, config_from_dict, simulate
 from dmot_ros.densities import cardinality
 from dmot_ros.densities.intensity import REMAINDER
 
@@ -184,3 +187,15 @@ def test_a_birth_intensity_that_covers_the_region_blurs_no_object():
     tracker = filter_of("phd")
     reduced = tracker.reduce(intensity([1, 0.01], [50, 0], [1, 400**2]))
     np.testing.assert_allclose(tracker.estimate(reduced).mixture.covariances, [np.eye(4)])
+
+
+@pytest.mark.parametrize("kind", ["phd", "cphd"])
+def test_one_wide_birth_site_starts_tracks_in_dense_clutter(kind):
+    """Each of the fifty false detections takes a share of the site, so an object starts very light."""
+    birth = "birth={type: static, velocity_std: 3, sites: [{x: 0, y: 0, existence: 0.2, position_std: 400}]}"
+    scenario = {"duration": 10, "objects": [{"state": [100, 50, 1, 0]}, {"state": [-200, 0, 0, 2]}]}
+    camera = CAMERA | {"clutter_rate": 50, "detection_probability": 1}
+    network = NETWORK | {"filter": {"type": kind}, "sensors": {"camera": camera}, "scenario": scenario}
+    config = config_from_dict(network, [birth, "fusion.rule=centralized"])
+    *_, last = Network(config).run(simulate(config).scans())
+    assert sorted(last.positions[:, 0]) == pytest.approx([-200, 110], abs=2)
