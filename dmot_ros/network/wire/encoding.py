@@ -11,8 +11,9 @@ from dmot_ros.network.carriers import Carriers
 from dmot_ros.network.wire.cdr import Reader, Writer, shaped
 from dmot_ros.network.wire.likelihood_packing import PackedLikelihood
 from dmot_ros.network.wire.packing import LISTS, PackedAttributes, PackedDensity
+from dmot_ros.network.wire.validation import expect
 
-_SINGLE, _ORIGIN = struct.Struct("<f"), struct.Struct("<2d")
+_DOUBLE, _ORIGIN = struct.Struct("<d"), struct.Struct("<2d")
 _CARRIER_LISTS = ("<u4", "<i8", "<f8", "<f8", "<f8", "<f8", "<u2")
 _lists_of = attrgetter(*LISTS)
 MOST_PADDING = 7
@@ -49,15 +50,18 @@ def _read_attributes(reader: Reader) -> PackedAttributes:
 
 
 def write_likelihood(writer: Writer, likelihood: PackedLikelihood) -> None:
-    writer.raw(_SINGLE.pack(likelihood.sensor_fraction), 4)
+    writer.raw(_DOUBLE.pack(likelihood.sensor_fraction), 8)
     writer.array(likelihood.log_mode_likelihoods)
     writer.array(likelihood.information_vectors)
+    writer.array(None)
     writer.array(likelihood.information_factors, "<f4")
 
 
 def read_likelihood(reader: Reader) -> PackedLikelihood:
-    (sensor_fraction,), logs = reader.numbers(_SINGLE, 4), reader.array()
-    vectors, factors = (shaped(reader.array(dtype), len(logs) + 1, -1) for dtype in ("<f8", "<f4"))
+    (sensor_fraction,), logs = reader.numbers(_DOUBLE, 8), reader.array()
+    vectors = shaped(reader.array(), len(logs) + 1, -1)
+    expect(not reader.length(), "its likelihood has whole matrices, which are version 1's")
+    factors = shaped(reader.array("<f4"), len(logs) + 1, -1)
     return PackedLikelihood(sensor_fraction, logs, vectors, factors)
 
 

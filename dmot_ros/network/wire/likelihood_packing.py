@@ -15,7 +15,7 @@ from dmot_ros.network.wire.packing import Array, triangle
 
 
 class PackedLikelihood(NamedTuple):
-    """Field for field as msg/Likelihood.msg, but with a row for each mode."""
+    """As msg/Likelihood.msg, but with a row for each mode."""
 
     sensor_fraction: float
     log_mode_likelihoods: Floats
@@ -36,7 +36,7 @@ def pack_likelihood(likelihood: Likelihood, near: Floats) -> PackedLikelihood:
     state[: len(near)] = near
     slopes = apply(_matrices(factors, likelihood.width) - matrices, state)
     logs = logs - dot(slopes, state) / 2
-    return PackedLikelihood(float(np.float32(sensor_fraction)), logs[1:] - logs[0], vectors + slopes, factors)
+    return PackedLikelihood(sensor_fraction, logs[1:] - logs[0], vectors + slopes, factors)
 
 
 def unpack_likelihood(packed: PackedLikelihood) -> Likelihood:

@@ -66,6 +66,9 @@ FAULTS = {
     "half a detection": lambda message: message.scans[0].coarse_detections.pop(),
     "no quantities": lambda message: setattr(message.scans[0], "quantities", 0),
     "half an interval": lambda message: message.scans[0].view_range.append(1.0),
+    "a whole matrix": lambda message: message.likelihood.append(
+        msg.Likelihood(information_vectors=[1.0], information_matrices=[1.0], information_factors=[1.0])
+    ),
     "half a likelihood": lambda message: message.likelihood.append(msg.Likelihood(information_vectors=[1.0])),
 }
 
