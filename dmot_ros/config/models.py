@@ -41,9 +41,10 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
         "collapse", not mixing and all(len(sensor.placing) == len(region) for sensor in sensors)
     )
     intensity = FILTERS[raw["filter"]["type"]].intensity
-    # An average of posteriors understates the evidence, unless whole positions start labeled tracks.
-    ample = collapse and raw["birth"]["type"] == "adaptive" and not intensity
-    understated = rule in ("kla", "global") and not ample
+    # A labeled track that starts at a whole position is narrow from the first. One from a site is not.
+    born_narrow = collapse and raw["birth"]["type"] == "adaptive" and not intensity
+    # An average of posteriors understates the evidence for any other.
+    understated = rule in ("kla", "global") and not born_narrow
     # Survival is stated per step, so over long steps a miss is likelier a death than the filter thinks.
     report_odds = min(max(raw["period"] / 0.2, 1.0), 3.0)
     birth = _birth(raw, region, origin)
@@ -56,7 +57,7 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
         "blockage": 0.1 if raw["period"] <= BLOCKAGE_TIME else 0.0,
         "min_existence": max(0.001, lightest),
         "update": "unscented" if FILTERS[raw["filter"]["type"]].single_object else "converted",
-        "max_components": 1 if collapse and not intensity else 6,
+        "max_components": 1 if born_narrow else 6,
         "report_existence": 0.3 if understated or intensity else report_odds / (1 + report_odds),
         "confirm_existence": 0.5 if understated else 0.75,
         "merge_threshold": 1.0 if mixing else 4.0,

@@ -163,7 +163,7 @@ properties:
         maximum: 1000
         description: >-
           The Gaussians that a track keeps for each mode, after merging. Left out: 1 for labeled filters with
-          `collapse`, where a second lets one track straddle two objects; otherwise 6.
+          `collapse` and adaptive birth, where a second lets one track straddle two objects; otherwise 6.
       max_tracks:
         type: integer
         minimum: 1

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
-from worlds import PERIOD, SENSOR, network_of, scan, tracked
+from worlds import PERIOD, SENSOR, holds, network_of, scan, tracked
 
+from dmot_ros import simulate
 from dmot_ros.densities.density import Density
 from dmot_ros.filters import make_filter
 from dmot_ros.filters.recursion import Recursion, observe
@@ -78,3 +79,16 @@ def test_objects_that_keep_apart_get_the_tracks_of_one_round_after_another(axes,
     assert list(at_once.ids) == list(in_turn.ids)
     assert at_once.means == pytest.approx(in_turn.means, abs=1e-3)
     assert at_once.covariances == pytest.approx(in_turn.covariances, rel=0.01, abs=1e-6)
+
+
+def test_a_wide_birth_site_keeps_a_mixture_and_so_finds_its_object_in_clutter():
+    birth = {"type": "static", "sites": [{"x": 0, "y": 0, "existence": 0.1, "position_std": 8}]}
+    scenario = {"duration": 3, "objects": [{"state": [3, 2, 1, 0]}]}
+    config = network_of(
+        "a",
+        sensor=SENSOR | {"clutter_rate": 10, "detection_probability": 0.6},
+        birth=birth,
+        scenario=scenario,
+    )
+    last = tracked(config, simulate(config).scans())[0]["a"][-1]
+    assert holds(last, [(6, 2)])
