@@ -8,11 +8,11 @@ import numpy as np
 from dmot_ros.calibration.central import Sections, Setup
 from dmot_ros.calibration.references import from_truth
 from dmot_ros.densities.gaussians import apply, mahalanobis
-from dmot_ros.models.geometry import Pose, PoseCorrection
+from dmot_ros.models.geometry import Pose, PoseCorrection, sensitivities
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
-from dmot_ros.registration.corrections import corrected, difference, sensitivities
+from dmot_ros.registration.corrections import corrected, difference
 from dmot_ros.registration.disagreement import plausible_error
 
 _MATTERS = 0.5

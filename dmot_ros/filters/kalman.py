@@ -65,11 +65,7 @@ def predict_measurement(
     if lag and width == motion.space.dimension:
         means, covariances = augment(means, covariances, motion.acceleration_stds[modes], motion)
     if scan.sensor.linear and not lag and not any(scan.pose):
-        # Converted measurements are the first elements of the state, so H only selects them.
-        measured = slice(len(scan.sensor.quantities))
-        return PredictedMeasurement(
-            means[:, measured], covariances[:, measured, measured], covariances[..., measured]
-        )
+        return _selected(means, covariances, slice(len(scan.sensor.quantities)))
     back = _retrodiction(motion, lag, modes, means.shape[1])
     linear = settings.update == "extended" or scan.sensor.linear
     measurements, spreads, cross = (_extended if linear else _unscented)(means, covariances, scan, back)
@@ -87,15 +83,19 @@ def predict_positions(means: Floats, covariances: Floats, lag: float, motion: Mo
     """The same for converted measurements and the first mode, with states that are augmented if they lag."""
     position = motion.space.position
     if not lag:
-        return PredictedMeasurement(
-            means[:, position], covariances[:, position, position], covariances[..., position]
-        )
+        return _selected(means, covariances, position)
     observing = motion.retrodictions(lag)[0, position]
     cross = covariances @ observing.T
     spreads = observing @ cross
     if lag > motion.period:
         spreads += (motion.acceleration_std * (lag - motion.period) ** 2 / 2) ** 2 * np.eye(len(observing))
     return PredictedMeasurement(means @ observing.T, spreads, cross)
+
+
+def _selected(means: Floats, covariances: Floats, measured: slice) -> PredictedMeasurement:
+    """Converted measurements are the first elements of the state, so H only selects them."""
+    cross = covariances[..., measured]
+    return PredictedMeasurement(means[:, measured], cross[:, measured], cross)
 
 
 def _retrodiction(motion: Motion, lag: float, modes: Ints, width: int) -> Floats:
@@ -207,10 +207,8 @@ def visibility_of(mixture: Mixture, scan: Scan, lag: float, motion: Motion) -> F
     """For each component, the probability that it was in the scan's field of view."""
     if not scan.sensor.field_of_view.limited:
         return np.ones(mixture.size)
-    positions = positions_at_stamp(mixture, lag, motion)
-    in_view: Floats = detection.visibility([scan], positions, motion.space.position_std(mixture.covariances))[
-        0
-    ]
+    positions, stds = positions_at_stamp(mixture, lag, motion), motion.space.position_std(mixture.covariances)
+    in_view: Floats = detection.visibility([scan], positions, stds)[0]
     return in_view
 
 

@@ -96,7 +96,7 @@ class Recursion:
         if isinstance(birth := settings.birth, AdaptiveBirth):
             existence = birth_existence(group, birth, settings)
             births = new_tracks(group, np.arange(len(existence)), existence, birth, settings)
-            existence[_known(births, prior)] = 0
+            births.tracks.existence[_known(births, prior)] = 0
             births = self._at_the_step(births, prior, group.lags(group.sources))
         else:
             births = Density.empty(settings.space)

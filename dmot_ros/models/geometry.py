@@ -103,6 +103,15 @@ def frames(poses: tuple[AnyPose, ...]) -> tuple[Floats, Floats]:
     return np.array([pose[: pose.axes] for pose in poses], float), np.array([pose.rotation for pose in poses])
 
 
+def sensitivities(offsets: Floats) -> Floats:
+    """H = ∂p/∂(x, y, yaw), (n, axes, 3), of the points p at these offsets (n, axes) from their sensor."""
+    jacobians = np.zeros((*offsets.shape, 3))
+    jacobians[:, 0, 0] = jacobians[:, 1, 1] = 1
+    jacobians[:, 0, 2] = -offsets[:, 1]
+    jacobians[:, 1, 2] = offsets[:, 0]
+    return jacobians
+
+
 class PoseUncertainty(NamedTuple):
     """How wrong a sensor's stated x, y and yaw may be."""
 

@@ -42,15 +42,6 @@ def corrected(scan: Scan, correction: Floats, **changes: object) -> Scan:
     return replace(scan, pose=shifted(scan.pose, correction), velocity=velocity, **changes)  # type: ignore[arg-type]
 
 
-def sensitivities(offsets: Floats) -> Floats:
-    """H = ∂p/∂δ, (n, axes, 3), of the points p at these offsets (n, axes) from their sensor."""
-    jacobians = np.zeros((*offsets.shape, 3))
-    jacobians[:, 0, 0] = jacobians[:, 1, 1] = 1
-    jacobians[:, 0, 2] = -offsets[:, 1]
-    jacobians[:, 1, 2] = offsets[:, 0]
-    return jacobians
-
-
 def traces(covariances: Floats) -> Floats:
     sums: Floats = np.einsum("...ii->...", covariances)
     return sums

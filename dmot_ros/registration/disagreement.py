@@ -27,7 +27,7 @@ _ENOUGH = 6.0
 _RAISED, _CLEARED = 2.0, 1.0
 """The squared offset between the two sensors, in units of the variance of their difference."""
 _QUIET, _REST = 0.5, 5 * SECOND
-"""While no offset is above the one, samples are the other apart."""
+"""A squared offset that is no cause for concern, and the time between samples while all are below it."""
 _SETTLING = 5
 """Quiet samples in a row before the first rest, since the trial poses take a few to find an offset."""
 _DRIFT = (0.05, 0.05, 0.01)

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from dmot_ros.arrays import SECOND, Bools, Floats, Ints, join
 from dmot_ros.densities.gaussians import transpose
-from dmot_ros.models.geometry import AnyPose
-from dmot_ros.registration.corrections import sensitivities
+from dmot_ros.models.geometry import AnyPose, sensitivities
 
 Points = NDArray[np.complex128]
 

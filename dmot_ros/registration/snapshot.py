@@ -10,9 +10,10 @@ import numpy as np
 from dmot_ros.arrays import SECOND, Bools, Floats, Ints, squared_distances
 from dmot_ros.densities.gaussians import apply
 from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.models.geometry import sensitivities
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.registration.corrections import sensitivities, traces
+from dmot_ros.registration.corrections import traces
 
 GATE = 14.0
 """The squared Mahalanobis distance within which 99.9% of planar errors lie."""

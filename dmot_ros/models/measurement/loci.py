@@ -9,7 +9,7 @@ import numpy as np
 
 from dmot_ros.arrays import Floats, Ints
 from dmot_ros.densities.gaussians import apply, outer, sandwich, transpose
-from dmot_ros.models.geometry import NEAREST, AnyPose, Region, length
+from dmot_ros.models.geometry import NEAREST, AnyPose, Region, length, sensitivities
 from dmot_ros.models.measurement.coordinates import INVERSES
 from dmot_ros.models.measurement.quantities import MODELS
 from dmot_ros.models.measurement.sensors import Sensor, measurable_intervals
@@ -139,11 +139,7 @@ def pieces(
 
 def pose_spreads(pose: AnyPose, pose_covariance: Floats, positions: Floats) -> Floats:
     """The covariance of points that move with a sensor whose x, y and yaw are this uncertain."""
-    offsets = positions - pose.position
-    jacobians = np.zeros((len(positions), pose.axes, 3))
-    jacobians[:, :2, :2] = np.eye(2)
-    jacobians[:, 0, 2], jacobians[:, 1, 2] = -offsets[:, 1], offsets[:, 0]
-    return sandwich(jacobians, pose_covariance)
+    return sandwich(sensitivities(positions - pose.position), pose_covariance)
 
 
 def _cells(quantity: str, sensor: Sensor, pose: AnyPose, region: Region) -> list[tuple[float, float]]:

@@ -41,13 +41,13 @@ class Heard(NamedTuple):
 
     def local_densities(self, own: Density) -> LocalDensities:
         """The node's density, and those that came."""
-        senders = [index for index, payload in enumerate(self.payloads) if payload.density]
+        densities = {index: payload.density for index, payload in enumerate(self.payloads) if payload.density}
         weights, delays = self.weights.tolist(), self.delays.tolist()
-        theirs = [weights[index] for index in senders]
+        theirs = [weights[index] for index in densities]
         return LocalDensities(
-            [own, *[payload.density for payload in self.payloads if payload.density]],
+            [own, *densities.values()],
             np.array([1 - sum(theirs), *theirs], float),
-            np.array([0, *[delays[index] for index in senders]]),
+            np.array([0, *[delays[index] for index in densities]]),
         )
 
 
