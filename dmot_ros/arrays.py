@@ -136,23 +136,9 @@ def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, In
     return rows, columns
 
 
-def connected_components(one: Ints, other: Ints, count: int) -> Ints:
-    """For each vertex, the first of its component. SciPy takes ten times as long for a small graph."""
-    roots = np.arange(count)
-    while len(apart := (one != other).nonzero()[0]):
-        one, other = one[apart], other[apart]
-        np.minimum.at(roots, np.maximum(one, other), np.minimum(one, other))
-        while np.count_nonzero((above := roots[roots]) != roots):
-            roots = above
-        one, other = roots[one], roots[other]
-    return roots
-
-
 def squared_distances(first: Floats, second: Floats) -> Floats:
-    """Between each point of the first and each of the second. Importing SciPy's cdist takes a node 0.3 s."""
-    squares = np.zeros((len(first), len(second)))
-    for one, other in zip(first.T, second.T, strict=True):
-        squares += (one[:, None] - other) ** 2
+    """The squared distance from each point of the first set (rows) to each of the second (columns)."""
+    squares: Floats = np.square(first[:, None] - second).sum(axis=2)
     return squares
 
 

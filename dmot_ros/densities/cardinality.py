@@ -12,7 +12,6 @@ _NEGLIGIBLE = 1e-12
 """A distribution ends where its tail falls below this share of its peak."""
 _FAINT = 1e-6
 """One that ends below this share was cut off, and does not rule out more objects."""
-# Every filter imports this file, and scipy.special.gammaln would add 0.2 s to the start of each node.
 _LOG_FACTORIALS = np.append(0.0, np.log(np.arange(1, limits.CARDINALITY + 1)).cumsum())
 
 

@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, connected_components, group_log_sum, join, no_ints, numbered
+from dmot_ros.arrays import Floats, Ints, group_log_sum, join, no_ints, numbered
 from dmot_ros.densities import glmb
 from dmot_ros.densities import hypotheses as sets
 from dmot_ros.densities.density import Density, Hypotheses
 from dmot_ros.densities.gaussians import bhattacharyya
+from dmot_ros.graphs import connected_components
 
 
 def bounded_components(one: Ints, other: Ints, sizes: Sequence[int], limit: int) -> Ints:

@@ -6,8 +6,8 @@ from itertools import compress
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, group_sum, numbered
-from dmot_ros.evaluation.assignment import best_pairs, uncontested
 from dmot_ros.evaluation.pairs import Pairs, Points
+from dmot_ros.graphs import best_pairs, uncontested
 from dmot_ros.recordings.csv.table import runs
 
 _THRESHOLDS = np.arange(1, 20) / 20

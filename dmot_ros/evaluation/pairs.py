@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, near_pairs
-from dmot_ros.evaluation.assignment import best_pairs
+from dmot_ros.graphs import best_pairs
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
 
 

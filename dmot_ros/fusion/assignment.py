@@ -7,7 +7,7 @@ import numpy as np
 from dmot_ros.arrays import Bools, Floats, Ints, Texts, any_in_row, near_pairs
 from dmot_ros.densities.gaussians import bhattacharyya, mahalanobis
 from dmot_ros.densities.state_space import PLANE, SPACE
-from dmot_ros.fusion.matching import best_matching
+from dmot_ros.graphs import best_pairs
 
 GATE = {PLANE: 16.0, SPACE: 20.0}
 """The squared Mahalanobis distance within which two states may be one object's (χ², 99.7%)."""
@@ -48,11 +48,20 @@ def match_tracks(
             for source, target, gain in edges
             if nodes[source].isdisjoint(nodes[target]) and len(borne[source] | borne[target]) <= 1
         ]
-        for source, target in best_matching(possible).items():
+        for source, target in _best_matching(possible):
             partners[source] = target
             nodes[target] |= nodes[source]
             borne[target] |= borne[source]
     return partners
+
+
+def _best_matching(edges: list[tuple[int, int, float]]) -> list[tuple[int, int]]:
+    gains = {(row, column): gain for row, column, gain in edges}
+    if not gains:
+        return []
+    rows, columns = np.array(list(gains)).T
+    taken = best_pairs(rows, columns, np.array(list(gains.values())))
+    return list(zip(rows[taken].tolist(), columns[taken].tolist(), strict=True))
 
 
 def _gated_pairs(

@@ -11,13 +11,13 @@ from dmot_ros.arrays import (
     Bools,
     Floats,
     Ints,
-    connected_components,
     group_sum,
     near_pairs,
     no_floats,
     numbered,
     run_starts,
 )
+from dmot_ros.graphs import connected_components
 
 _DISTANCE, _MIN_POINTS = 0.3, 2
 PERSON_SIZE = 0.6

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from transforms3d.euler import mat2euler
 
 from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.config import Config
@@ -223,11 +224,9 @@ def _from_above(rotation: Floats, position: Floats) -> AnyPose:
 
 def _in_space(rotation: Floats, position: Floats) -> AnyPose:
     """Straight up or down, roll and yaw turn about one axis, and yaw takes all of it."""
-    level = math.hypot(rotation[0, 0], rotation[1, 0])
-    pitch = math.atan2(-rotation[2, 0], level)
-    if level < 1e-8:
+    roll, pitch, yaw = mat2euler(rotation)
+    if math.hypot(rotation[0, 0], rotation[1, 0]) < 1e-8:
+        # This near the singularity, mat2euler would take both angles from rounding errors.
         roll, yaw = 0.0, math.atan2(-rotation[0, 1], rotation[1, 1])
-    else:
-        roll, yaw = math.atan2(rotation[2, 1], rotation[2, 2]), math.atan2(rotation[1, 0], rotation[0, 0])
     x, y, z = position.tolist()
     return Pose3D(x, y, z, roll, pitch, yaw)

@@ -11,6 +11,8 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
+from transforms3d.euler import euler2quat
+from transforms3d.quaternions import quat2mat
 
 from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.limits import MAGNITUDE
@@ -61,7 +63,7 @@ class Sample(NamedTuple):
 
     @property
     def matrix(self) -> Floats:
-        return np.array(_rows(self.quaternion, self.translation))
+        return rigid(quat2mat(self.quaternion), self.translation)
 
     @property
     def marks(self) -> tuple[float, ...]:
@@ -99,30 +101,14 @@ def sample_of(position: Any, orientation: Any) -> Sample | None:
 
 def quaternion_of(roll: float, pitch: float, yaw: float) -> tuple[float, float, float, float]:
     """x, y, z and w, for angles about fixed axes."""
-    cos_roll, cos_pitch, cos_yaw = (math.cos(angle / 2) for angle in (roll, pitch, yaw))
-    sin_roll, sin_pitch, sin_yaw = (math.sin(angle / 2) for angle in (roll, pitch, yaw))
-    return (
-        sin_roll * cos_pitch * cos_yaw - cos_roll * sin_pitch * sin_yaw,
-        cos_roll * sin_pitch * cos_yaw + sin_roll * cos_pitch * sin_yaw,
-        cos_roll * cos_pitch * sin_yaw - sin_roll * sin_pitch * cos_yaw,
-        cos_roll * cos_pitch * cos_yaw + sin_roll * sin_pitch * sin_yaw,
-    )
+    w, x, y, z = euler2quat(roll, pitch, yaw).tolist()
+    return x, y, z, w
 
 
 def rotation_of(orientation: Any) -> Floats:
     """The matrix of a message's quaternion; NaN if that is zero."""
     sample = sample_of(_ORIGIN, orientation)
     return np.full((3, 3), np.nan) if sample is None else sample.matrix[:3, :3]
-
-
-def _rows(quaternion: tuple[float, ...], translation: tuple[float, ...]) -> list[tuple[float, ...]]:
-    w, x, y, z = quaternion
-    return [
-        (1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y), translation[0]),
-        (2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x), translation[1]),
-        (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y), translation[2]),
-        (0.0, 0.0, 0.0, 1.0),
-    ]
 
 
 def inverse(transform: Floats) -> Floats:

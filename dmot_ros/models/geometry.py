@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from transforms3d.euler import euler2mat
 
 from dmot_ros.arrays import Floats
 from dmot_ros.densities.state_space import StateSpace
@@ -74,24 +75,14 @@ class Pose3D(NamedTuple):
     @property
     def rotation(self) -> Floats:
         """Turns a vector in this pose's frame into the network's."""
-        return _rotation(self.roll, self.pitch, self.yaw).copy()
+        rotation: Floats = euler2mat(self.roll, self.pitch, self.yaw)
+        return rotation
 
     def to_local(self, points: Floats) -> Floats:
         return (points - self.position) @ self.rotation
 
     def to_world(self, points: Floats) -> Floats:
         return points @ self.rotation.T + self.position
-
-
-@lru_cache(maxsize=1024)
-def _rotation(roll: float, pitch: float, yaw: float) -> Floats:
-    """R_z(yaw) R_y(pitch) R_x(roll)."""
-    rotation = np.eye(3)
-    for (first, second), angle in (((0, 1), yaw), ((2, 0), pitch), ((1, 2), roll)):
-        turn = np.eye(3)
-        turn[np.ix_((first, second), (first, second))] = Pose(yaw=angle).rotation
-        rotation = rotation @ turn
-    return rotation
 
 
 AnyPose = Pose | Pose3D

@@ -21,6 +21,7 @@ def warm_up(config: Config, name: str) -> None:
     """Run a throwaway agent of this node, with its own messages for its neighbours'."""
     agent, neighbours = Agent(config, name), config.nodes[name].neighbours
     agent.ledger.quiet = True
+    import_module("scipy.sparse.csgraph")  # for the first contested assignment
     if any(config.sensors[sensor].pose_uncertainty for sensor in config.nodes[name].sensors):
         import_module("scipy.spatial")  # for the search for a sensor's place
     for step in range(_STEPS):

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.sparse import csgraph
 
-from dmot_ros.arrays import connected_components, find, group_argmax
+from dmot_ros.arrays import find, group_argmax
 from dmot_ros.densities.gaussians import mahalanobis
 from dmot_ros.densities.mixture import Mixture
 
@@ -24,15 +23,6 @@ def test_the_first_of_each_groups_largest(rows):
     groups, values = np.array(rows, int).reshape(-1, 2).T
     expected = [max(np.flatnonzero(groups == group), key=values.__getitem__, default=0) for group in range(4)]
     assert group_argmax(groups, values.astype(float), 4).tolist() == expected
-
-
-@given(st.lists(st.tuples(st.integers(0, 19), st.integers(0, 19))))
-def test_connected_components(edges):
-    one, other = np.array(edges, int).reshape(-1, 2).T
-    adjacent = np.zeros((20, 20))
-    adjacent[one, other] = 1
-    labels = csgraph.connected_components(adjacent, directed=False)[1].tolist()
-    assert connected_components(one, other, 20).tolist() == [labels.index(label) for label in labels]
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 6])

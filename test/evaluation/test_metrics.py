@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 from dmot_ros.cli import main
-from dmot_ros.evaluation.assignment import best_pairs
 from dmot_ros.evaluation.metrics import score
 from dmot_ros.evaluation.pairs import Points
+from dmot_ros.graphs import best_pairs
 from dmot_ros.models.attributes import Attributes
 from dmot_ros.recordings.csv.truth_file import read_truth
 

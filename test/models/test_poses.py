@@ -1,12 +1,11 @@
-"""Poses in space, against an independent library."""
+"""A pose's rotation, against SciPy's."""
 
-import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
-from dmot_ros import Pose3D
+from dmot_ros.models.geometry import Pose3D
 
 
-def test_roll_pitch_and_yaw_are_about_fixed_axes():
-    euler = pytest.importorskip("transforms3d.euler")
-    for angles in np.random.default_rng(0).uniform(-3, 3, (20, 3)):
-        assert Pose3D(0, 0, 0, *angles).rotation == pytest.approx(euler.euler2mat(*angles, "sxyz"))
+@pytest.mark.parametrize("angles", [(0.3, -0.8, 2.1), (-2.9, 1.5, -0.4)])
+def test_roll_pitch_and_yaw_are_about_fixed_axes(angles):
+    assert Pose3D(0, 0, 0, *angles).rotation == pytest.approx(Rotation.from_euler("xyz", angles).as_matrix())

@@ -29,6 +29,7 @@ LIBRARIES = {
     "rosbags": ("rosbags", "python3-rosbags-pip"),
     "scipy": ("scipy", "python3-scipy"),
     "tqdm": ("tqdm", "python3-tqdm"),
+    "transforms3d": ("transforms3d", "python3-transforms3d"),
     "yaml": ("PyYAML", "python3-yaml"),
     "zstandard": ("zstandard", None),
 }

@@ -1,4 +1,7 @@
-"""The best pairing in a large, sparse graph. Scoring pairs all steps of a run at once."""
+"""SciPy's assignment and graph routines, for graphs that are given as lists of edges.
+
+SciPy is imported on first use, so that a command which meets no contested pair starts without it.
+"""
 
 import numpy as np
 
@@ -30,9 +33,21 @@ def uncontested(rows: Ints, columns: Ints) -> Bools:
     return alone
 
 
+def connected_components(one: Ints, other: Ints, count: int) -> Ints:
+    """For each of `count` vertices, the lowest vertex that the edges (one, other) connect it to."""
+    if not len(one):
+        return np.arange(count)
+    from scipy.sparse import csgraph, csr_matrix
+
+    edges = csr_matrix((np.ones(len(one)), (one, other)), shape=(count, count))
+    _, components = csgraph.connected_components(edges, directed=False)
+    lowest: Ints = np.unique(components, return_index=True)[1][components]
+    return lowest
+
+
 def _matched(rows: Ints, columns: Ints, gains: Floats) -> Bools:
     """SciPy's solver pairs every row, so each row gets a column of its own that stands for no partner."""
-    from scipy.sparse import csr_matrix  # slow to import, and a run with no contest does without
+    from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
     rows, columns = numbered(rows)[1], numbered(columns)[1]
