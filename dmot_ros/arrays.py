@@ -60,6 +60,14 @@ def group_argmax(groups: Ints, values: Floats, count: int) -> Ints:
     return chosen
 
 
+def first_of_each(groups: Ints, *keys: Ints | Floats | Bools) -> Ints:
+    """The row of each group with the least keys, of which the last counts most. Of equals, the first."""
+    order = np.lexsort((*keys, groups))
+    sizes = np.bincount(groups)
+    first: Ints = order[sizes.cumsum() - sizes]
+    return first
+
+
 def group_log_sum(groups: Ints, log_values: Floats, count: int) -> Floats:
     """log Σ exp over each group; minus infinity for an empty one."""
     peak = group_max(groups, log_values, count)

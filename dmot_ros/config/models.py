@@ -1,5 +1,6 @@
 """The filter that a validated network file describes, with the defaults that follow from its other keys."""
 
+import math
 import statistics
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +16,11 @@ from dmot_ros.models.birth.models import AdaptiveBirth, Birth, StaticBirth
 from dmot_ros.models.geometry import Region
 from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.motion import Mode, Motion
-from dmot_ros.models.occlusion import BLOCKAGE_TIME
+from dmot_ros.models.scales import Scales
+
+LIFE = 10.0
+REP = 0
+BL = 2.0
 
 
 def region_of(raw: Section, origin: Origin) -> Region:
@@ -28,13 +33,21 @@ def region_of(raw: Section, origin: Origin) -> Region:
     )
 
 
-def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: Origin) -> FilterSettings:
+def scales_of(raw: Section, region: Region, sensors: Sequence[Sensor]) -> Scales:
     errors = [
         position_error(
             dict(zip(sensor.quantities, sensor.noise_std, strict=True)), sensor.field_of_view, region
         )
         for sensor in sensors
     ]
+    return Scales(
+        time=max(velocity_std_of(raw) / raw["motion"]["acceleration_std"], raw["period"]),
+        length=statistics.median(errors or [float(region.extent.max()) / 100]),
+    )
+
+
+def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: Origin) -> FilterSettings:
+    scales = scales_of(raw, region, sensors)
     rule = raw["fusion"]["rule"]
     mixing = rule == "arithmetic" and not FILTERS[raw["filter"]["type"]].intensity
     collapse = raw["filter"].get(
@@ -45,16 +58,15 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
     born_narrow = collapse and raw["birth"]["type"] == "adaptive" and not intensity
     # An average of posteriors understates the evidence for any other.
     understated = rule in ("kla", "global") and not born_narrow
-    # Survival is stated per step, so over long steps a miss is likelier a death than the filter thinks.
-    report_odds = min(max(raw["period"] / 0.2, 1.0), 3.0)
+    report_odds = min(max(raw["period"] / 0.2 / scales.time, 1.0), 3.0) if REP else 1.0
     birth = _birth(raw, region, origin)
     # A component far lighter than any new object's is not worth its bytes.
     lightest = 0.0
     if intensity and isinstance(birth, StaticBirth):
         lightest = 0.1 * _newborn_weight(birth, sensors, region)
     values: dict[str, Any] = {
-        # A blockage that does not outlast a step is an ordinary miss, which P_D already counts.
-        "blockage": 0.1 if raw["period"] <= BLOCKAGE_TIME else 0.0,
+        "survival_probability": min(math.exp(-raw["period"] / (LIFE * scales.time)), 0.99),
+        "blockage": 0.1,
         "min_existence": max(0.001, lightest),
         "update": "unscented" if FILTERS[raw["filter"]["type"]].single_object else "converted",
         "max_components": 1 if born_narrow else 6,
@@ -62,8 +74,8 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
         "confirm_existence": 0.5 if understated else 0.75,
         "merge_threshold": 1.0 if mixing else 4.0,
         "collapse": collapse,
-        "coast_time": max(raw["period"], 1.0),
-        "coast_std": 4 * statistics.median(errors or [float(region.extent.max()) / 100]),
+        "coast_time": scales.time,
+        "coast_std": 4 * scales.length,
         **raw["filter"],
         **_prior(raw, region, origin),
     }
@@ -71,6 +83,7 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
         motion=_motion(raw, region, origin),
         region=region,
         birth=birth,
+        scales=scales,
         object_size=raw.get("object_size"),
         classes=_classes(raw),
         **values,

@@ -29,6 +29,8 @@ class TrackTable(NamedTuple):
     """How far the node is from the sensor that made that scan."""
     undetected: Ints
     """Steps since a scan last detected the object, at any node that this one has heard of."""
+    witnesses: Ints
+    """A bit for each sensor that detected the object at its latest detection. Messages do not carry it."""
     attributes: TrackAttributes | None = None
     """None until a detector has said more than where an object is, so that other networks pay nothing."""
 
@@ -38,7 +40,7 @@ class TrackTable(NamedTuple):
     ) -> TrackTable:
         count = len(labels)
         never, hops = np.zeros(count, np.int64), np.zeros(count) if hops is None else hops
-        return TrackTable(labels, existence, np.zeros(count, bool), never, hops, never, attributes)
+        return TrackTable(labels, existence, np.zeros(count, bool), never, hops, never, never, attributes)
 
     @staticmethod
     def concatenate(parts: Sequence[TrackTable]) -> TrackTable:
@@ -54,15 +56,12 @@ class TrackTable(NamedTuple):
 
     def aged(self, survival_probability: float, steps: int = 1) -> TrackTable:
         """The table so many steps on."""
-        return TrackTable(
-            labels=self.labels,
+        known = self.attributes
+        return self._replace(
             existence=self.existence * survival_probability**steps,
-            confirmed=self.confirmed,
             unseen=self.unseen + steps,
-            hops=self.hops,
             undetected=self.undetected + steps,
-            attributes=self.attributes
-            and self.attributes._replace(tag_ages=self.attributes.tag_ages + steps),
+            attributes=known and known._replace(tag_ages=known.tag_ages + steps),
         )
 
     def likeliest(self, count: int) -> Bools:

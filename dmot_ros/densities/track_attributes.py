@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros import limits
-from dmot_ros.arrays import Bools, Floats, Ints, Texts, group_sum
+from dmot_ros.arrays import Bools, Floats, Ints, Texts, group_argmax, group_sum
 
 RUNNING_MEANS = ("score", "length", "width", "height", "z", "axis_x", "axis_y", "front_x", "front_y")
 """The columns of `means` and `counts`. A box looks the same after a half turn, so its axis is the cosine and
@@ -24,8 +24,10 @@ class TrackAttributes(NamedTuple):
     """Empty for a track that has none."""
     tag_ages: Ints
     """Steps since the tag was last read."""
+    tag_votes: Ints
+    """How many reads of another tag it would take to replace this one. Messages do not carry it."""
     means: Floats
-    """Of what the detections said, (n, RUNNING_MEANS)."""
+    """Of what the detections said, (n, RUNNING_MEANS). The score's column holds the log odds L instead."""
     counts: Floats
     """How many detections each mean is worth; zero where none has said anything, (n, RUNNING_MEANS)."""
 
@@ -33,7 +35,7 @@ class TrackAttributes(NamedTuple):
     def unknown(count: int) -> TrackAttributes:
         shape = (count, len(RUNNING_MEANS))
         tags, ages = np.full(count, ""), np.zeros(count, np.int64)
-        return TrackAttributes((), np.zeros((count, 0)), tags, ages, np.zeros(shape), np.zeros(shape))
+        return TrackAttributes((), np.zeros((count, 0)), tags, ages, ages, np.zeros(shape), np.zeros(shape))
 
     @staticmethod
     def concatenate(parts: Sequence[TrackAttributes]) -> TrackAttributes:
@@ -86,14 +88,36 @@ class TrackAttributes(NamedTuple):
             objects, _shares(objects, weights, classified, count) * self.class_evidence, count
         )
         information = _shares(objects, weights, self.counts > 0, count) * self.counts
+        best_known = group_argmax(objects, information[:, SIZE.start], count)
+        turned = quarter_turned(self.means, self.means[best_known[objects]])
+        information[turned, FRONT] = 0
         counts = group_sum(objects, information, count)
-        means = group_sum(objects, information * self.means, count) / np.where(counts > 0, counts, 1)
-        order = np.lexsort((self.tags, self.tag_ages, self.tags == "", objects))
+        means = group_sum(objects, information * with_sides_exchanged(self.means, turned), count)
+        means /= np.where(counts > 0, counts, 1)
+        order = np.lexsort((self.tags, -self.tag_votes, self.tag_ages, self.tags == "", objects))
         latest = order[objects[order].searchsorted(np.arange(count))]
-        average = TrackAttributes(
-            self.class_names, evidence, self.tags[latest], self.tag_ages[latest], means, counts
-        )
-        return average.bounded()
+        tags = self.tags[latest], self.tag_ages[latest], self.tag_votes[latest]
+        return TrackAttributes(self.class_names, evidence, *tags, means, counts).bounded()
+
+
+def quarter_turned(boxes: Floats, references: Floats) -> Bools:
+    """Whether each box describes its reference by the other side: across it, with length and width exchanged.
+
+    Both are rows of RUNNING_MEANS. Detectors differ in which side they call the length.
+    """
+    across = (boxes[:, AXIS] * references[:, AXIS]).sum(axis=1) < 0
+    length, width = SIZE.start, SIZE.start + 1
+    exchanged = (boxes[:, length] - boxes[:, width]) * (references[:, length] - references[:, width]) < 0
+    turned: Bools = across & exchanged
+    return turned
+
+
+def with_sides_exchanged(boxes: Floats, chosen: Bools) -> Floats:
+    """The same boxes, of which the chosen ones are described by their other side."""
+    boxes, length, width = boxes.copy(), SIZE.start, SIZE.start + 1
+    boxes[chosen, length], boxes[chosen, width] = boxes[chosen, width], boxes[chosen, length]
+    boxes[chosen, AXIS] *= -1
+    return boxes
 
 
 def _shares(objects: Ints, weights: Floats, known: Bools, count: int) -> Floats:

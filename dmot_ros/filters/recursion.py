@@ -1,6 +1,6 @@
 """One node's multi-object update: a filter, its birth and detection models, and the scans of a step."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from dmot_ros.filters.scans.detectability import GroupView
 from dmot_ros.filters.scans.groups import ScanGroup, in_groups
 from dmot_ros.filters.scans.retrodiction import augment, augment_new, marginalize
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.reidentification import Reidentification
+from dmot_ros.filters.tracks.identity import Identities
 from dmot_ros.models.birth.models import AdaptiveBirth, StaticBirth
 from dmot_ros.models.birth.triangulation import Triangulation
 from dmot_ros.models.measurement.sensors import measurable_volume
@@ -35,16 +35,14 @@ class Memory(NamedTuple):
     """What a node carries from step to step besides its density. It never travels, and is never changed."""
 
     blockage: Blockage
-    reidentification: Reidentification
+    identities: Identities
     triangulation: Triangulation = Triangulation()
-    last_scans: Mapping[str, Scan] = {}
-    """Of each sensor that the blockage has."""
 
 
 class Recursion:
     def __init__(self, filter: MultiObjectFilter, settings: FilterSettings) -> None:
         self.filter, self.settings = filter, settings
-        self.memory = Memory(Blockage.unknown(settings.blockage), Reidentification.initial(settings))
+        self.memory = Memory(Blockage.unknown(settings.blockage, settings.scales), Identities.initial(settings))
         """A rule that runs a step again puts back the memory with which that step began."""
 
     def update(
@@ -56,10 +54,9 @@ class Recursion:
         """
         settings, birth = self.settings, self.settings.birth
         unassociated: list[Scan] = []
-        groups = in_groups(observations, settings, self.memory.reidentification.arrivals, time)
-        scans = {scan.sensor.name: scan for group in groups for scan in group.scans}
-        blockage = self.memory.blockage.for_sensors(scans, time)
-        last_scans = {name: scans.get(name) or self.memory.last_scans[name] for name in blockage.sensors}
+        groups = in_groups(observations, settings, self.memory.identities.arrivals, time)
+        names = [scan.sensor.name for group in groups for scan in group.scans]
+        blockage = self.memory.blockage.for_sensors(names, time)
         lagged = any(group.members[0].lag for group in groups)
         density = self._augmented(prior) if lagged else prior
         if isinstance(birth, StaticBirth):
@@ -70,12 +67,12 @@ class Recursion:
                 continue
             for part in group.split():
                 density, blockage = self._in_turn(density, part, blockage, unassociated)
-        self.memory = self.memory._replace(blockage=blockage, last_scans=last_scans)
+        self.memory = self.memory._replace(blockage=blockage)
         return self._marginalized(density) if lagged else density, unassociated
 
     def conclude(self, density: Density, unassociated: Sequence[Scan], time: int) -> Density:
         """End the step: start tracks where unassociated detections meet, give lost ids back, and reduce."""
-        settings, (blockage, reidentification, triangulation, last_scans) = self.settings, self.memory
+        settings, (blockage, identities, triangulation) = self.settings, self.memory
         if isinstance(birth := settings.birth, AdaptiveBirth):
             if unassociated:
                 acceleration_std = settings.motion.acceleration_std
@@ -84,10 +81,9 @@ class Recursion:
                 )
                 density = self._with(density, births, 0.0)
             if settings.reidentify:
-                density, reidentification = reidentification.step(
-                    density, last_scans.values(), time, birth, settings
-                )
-        self.memory = Memory(blockage, reidentification, triangulation, last_scans)
+                all_scanned = int(blockage.stamps.min(initial=time))
+                density, identities = identities.step(density, time, all_scanned, birth, settings)
+        self.memory = Memory(blockage, identities, triangulation)
         return self.filter.reduce(density)
 
     def _at_once(self, prior: Density, group: ScanGroup, blockage: Blockage) -> tuple[Density, Blockage]:

@@ -12,6 +12,7 @@ from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.models.birth.models import Birth
 from dmot_ros.models.geometry import Region
 from dmot_ros.models.motion import Motion
+from dmot_ros.models.scales import Scales
 
 
 class ClassModel(NamedTuple):
@@ -28,6 +29,7 @@ class FilterSettings:
     motion: Motion
     region: Region
     birth: Birth
+    scales: Scales
     survival_probability: float
     """P_S."""
     update: str

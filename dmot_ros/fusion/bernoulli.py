@@ -12,6 +12,8 @@ from dmot_ros.densities.mixture import Mixture
 from dmot_ros.fusion.track_association import TrackAssociation
 from dmot_ros.fusion.weights import LocalDensities
 
+LEAST = 1
+SUREST = 1
 _PREFERENCE = 8.0
 """β, by which the surer of two priors is preferred: a tenth less variance makes it weigh about double."""
 _ROUNDING = 1e-3
@@ -68,7 +70,7 @@ def follow_summaries(
     """
     mixture, log_overlap = average_summaries(own, association, in_every_mode)
     logits = mean_log_odds(association)
-    missed = (association.tracks.undetected > 1)[association.objects] & (association.weights > 0)
+    missed = (association.tracks.undetected > 1)[association.objects] & (association.weights > 0) & bool(LEAST)
     np.minimum.at(logits, association.objects[missed], log_odds(association.existence[missed]))
     existence = _probability(logits + log_overlap)
     return Density(mixture, association.tracks._replace(existence=existence))
@@ -108,6 +110,8 @@ def _intersections(association: TrackAssociation) -> tuple[Floats, Floats, Float
     the weights ωᵢ vᵢ^-β, normalized.
     """
     objects, means, covariances = association.objects, association.means, association.covariances
+    if not SUREST:
+        return intersect(objects, association.weights, means, covariances, len(association.tracks.labels))
     variances = covariances.diagonal(axis1=1, axis2=2).copy()
     log_spreads = np.log(variances) @ np.full(means.shape[1], 1 / means.shape[1])
     fused = association.weights > 0

@@ -10,6 +10,7 @@ from dmot_ros.arrays import (
     Ints,
     any_in_row,
     distinct,
+    first_of_each,
     group_argmax,
     group_sum,
     numbered,
@@ -18,7 +19,7 @@ from dmot_ros.arrays import (
 from dmot_ros.densities.density import TrackTable
 from dmot_ros.densities.gaussians import mahalanobis
 from dmot_ros.densities.state_space import StateSpace
-from dmot_ros.fusion.assignment import GATE, first_of_each, match_tracks
+from dmot_ros.fusion.same_object import GATE, match_tracks
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.labels import sibling_label
 
@@ -27,6 +28,7 @@ Column = TypeVar("Column", Ints, Floats)
 _APART = 64.0
 """Tracks of one label are two objects beyond this squared distance along an axis, in standard deviations."""
 _LIKELY = 0.5
+DOUBLES = 1
 _RECENT = 5
 """A track that is staler than another by more steps than this cannot pass its label on to it."""
 
@@ -80,7 +82,6 @@ def associate_tracks(
     partners = match_tracks(
         means.take(freshest, 0),
         covariances.take(freshest, 0),
-        GATE[StateSpace.of(means)],
         holders,
         alive,
         tags,
@@ -108,6 +109,7 @@ def associate_tracks(
         unseen=unseen,
         hops=_least(objects, entries.hops, fused, freshest),
         undetected=_least(objects, entries.undetected, fused, freshest),
+        witnesses=entries.witnesses[first_of_each(objects, parts)],
         attributes=entries.attributes and entries.attributes.average(objects, weights, count),
     )
     return TrackAssociation(parts, objects, weights, entries.existence, means, covariances, tracks)
@@ -161,11 +163,11 @@ def _doubles(
     """
     doubles, likely = np.zeros(len(objects), bool), existence > _LIKELY
     losers = (~likely & (existence <= max_double) & _any_of_object(objects, likely)).nonzero()[0]
-    if not len(losers):
+    if not len(losers) or not DOUBLES:
         return doubles
     # For each loser: the likeliest entry of its label, against each likely track of its own node.
     winners = group_argmax(objects, existence, len(objects))[objects[losers]]
-    gate, x, x_variances = GATE[StateSpace.of(means)] / 2, means[:, 0], covariances[:, 0, 0]
+    gate, x, x_variances = GATE[means.shape[1]] / 2, means[:, 0], covariances[:, 0, 0]
     near = (x[winners, None] - x) ** 2 < gate * (x_variances[winners, None] + x_variances)
     rows, rivals = (near & likely & (parts[losers, None] == parts)).nonzero()
     offsets = means.take(winners[rows], 0) - means.take(rivals, 0)

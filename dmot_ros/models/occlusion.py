@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats, Ints, find, no_ints, normal_distribution
+from dmot_ros.models.scales import Scales
 
 BLOCKAGE_TIME = 2.0
-"""τ, seconds: about how long it takes to walk past a pillar, a door or another person."""
+"""How long a blockage lasts, in time scales. It is empirical: about the time to walk past a pillar."""
+_SILENCE = 5.0
+"""A sensor is forgotten once it has given no scan for this many times the duration of a blockage."""
 
 
 class Blockage(NamedTuple):
@@ -23,6 +26,8 @@ class Blockage(NamedTuple):
 
     prior: float
     """b₀, to which b relaxes."""
+    duration: float
+    """τ_b, the seconds in which it does."""
     sensors: Mapping[str, int]
     """The row of each."""
     stamps: Ints
@@ -33,12 +38,12 @@ class Blockage(NamedTuple):
     """b at those stamps, given that the object exists, (sensors, labels)."""
 
     @staticmethod
-    def unknown(prior: float) -> Blockage:
-        return Blockage(prior, {}, no_ints(), no_ints(), np.zeros((0, 0)))
+    def unknown(prior: float, scales: Scales) -> Blockage:
+        return Blockage(prior, BLOCKAGE_TIME * scales.time, {}, no_ints(), no_ints(), np.zeros((0, 0)))
 
     def for_sensors(self, names: Collection[str], time: int) -> Blockage:
         """With a row for each of these sensors, and none for others that have long been silent."""
-        recent = (np.abs(time - self.stamps) < 5 * BLOCKAGE_TIME * SECOND).nonzero()[0]
+        recent = (np.abs(time - self.stamps) < _SILENCE * self.duration * SECOND).nonzero()[0]
         new = [name for name in dict.fromkeys(names) if name not in self.sensors]
         if not new and len(recent) == len(self.stamps):
             return self
@@ -59,23 +64,23 @@ class Blockage(NamedTuple):
         probabilities = np.concatenate((self.probabilities, priors), axis=1).take(
             find(labels, self.labels), 1
         )
-        return Blockage(self.prior, self.sensors, self.stamps, labels, probabilities)
+        return self._replace(labels=labels, probabilities=probabilities)
 
     def predicted(self, rows: Ints, stamps: Ints, period: float) -> Floats:
-        """b₀ + (b - b₀) exp(-t / τ) for these sensors, at their next scan.
+        """b₀ + (b - b₀) exp(-t / τ_b) for these sensors, at their next scan.
 
         An object can die only once a `period`. For a fair comparison with that, a view is as likely to have
         become blocked as in a whole period, however soon the next scan comes.
         """
-        persistence = np.exp(np.abs(stamps - self.stamps[rows]) / (-SECOND * BLOCKAGE_TIME))
+        persistence = np.exp(np.abs(stamps - self.stamps[rows]) / (-SECOND * self.duration))
         excess: Floats = persistence[:, None] * (self.probabilities[rows] - self.prior)
-        blocked: Floats = np.maximum(self.prior + excess, -self.prior * math.expm1(-period / BLOCKAGE_TIME))
+        blocked: Floats = np.maximum(self.prior + excess, -self.prior * math.expm1(-period / self.duration))
         return blocked
 
     def updated(self, rows: Ints, stamps: Ints, blocked: Floats) -> Blockage:
         latest, probabilities = self.stamps.copy(), self.probabilities.copy()
         latest[rows], probabilities[rows] = stamps, blocked
-        return Blockage(self.prior, self.sensors, latest, self.labels, probabilities)
+        return self._replace(stamps=latest, probabilities=probabilities)
 
     def with_births(self, labels: Ints, rows: Ints) -> Blockage:
         """With new objects, each in plain view of the sensor that has just detected it."""
@@ -83,9 +88,7 @@ class Blockage(NamedTuple):
             (self.probabilities, np.full((len(self.sensors), len(labels)), self.prior)), axis=1
         )
         probabilities[rows, len(self.labels) + np.arange(len(labels))] = 0
-        return Blockage(
-            self.prior, self.sensors, self.stamps, np.concatenate((self.labels, labels)), probabilities
-        )
+        return self._replace(labels=np.concatenate((self.labels, labels)), probabilities=probabilities)
 
 
 def blocked_after(blocked: Floats, detection_probabilities: Floats, detected: Floats) -> Floats:

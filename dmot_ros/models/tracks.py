@@ -77,6 +77,10 @@ class Tracks(_Estimates):
     def velocities(self) -> Floats:
         return self.space.velocities(self.means)
 
+    def positions_at(self, time: int) -> Floats:
+        """Where the tracks are at `time`, at constant velocity."""
+        return self.positions + (time - self.time) / SECOND * self.velocities
+
     def take(self, which: Ints | Bools) -> Tracks:
         """Only these tracks."""
         return self._replace(

@@ -13,6 +13,7 @@ from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS
 from dmot_ros.filters.tracks.report import report
 from dmot_ros.fusion.weights import metropolis_weights
+from dmot_ros.models.extent import without_doubles
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network.neighbours import Neighbours
@@ -27,6 +28,7 @@ from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import rounded
 from dmot_ros.network.wire.validation import BadMessageError, check_scan
 
+DBL = 1
 _BACKLOG = 3
 """A node this many steps behind skips to the present. A clock that goes back as far has been reset."""
 _LONGEST_COAST = 50
@@ -77,6 +79,8 @@ class Agent:
         else:
             self._find_unreported(scan)
             scan = self._within_view(scan)
+            if self._coarse and DBL:
+                scan = without_doubles(scan, self.config.filter.object_size, self.config.region)
             # Under every rule alike, so that a network can equal the central filter.
             self.scans.add(rounded(scan) if self._coarse else scan)
 

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Bools, Floats, no_ints, numbered
+from dmot_ros.arrays import SECOND, Bools, Floats, first_of_each, no_ints, numbered, squared_distances
 from dmot_ros.config import Config
 from dmot_ros.densities.gaussians import mahalanobis, quadratic, transpose
-from dmot_ros.fusion.assignment import first_of_each
 from dmot_ros.models.geometry import NEAREST
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
@@ -17,9 +16,9 @@ from dmot_ros.network.carriers import Carriers
 _ON_THE_BODY = 1.0
 """Every detection within this many standard deviations of a robot's body is of the robot."""
 _GATE = 3.0
-"""So is the nearest one within this many. Any others may be of a person beside it."""
-_SHORTEST = 0.01
-"""Seconds. Over less, a robot's velocity would be the noise of its poses."""
+"""So is the nearest one within this many of another robot, unless a track explains it better."""
+_SHORTEST = 0.1
+"""In periods. Over less, a robot's velocity would be the noise of its poses."""
 
 
 class Teammates:
@@ -28,6 +27,8 @@ class Teammates:
     def __init__(self, config: Config) -> None:
         self._space, self._acceleration_std = config.region.space, config.filter.motion.acceleration_std
         self._reach, self._max_age = config.fusion.reach, config.timing.max_age
+        self._period = config.filter.motion.period
+        self._reported: Tracks | None = None
         self._known: Carriers | None = None
         self._unsent = np.zeros(0, bool)
         self._hidden = no_ints()
@@ -66,9 +67,16 @@ class Teammates:
         if self._known is None or not len(scan.detections):
             return scan
         robots = self._predicted(self._known, scan.stamp)
+        # However wrong a pose is, the robot that carries the sensor is exactly where the sensor is.
+        own = robots.keys == _key(scan)
+        robots = robots._replace(
+            positions=np.where(own[:, None], scan.pose.position, robots.positions),
+            variances=np.where(own, 0.0, robots.variances),
+        )
         if scan.sensor.locates:
             distances = _beyond_bodies(scan, robots)
             of_robots: Bools = distances.min(axis=1) < _ON_THE_BODY
+            distances = np.where(own | self._nearer_to_a_track(scan, robots), np.inf, distances)
         else:
             # A lone range or bearing that fits a robot may still be of something else.
             distances, of_robots = self._misfits(scan, robots), np.zeros(len(scan.detections), bool)
@@ -88,26 +96,40 @@ class Teammates:
             tracks.coasting & np.isin(tracks.ids, self._hidden)
         )
         self._hidden = tracks.ids[hidden]
-        return tracks.take(~hidden) if len(self._hidden) else tracks
+        self._reported = tracks.take(~hidden) if len(self._hidden) else tracks
+        return self._reported
+
+    def _nearer_to_a_track(self, scan: Scan, robots: Carriers) -> Bools:
+        """Whether each detection lies nearer to a reported object than to each robot, (detections, robots)."""
+        positions, tracks = scan.located[0], self._reported
+        objects = positions[:0] if tracks is None else tracks.positions_at(scan.stamp)
+        to_objects = squared_distances(positions, objects).min(axis=1, initial=np.inf)
+        nearer: Bools = to_objects[:, None] < squared_distances(positions, robots.positions)
+        return nearer
 
     def _carrier(self, scan: Scan) -> Carriers:
-        key, position = zlib.crc32(scan.sensor.name.encode()), scan.pose.position
+        key, position, radius = _key(scan), scan.pose.position, float(scan.sensor.carrier_radius)
         velocity = np.array((*scan.velocity, 0.0)[: self._space.axes], float)
         if self._known is not None and not velocity.any():
             for row in ((self._known.keys == key) & (self._known.stamps < scan.stamp)).nonzero()[0]:
                 seconds = (scan.stamp - self._known.stamps[row]) / SECOND
-                velocity = (position - self._known.positions[row]) / max(seconds, _SHORTEST)
+                velocity = (position - self._known.positions[row]) / max(seconds, _SHORTEST * self._period)
         spreads = (scan.pose_covariance, scan.pose_estimate and scan.pose_estimate.covariance)
         variance = max((spread.diagonal()[:2].max() for spread in spreads if spread is not None), default=0.0)
-        row = (key, scan.stamp, position, velocity, float(scan.sensor.carrier_radius), float(variance), 0)
+        row = (key, scan.stamp, position, velocity, radius, float(variance), 0)
         return Carriers._make([np.array([value]) for value in row])
 
     def _predicted(self, robots: Carriers, time: int) -> Carriers:
-        """At constant velocity, for robots as lively as the objects."""
+        """The robots at `time`, at constant velocity and as lively as the objects.
+
+        A robot's error counts up to half its radius. A drifting pose's variance grows without bound, and a wider
+        gate would delete the people around the robot, which is worse than to report the robot.
+        """
         seconds = (time - robots.stamps) / SECOND
+        variances = np.minimum(robots.variances, (robots.radii / 2) ** 2)
         return robots._replace(
             positions=robots.positions + seconds[:, None] * robots.velocities,
-            variances=robots.variances + (self._acceleration_std * seconds**2 / 2) ** 2,
+            variances=variances + (self._acceleration_std * seconds**2 / 2) ** 2,
         )
 
     def _misfits(self, scan: Scan, robots: Carriers) -> Floats:
@@ -123,6 +145,10 @@ class Teammates:
         # The sensor's own robot lies in every direction.
         own = np.linalg.norm(robots.positions - scan.pose.position, axis=1) < robots.radii
         return np.where(own, np.inf, misfits)
+
+
+def _key(scan: Scan) -> int:
+    return zlib.crc32(scan.sensor.name.encode())
 
 
 def _beyond_bodies(scan: Scan, robots: Carriers) -> Floats:

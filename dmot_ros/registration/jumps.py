@@ -15,7 +15,7 @@ from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.registration.corrections import difference, traces, turned
-from dmot_ros.registration.snapshot import GATE, Snapshot, positions_at
+from dmot_ros.registration.snapshot import GATE, Snapshot
 
 _NOTICEABLE = 4.0
 """A jump matters if it moves detections by two standard deviations. Tracks follow a smaller one unaided."""
@@ -79,7 +79,7 @@ def _is_jump(leap: Floats, scan: Scan, tracks: Tracks, settings: FilterSettings)
     variances = traces(covariances) / scan.pose.axes
     if (np.square(unmoved - positions).sum(axis=1) < _NOTICEABLE * variances).all():
         return False
-    predicted = positions_at(tracks, scan.stamp)
+    predicted = tracks.positions_at(scan.stamp)
     spreads = variances[:, None] + tracks.space.position_std(tracks.covariances) ** 2
 
     def misfit(points: Floats) -> float:
@@ -112,7 +112,7 @@ def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int,
     for index, change in moves:
         scan = snapshot.scans[index]
         in_view = detection.visibility([scan], positions, np.sqrt(variances))[0] > 0.5
-        moved = free & in_view & ~near[:, snapshot.owners != index].any(axis=1)
+        moved = free & in_view & ~near[:, (np.array(snapshot.names) != scan.sensor.name)[snapshot.owners]].any(axis=1)
         free &= ~moved
         rows = moved[mixture.owners]
         mixture.means[rows, :axes] = _carried(mixture.means[rows, :axes], scan.pose, change)

@@ -44,13 +44,13 @@ class OwnSensor:
         self._widening: Floats | None = None
         """How uncertain its pose is relative to the sensors that see the same objects."""
 
-    def correct(self, scan: Scan, tracks: Tracks | None, settings: FilterSettings) -> Scan:
-        """The scan with the corrected pose, or as it is while the sensor is searching."""
+    def correct(self, scan: Scan, tracks: Tracks | None, settings: FilterSettings) -> tuple[Scan, Floats | None]:
+        """The scan with its corrected pose, and the jump of that pose which the tracks must follow, if any."""
         first, self._stated = self._stated is None, scan.pose
         if self.searching:
             if first:
                 self._ledger.find(f"{self.name} searching", _SEARCHING.format(name=self.name))
-            return scan
+            return scan, None
         if self.name in self._poses.sensors:
             self._poses.predict(self.name, scan.pose, scan.stamp)
         else:
@@ -59,14 +59,14 @@ class OwnSensor:
             self._start(scan.pose, scan.stamp, np.zeros(3), np.diag(variances))
         result = self._corrected(scan)
         if (jump := self._jumps.jump(scan.pose, result, tracks, settings)) is None:
-            return result
+            return result, None
         correction = self._poses.estimate(self.name).correction
         mended = np.hypot(*(correction - jump)[:2]) < np.hypot(*correction[:2])
         if not mended and scan.stamp > self._paired + _ALONE:
-            return bridged(result, jump)
+            return result, jump
         # Other sensors hold it in place, or its localization has only found what the correction knew.
         self._poses.shift(self.name, -jump)
-        return self._corrected(scan)
+        return self._corrected(scan), None
 
     def paired(self, own: int, snapshot: Snapshot, pair_counts: Floats) -> None:
         """Take note of how many pairs scan `own` had with each other one."""

@@ -48,7 +48,14 @@ class Registrar:
 
     def correct(self, scans: Sequence[Scan]) -> list[Scan]:
         """The node's own scans for the filter and the neighbours: none of a sensor that is searching."""
-        self._scans = [self._corrected(scan) for scan in scans]
+        self._scans = []
+        jumps: dict[str, Floats] = {}
+        for stated in scans:
+            # The tracks follow a jump only at the end of the step, so its later scans must be bridged too.
+            scan = self._corrected(stated, jumps.get(stated.sensor.name))
+            if _bridges(scan):
+                jumps[scan.sensor.name] = -_estimate(scan).correction
+            self._scans.append(scan)
         return [scan for scan in self._scans if not self._is_searching(scan)]
 
     def update(self, posterior: Density, relayed: Sequence[Scan], time: int) -> Density:
@@ -86,20 +93,22 @@ class Registrar:
         covariances = tracks.covariances if self._lasting is None else self._lasting.added_to(tracks)
         return tracks._replace(covariances=covariances, corrections=corrections)
 
-    def _corrected(self, scan: Scan) -> Scan:
-        name = scan.sensor.name
+    def _corrected(self, scan: Scan, earlier_jump: Floats | None) -> Scan:
+        name, jump = scan.sensor.name, None
+        tracks = self._tracks if earlier_jump is None else None
         if name in self._own:
-            return self._own[name].correct(scan, self._tracks, self._settings)
-        if name in self._exact and scan.sensor.locates:
-            jump = self._exact[name].jump(scan.pose, scan, self._tracks, self._settings)
-            return scan if jump is None else bridged(scan, jump)
-        return scan
+            scan, jump = self._own[name].correct(scan, tracks, self._settings)
+        elif name in self._exact and scan.sensor.locates:
+            jump = self._exact[name].jump(scan.pose, scan, tracks, self._settings)
+        jump = earlier_jump if jump is None else jump
+        return scan if jump is None else bridged(scan, jump)
 
     def _is_searching(self, scan: Scan) -> bool:
         return scan.sensor.name in self._own and self._own[scan.sensor.name].searching
 
     def _after_jumps(self, posterior: Density, scans: Sequence[Scan], time: int) -> Density:
-        jumps = [(index, -_estimate(scan).correction) for index, scan in enumerate(scans) if _bridges(scan)]
+        bridging = {scan.sensor.name: index for index, scan in enumerate(scans) if _bridges(scan)}
+        jumps = [(index, -_estimate(scans[index]).correction) for index in bridging.values()]
         if not jumps:
             return posterior
         return move_tracks(posterior, Snapshot.of(scans, self._tracks, self._settings, time), jumps)

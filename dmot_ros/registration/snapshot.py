@@ -49,7 +49,7 @@ class Snapshot(NamedTuple):
         gaps = np.array([(time - scan.stamp) / SECOND for scan in scans])[owners]
         if tracks is not None and len(tracks.ids) and len(owners):
             space = tracks.space
-            squares = squared_distances(positions, positions_at(tracks, time))
+            squares = squared_distances(positions, tracks.positions_at(time))
             nearest = squares.argmin(axis=1)
             spreads = tracks.covariances[nearest]
             speeds = np.square(tracks.velocities[nearest]).sum(axis=1)
@@ -72,10 +72,6 @@ class Snapshot(NamedTuple):
     def moved(self, changes: Floats) -> Snapshot:
         """With the detections where small changes of their scans' poses, (scans, 3), would put them."""
         return self._replace(positions=self.positions + apply(self.jacobians, changes[self.owners]))
-
-
-def positions_at(tracks: Tracks, time: int) -> Floats:
-    return tracks.positions + (time - tracks.time) / SECOND * tracks.velocities
 
 
 class Round:

@@ -127,7 +127,7 @@ properties:
         enum: [lmb, mdglmb, dglmb, cphd, phd, kalman, imm, gpb1]
         default: lmb
         description: The last three track one object.
-      survival_probability: {<<: *chance, default: 0.99, description: That an object outlives a step.}
+      survival_probability: {<<: *chance, description: That an object outlives a step.}
       update:
         type: string
         enum: [converted, unscented, extended]

@@ -15,7 +15,7 @@ from dmot_ros.filters.labeled import glmb_update
 from dmot_ros.filters.labeled.glmb_estimate import best_hypothesis, object_probabilities
 from dmot_ros.filters.labeled.lmb import LabeledMultiBernoulli
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.management import reportable
+from dmot_ros.filters.tracks.score import reported, track_scores
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,8 @@ class DeltaGlmb:
             existence = marginal.tracks.existence[glmb.label_numbers(density)]
             tracks = density.tracks._replace(existence=existence)
             marginal = Density(density.mixture, tracks).keep(best_hypothesis(density))
-            likely = np.ones(marginal.size, bool)
+            likely = track_scores(marginal.tracks, np.ones(marginal.size)) >= 0.5
         else:
-            likely = marginal.tracks.confirmed & (object_probabilities(density) >= settings.report_existence)
-        marginal = marginal.collapsed()
-        return marginal.keep(reportable(marginal.tracks, marginal.mixture.covariances, settings, likely))
+            scores = track_scores(marginal.tracks, object_probabilities(density))
+            likely = marginal.tracks.confirmed & (scores >= settings.report_existence)
+        return reported(marginal.collapsed(), likely, settings)

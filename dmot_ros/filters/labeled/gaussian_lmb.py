@@ -20,7 +20,7 @@ from dmot_ros.filters.kalman import predict_positions
 from dmot_ros.filters.scans.detectability import GroupView
 from dmot_ros.filters.scans.groups import ScanGroup
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.management import recorded, with_attributes_after
+from dmot_ros.filters.tracks.record import gives_scores, recorded, witness_bits, with_attributes_after
 from dmot_ros.models.detection import OUT_OF_VIEW
 from dmot_ros.models.occlusion import Blockage
 
@@ -178,9 +178,9 @@ def _recorded(
 ) -> TrackTable:
     """The table with what the scans have added to each row but its existence."""
     exposed, hops = view.in_view * view.clear, np.array([[member.hops] for member in group.members])
-    tracks = recorded(tracks, exposed, detected, hops)
+    tracks = recorded(tracks, exposed, detected, hops, witness_bits(group.scans)[:, None])
     if tracks.attributes is None and group.scan.attributes.empty:
         return tracks
-    scored = np.array([scan.attributes.scores is not None for scan in group.scans])
-    misses = scored @ (exposed * np.maximum(1 - detected, 0)) if scored.any() else None
+    scored = np.array([gives_scores(scan) for scan in group.scans])
+    misses = scored @ (exposed * np.maximum(1 - detected, 0))
     return with_attributes_after(tracks, group.scan, pairs.tracks, pairs.detections, weights, misses)

@@ -28,7 +28,7 @@ from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation, Update
 from dmot_ros.filters.labeled.glmb_gating import Hits, joined_clusters
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.management import observed
+from dmot_ros.filters.tracks.record import observed
 
 
 class _Marginals(NamedTuple):

@@ -12,7 +12,9 @@ from dmot_ros.filters.association.belief_propagation import marginals
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation, Update
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.management import WORTH_SENDING, ended, observed, reportable, worth_sending
+from dmot_ros.filters.tracks.record import observed
+from dmot_ros.filters.tracks.score import WORTH_SENDING, likely, reported, worth_sending
+from dmot_ros.filters.tracks.termination import ended
 from dmot_ros.fusion import bernoulli
 from dmot_ros.fusion.track_association import associate_tracks
 from dmot_ros.fusion.weights import LocalDensities
@@ -92,8 +94,7 @@ class LabeledMultiBernoulli:
         return density.keep(wanted & ~ended(density.tracks, *density.moments(), settings))
 
     def estimate(self, density: Density) -> Density:
-        density = density.collapsed()
-        return density.keep(reportable(density.tracks, density.mixture.covariances, self.settings))
+        return reported(density.collapsed(), likely(density.tracks, self.settings), self.settings)
 
     def restrict(self, density: Density, wanted: Bools) -> Density:
         return density.keep(wanted)

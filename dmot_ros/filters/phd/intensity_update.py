@@ -21,7 +21,7 @@ from dmot_ros.filters.association.belief_propagation import marginals
 from dmot_ros.filters.association.result import Association
 from dmot_ros.filters.kalman import Observation, Update
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.management import observed
+from dmot_ros.filters.tracks.record import observed
 
 POISSON = 0
 """The factor of the undetected objects. The Bernoulli factors are numbered on from it."""

@@ -12,7 +12,8 @@ from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.phd import component_groups, intensity_update
 from dmot_ros.filters.phd.intensity_update import PoissonMultiBernoulli
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.management import ended, reportable, worth_sending
+from dmot_ros.filters.tracks.score import reported, track_scores, worth_sending
+from dmot_ros.filters.tracks.termination import ended
 from dmot_ros.fusion.phd.intensity import FusedIntensity, average
 from dmot_ros.fusion.phd.priors import follow_summaries
 from dmot_ros.fusion.weights import LocalDensities
@@ -83,9 +84,7 @@ class Phd:
 
     def estimate(self, density: Density) -> Density:
         density = self.posterior(density)
-        peaks = component_groups.peaks(density)
-        likely = self._likely(density)
-        peaks = peaks.keep(reportable(peaks.tracks, peaks.mixture.covariances, self.settings, likely))
+        peaks = reported(component_groups.peaks(density), self._likely(density), self.settings)
         # A group is not an object, so the classes, boxes and tags that have passed through it are nobody's.
         return peaks.with_tracks(peaks.tracks._replace(attributes=None))
 
@@ -129,11 +128,12 @@ class Phd:
 
     def _likely(self, density: Density) -> Bools:
         tracks, settings = density.tracks, self.settings
-        heavy = tracks.existence >= settings.report_existence
+        scores = track_scores(tracks)
+        heavy = scores >= settings.report_existence
         if settings.extraction == "cardinality":
             return heavy & tracks.likeliest(self._count(density))
         # In an average of posteriors, one node's miss lightens a group that another node has just detected.
-        detected = (tracks.undetected == 0) & (tracks.existence >= _LIGHTENED * settings.report_existence)
+        detected = (tracks.undetected == 0) & (scores >= _LIGHTENED * settings.report_existence)
         likely: Bools = (heavy | detected) & tracks.confirmed
         return likely
 

@@ -8,6 +8,7 @@ from dmot_ros.densities.mixture import Mixture
 from dmot_ros.filters.scans.groups import ScanGroup
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.tracks import attributes
+from dmot_ros.filters.tracks.record import witness_bits
 from dmot_ros.models.birth.models import AdaptiveBirth
 from dmot_ros.models.detection import RAREST_CLUTTER
 from dmot_ros.models.labels import detection_labels
@@ -58,4 +59,5 @@ def new_tracks(
     labels = detection_labels([member.key for member in group.scans], sources, indices)
     hops = np.array([member.hops for member in group.members], float)[sources]
     tracks = TrackTable.new(labels, existence, attributes.of_detections(scan, born), hops)
+    tracks = tracks._replace(witnesses=witness_bits(group.scans)[sources])
     return Density(Mixture.of_gaussians(*gaussians), tracks)

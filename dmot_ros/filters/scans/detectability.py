@@ -19,6 +19,7 @@ from dmot_ros.filters.scans.births import detection_rates
 from dmot_ros.filters.scans.groups import ScanGroup
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.tracks import attributes
+from dmot_ros.filters.tracks.record import witness_bits
 from dmot_ros.models import detection
 from dmot_ros.models.motion import Motion
 from dmot_ros.models.occlusion import Blockage, blocked_after, unshadowed
@@ -87,9 +88,12 @@ class GroupView:
             np.minimum(peaks @ exposed, peaks.max()),
             self.pair_factors,
         )
-        hops = np.array([member.hops for member in group.members])[self.in_view.argmax(axis=0)]
+        covering = self.in_view.argmax(axis=0)[self._objects]
         return group.members[0]._replace(
-            scan=group.scan, hops=hops[self._objects], detectability=detectability
+            scan=group.scan,
+            hops=np.array([member.hops for member in group.members])[covering],
+            detectability=detectability,
+            witnesses=witness_bits(group.scans)[covering],
         )
 
     def detected_if_there(self, association: Association) -> Floats:

@@ -19,7 +19,7 @@ from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.single_object.mode_bank import Bank
 from dmot_ros.filters.single_object.pda import Correction, correct
-from dmot_ros.filters.tracks.management import ended, reportable
+from dmot_ros.filters.tracks.termination import ended, lost
 
 OBJECT_ID = 1
 NEVER_SEEN = 0xFFFF
@@ -79,18 +79,18 @@ class InteractingMultipleModel:
         """The bank, or one that covers the region where nothing is known any more."""
         space = self.settings.space
         variances = space.position_variances(bank.covariances).sum(axis=-1)
-        lost = variances.max(axis=-1) > self._uninformative_variance
-        lost |= np.abs(bank.means).max(axis=(-2, -1)) > limits.MAGNITUDE
-        if not lost.any():
+        unknown = variances.max(axis=-1) > self._uninformative_variance
+        unknown |= np.abs(bank.means).max(axis=(-2, -1)) > limits.MAGNITUDE
+        if not unknown.any():
             return bank
-        means = np.where(lost[..., None, None], self.origin, bank.means)
+        means = np.where(unknown[..., None, None], self.origin, bank.means)
         spreads = np.diag(np.square((*self.settings.region.extent / 2, *[self.speed_std] * space.axes)))
-        return Bank(bank.log_weights, means, np.where(lost[..., None, None, None], spreads, bank.covariances))
+        return Bank(bank.log_weights, means, np.where(unknown[..., None, None, None], spreads, bank.covariances))
 
     def reported(self, undetected: Ints, means: Floats, covariances: Floats) -> Bools:
         """Which estimates lie in the region, and have not coasted too far."""
         tracks, settings = tracks_of(undetected, OBJECT_ID), self.settings
-        return reportable(tracks, covariances, settings) & ~ended(tracks, means, covariances, settings)
+        return ~lost(tracks, covariances, settings) & ~ended(tracks, means, covariances, settings)
 
     @cached_property
     def origin(self) -> Floats:

@@ -10,6 +10,7 @@ and S at the threshold is an alarm. A search then runs beside the filter, and re
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from dmot_ros.errors import Ledger
 from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.single_object.imm import InteractingMultipleModel, just_detected
 from dmot_ros.filters.single_object.mode_bank import Bank
-from dmot_ros.filters.single_object.pda import Correction, predicted_by_mode, too_wide
+from dmot_ros.filters.single_object.pda import Correction, correct, predicted_by_mode, too_wide
 from dmot_ros.filters.single_object.search import Search
 from dmot_ros.models.detection import RAREST_CLUTTER
 
@@ -35,6 +36,13 @@ _STEPS_AFTER_ALARM = 10
 """For so long a search goes on after the last alarm."""
 _STEPS_TO_ANSWER = 6
 """What other nodes get to answer with their scans, before their estimate is overruled."""
+_LEAD = 3
+"""A find elsewhere must have fitted this many more scans than the filter's estimate has.
+
+One sensor that reads wrong raises the alarm too, and some other place may then fit as many sensors.
+"""
+_FITTING = 4.0
+"""A scan fits an estimate if a detection lies within this squared Mahalanobis distance, two deviations."""
 _MOST_IN_GATE = 3
 _VAGUE = 25.0
 """More detections in the gate than `_MOST_IN_GATE` call for a search, if S - R is this many times R."""
@@ -58,6 +66,8 @@ class TrackLossDetector:
         self._cusums: dict[str, _Cusum] = {}
         self._search: Search | None = None
         self._step = self._search_began = self._last_alarm = 0
+        self._lead = 0
+        """How many more scans have fitted the search's find than the filter's estimate."""
 
     @property
     def searching(self) -> bool:
@@ -70,7 +80,7 @@ class TrackLossDetector:
         self._last_alarm = self._step
         if self._search is None:
             self._search = Search(self._filter.settings, self._filter.speed_std)
-            self._search_began = self._step
+            self._search_began, self._lead = self._step, 0
 
     def conclude(self, posterior: Density, observations: Sequence[Observation]) -> Density:
         """End the step: the posterior, or what the search has found instead."""
@@ -81,7 +91,7 @@ class TrackLossDetector:
         if self._step - self._last_alarm > _STEPS_AFTER_ALARM:
             self._search = None
         found = self._search.step(observations) if self._search else None
-        return posterior if found is None or not observations else self._better(posterior, *found)
+        return posterior if found is None or not observations else self._better(posterior, *found, observations)
 
     def _alarming(self, correction: Correction) -> bool:
         if not len(correction.observation.scan.detections):
@@ -111,19 +121,24 @@ class TrackLossDetector:
                 return True
         return correction.used > 0 and too_wide(prior, scan)
 
-    def _better(self, posterior: Density, mean: Floats, covariance: Floats) -> Density:
+    def _better(self, posterior: Density, mean: Floats, covariance: Floats, observations: Sequence[Observation]) -> Density:
         """The posterior or the find. One that lies elsewhere takes a new label, so neighbours adopt it."""
         settings, label = self._filter.settings, int(posterior.tracks.labels[0])
         own_mean, own_covariance = self._filter.bank(posterior).moments()
         spread, own_spread = map(settings.space.position_covariances, (covariance, own_covariance))
         offset = settings.space.positions(mean - own_mean)
+        bank = Bank.of_gaussian(mean, covariance, len(settings.motion.modes))
         if mahalanobis(offset, spread + own_spread) > settings.gate:
             if self._step - self._search_began <= self._steps_to_answer:
+                return posterior
+            for rival, sign in ((bank, 1), (self._filter.bank(posterior), -1)):
+                self._lead += sign * sum(correct(rival, one, replace(settings, gate=_FITTING)).used > 0 for one in observations)
+            if self._lead < _LEAD:
                 return posterior
             self._ledger.note("track moved: the scans place the object elsewhere")
             label = min(label + 1, np.iinfo(np.int64).max)
         elif own_spread.trace() < _SHARPER * spread.trace():
             return posterior
         self._cusums.clear()
-        bank = Bank.of_gaussian(mean, covariance, len(settings.motion.modes))
+        self._lead = 0
         return Density(bank.mixture(), just_detected(label))

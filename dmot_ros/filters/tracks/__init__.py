@@ -1,1 +1,1 @@
-"""What every filter keeps of a track besides its state: its life, attributes and id, and its report."""
+"""What every filter keeps of a track besides its state: its record and attributes, its score, its id, and its end."""

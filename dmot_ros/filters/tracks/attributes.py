@@ -3,42 +3,54 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Floats, Ints, Texts, group_sum, logistic, wrap
-from dmot_ros.densities.track_attributes import AXIS, FRONT, RUNNING_MEANS, SCORE, SIZE, TrackAttributes, Z
+from dmot_ros.arrays import Floats, Ints, Texts, group_sum, logistic, wrap
+from dmot_ros.densities.track_attributes import (
+    AXIS,
+    FRONT,
+    RUNNING_MEANS,
+    SCORE,
+    SIZE,
+    TrackAttributes,
+    Z,
+    quarter_turned,
+    with_sides_exchanged,
+)
+from dmot_ros.filters.tracks.score import log_odds_after
+
+_STEADY = 1.0
 from dmot_ros.models.attributes import Attributes
 from dmot_ros.models.detection import score_log_odds
-from dmot_ros.models.geometry import level_length
 from dmot_ros.models.scan import Scan
 
-_CONFUSION = 0.02
-"""How likely a detector is to give an object one particular wrong class, against the right one."""
+_CONFUSION = 0.2
+"""How likely a detector is to give an object a wrong class, against the right one. It is empirical.
+
+Wrong classes come in runs. If they were taken for rare, a run would start a second track of the object.
+"""
 _CLASS_MEMORY = 20.0
-"""Detections over which evidence of a class fades. Confusions repeat, so it must not pile up."""
+"""The number of detections over which evidence of a class fades, so that a class can change."""
 _MEMORY = np.empty(len(RUNNING_MEANS))
 """The most detections that each running mean is worth. A size lasts, while a box turns and climbs."""
-_MEMORY[SCORE], _MEMORY[SIZE], _MEMORY[Z], _MEMORY[AXIS], _MEMORY[FRONT] = 5.0, 30.0, 2.0, 2.0, 5.0
+_MEMORY[SCORE], _MEMORY[SIZE], _MEMORY[Z], _MEMORY[AXIS], _MEMORY[FRONT] = 1.0, 30.0, 2.0, 2.0, 5.0
 _UNSCORED = math.log(3)
 """The log odds that a detection without a score stands for, in a track that other detections have scored."""
-_MISSED = -0.7
-"""The log odds that a miss in plain view stands for: a score too low for the detector to pass on."""
-_STEADY, _USUAL_STEADINESS = 2.0, 0.85
-"""Log odds for each unit of the mean resultant length of a box's axis, and the length that says nothing."""
-_ABSENT = 0.4
-"""Log odds for each of the first three steps without a detection."""
-_TAG_ODDS = 1e3
-"""Of a tag's being read rightly, off a true object."""
-_SWAP = 0.01
-"""The odds that a track with one tag has strayed to the object that bears another."""
+_MISREAD = 0.01
+"""The odds that a tag which is read off an object is not its own."""
+_MOST_VOTES = 2
+"""It takes this many reads of another tag to replace one that has been read repeatedly."""
 
 
 def true_odds(scan: Scan) -> Floats | None:
-    """For each detection, how much likelier its score and tag are of an object than of clutter."""
-    log_odds, tags = score_log_odds(scan), scan.attributes.tags
-    odds = None if log_odds is None else np.exp(np.nan_to_num(log_odds))
-    return odds if tags is None else np.where(tags != "", _TAG_ODDS, 1.0 if odds is None else odds)
+    """For each detection, how much likelier its score is of an object than of clutter.
+
+    A tag adds nothing, since a false detection may bear one too.
+    """
+    log_odds = score_log_odds(scan)
+    return None if log_odds is None else np.exp(np.nan_to_num(log_odds))
 
 
 def likelihood(known: TrackAttributes, scan: Scan, tracks: Ints, detections: Ints) -> Floats:
@@ -52,16 +64,23 @@ def likelihood(known: TrackAttributes, scan: Scan, tracks: Ints, detections: Int
     if said.tags is not None:
         read, held = said.tags[detections], known.tags[tracks]
         # One range or bearing fits many objects, so it is no proof that a track has strayed.
-        other = np.where(held == "", 1.0, _SWAP) * (1.0 if scan.sensor.locates else 0.0)
-        factors *= np.where(read == "", 1.0, np.where(read == held, _TAG_ODDS, other))
+        other = np.where(held == "", 1.0, _MISREAD) * (1.0 if scan.sensor.locates else 0.0)
+        factors *= np.where(read == "", 1.0, np.where(read == held, 1 / _MISREAD, other))
     return factors
 
 
 def updated(
-    known: TrackAttributes, scan: Scan, tracks: Ints, detections: Ints, weights: Floats
+    known: TrackAttributes, scan: Scan, tracks: Ints, detections: Ints, weights: Floats, misses: Floats
 ) -> TrackAttributes:
-    """The attributes after a scan, whose pairs of a track and a detection have these probabilities β."""
-    known = _with_means(known, scan, tracks, detections, weights)
+    """The attributes after a scan, whose pairs of a track and a detection have these probabilities β.
+
+    `misses` is, for each track, the expected number of times that a sensor with scores missed it in plain view.
+    """
+    values = _values(scan)[detections]
+    turned = quarter_turned(values, known.means[tracks])
+    values = with_sides_exchanged(values, turned)
+    values[turned, FRONT] = np.nan
+    known = _with_box(_with_score(known, tracks, values, weights, misses), tracks, values, weights)
     if scan.attributes.classes is not None:
         known = _with_classes(known, tracks, scan.attributes.classes[detections], weights)
     if scan.attributes.tags is not None:
@@ -69,34 +88,12 @@ def updated(
     return known
 
 
-def missed(known: TrackAttributes, misses: Floats) -> TrackAttributes:
-    """The attributes after a scan that missed each track, in plain view, with this probability."""
-    shares = misses * (known.counts[:, SCORE] > 0)
-    means, counts = known.means.copy(), known.counts.copy()
-    counts[:, SCORE] = np.minimum(counts[:, SCORE] + shares, _MEMORY[SCORE])
-    means[:, SCORE] += shares * (_MISSED - means[:, SCORE]) / np.maximum(counts[:, SCORE], TINY)
-    return known._replace(means=means, counts=counts)
-
-
 def of_detections(scan: Scan, detections: Ints) -> TrackAttributes | None:
     """The attributes of tracks that begin with these detections."""
     if scan.attributes.empty:
         return None
     count = len(detections)
-    return updated(TrackAttributes.unknown(count), scan, np.arange(count), detections, np.ones(count))
-
-
-def credibility(known: TrackAttributes, undetected: Ints) -> Floats:
-    """The log odds that each track is of a true object; zero if no detection has scored it.
-
-    False detections recur in one place, so position alone would confirm them. But their scores stay low,
-    their boxes point now this way and now that, and they come and go.
-    """
-    steadiness = np.where(
-        known.counts[:, AXIS].all(axis=1), level_length(known.means[:, AXIS]), _USUAL_STEADINESS
-    )
-    log_odds = known.means[:, SCORE] + _STEADY * (steadiness - _USUAL_STEADINESS)
-    return np.where(known.counts[:, SCORE] > 0, log_odds - _ABSENT * np.minimum(undetected, 3), 0.0)
+    return updated(TrackAttributes.unknown(count), scan, np.arange(count), detections, np.ones(count), np.zeros(count))
 
 
 def apparent_widths(known: TrackAttributes, offsets: Floats, defaults: Floats) -> Floats:
@@ -133,16 +130,27 @@ def _axis_angles(known: TrackAttributes) -> Floats:
     return angles
 
 
-def _with_means(
-    known: TrackAttributes, scan: Scan, tracks: Ints, detections: Ints, weights: Floats
+def _with_score(
+    known: TrackAttributes, tracks: Ints, values: Floats, weights: Floats, misses: Floats
 ) -> TrackAttributes:
+    """The log odds L of being a true object, for the tracks that some detection has scored. See score.py."""
+    count, given = len(known.tags), np.isfinite(values[:, SCORE])
+    scored = (known.counts[:, SCORE] > 0) | (group_sum(tracks, weights * given, count) > 0.5)
+    # A true object's box keeps its direction, while a false one's points now this way and now that.
+    agreements = np.nan_to_num((values[:, AXIS] * known.means[tracks, AXIS]).sum(axis=1), nan=1.0)
+    agreements = np.where(known.counts[tracks, AXIS.start] > 0, agreements, 1)
+    log_ratios = np.where(given, values[:, SCORE], _UNSCORED) + _STEADY * (agreements - 1)
+    evidence, hits = (group_sum(tracks, weights * terms, count) for terms in (log_ratios, 1))
+    means, counts = known.means.copy(), known.counts.copy()
+    means[:, SCORE], counts[:, SCORE] = scored * log_odds_after(means[:, SCORE], evidence, hits, misses), scored
+    return known._replace(means=means, counts=counts)
+
+
+def _with_box(known: TrackAttributes, tracks: Ints, values: Floats, weights: Floats) -> TrackAttributes:
     """m + Σ β (z - m) / n, where the count n grows by Σ β up to its memory. So old detections fade."""
-    values = _values(scan)[detections]
-    scores = values[:, SCORE].copy()
-    values[:, SCORE] = np.where(np.isnan(scores) & (known.counts[tracks, SCORE] > 0), _UNSCORED, scores)
-    shares = weights[:, None] * np.isfinite(values)
     # A box that the detector doubts is a poor one.
-    shares[:, SCORE + 1 :] *= np.nan_to_num(logistic(scores), nan=1.0)[:, None]
+    shares = (weights * np.nan_to_num(logistic(values[:, SCORE]), nan=1.0))[:, None] * np.isfinite(values)
+    shares[:, SCORE] = 0
     count = len(known.tags)
     gained = group_sum(tracks, shares, count)
     counts = np.minimum(known.counts + gained, np.maximum(_MEMORY, gained))
@@ -177,13 +185,15 @@ def _with_classes(known: TrackAttributes, tracks: Ints, classes: Texts, weights:
 
 
 def _with_tags(known: TrackAttributes, tracks: Ints, tags: Texts, weights: Floats) -> TrackAttributes:
-    """A track takes the tag that it has probably been seen with."""
-    names, columns = np.unique(tags, return_inverse=True)
-    if not len(names):
-        return known
-    chances = np.zeros((len(known.tags), len(names)))
-    np.add.at(chances, (tracks, columns), weights * (tags != ""))
-    read = chances.max(axis=1) > 0.5
-    return known._replace(
-        tags=np.where(read, names[chances.argmax(axis=1)], known.tags), tag_ages=known.tag_ages * ~read
-    )
+    """Each tag that a track has probably been seen with is a vote for the one that it has, or against it."""
+    held, ages, votes = known.tags.tolist(), known.tag_ages.copy(), known.tag_votes.copy()
+    reads: dict[tuple[int, str], float] = defaultdict(float)
+    for track, tag, weight in zip(tracks.tolist(), tags.tolist(), weights.tolist(), strict=True):
+        reads[track, tag] += weight
+    for (track, tag), weight in reads.items():
+        if not tag or weight <= 0.5:
+            continue
+        votes[track] += round(weight) if tag == held[track] else -round(weight)
+        if tag == held[track] or votes[track] <= 0:
+            held[track], ages[track], votes[track] = tag, 0, np.clip(votes[track], 1, _MOST_VOTES)
+    return known._replace(tags=np.array(held, str), tag_ages=ages, tag_votes=votes)

@@ -10,7 +10,7 @@ from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_log_sum, join, 
 from dmot_ros.densities.gaussians import intersect, invert, outer, quadratic
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.state_space import StateSpace
-from dmot_ros.fusion.assignment import GATE
+from dmot_ros.fusion.same_object import GATE
 
 _PARTNERS = 6
 """A pair counts if it is among so many best of either component, which bounds the work in a crowd."""
@@ -42,7 +42,7 @@ class Pairs(NamedTuple):
 
 def pair_up(mixture: Mixture, split: int) -> Pairs:
     """The overlapping pairs of one mode, of a component before row `split` and one from there on."""
-    gate = GATE[StateSpace.of(mixture.means)]
+    gate = GATE[mixture.means.shape[1]]
     first, second = _candidates(mixture, split, gate)
     information, log_volume = invert(mixture.covariances[first] + mixture.covariances[second])
     distances = quadratic(information, mixture.means[first] - mixture.means[second])

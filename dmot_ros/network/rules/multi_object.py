@@ -9,11 +9,11 @@ from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS, make_filter
 from dmot_ros.filters.protocol import FusableFilter
 from dmot_ros.filters.recursion import Recursion, observe
-from dmot_ros.filters.tracks.management import WORTH_SENDING
+from dmot_ros.filters.tracks.naming import named_by_place, with_labels_of
+from dmot_ros.filters.tracks.score import WORTH_SENDING
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.birth.models import StaticBirth
 from dmot_ros.models.scan import Scan
-from dmot_ros.network.naming import named_by_place, with_labels_of
 from dmot_ros.network.rules.history import History, Step
 from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
 from dmot_ros.network.rules.sharing import Sharing

@@ -134,6 +134,7 @@ def unpack(packed: PackedDensity) -> Density:
         unseen=unseen,
         hops=packed.hops / 8 if len(packed.hops) else np.zeros(count),
         undetected=packed.undetected.astype(np.int64) if len(packed.undetected) else unseen,
+        witnesses=np.zeros(count, np.int64),
         attributes=None if packed.attributes is None else unpack_attributes(packed.attributes, count),
     )
     hypotheses = None
@@ -224,6 +225,5 @@ def unpack_attributes(packed: PackedAttributes, count: int) -> TrackAttributes:
 
 
 def _numeric(attributes: TrackAttributes) -> dict[str, Array]:
-    return {
-        name: field for name, field in attributes._asdict().items() if name not in ("class_names", "tags")
-    }
+    """The columns of msg/DensityAttributes.msg, in its order."""
+    return {name: getattr(attributes, name) for name in ("class_evidence", "tag_ages", "means", "counts")}

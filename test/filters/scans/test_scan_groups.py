@@ -6,7 +6,7 @@ from worlds import network_of, tracked, watching
 
 from dmot_ros.filters.recursion import observe
 from dmot_ros.filters.scans.groups import in_groups
-from dmot_ros.filters.tracks.reidentification import Reidentification
+from dmot_ros.filters.tracks.identity import Identities
 
 RADAR = {
     "type": "range_bearing",
@@ -23,7 +23,7 @@ def three_walkers(time):
 def groups_of(config):
     scans, settings = watching(config, three_walkers, 1), config.filter
     observations = [observe(scan, scans[0].stamp, settings) for scan in scans]
-    return in_groups(observations, settings, Reidentification.initial(settings).arrivals, scans[0].stamp)
+    return in_groups(observations, settings, Identities.initial(settings).arrivals, scans[0].stamp)
 
 
 def test_only_views_that_do_not_overlap_are_joined():

@@ -1,15 +1,15 @@
 """Labels on which nodes agree before they have spoken of a track, and which last once they are reported."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, find, join
+from dmot_ros.arrays import Floats, find
 from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density
-from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.fusion.assignment import GATE, match_tracks
+from dmot_ros.fusion.same_object import match_tracks
 from dmot_ros.models.labels import label_ages, new_labels
 
 _CELL = 3.0
@@ -34,14 +34,13 @@ def named_by_place(posterior: Density, prior: Density, time: int, settings: Filt
     new &= find(tracks.labels, prior.tracks.labels) < 0
     new &= label_ages(tracks.labels, time) <= settings.motion.period  # and not a lost id that has come back
     places = _places(settings.space.positions(means[new]) / (_CELL * settings.coast_std) + _OFFSET)
-    labels, taken = tracks.labels[new], set(tracks.labels.tolist())
-    renamed = labels.copy()
+    labels, taken, names = tracks.labels[new].tolist(), set(tracks.labels.tolist()), {}
     for row, place in places.items():
         label = int(new_labels(time, place, np.zeros(1, np.int64))[0])
         if label not in taken:
-            renamed[row] = label
+            names[labels[row]] = label
             taken.add(label)
-    return _relabeled(posterior, labels, renamed)
+    return relabeled(posterior, names)
 
 
 def with_labels_of(density: Density, earlier: Density) -> Density:
@@ -57,8 +56,9 @@ def with_labels_of(density: Density, earlier: Density) -> Density:
     means, covariances = both.moments()
     tags = both.tracks.attributes and both.tracks.attributes.tags
     everyone = np.ones(both.size, bool)
-    partners = match_tracks(means, covariances, GATE[StateSpace.of(means)], holders, everyone, tags)
-    return _relabeled(density, come.tracks.labels, both.tracks.labels[partners[gone.size :]])
+    partners = match_tracks(means, covariances, holders, everyone, tags)
+    names = both.tracks.labels[partners[gone.size :]]
+    return relabeled(density, dict(zip(come.tracks.labels.tolist(), names.tolist(), strict=True)))
 
 
 def _places(points: Floats) -> dict[int, str]:
@@ -75,8 +75,7 @@ def _places(points: Floats) -> dict[int, str]:
     return places
 
 
-def _relabeled(density: Density, old: Ints, new: Ints) -> Density:
-    rows, changes = join(density.tracks.labels, old)
-    labels = density.tracks.labels.copy()
-    labels[rows] = new[changes]
+def relabeled(density: Density, table: Mapping[int, int]) -> Density:
+    """The density with each label that the table lists replaced by its entry."""
+    labels = np.array([table.get(label, label) for label in density.tracks.labels.tolist()], np.int64)
     return density.with_tracks(density.tracks._replace(labels=labels))
