@@ -1,7 +1,5 @@
 """Array types, and the grouped reductions that stand in for loops over tracks."""
 
-import functools
-import operator
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -81,22 +79,9 @@ def run_starts(values: Ints) -> Bools:
     return first
 
 
-def distinct(values: Ints) -> Ints:
-    """The values that occur, in order. On short arrays this is several times faster than np.unique."""
-    ordered = values.copy()
-    ordered.sort()
-    return ordered[run_starts(ordered)]
-
-
-def any_in_row(flags: Bools) -> Bools:
-    """flags.any(axis=1), which NumPy is slow at where rows are short."""
-    some: Bools = functools.reduce(operator.or_, flags.T)
-    return some
-
-
 def numbered(keys: Ints) -> tuple[Ints, Ints]:
     """The distinct keys in order, and which of them each key is."""
-    values = distinct(keys)
+    values = np.unique(keys)
     return values, values.searchsorted(keys)
 
 

@@ -18,9 +18,8 @@ from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.motion import Mode, Motion
 from dmot_ros.models.scales import Scales
 
-LIFE = 10.0
-REP = 0
-BL = 2.0
+_LIFETIME = 10.0
+"""The mean life of an object that nothing detects, in time scales. It is empirical."""
 
 
 def region_of(raw: Section, origin: Origin) -> Region:
@@ -58,19 +57,18 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
     born_narrow = collapse and raw["birth"]["type"] == "adaptive" and not intensity
     # An average of posteriors understates the evidence for any other.
     understated = rule in ("kla", "global") and not born_narrow
-    report_odds = min(max(raw["period"] / 0.2 / scales.time, 1.0), 3.0) if REP else 1.0
     birth = _birth(raw, region, origin)
     # A component far lighter than any new object's is not worth its bytes.
     lightest = 0.0
     if intensity and isinstance(birth, StaticBirth):
         lightest = 0.1 * _newborn_weight(birth, sensors, region)
     values: dict[str, Any] = {
-        "survival_probability": min(math.exp(-raw["period"] / (LIFE * scales.time)), 0.99),
+        "survival_probability": min(math.exp(-raw["period"] / (_LIFETIME * scales.time)), 0.99),
         "blockage": 0.1,
         "min_existence": max(0.001, lightest),
         "update": "unscented" if FILTERS[raw["filter"]["type"]].single_object else "converted",
         "max_components": 1 if born_narrow else 6,
-        "report_existence": 0.3 if understated or intensity else report_odds / (1 + report_odds),
+        "report_existence": 0.3 if understated or intensity else 0.5,
         "confirm_existence": 0.5 if understated else 0.75,
         "merge_threshold": 1.0 if mixing else 4.0,
         "collapse": collapse,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Ints, distinct, group_max, group_sum, near_pairs, ranges, rank_in_group
+from dmot_ros.arrays import Bools, Ints, group_max, group_sum, near_pairs, ranges, rank_in_group
 from dmot_ros.densities.gaussians import match_moments, quadratic
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.state_space import PLANE
@@ -30,7 +30,7 @@ def merge(mixture: Mixture, threshold: float, groups: Ints | None = None) -> Mix
     if not len(light):
         return mixture
     offsets = mixture.means[heavy] - mixture.means[light]
-    lighter = distinct(light)
+    lighter = np.unique(light)
     near = (
         quadratic(np.linalg.inv(mixture.covariances[lighter])[lighter.searchsorted(light)], offsets)
         <= threshold

@@ -42,7 +42,9 @@ class Memory(NamedTuple):
 class Recursion:
     def __init__(self, filter: MultiObjectFilter, settings: FilterSettings) -> None:
         self.filter, self.settings = filter, settings
-        self.memory = Memory(Blockage.unknown(settings.blockage, settings.scales), Identities.initial(settings))
+        self.memory = Memory(
+            Blockage.unknown(settings.blockage, settings.scales), Identities.initial(settings)
+        )
         """A rule that runs a step again puts back the memory with which that step began."""
 
     def update(

@@ -56,6 +56,7 @@ class FilterSettings:
     blockage: float
     """b₀."""
     reidentify: bool
+    learn: bool
     object_size: float | None = None
     classes: Mapping[str, ClassModel] = field(default_factory=dict)
 

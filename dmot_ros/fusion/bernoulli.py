@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, any_in_row, group_argmax, group_sum, numbered, safe_log
+from dmot_ros.arrays import Floats, group_sum, safe_log
 from dmot_ros.densities.algebra import kullback_leibler_average
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import intersect
@@ -12,16 +12,6 @@ from dmot_ros.densities.mixture import Mixture
 from dmot_ros.fusion.track_association import TrackAssociation
 from dmot_ros.fusion.weights import LocalDensities
 
-LEAST = 1
-SUREST = 1
-_PREFERENCE = 8.0
-"""β, by which the surer of two priors is preferred: a tenth less variance makes it weigh about double."""
-_ROUNDING = 1e-3
-"""The share of a variance that the wire may change."""
-_ELSEWHERE = 0.1
-"""Means that differ by fewer standard deviations are not worth averaging."""
-_SURER = 0.5
-"""A summary complements another if it has less than this share of its variance along some axis."""
 _CERTAIN = 1 - 1e-7
 """Single precision cannot tell a greater probability from one."""
 
@@ -65,14 +55,10 @@ def follow_summaries(
 ) -> Density:
     """The Kullback-Leibler average of one-Gaussian summaries, the first of which are `own`'s.
 
-    As in `geometric_average`, an object's log odds are Σ ωᵢ log(rᵢ / (1 - rᵢ)) + log η. But if no node
-    detected it in the last step, the least rᵢ stands for all: that node has heard of the most misses.
+    As in `geometric_average`, an object's log odds are Σ ωᵢ log(rᵢ / (1 - rᵢ)) + log η.
     """
     mixture, log_overlap = average_summaries(own, association, in_every_mode)
-    logits = mean_log_odds(association)
-    missed = (association.tracks.undetected > 1)[association.objects] & (association.weights > 0) & bool(LEAST)
-    np.minimum.at(logits, association.objects[missed], log_odds(association.existence[missed]))
-    existence = _probability(logits + log_overlap)
+    existence = _probability(mean_log_odds(association) + log_overlap)
     return Density(mixture, association.tracks._replace(existence=existence))
 
 
@@ -84,7 +70,13 @@ def average_summaries(
     The node's own mixtures are moved and stretched as their summaries are. So they keep their shape, and
     priors that agree come back unchanged, which the power of a mixture would not manage.
     """
-    means, covariances, log_overlap = _intersections(association)
+    means, covariances, log_overlap = intersect(
+        association.objects,
+        association.weights,
+        association.means,
+        association.covariances,
+        len(association.tracks.labels),
+    )
     if own.mixture.plain:
         return in_every_mode(Mixture.of_gaussians(means, covariances)), log_overlap
     mine = association.weights[: own.size] > 0
@@ -99,41 +91,6 @@ def average_summaries(
     adopted = np.bincount(objects, minlength=len(means)) == 0
     others = in_every_mode(Mixture.of_gaussians(means, covariances).take(adopted))
     return Mixture.concatenate([mixture, others]), log_overlap
-
-
-def _intersections(association: TrackAssociation) -> tuple[Floats, Floats, Floats]:
-    """The mean, covariance and log η of each object's covariance intersection.
-
-    Any weights keep an intersection honest. Priors differ mostly by the scans that one lacks, and a plain
-    average would thin those out at every step. So the surest summary of an object, by the geometric mean v of
-    its variances, stands alone unless others complement it, or are as sure of another place. Those then have
-    the weights ωᵢ vᵢ^-β, normalized.
-    """
-    objects, means, covariances = association.objects, association.means, association.covariances
-    if not SUREST:
-        return intersect(objects, association.weights, means, covariances, len(association.tracks.labels))
-    variances = covariances.diagonal(axis1=1, axis2=2).copy()
-    log_spreads = np.log(variances) @ np.full(means.shape[1], 1 / means.shape[1])
-    fused = association.weights > 0
-    # The node's own summary has not been rounded, and comes first among equals.
-    merits = np.where(fused, -log_spreads - _ROUNDING * (association.parts > 0), -np.inf)
-    surest = group_argmax(objects, merits, len(association.tracks.labels))
-    mean, covariance = means.take(surest, 0), covariances.take(surest, 0)
-    excess, leaders = log_spreads - log_spreads[surest][objects], surest[objects]
-    surer = any_in_row(variances < _SURER * variances.take(leaders, 0))
-    elsewhere = any_in_row((means - means.take(leaders, 0)) ** 2 > _ELSEWHERE**2 * variances)
-    counting = fused & (surer | (elsewhere & (excess < _ROUNDING)))
-    log_overlap = np.zeros(len(surest))
-    if np.count_nonzero(counting):
-        counting[leaders[counting]] = True
-        rows = counting.nonzero()[0]
-        disputed, groups = numbered(objects[rows])
-        shares = association.weights[rows] * np.exp(-_PREFERENCE * excess[rows])
-        shares /= np.bincount(groups, shares)[groups]
-        mean[disputed], covariance[disputed], log_overlap[disputed] = intersect(
-            groups, shares, means.take(rows, 0), covariances.take(rows, 0), len(disputed)
-        )
-    return mean, covariance, log_overlap
 
 
 def _by_object(local: LocalDensities, association: TrackAssociation) -> list[Mixture]:

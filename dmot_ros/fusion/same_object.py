@@ -67,7 +67,9 @@ def match_tracks(
             if nodes[source].isdisjoint(nodes[target]) and len(borne[source] | borne[target]) <= 1
         }
         sources, targets = np.array(list(possible), np.int64).reshape(-1, 2).T
-        for source, target in zip(*best_matching(sources, targets, np.array([*possible.values()])), strict=True):
+        for source, target in zip(
+            *best_matching(sources, targets, np.array([*possible.values()])), strict=True
+        ):
             partners[source] = target
             nodes[target] |= nodes[source]
             borne[target] |= borne[source]

@@ -8,27 +8,22 @@ from dmot_ros.arrays import (
     Bools,
     Floats,
     Ints,
-    any_in_row,
-    distinct,
     first_of_each,
-    group_argmax,
     group_sum,
     numbered,
     run_starts,
 )
 from dmot_ros.densities.density import TrackTable
-from dmot_ros.densities.gaussians import mahalanobis
 from dmot_ros.densities.state_space import StateSpace
-from dmot_ros.fusion.same_object import GATE, match_tracks
+from dmot_ros.fusion.same_object import log_ratios, match_tracks
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.labels import sibling_label
 
 Column = TypeVar("Column", Ints, Floats)
 
-_APART = 64.0
-"""Tracks of one label are two objects beyond this squared distance along an axis, in standard deviations."""
-_LIKELY = 0.5
-DOUBLES = 1
+_SAME_LABEL = 26.0
+"""The log prior odds that two tracks with one label are one object. It is empirical, and sets tracks apart
+at eight standard deviations."""
 _RECENT = 5
 """A track that is staler than another by more steps than this cannot pass its label on to it."""
 
@@ -50,14 +45,11 @@ class TrackAssociation(NamedTuple):
     """One row for each object. Its existence is the arithmetic average."""
 
 
-def associate_tracks(
-    local: LocalDensities, min_existence: float, max_double: float = _LIKELY
-) -> TrackAssociation:
+def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssociation:
     """Join entries by label, and those left over by assignment. Each density holds a label at most once.
 
     In a geometric mean, a node that cannot see an object would veto it. So an object is averaged only over
     the entries that a scan has covered most recently, and a node that lacks a track adopts it.
-    An entry with an existence up to `max_double` may be set aside, as the double of a likely track.
     """
     entries = TrackTable.concatenate([density.tracks for density in local.densities])
     parts = np.arange(len(local.densities)).repeat([density.size for density in local.densities])
@@ -67,25 +59,15 @@ def associate_tracks(
     staleness = entries.unseen - local.delays[parts]
 
     objects, freshest = _by_label(entries, staleness, means, covariances)
-    doubles = _doubles(objects, parts, entries.existence, means, covariances, max_double)
-    if np.count_nonzero(doubles):
-        _, objects = numbered(2 * objects + doubles)
-        freshest = first_of_each(objects, entries.unseen)
     holders = np.zeros((len(freshest), len(local.densities)), bool)
     holders[objects, parts] = True
-    alive = (entries.existence[freshest] >= min_existence) & ~doubles[freshest]
+    alive = entries.existence[freshest] >= min_existence
     tags = (
         entries.attributes.tags[first_of_each(objects, entries.attributes.tags == "")]
         if entries.attributes
         else None
     )
-    partners = match_tracks(
-        means.take(freshest, 0),
-        covariances.take(freshest, 0),
-        holders,
-        alive,
-        tags,
-    )
+    partners = match_tracks(means[freshest], covariances[freshest], holders, alive, tags)
     fused = np.ones(len(objects), bool)
     if matched := np.count_nonzero(partners != np.arange(len(partners))):
         # A tentative track that turns out to be a confirmed one's double knows nothing that counts.
@@ -101,7 +83,7 @@ def associate_tracks(
     labels = entries.labels[freshest]
     if matched or np.count_nonzero(labels[1:] == labels[:-1]):
         outdated = staleness > unseen[objects] + _RECENT
-        labels = _labels(entries, objects, doubles, outdated, means[freshest, 0])
+        labels = _labels(entries, objects, outdated, means[freshest, 0])
     tracks = TrackTable(
         labels=labels,
         existence=group_sum(objects, weights * entries.existence, count),
@@ -135,13 +117,11 @@ def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: 
     order = np.lexsort((entries.unseen, entries.labels))
     first, objects = run_starts(entries.labels[order]), np.empty_like(order)
     objects[order], freshest = first.cumsum() - 1, order[first]
-    others, variances = freshest[objects], covariances.diagonal(0, 1, 2).copy()
-    beyond = (means - means.take(others, 0)) ** 2 > _APART * (variances + variances.take(others, 0))
-    keys: list[Ints | Bools] = []
-    if np.count_nonzero(beyond):
-        elsewhere = any_in_row(beyond[:, StateSpace.of(means).position])
-        elsewhere &= entries.confirmed & entries.confirmed[others] & (staleness <= entries.unseen[others])
-        keys.append(elsewhere)
+    others, space = freshest[objects], StateSpace.of(means)
+    positions, spreads = space.positions(means), space.position_covariances(covariances)
+    elsewhere = log_ratios(positions - positions[others], spreads + spreads[others]) + _SAME_LABEL < 0
+    elsewhere &= entries.confirmed & entries.confirmed[others] & (staleness <= entries.unseen[others])
+    keys: list[Ints | Bools] = [elsewhere] if elsewhere.any() else []
     if entries.attributes and (tagged := entries.attributes.tags != "").any():
         # An entry without a tag goes with the tag that was read last.
         tags = entries.attributes.tags
@@ -153,40 +133,11 @@ def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: 
     return objects, first_of_each(objects, entries.unseen) if keys else freshest
 
 
-def _doubles(
-    objects: Ints, parts: Ints, existence: Floats, means: Floats, covariances: Floats, max_double: float
-) -> Bools:
-    """Unlikely entries whose node knows their object well, but under another label.
-
-    Two labels for one object compete, and different nodes can let different ones win. Joined by label, each
-    node's loser would veto the other's winner for good. Set aside, they leave the winners to be matched.
-    """
-    doubles, likely = np.zeros(len(objects), bool), existence > _LIKELY
-    losers = (~likely & (existence <= max_double) & _any_of_object(objects, likely)).nonzero()[0]
-    if not len(losers) or not DOUBLES:
-        return doubles
-    # For each loser: the likeliest entry of its label, against each likely track of its own node.
-    winners = group_argmax(objects, existence, len(objects))[objects[losers]]
-    gate, x, x_variances = GATE[means.shape[1]] / 2, means[:, 0], covariances[:, 0, 0]
-    near = (x[winners, None] - x) ** 2 < gate * (x_variances[winners, None] + x_variances)
-    rows, rivals = (near & likely & (parts[losers, None] == parts)).nonzero()
-    offsets = means.take(winners[rows], 0) - means.take(rivals, 0)
-    same = mahalanobis(offsets, covariances.take(winners[rows], 0) + covariances.take(rivals, 0)) < gate
-    if not same.any():
-        return doubles
-    # A node that believes in both labels shows them to be two objects.
-    believers = np.zeros((len(objects), parts[-1] + 1), bool)
-    believers[objects, parts] = likely
-    same &= ~(believers[objects[winners[rows]]] & believers[objects[rivals]]).any(axis=1)
-    doubles[losers[rows[same]]] = True
-    return doubles
-
-
-def _labels(entries: TrackTable, objects: Ints, doubles: Bools, outdated: Bools, eastings: Floats) -> Ints:
+def _labels(entries: TrackTable, objects: Ints, outdated: Bools, eastings: Floats) -> Ints:
     """Each object's oldest label, among those that are confirmed and current if there are any."""
-    preference = (entries.labels, outdated, ~entries.confirmed, doubles)
+    preference = (entries.labels, outdated, ~entries.confirmed)
     labels = entries.labels[first_of_each(objects, *preference)]
-    if len(distinct(labels)) == len(labels):
+    if len(np.unique(labels)) == len(labels):
         return labels
     # Two objects claim one label. The more westerly gets it, since every node can tell which that is.
     chosen: dict[int, int] = {}

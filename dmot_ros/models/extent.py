@@ -75,6 +75,11 @@ def without_doubles(scan: Scan, object_size: float | None, region: Region) -> Sc
     if MEAN:
         groups = connected_components(one[same], other[same], count)
         shifts = scan.sensor.wrapped(scan.detections - scan.detections[groups])
-        means = scan.detections[groups] + (group_sum(groups, shifts, count) / np.maximum(np.bincount(groups, None, count), 1)[:, None])[groups]
+        means = (
+            scan.detections[groups]
+            + (group_sum(groups, shifts, count) / np.maximum(np.bincount(groups, None, count), 1)[:, None])[
+                groups
+            ]
+        )
         scan = replace(scan, detections=means)
     return scan.select(kept)

@@ -51,9 +51,16 @@ class Scan:
         return self.sensor.wrapped(self.detections - self.sensor.bias)
 
     @cached_property
+    def own_noise(self) -> Floats:
+        """The covariance of each detection, without what the uncertainty of the sensor's pose adds."""
+        if self.covariances is not None:
+            return self.covariances
+        return self.sensor.noise[None].repeat(len(self.detections), axis=0)
+
+    @cached_property
     def noise(self) -> Floats:
         """R for each detection, (m, quantities, quantities). See also `pose_noise`."""
-        noise = self._own_noise()
+        noise = self.own_noise
         if self.pose_covariance is None or not self.sensor.locates:
             return noise
         sensitivity = self.pose_jacobian(self._detected_states())
@@ -161,18 +168,13 @@ class Scan:
         _, position, rotation = self._frame
         return points @ rotation.T + position, rotation @ spreads @ rotation.T
 
-    def _own_noise(self) -> Floats:
-        if self.covariances is not None:
-            return self.covariances
-        return self.sensor.noise[None].repeat(len(self.detections), axis=0)
-
     def _detected_states(self) -> Floats:
         """A state at each detection of a sensor that locates, at rest relative to it."""
         values = self.measurements
         if not self.sensor.models[0].linear:
             # Within the noise of its range, the direction to an object is anyone's guess.
             values = np.column_stack((np.maximum(values[:, 0], self.sensor.noise_std[0]), values[:, 1:]))
-        positions = self.pose.to_world(locate(self.sensor, self.pose, values, self._own_noise())[0])
+        positions = self.pose.to_world(locate(self.sensor, self.pose, values, self.own_noise)[0])
         return np.concatenate((positions, np.broadcast_to(self._velocity, positions.shape)), axis=1)
 
 

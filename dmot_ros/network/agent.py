@@ -28,7 +28,6 @@ from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import rounded
 from dmot_ros.network.wire.validation import BadMessageError, check_scan
 
-DBL = 1
 _BACKLOG = 3
 """A node this many steps behind skips to the present. A clock that goes back as far has been reset."""
 _LONGEST_COAST = 50
@@ -79,7 +78,7 @@ class Agent:
         else:
             self._find_unreported(scan)
             scan = self._within_view(scan)
-            if self._coarse and DBL:
+            if self._coarse:
                 scan = without_doubles(scan, self.config.filter.object_size, self.config.region)
             # Under every rule alike, so that a network can equal the central filter.
             self.scans.add(rounded(scan) if self._coarse else scan)

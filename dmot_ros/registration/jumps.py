@@ -112,7 +112,11 @@ def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int,
     for index, change in moves:
         scan = snapshot.scans[index]
         in_view = detection.visibility([scan], positions, np.sqrt(variances))[0] > 0.5
-        moved = free & in_view & ~near[:, (np.array(snapshot.names) != scan.sensor.name)[snapshot.owners]].any(axis=1)
+        moved = (
+            free
+            & in_view
+            & ~near[:, (np.array(snapshot.names) != scan.sensor.name)[snapshot.owners]].any(axis=1)
+        )
         free &= ~moved
         rows = moved[mixture.owners]
         mixture.means[rows, :axes] = _carried(mixture.means[rows, :axes], scan.pose, change)

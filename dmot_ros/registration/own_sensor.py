@@ -44,7 +44,9 @@ class OwnSensor:
         self._widening: Floats | None = None
         """How uncertain its pose is relative to the sensors that see the same objects."""
 
-    def correct(self, scan: Scan, tracks: Tracks | None, settings: FilterSettings) -> tuple[Scan, Floats | None]:
+    def correct(
+        self, scan: Scan, tracks: Tracks | None, settings: FilterSettings
+    ) -> tuple[Scan, Floats | None]:
         """The scan with its corrected pose, and the jump of that pose which the tracks must follow, if any."""
         first, self._stated = self._stated is None, scan.pose
         if self.searching:

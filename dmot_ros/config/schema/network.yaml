@@ -127,7 +127,11 @@ properties:
         enum: [lmb, mdglmb, dglmb, cphd, phd, kalman, imm, gpb1]
         default: lmb
         description: The last three track one object.
-      survival_probability: {<<: *chance, description: That an object outlives a step.}
+      survival_probability:
+        <<: *chance
+        description: >-
+          The probability that an object outlives a step. Left out: that of a mean life of ten time scales, and at
+          most 0.99. The time scale is `birth.velocity_std` over `motion.acceleration_std`, and at least a period.
       update:
         type: string
         enum: [converted, unscented, extended]
@@ -137,9 +141,7 @@ properties:
       gate:
         <<: *positive
         default: 25
-        description: >-
-          The squared Mahalanobis distance beyond which a detection is not a track's. An `lmb` with one
-          component halves it where two or more scans of a step should detect the track.
+        description: The squared Mahalanobis distance beyond which a detection cannot belong to a track.
       merge_threshold:
         <<: *amount
         description: >-
@@ -201,7 +203,7 @@ properties:
       report_existence:
         <<: *chance
         description: >-
-          A confirmed track is reported down to this. Left out: 0.5, rising to 0.75 for periods from 0.2 to 0.6 s;
+          A confirmed track is reported while its score is at least this. Left out: 0.5, or
           0.3 for `phd` and `cphd`, and where `confirm_existence` is left at 0.5.
       extraction:
         type: string
@@ -214,20 +216,26 @@ properties:
         <<: *amount
         description: >-
           Seconds for which a likely track that nothing detects is reported, however uncertain its position. Left
-          out: 1 s, and at least a period.
+          out: the time scale.
       coast_std:
         <<: *positive
         description: >-
-          After `coast_time`, the position error at which it is no longer reported, m. It ends at three times
-          both and 6 s at least, or at once if `reidentify` can bring it back. Left out: four times the sensors' median error.
+          After `coast_time`, the position error at which it is no longer reported, m. The track ends at six
+          times both, or at once if `reidentify` can bring it back. Left out: four times the sensors' median error.
       blockage:
         type: number
         minimum: 0
         maximum: 0.9
         description: >-
           Many objects: the share of time for which something unknown hides an object in a sensor's view, for
-          about two seconds at once. Zero takes each miss as independent, as the thesis does. Left out: 0.1, or 0
-          if the period is over 2 s.
+          two time scales at once. Zero takes each miss as independent, as the thesis does. Left out: 0.1.
+      learn:
+        type: boolean
+        default: true
+        description: >-
+          Each sensor's `noise_std`, `detection_probability` and `clutter_rate` are where its node's estimates of
+          them start, and the node also learns where its lasting clutter is. False takes them as exact, as the
+          thesis does.
       reidentify:
         type: boolean
         default: true

@@ -1,9 +1,14 @@
 """The LMB update with one Gaussian for each track, by all the scans of a group.
 
-It is the iterated corrector of lmb.py, with what the rounds have in common done once: P_D and the candidate
-pairs come from the prior, and each track's record is written at the end. Every detection brings a track of
-its own, which is impossible until its round, and then as likely as it is that no other track explains the
-detection (Williams, IEEE Trans. AES 51(3), 2015). So the arrays keep their shape from round to round.
+It is an iterated corrector like that of lmb.py, but it is not the same algorithm. It differs in three ways:
+
+- P_D and the candidate pairs are computed once, from the prior, and not again after each scan.
+- A track moves towards its likeliest detection only, where lmb.py keeps a component for each.
+- Every detection brings a track of its own, which is impossible until its round, and then as likely as it is
+  that no other track explains the detection (Williams, IEEE Trans. AES 51(3), 2015).
+
+So the arrays keep their shape from round to round. The two agree where objects are well apart. In a crowd
+this one keeps neighbours apart better than one Gaussian over all detections would.
 """
 
 import math
@@ -20,14 +25,12 @@ from dmot_ros.filters.kalman import predict_positions
 from dmot_ros.filters.scans.detectability import GroupView
 from dmot_ros.filters.scans.groups import ScanGroup
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.record import gives_scores, recorded, witness_bits, with_attributes_after
+from dmot_ros.filters.tracks.record import gives_scores, recorded, with_attributes_after, witness_bits
 from dmot_ros.models.detection import OUT_OF_VIEW
 from dmot_ros.models.occlusion import Blockage
 
-_MOST_NARROWING = 2.0
-"""By default that leaves a gate which holds 99.8% of a track's detections in the plane."""
 _TOLERANCE = 0.05
-"""Of belief propagation. What that leaves of a probability's error is less than one Gaussian loses."""
+"""The convergence tolerance of belief propagation. The remaining error is below that of moment matching."""
 _NEGLIGIBLE = 1e-9
 """A pair that is less probable moves no track."""
 
@@ -43,7 +46,6 @@ class _Pairs(NamedTuple):
     """R."""
     factors: Floats
     """P_D / κ(z), with the fit of their attributes and the constant of a Gaussian."""
-    gates: Floats
 
 
 class _Outcome(NamedTuple):
@@ -109,9 +111,8 @@ class _Bernoullis:
         residuals = pairs.positions[own] - expected
         information, log_volume = invert(spreads + pairs.noise[own])
         distances = quadratic(information, residuals)
-        ratios = (
-            pairs.factors[own] * np.exp(-0.5 * (distances + log_volume)) * (distances <= pairs.gates[own])
-        )
+        likelihoods = np.exp(-0.5 * (distances + log_volume))
+        ratios = pairs.factors[own] * likelihoods * (distances <= self._settings.gate)
 
         # Against each track's being absent or missed.
         odds = self.existence / (1 - self.existence * detection_probabilities)
@@ -151,16 +152,11 @@ def _begun(group: ScanGroup, first_new: int) -> Bools:
 
 
 def _candidates(prior: Density, group: ScanGroup, view: GroupView, settings: FilterSettings) -> _Pairs:
-    """The pairs in a box around the prior's gate, whose track is in the view of the detection's scan.
-
-    One Gaussian cannot go back on a poor match when a later scan offers a better one. But a track that
-    several scans should detect needs no poor match, so its gate is narrower.
-    """
+    """The pairs in a box around the prior's gate, whose track is in the view of the detection's scan."""
     space, scan, (means, covariances) = settings.space, group.scan, prior.moments()
-    gates = settings.gate / np.minimum(np.maximum(view.probabilities.sum(axis=0), 1), _MOST_NARROWING)
     variances, noise = covariances.diagonal(0, 1, 2), scan.noise
     widest = space.position_variances(noise).max(initial=0)
-    reach = np.sqrt(gates[:, None] * (space.positions(variances) + widest))
+    reach = np.sqrt(settings.gate * (space.positions(variances) + widest))
     if lag := group.members[0].lag:
         speeds = np.abs(space.velocities(means)) + np.sqrt(settings.gate * space.velocities(variances))
         reach += lag * speeds
@@ -170,7 +166,7 @@ def _candidates(prior: Density, group: ScanGroup, view: GroupView, settings: Fil
     tracks, detections = tracks[seen], detections[seen]
     factors = view.pair_factors(tracks, detections) / math.tau ** (space.axes / 2)
     positions = scan.detections.take(detections, 0)
-    return _Pairs(tracks, detections, positions, noise.take(detections, 0), factors, gates[tracks])
+    return _Pairs(tracks, detections, positions, noise.take(detections, 0), factors)
 
 
 def _recorded(

@@ -55,7 +55,7 @@ class MarginalizedDeltaGlmb(DeltaGlmb):
         return self.lmb.summarize(glmb.as_lmb(density))
 
     def fuse_priors(self, prior: Density, summaries: LocalDensities) -> Density:
-        association = self._associated(summaries)
+        association = associate_tracks(summaries, self.settings.min_existence)
         marginal = glmb.as_lmb(prior)
         fused = bernoulli.follow_summaries(marginal, association, self.settings.motion.in_every_mode)
         return follow_marginals(prior, association, fused)
@@ -63,12 +63,7 @@ class MarginalizedDeltaGlmb(DeltaGlmb):
     def _associate_tracks(self, local: LocalDensities) -> tuple[LocalDensities, TrackAssociation]:
         """Each local density as an LMB, and how the labels of those correspond."""
         marginals = local._replace(densities=[self._marginal(density) for density in local.densities])
-        return marginals, self._associated(marginals)
-
-    def _associated(self, marginals: LocalDensities) -> TrackAssociation:
-        """Two labels for one object are for the hypotheses to weigh, until the loser has left its cluster."""
-        settings = self.settings
-        return associate_tracks(marginals, settings.min_existence, max_double=2 * settings.min_dependence)
+        return marginals, associate_tracks(marginals, self.settings.min_existence)
 
     def _marginal(self, density: Density) -> Density:
         """As an LMB, with the components merged that a label has from several tracks."""

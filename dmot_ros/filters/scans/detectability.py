@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dmot_ros.arrays import TINY, Bools, Floats, Ints, distinct, group_sum
+from dmot_ros.arrays import TINY, Bools, Floats, Ints, group_sum
 from dmot_ros.densities import glmb
 from dmot_ros.densities.density import Density
 from dmot_ros.densities.gaussians import mahalanobis
@@ -45,7 +45,7 @@ class GroupView:
         self._prior, self._group, self._settings = prior, group, settings
         scans, self._objects = group.scans, glmb.label_numbers(prior)
         """For each track, its object."""
-        labels = prior.tracks.labels if prior.hypotheses is None else distinct(prior.tracks.labels)
+        labels = prior.tracks.labels if prior.hypotheses is None else np.unique(prior.tracks.labels)
         self._blockage = blockage.for_labels(labels)
         self.rows = np.array([blockage.sensors[scan.sensor.name] for scan in scans])
         """Of each scan's sensor in the blockage."""

@@ -85,7 +85,9 @@ class InteractingMultipleModel:
             return bank
         means = np.where(unknown[..., None, None], self.origin, bank.means)
         spreads = np.diag(np.square((*self.settings.region.extent / 2, *[self.speed_std] * space.axes)))
-        return Bank(bank.log_weights, means, np.where(unknown[..., None, None, None], spreads, bank.covariances))
+        return Bank(
+            bank.log_weights, means, np.where(unknown[..., None, None, None], spreads, bank.covariances)
+        )
 
     def reported(self, undetected: Ints, means: Floats, covariances: Floats) -> Bools:
         """Which estimates lie in the region, and have not coasted too far."""

@@ -91,7 +91,9 @@ class TrackLossDetector:
         if self._step - self._last_alarm > _STEPS_AFTER_ALARM:
             self._search = None
         found = self._search.step(observations) if self._search else None
-        return posterior if found is None or not observations else self._better(posterior, *found, observations)
+        return (
+            posterior if found is None or not observations else self._better(posterior, *found, observations)
+        )
 
     def _alarming(self, correction: Correction) -> bool:
         if not len(correction.observation.scan.detections):
@@ -121,7 +123,9 @@ class TrackLossDetector:
                 return True
         return correction.used > 0 and too_wide(prior, scan)
 
-    def _better(self, posterior: Density, mean: Floats, covariance: Floats, observations: Sequence[Observation]) -> Density:
+    def _better(
+        self, posterior: Density, mean: Floats, covariance: Floats, observations: Sequence[Observation]
+    ) -> Density:
         """The posterior or the find. One that lies elsewhere takes a new label, so neighbours adopt it."""
         settings, label = self._filter.settings, int(posterior.tracks.labels[0])
         own_mean, own_covariance = self._filter.bank(posterior).moments()
@@ -132,7 +136,9 @@ class TrackLossDetector:
             if self._step - self._search_began <= self._steps_to_answer:
                 return posterior
             for rival, sign in ((bank, 1), (self._filter.bank(posterior), -1)):
-                self._lead += sign * sum(correct(rival, one, replace(settings, gate=_FITTING)).used > 0 for one in observations)
+                self._lead += sign * sum(
+                    correct(rival, one, replace(settings, gate=_FITTING)).used > 0 for one in observations
+                )
             if self._lead < _LEAD:
                 return posterior
             self._ledger.note("track moved: the scans place the object elsewhere")

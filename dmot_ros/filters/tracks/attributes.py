@@ -20,8 +20,6 @@ from dmot_ros.densities.track_attributes import (
     with_sides_exchanged,
 )
 from dmot_ros.filters.tracks.score import log_odds_after
-
-_STEADY = 1.0
 from dmot_ros.models.attributes import Attributes
 from dmot_ros.models.detection import score_log_odds
 from dmot_ros.models.scan import Scan
@@ -93,7 +91,9 @@ def of_detections(scan: Scan, detections: Ints) -> TrackAttributes | None:
     if scan.attributes.empty:
         return None
     count = len(detections)
-    return updated(TrackAttributes.unknown(count), scan, np.arange(count), detections, np.ones(count), np.zeros(count))
+    return updated(
+        TrackAttributes.unknown(count), scan, np.arange(count), detections, np.ones(count), np.zeros(count)
+    )
 
 
 def apparent_widths(known: TrackAttributes, offsets: Floats, defaults: Floats) -> Floats:
@@ -139,10 +139,13 @@ def _with_score(
     # A true object's box keeps its direction, while a false one's points now this way and now that.
     agreements = np.nan_to_num((values[:, AXIS] * known.means[tracks, AXIS]).sum(axis=1), nan=1.0)
     agreements = np.where(known.counts[tracks, AXIS.start] > 0, agreements, 1)
-    log_ratios = np.where(given, values[:, SCORE], _UNSCORED) + _STEADY * (agreements - 1)
+    log_ratios = np.where(given, values[:, SCORE], _UNSCORED) + (agreements - 1)
     evidence, hits = (group_sum(tracks, weights * terms, count) for terms in (log_ratios, 1))
     means, counts = known.means.copy(), known.counts.copy()
-    means[:, SCORE], counts[:, SCORE] = scored * log_odds_after(means[:, SCORE], evidence, hits, misses), scored
+    means[:, SCORE], counts[:, SCORE] = (
+        scored * log_odds_after(means[:, SCORE], evidence, hits, misses),
+        scored,
+    )
     return known._replace(means=means, counts=counts)
 
 

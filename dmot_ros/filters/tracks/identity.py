@@ -39,7 +39,6 @@ the two share the detections while an object turns sharply."""
 _INTERSECTING = 1.4
 """Two sensors may place one object so far apart that its bodies must be this much larger to overlap. It is
 empirical, from two cars' lidars."""
-EARLY = 1
 _MOST_REMEMBERED = 500
 
 
@@ -68,13 +67,15 @@ class Identities(NamedTuple):
         # unless a slow sensor has yet to look for it.
         missed_by_all = (tracks.undetected - 0.5) * settings.motion.period > (time - all_scanned) / SECOND
         going = tracks.confirmed & missed_by_all & lost(tracks, objects.mixture.covariances, settings)
-        going &= settings.collapse and bool(EARLY)
+        going &= settings.collapse
         new = (tracks.existence >= settings.confirm_existence) & ~tracks.confirmed
         table: dict[int, int] = {}
         if new.any():
             newcomers = objects.keep(new)
             positions = settings.space.positions(newcomers.mixture.means)
-            table = _continuations(newcomers, known, arrivals.intensity(positions, time), time, birth, settings)
+            table = _continuations(
+                newcomers, known, arrivals.intensity(positions, time), time, birth, settings
+            )
             arrivals = arrivals.joined_by(time, positions)
         density = _without(density, tracks.labels[going], settings.min_existence)
         return _handed_over(density, table, settings.min_existence), Identities(known, arrivals)
@@ -86,7 +87,9 @@ def _refreshed(known: Density, objects: Density, settings: FilterSettings) -> De
     known = Density(predicted, known.tracks.aged(settings.survival_probability))
     entries, tracks = find(objects.tracks.labels, known.tracks.labels), objects.tracks
     later = tracks.confirmed & (tracks.undetected < np.append(known.tracks.undetected, np.inf)[entries])
-    kept = ~ended(known.tracks, *known.moments(), settings) & (known.tracks.existence >= settings.min_existence)
+    kept = ~ended(known.tracks, *known.moments(), settings) & (
+        known.tracks.existence >= settings.min_existence
+    )
     kept[entries[later & (entries >= 0)]] = False
     if (excess := np.count_nonzero(kept) - _MOST_REMEMBERED) > 0:
         kept[kept.nonzero()[0][:excess]] = False  # The entries are in the order of their last detections.
@@ -100,13 +103,21 @@ def _continuations(
     rows, columns = _compatible(new.tracks, known.tracks, time, settings).nonzero()
     if not len(rows):
         return {}
-    space, (means, covariances), (known_means, known_covariances) = settings.space, new.moments(), known.moments()
+    space, (means, covariances), (known_means, known_covariances) = (
+        settings.space,
+        new.moments(),
+        known.moments(),
+    )
     # ρ is the intensity of newcomers in position, times the density of their velocities.
     intensities = arrivals + birth.rate / (_NEIGHBOURHOOD * settings.scales.length) ** space.axes
-    velocity_spreads = covariances[:, space.velocity, space.velocity] + birth.velocity_std**2 * np.eye(space.axes)
+    velocity_spreads = covariances[:, space.velocity, space.velocity] + birth.velocity_std**2 * np.eye(
+        space.axes
+    )
     log_densities = np.log(intensities) + log_normal(space.velocities(means), velocity_spreads)
     log_odds = log_ratios(
-        means[rows] - known_means[columns], covariances[rows] + known_covariances[columns], log_densities[rows]
+        means[rows] - known_means[columns],
+        covariances[rows] + known_covariances[columns],
+        log_densities[rows],
     )
     # A hidden object comes back at this very step if its blockage, of exponential duration, ends now.
     hazard = settings.motion.period / (BLOCKAGE_TIME * settings.scales.time)

@@ -4,12 +4,14 @@
 
 The existence r says that something is there: the filter raises it for a detection and lowers it for a miss.
 A poster or a reflection is there too, scan after scan, so L holds the log odds that the source is a true
-object. Each detection adds its own log odds l, weighted by the probability β that it is the track's:
+object. Each detection adds its own log odds l, weighted by the probability β that it is the track's, and each
+miss in plain view subtracts a constant, since clutter is detected less reliably than an object:
 
-    L ← max(L + w Σ β l, -B)
+    L ← L + Σ β l + misses · log((1 - P_D) / (1 - P_C))
 
-This is a sequential probability ratio test (Wald, 1945). Being a true object is a lasting property, so once L
-reaches the bound B no later score lowers it. A track whose detections have no scores has P(true) = 1.
+This is a sequential probability ratio test (Wald, 1945), with L kept within bounds. Being a true object is a
+lasting property, so once L has passed the threshold of acceptance, a low score no longer lowers it and only
+misses do. A track whose detections have no scores has P(true) = 1.
 """
 
 import numpy as np

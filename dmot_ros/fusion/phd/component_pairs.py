@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, distinct, group_log_sum, join, near_pairs, rank_in_group
+from dmot_ros.arrays import Bools, Floats, Ints, group_log_sum, join, near_pairs, rank_in_group
 from dmot_ros.densities.gaussians import intersect, invert, outer, quadratic
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.state_space import StateSpace
@@ -67,7 +67,7 @@ def _candidates(mixture: Mixture, split: int, gate: float) -> tuple[Ints, Ints]:
     wide_second, near_first = near_pairs(positions[split:], reach[split:], positions[:split])
     first = np.concatenate((wide_first, near_first))
     second = np.concatenate((near_second, wide_second)) + split
-    return np.divmod(distinct(first * mixture.size + second), max(mixture.size, 1))
+    return np.divmod(np.unique(first * mixture.size + second), max(mixture.size, 1))
 
 
 def geometric_means(mixture: Mixture, pairs: Pairs, exponents: Floats) -> Mixture:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, group_sum, no_floats, no_ints
+from dmot_ros.arrays import Floats, Ints, group_sum, near_pairs, no_ints
 
 _REMEMBERED = 100
-_NEGLIGIBLE = -15.0
+_REACH = 5.0
+"""Beyond this many bandwidths a kernel is negligible."""
 _SETTLING = 20
 """The first arrivals count as spread over at least so many steps."""
 
@@ -24,28 +25,19 @@ class Arrivals(NamedTuple):
     """h, metres."""
     positions: Floats
     times: Ints = no_ints()
-    coefficients: Floats = no_floats()
-    """A column for each kernel, whose exponent is linear in (q, q², 1), with q = p - p₀."""
 
     def joined_by(self, time: int, positions: Floats) -> Arrivals:
         times = np.concatenate((self.times, np.full(len(positions), time)))[-_REMEMBERED:]
         positions = np.concatenate((self.positions, positions))[-_REMEMBERED:]
-        centres = (positions - positions[0]).T
-        terms = np.concatenate(
-            (-2 * centres, np.ones(centres.shape), (centres**2).sum(axis=0, keepdims=True))
-        )
-        return Arrivals(self.period, self.bandwidth, positions, times, terms / (-2 * self.bandwidth**2))
+        return self._replace(positions=positions, times=times)
 
     def intensity(self, places: Floats, time: int) -> Floats:
         """New objects in a step and a unit of area, by the kernel estimate Σ N(p; pᵢ, h² I) / steps."""
         if not len(self.times):
             return np.zeros(len(places))
         steps = (time - int(self.times[0])) / self.period + _SETTLING
-        offsets = places - self.positions[0]
-        exponents = (
-            np.concatenate((offsets, offsets**2, np.ones((len(places), 1))), axis=1) @ self.coefficients
-        )
-        # Nearly all kernels are nothing, and those that are too small to be normal numbers are slow.
-        near = (exponents.ravel() > _NEGLIGIBLE).nonzero()[0]
-        kernels = group_sum(near // len(self.times), np.exp(exponents.take(near)), len(places))
+        reach = np.full(self.positions.shape, _REACH * self.bandwidth)
+        arrivals, near = near_pairs(self.positions, reach, places)
+        squares = np.square((places[near] - self.positions[arrivals]) / self.bandwidth).sum(axis=1)
+        kernels = group_sum(near, np.exp(-0.5 * squares), len(places))
         return kernels / (steps * math.pow(2 * math.pi * self.bandwidth**2, places.shape[1] / 2))

@@ -24,11 +24,14 @@ class WithoutTeammates(Rule):
         self.teammates = Teammates(config)
         self._fusion, self._ledger = config.fusion, ledger
         self._exchanges_left = 0
+        self.scans: list[Scan] = []
+        """The node's own scans of the latest step, without their detections of robots."""
 
     def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
         self.teammates.begin(scans, time)
         self._exchanges_left = self._fusion.steps
-        exchanges = self.rule.step(posterior, [self.teammates.removed_from(scan) for scan in scans], time)
+        self.scans = [self.teammates.removed_from(scan) for scan in scans]
+        exchanges = self.rule.step(posterior, self.scans, time)
         try:
             news = self._news()
             payload = next(exchanges)
