@@ -13,7 +13,6 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
 from dmot_ros.registration.corrections import corrected, difference
-from dmot_ros.registration.disagreement import plausible_error
 
 _MATTERS = 0.5
 """A pose that was said to be exact is questioned if it shifts detections by this share of their noise."""

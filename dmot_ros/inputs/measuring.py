@@ -15,7 +15,7 @@ from dmot_ros.inputs.health import Health, Symptom
 from dmot_ros.inputs.map import OccupancyMap
 from dmot_ros.inputs.map.matching import MapMatcher
 from dmot_ros.inputs.placement import OPTICAL, Placement, transform_of
-from dmot_ros.inputs.readers.camera import at_lower_edge, pixel_rays
+from dmot_ros.inputs.readers.camera import at_lower_edge, foot_covariances, pixel_rays
 from dmot_ros.inputs.readers.reading import Reading
 from dmot_ros.inputs.screening import NOT_FINITE, plausible
 from dmot_ros.models.attributes import Attributes
@@ -91,7 +91,9 @@ class Measurer:
                 attributes=reading.attributes,
             )
         if reading.kind == "pixels":
-            return self._measured(scan, self._from_pixels(reading, place, camera))
+            scan = self._measured(scan, self._from_pixels(reading, place, camera))
+            # The geometry gives the error that grows with range, and noise_std the rest.
+            return scan if scan.covariances is None else replace(scan, covariances=scan.covariances + self._model.noise)
         reading = self._from_points(reading, place)
         if self._clustering is not None:
             reading = self._clustered(reading, self._clustering, place, walls)
@@ -138,7 +140,8 @@ class Measurer:
                 self._health.ledger.note(f"dropped a box whose foot {why}", self._name, int(lost.sum()))
         self._health.weigh(self._name, _NO_FEET, int((skyward | cut).sum()), len(rays))
         feet = centre + (rays * (drop / descents)[:, None]) @ rotation.T
-        return Reading("points", feet, attributes=reading.attributes).take(~skyward & ~cut)
+        covariances = foot_covariances(camera, rays @ rotation.T, rotation @ place.data[2, :3], drop)
+        return Reading("points", feet, covariances, attributes=reading.attributes).take(~skyward & ~cut)
 
     def _from_points(self, reading: Reading, place: Placement) -> Reading:
         """The points that count, in the scan's frame."""

@@ -37,7 +37,9 @@ class Tracks(_Estimates):
     class_probabilities: Mapping[str, Floats]
     """For each class, its probability for each track."""
     corrections: Mapping[str, PoseCorrection]
-    """For each of the node's sensors that has `pose_std` or `pose_drift`."""
+    """The corrected pose of each of the node's sensors whose pose is uncertain, or has proved wrong."""
+    muted: tuple[str, ...]
+    """The names of the sensors that the network ignores at present, because the others contradict them."""
 
     def __new__(
         cls,
@@ -46,6 +48,7 @@ class Tracks(_Estimates):
         attributes: Attributes = NO_ATTRIBUTES,
         class_probabilities: Mapping[str, Floats] | None = None,
         corrections: Mapping[str, PoseCorrection] | None = None,
+        muted: tuple[str, ...] = (),
         **named_columns: Any,
     ) -> Tracks:
         tracks = super().__new__(cls, *columns, **named_columns)
@@ -53,6 +56,7 @@ class Tracks(_Estimates):
         tracks.attributes = attributes
         tracks.class_probabilities = class_probabilities or {}
         tracks.corrections = corrections or {}
+        tracks.muted = muted
         return tracks
 
     @classmethod
@@ -113,6 +117,7 @@ class Tracks(_Estimates):
                 for name in classes
             },
             corrections={name: one for part in parts for name, one in part.corrections.items()},
+            muted=tuple(dict.fromkeys(name for part in parts for name in part.muted)),
         )
 
     def predicted(self, time: int, acceleration_std: float) -> Tracks:

@@ -19,8 +19,8 @@ from dmot_ros.models.tracks import Tracks
 from dmot_ros.network.neighbours import Neighbours
 from dmot_ros.network.prediction import predicted
 from dmot_ros.network.rules.protocol import Exchanges, Heard
-from dmot_ros.network.rules.registered import Registered
 from dmot_ros.network.rules.registry import make_rule
+from dmot_ros.network.rules.supervised import Supervised
 from dmot_ros.network.rules.without_teammates import WithoutTeammates
 from dmot_ros.network.scan_queue import ScanQueue
 from dmot_ros.network.wire.messages import FusionMessage, Payload, Signature
@@ -124,7 +124,8 @@ class Agent:
     def _forget(self) -> None:
         rule = WithoutTeammates(make_rule(self.config, self.name, self.ledger), self.config, self.ledger)
         self.teammates = rule.teammates
-        self._rule = Registered(rule, self.config, self.name, self.ledger)
+        self._rule = Supervised(rule, self.config, self.name, self.ledger)
+        self.supervisor = self._rule.supervisor
         self.density: Density = self._rule.filter.initial()
         """The posterior of the last finished step."""
         self._exchanges: Exchanges | None = None

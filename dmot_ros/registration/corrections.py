@@ -7,9 +7,15 @@ import numpy as np
 
 from dmot_ros.arrays import Floats
 from dmot_ros.models.geometry import AnyPose, Pose, PoseUncertainty
+from dmot_ros.models.scales import Scales
 from dmot_ros.models.scan import Scan
 
 EXACT = PoseUncertainty((0.0, 0.0, 0.0))
+
+
+def plausible_error(scales: Scales) -> tuple[float, float, float]:
+    """How wrong the x, y and yaw of a pose that was meant to be exact may be. The numbers are empirical."""
+    return 3 * scales.length, 3 * scales.length, 0.05
 
 
 def shifted(pose: AnyPose, correction: Floats) -> AnyPose:

@@ -19,8 +19,8 @@ from dmot_ros.registration.snapshot import GATE, Snapshot
 
 _NOTICEABLE = 4.0
 """A jump matters if it moves detections by two standard deviations. Tracks follow a smaller one unaided."""
-_UNDECIDED = SECOND // 2
-"""For so long a leap waits for detections that show whether the sensor really made it."""
+_UNDECIDED = 0.5
+"""For this many time scales a leap waits for detections that show whether the sensor really made it."""
 
 
 class JumpDetector:
@@ -49,7 +49,7 @@ class JumpDetector:
         if self._pending is not None:
             leap, since = leap + self._pending[0], self._pending[1]
         self._pending = None
-        if not len(scan.detections) and scan.stamp - since < _UNDECIDED:
+        if not len(scan.detections) and scan.stamp - since < settings.scales.nanoseconds(_UNDECIDED):
             self._pending = leap, since
             return None
         if tracks is not None and _exceeds_noise(leap, scan.sensor, settings):

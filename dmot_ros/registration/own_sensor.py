@@ -1,40 +1,44 @@
 """One of a node's own sensors: how its scans are corrected, and its search while its place is in doubt."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Floats
+from dmot_ros.arrays import Floats
 from dmot_ros.densities.gaussians import sandwich
 from dmot_ros.errors import Ledger
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.geometry import AnyPose, PoseCorrection, PoseEstimate, PoseUncertainty
+from dmot_ros.models.scales import Scales
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.registration.agreement import Agreement
-from dmot_ros.registration.corrections import EXACT, corrected, shifted, stated_pose, traces
+from dmot_ros.registration.corrections import EXACT, corrected, plausible_error, shifted, stated_pose, traces
 from dmot_ros.registration.jumps import JumpDetector
 from dmot_ros.registration.pose_filter import PoseFilter
 from dmot_ros.registration.search import Frame, Search, as_points
 from dmot_ros.registration.snapshot import Snapshot
 
-_ALONE = 2 * SECOND
-"""After so long without a pair, a sensor has none to disagree with."""
+_ALONE = 2.0
+"""After this many time scales without a pair, a sensor has no other to disagree with."""
 _NEGLIGIBLE = 0.1
 """A pose's uncertainty relative to other sensors is ignored below this share of a detection's variance."""
 _WIDENING = 0.25
 """The share of that variance which is added to the noise. Errors of twice their deviation then still fall
 within the filter's gate, and all of it would delay each track's confirmation for an error that soon goes."""
-_DOUBTERS_PATIENCE = 1.3
-"""A sensor that is only behind a wall would search for ever, so a placed one searches ever more seldom."""
+_BACK_OFF = 1.3
+"""A sensor with some other fault would search for ever, so each wait between attempts is this much longer."""
 
 
 class OwnSensor:
-    def __init__(self, name: str, uncertainty: PoseUncertainty, poses: PoseFilter, ledger: Ledger) -> None:
-        self.name, self.uncertainty = name, uncertainty
+    def __init__(self, name: str, uncertainty: PoseUncertainty, poses: PoseFilter, scales: Scales, ledger: Ledger) -> None:
+        self.name, self.uncertainty, self._scales = name, uncertainty, scales
         self.searching = uncertainty.std is None
-        self.agreement = Agreement()
+        self.opponents: Sequence[str] = ()
+        """The sensors that contradict it, among whose detections it looks for its place."""
+        self.outvoted = False
+        """Whether those are a majority, so that it yields to them whatever their rank."""
         self._poses, self._ledger = poses, ledger
         self._jumps = JumpDetector()
         self._search: Search | None = None
@@ -64,7 +68,7 @@ class OwnSensor:
             return result, None
         correction = self._poses.estimate(self.name).correction
         mended = np.hypot(*(correction - jump)[:2]) < np.hypot(*correction[:2])
-        if not mended and scan.stamp > self._paired + _ALONE:
+        if not mended and scan.stamp > self._paired + self._scales.nanoseconds(_ALONE):
             return result, jump
         # Other sensors hold it in place, or its localization has only found what the correction knew.
         self._poses.shift(self.name, -jump)
@@ -88,7 +92,7 @@ class OwnSensor:
     def search(self, scan: Scan, others: Snapshot, settings: FilterSettings) -> None:
         """Look for its place among these detections of placed sensors, at the scan's stamp."""
         if self._search is None:
-            self._search = Search(self.uncertainty.drift, 1.0 if self.searching else _DOUBTERS_PATIENCE)
+            self._search = Search(self.uncertainty.drift, self._scales, 1.0 if self.searching else _BACK_OFF)
         if not len(others.owners):
             return
         stated = stated_pose(scan)
@@ -99,16 +103,24 @@ class OwnSensor:
         if (place := self._search.add(frame, stated)) is None:
             return
         if not self.searching:
-            moved = np.hypot(*(place.correction - self._poses.estimate(self.name).correction)[:2])
+            change = place.correction - self._poses.estimate(self.name).correction
+            moved = np.hypot(*change[:2])
             detail = f"{self.name}, {moved:.2f} m from where it was thought to be"
             self._ledger.note(
                 "sensor found elsewhere: it was moved, or its pose is worse than stated", detail
             )
         self._start(stated, scan.stamp, *place)
         self._poses.tie(self.name, others.names[np.bincount(others.owners).argmax()])
-        self.searching, self._search, self.agreement = False, None, Agreement()
+        self.searching, self._search = False, None
         self._paired = scan.stamp
         self._ledger.find(f"{self.name} searching", None)
+
+    def doubt(self) -> None:
+        """Let the estimate move again, however sure it had become, since the sensor may have been knocked."""
+        if self.name in self._poses.sensors:
+            (_, stated, stamp), estimate = self._poses.sensors[self.name], self._poses.estimate(self.name)
+            widened = estimate.covariance + np.diag(np.square(plausible_error(self._scales)))
+            self._start(stated, stamp, estimate.correction, widened)
 
     def stop_searching(self) -> None:
         self._search = None
@@ -129,9 +141,9 @@ class OwnSensor:
 
     def _corrected(self, scan: Scan) -> Scan:
         """Only the error that sensors do not share is noise to the filter. The rest is reported."""
-        estimate = self._poses.estimate(self.name)._replace(confirmed=self.agreement.confirmed)
+        estimate = self._poses.estimate(self.name)._replace(confirmed=not self.opponents)
         covariance = scan.pose_covariance
-        if self._widening is not None and scan.stamp <= max(self._paired, self._started) + _ALONE:
+        if self._widening is not None and scan.stamp <= max(self._paired, self._started) + self._scales.nanoseconds(_ALONE):
             widening = _WIDENING * self._widening
             covariance = widening if covariance is None else covariance + widening
         return corrected(scan, estimate.correction, pose_covariance=covariance, pose_estimate=estimate)

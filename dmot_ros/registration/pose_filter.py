@@ -13,18 +13,17 @@ import numpy as np
 from dmot_ros.arrays import SECOND, Floats, Ints, wrap
 from dmot_ros.densities.gaussians import apply, sandwich, square_root, symmetric, transpose
 from dmot_ros.models.geometry import AnyPose, PoseEstimate, PoseUncertainty
-from dmot_ros.registration.corrections import shifted
+from dmot_ros.models.scales import Scales
+from dmot_ros.registration.corrections import plausible_error, shifted
 
 _LEAST = 1e-10 * np.eye(3)
 """Keeps the covariance of an exact pose invertible."""
 _SETTLING_TIME = 36_000.0
-"""Seconds in which a mount may creep by its whole `pose_std`. Old pairs therefore fade."""
-_SETTLING_DISTANCE = 20.0
-"""Metres of travel after which a localization's error is a new one."""
+"""The time scales in which a mount may creep by its whole `pose_std`. Old pairs therefore fade."""
+_SETTLING_DISTANCE = 200.0
+"""The length scales of travel after which a localization's error is a new one."""
 _MARGIN = 2.0
 """Another node's estimate makes this one surer only by what it has beyond this many times the information."""
-_MOUNT_STD = (0.3, 0.3, 0.05)
-"""Stands in for `pose_std` in the creep of a sensor that was found by search."""
 
 
 class _Sensor(NamedTuple):
@@ -34,7 +33,8 @@ class _Sensor(NamedTuple):
 
 
 class PoseFilter:
-    def __init__(self) -> None:
+    def __init__(self, scales: Scales) -> None:
+        self._scales = scales
         self.sensors: dict[str, _Sensor] = {}
         """In the order of the state. Each one's correction is that of its latest scan."""
         self.mean: Floats = np.zeros(0)
@@ -63,8 +63,8 @@ class PoseFilter:
         self.covariance[block] = self.covariance[:, block] = 0
         self.covariance[block, block] = estimate.covariance + _LEAST
 
-    def forget_until(self, stamp: int, keep: Collection[str] = ()) -> set[str]:
-        """Marginalize the sensors that have given no scan since the stamp, and name them."""
+    def forget_until(self, stamp: int, keep: Collection[str]) -> None:
+        """Marginalize the sensors that have given no scan since the stamp, except those to `keep`."""
         gone = {name for name, sensor in self.sensors.items() if sensor.stamp < stamp and name not in keep}
         if gone:
             kept = [name for name in self.sensors if name not in gone]
@@ -72,7 +72,6 @@ class PoseFilter:
             self.mean, self.covariance = self.mean[cells], self.covariance[np.ix_(cells, cells)]
             self.sensors = {name: self.sensors[name] for name in kept}
             self._starts = {name: 3 * index for index, name in enumerate(kept)}
-        return gone
 
     def shift(self, name: str, change: Floats) -> None:
         self.mean[self._block(name)] += change
@@ -101,8 +100,9 @@ class PoseFilter:
         start, seconds = self._starts[name], max(stamp - then, 0) / SECOND
         if odometry and (east or north):
             self._travel(start, east, north)
-        renewed = seconds / _SETTLING_TIME + (0 if odometry else math.hypot(east, north) / _SETTLING_DISTANCE)
-        for cell, spread, rate in zip(range(start, start + 3), std or _MOUNT_STD, drift, strict=True):
+        travelled = 0 if odometry else math.hypot(east, north) / self._scales.length
+        renewed = seconds / self._scales.time / _SETTLING_TIME + travelled / _SETTLING_DISTANCE
+        for cell, spread, rate in zip(range(start, start + 3), std or plausible_error(self._scales), drift, strict=True):
             variance = self.covariance[cell, cell]
             # An error that is drawn anew is no further from the correction than this, in the mean square.
             room = max(spread**2 + self.mean[cell] ** 2 - variance, 0)

@@ -4,15 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Floats
+from dmot_ros.arrays import Floats
 from dmot_ros.densities.density import Density
 from dmot_ros.errors import Ledger
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.geometry import PoseEstimate, PoseUncertainty
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.registration.corrections import EXACT, stated_pose
-from dmot_ros.registration.disagreement import Disagreement
+from dmot_ros.registration.corrections import EXACT, plausible_error, stated_pose
 from dmot_ros.registration.jumps import JumpDetector, move_tracks, noticeable
 from dmot_ros.registration.lasting_error import LastingError
 from dmot_ros.registration.own_sensor import OwnSensor, bridged
@@ -20,9 +19,10 @@ from dmot_ros.registration.pairing import normal_equations, pair
 from dmot_ros.registration.pose_filter import PoseFilter
 from dmot_ros.registration.snapshot import Round, Snapshot
 
-_INTERVAL = SECOND // 2
-"""Between rounds, once the sensors agree and none of them drifts."""
-_LONGEST_SILENCE = 30 * SECOND
+_INTERVAL = 0.5
+"""The time scales between rounds, once the sensors agree and none of them drifts."""
+_LONGEST_SILENCE = 30.0
+"""A sensor is forgotten after this many time scales without a scan."""
 _UNCORRECTED = PoseEstimate(np.zeros(3), np.zeros((3, 3)), EXACT)
 
 
@@ -31,15 +31,16 @@ class Registrar:
         self, sensors: Mapping[str, PoseUncertainty | None], settings: FilterSettings, ledger: Ledger
     ) -> None:
         """`sensors` are the node's own, with None for an exact one."""
-        self._settings = settings
-        self._poses, self._round = PoseFilter(), Round(_INTERVAL)
+        self._settings, self._ledger = settings, ledger
+        self._poses, self._round = PoseFilter(settings.scales), Round(settings.scales)
         self._own = {
-            name: OwnSensor(name, uncertainty, self._poses, ledger)
+            name: OwnSensor(name, uncertainty, self._poses, settings.scales, ledger)
             for name, uncertainty in sensors.items()
             if uncertainty is not None
         }
         self._exact = {name: JumpDetector() for name in sensors if name not in self._own}
-        self._disagreement = Disagreement(self._exact, settings, ledger)
+        self._proved_wrong: set[str] = set()
+        """The sensors whose poses were said to be exact, and are estimated all the same."""
         self._active = bool(self._own)
         """Whether it knows of any sensor that is not exact."""
         self._scans: list[Scan] = []
@@ -56,16 +57,37 @@ class Registrar:
             if _bridges(scan):
                 jumps[scan.sensor.name] = -_estimate(scan).correction
             self._scans.append(scan)
+        return self.placed_scans
+
+    @property
+    def placed_scans(self) -> list[Scan]:
+        """The node's own scans of this step with corrected poses, but for those of sensors that are searching."""
         return [scan for scan in self._scans if not self._is_searching(scan)]
+
+    def doubt(self, name: str) -> None:
+        """Estimate the pose of one of the node's sensors anew, also if it was said to be exact."""
+        if name in self._own:
+            self._own[name].doubt()
+            return
+        scales = self._settings.scales
+        self._own[name] = OwnSensor(name, PoseUncertainty(plausible_error(scales)), self._poses, scales, self._ledger)
+        del self._exact[name]
+        self._proved_wrong.add(name)
+
+    def contradict(self, name: str, opponents: Sequence[str], outvoted: bool) -> None:
+        """Say which sensors contradict one of the node's own, if any, and whether they are a majority.
+
+        It then searches for its place among their detections. An exact pose yields only to a majority.
+        """
+        if opponents and outvoted and not (name in self._own and self._own[name].outvoted):
+            self.doubt(name)
+        if sensor := self._own.get(name):
+            sensor.opponents, sensor.outvoted = opponents, outvoted
 
     def update(self, posterior: Density, relayed: Sequence[Scan], time: int) -> Density:
         """Learn from the step's scans. Gives the posterior, with tracks moved where a pose has leapt."""
-        # After a restart, a neighbour may still be repeating the node's own scans from before it.
-        relayed = [scan for scan in relayed if scan.sensor.name not in self._own]
         scans = [scan for scan in (*self._scans, *relayed) if scan.sensor.locates]
-        exact = [scan for scan in scans if scan.pose_estimate is None and not self._is_searching(scan)]
-        self._disagreement.watch(exact, self._tracks, time)
-        if len(exact) == len(scans) and not self._active:
+        if not self._active and all(scan.pose_estimate is None for scan in scans):
             return posterior
         posterior = self._after_jumps(
             posterior, [scan for scan in scans if not self._is_searching(scan)], time
@@ -73,7 +95,8 @@ class Registrar:
         scans = [scan for scan in scans if not _bridges(scan)]
         self._active |= any(scan.pose_estimate is not None for scan in scans)
         eager = any(self._is_searching(scan) or _is_changing(scan) for scan in scans)
-        if self._active and (gathered := self._round.gather(scans, time, eager)):
+        interval = 1 if eager else self._settings.scales.nanoseconds(_INTERVAL)
+        if self._active and (gathered := self._round.gather(scans, time, interval)):
             placed = [scan for scan in gathered if not self._is_searching(scan)]
             if placed:
                 posterior = self._register(posterior, placed, time)
@@ -131,18 +154,33 @@ class Registrar:
         for index, name in enumerate(snapshot.names):
             if name in self._own:
                 self._own[name].paired(index, snapshot, pair_counts[index])
-                self._own[name].agreement.weigh(index, snapshot, pairs, region)
+            if name in self._proved_wrong:
+                self._ledger.find(f"{name} corrected", self._correction_in_use(index, snapshot))
         if len(snapshot.owners):
             self._lasting = LastingError.of(snapshot, poses.covariance[cells[:, :, None], cells[:, None]])
         leaps = [(index, changes[index]) for index in noticeable(snapshot, changes)]
         return move_tracks(posterior, snapshot, leaps) if leaps else posterior
 
+    def _correction_in_use(self, index: int, snapshot: Snapshot) -> str | None:
+        """The finding that a pose which was said to be exact is corrected, as long as the correction matters."""
+        name = snapshot.names[index]
+        correction = self._poses.estimate(name).correction
+        if not (snapshot.owners == index).any():
+            return self._ledger.findings.get(f"{name} corrected")
+        if index not in noticeable(snapshot, np.tile(2 * correction, (len(snapshot.scans), 1))):
+            return None
+        x, y, yaw = correction.tolist()
+        return (
+            f"{name} is not where its stated pose says, by the objects that it and other sensors see. It is used "
+            f"with a correction of {x:+.2f} m in x, {y:+.2f} m in y and {yaw:+.3f} rad in yaw. Check its mount or "
+            "its localization."
+        )
+
     def _follow(self, snapshot: Snapshot, time: int) -> Floats:
         """Bring the filter to these scans. Gives the corrections that they came with less its own."""
         poses, scans = self._poses, snapshot.scans
-        for name in poses.forget_until(time - _LONGEST_SILENCE, keep={*self._own, *snapshot.names}):
-            for sensor in self._own.values():
-                sensor.agreement.forget(name)
+        oldest = time - self._settings.scales.nanoseconds(_LONGEST_SILENCE)
+        poses.forget_until(oldest, keep={*self._own, *snapshot.names})
         for scan in scans:
             name = scan.sensor.name
             if name in self._own:
@@ -176,8 +214,9 @@ class Registrar:
                 continue
             if sensor.searching:
                 references = [other for other in placed if _estimate(other).confirmed]
-            elif seniors := sensor.agreement.seniors(scan):
-                references = [other for other in placed if other.sensor.name in seniors]
+            elif sensor.opponents:
+                opposing = [other for other in placed if other.sensor.name in sensor.opponents]
+                references = [other for other in opposing if sensor.outvoted or _rank(other) > _rank(scan)]
             else:
                 sensor.stop_searching()
                 continue
@@ -189,6 +228,12 @@ class Registrar:
 
 def _estimate(scan: Scan) -> PoseEstimate:
     return scan.pose_estimate or _UNCORRECTED
+
+
+def _rank(scan: Scan) -> tuple[bool, bool, bool, str]:
+    """Of two sensors that dispute each other, the lower in rank looks for its place, so that only one moves."""
+    estimate = _estimate(scan)
+    return scan.pose_estimate is None, estimate.confirmed, estimate.uncertainty.std is not None, scan.sensor.name
 
 
 def _bridges(scan: Scan) -> bool:

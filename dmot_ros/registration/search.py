@@ -14,14 +14,16 @@ from numpy.typing import NDArray
 from dmot_ros.arrays import SECOND, Bools, Floats, Ints, join
 from dmot_ros.densities.gaussians import transpose
 from dmot_ros.models.geometry import AnyPose, sensitivities
+from dmot_ros.models.scales import Scales
 
 Points = NDArray[np.complex128]
 
-_SPACING = SECOND // 5
-"""Frames that are closer in time than this say nearly the same."""
+_SPACING = 0.2
+"""Frames that are less than this many time scales apart say nearly the same."""
 _MOST_FRAMES = 50
 _FEWEST_FRAMES = 6
-_OLDEST = 60 * SECOND
+_OLDEST = 60.0
+"""A frame is dropped after this many time scales."""
 _MOST_POINTS = 40
 """Of one frame, for the sensor itself. The others may have four times as many."""
 _MOST_PAIRS = 6000
@@ -70,26 +72,26 @@ def as_points(positions: Floats) -> Points:
 class Search:
     """Votes over yaw and offset, and accepts a place only if nothing else explains nearly as much."""
 
-    def __init__(self, drift: tuple[float, float, float], patience: float = 1.0) -> None:
-        """The wait between attempts grows by the factor `patience` with each that fails."""
-        self._drift, self._patience = np.square(drift), patience
+    def __init__(self, drift: tuple[float, float, float], scales: Scales, back_off: float = 1.0) -> None:
+        """The wait between attempts grows by the factor `back_off` with each that fails."""
+        self._drift, self._scales, self._back_off = np.square(drift), scales, back_off
         self._frames: deque[Frame] = deque(maxlen=_MOST_FRAMES)
         self._wait, self._due = 3.0, float(_FEWEST_FRAMES)
 
     def is_due(self, stamp: int) -> bool:
         """Whether a frame with this stamp would say anything new."""
-        return not self._frames or stamp >= self._frames[-1].stamp + _SPACING
+        return not self._frames or stamp >= self._frames[-1].stamp + self._scales.nanoseconds(_SPACING)
 
     def add(self, frame: Frame, stated: AnyPose) -> Place | None:
         """Take a frame with points of both kinds. Gives the stated pose's correction, once that is sure."""
         frames = self._frames
         frames.append(frame._replace(own=frame.own[:_MOST_POINTS], others=frame.others[: 4 * _MOST_POINTS]))
-        while frames[0].stamp < frame.stamp - _OLDEST:
+        while frames[0].stamp < frame.stamp - self._scales.nanoseconds(_OLDEST):
             frames.popleft()
         self._due -= 1
         if self._due > 0 or len(frames) < _FEWEST_FRAMES:
             return None
-        self._due = self._wait = min(self._wait * self._patience, _MOST_FRAMES / 2)
+        self._due = self._wait = min(self._wait * self._back_off, _MOST_FRAMES / 2)
         return self._attempt(stated)
 
     def _attempt(self, stated: AnyPose) -> Place | None:

@@ -11,14 +11,15 @@ from dmot_ros.arrays import SECOND, Bools, Floats, Ints, squared_distances
 from dmot_ros.densities.gaussians import apply
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.geometry import sensitivities
+from dmot_ros.models.scales import Scales
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.registration.corrections import traces
 
 GATE = 14.0
 """The squared Mahalanobis distance within which 99.9% of planar errors lie."""
-_EXPECTED = 3 * SECOND // 2
-"""A round waits for the sensors that have given a scan within this time."""
+_EXPECTED = 1.5
+"""A round waits for the sensors that have given a scan within this many time scales."""
 
 
 class Snapshot(NamedTuple):
@@ -77,28 +78,30 @@ class Snapshot(NamedTuple):
 class Round:
     """Gathers one scan of each sensor, so that sensors which scan in different steps are compared too."""
 
-    def __init__(self, interval: int) -> None:
-        self._interval, self._due = interval, 0
+    def __init__(self, scales: Scales) -> None:
+        self._patience = scales.nanoseconds(_EXPECTED)
+        self._ended: int | None = None
         self._scans: dict[str, Scan] = {}
         self._stamps: dict[str, int] = {}
         """The latest of each sensor that is expected."""
 
-    def gather(self, scans: Iterable[Scan], time: int, eager: bool = False) -> list[Scan]:
+    def gather(self, scans: Iterable[Scan], time: int, interval: int) -> list[Scan]:
         """The round's scans, once each expected sensor has given one or some sensor has given a second.
 
-        A round begins at each multiple of the interval, which is the same at all nodes; if `eager`, at once.
+        A round begins at each multiple of the `interval`, which is the same moment at all nodes.
         """
         latest = {}
         for scan in scans:
             if scan.stamp > self._stamps.get(scan.sensor.name, scan.stamp - 1):
                 latest[scan.sensor.name], self._stamps[scan.sensor.name] = scan, scan.stamp
-        if not latest or not (eager or self._scans or time >= self._due):
+        is_due = self._ended is None or time // interval > self._ended // interval
+        if not latest or not (self._scans or is_due):
             return []
         repeated = not latest.keys().isdisjoint(self._scans)
         self._scans |= latest
-        self._stamps = {name: stamp for name, stamp in self._stamps.items() if stamp > time - _EXPECTED}
+        self._stamps = {name: stamp for name, stamp in self._stamps.items() if stamp > time - self._patience}
         if not repeated and not self._stamps.keys() <= self._scans.keys():
             return []
         gathered, self._scans = self._scans, {}
-        self._due = (time // self._interval + 1) * self._interval
+        self._ended = time
         return [gathered[name] for name in sorted(gathered)]

@@ -9,7 +9,9 @@ Each figure is the running mean of a statistic of the scans' sightings (Cappé a
 An object that the sensor has not been detecting may be hidden, so it says nothing of P_D.
 
 The figures in use stay as they are until an estimate differs from them by a margin that matters. So figures
-that are right in the network file cost nothing.
+that are right in the network file cost nothing. To trust a sensor too much does far more harm than to trust it
+too little, since real errors have heavy tails and last from scan to scan. So an estimate that is more hopeful
+than the figure in use is first made more cautious by the same margin.
 """
 
 from __future__ import annotations
@@ -21,8 +23,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, find, no_floats, no_ints
+from dmot_ros.arrays import TINY, find, no_floats, no_ints
 from dmot_ros.densities.gaussians import outer
+from dmot_ros.filters.tracks.record import witness_bits
 from dmot_ros.models.geometry import Region
 from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
@@ -30,17 +33,19 @@ from dmot_ros.sensors.sightings import Objects, Sightings, sightings
 
 _NOISE_MEMORY, _DETECTION_MEMORY, _CLUTTER_MEMORY = 150.0, 150.0, 20.0
 """How many pairs, objects and scans the estimates remember once they have settled. They are empirical."""
-_NOISE_MARGIN, _DETECTION_MARGIN, _CLUTTER_MARGIN = 1.25, 0.08, 1.5
+_NOISE_MARGIN, _DETECTION_MARGIN, _CLUTTER_MARGIN = 1.4, 0.08, 1.5
 """The ratio of standard deviations, the difference of probabilities and the ratio of rates that matter."""
+_NOISE_STEP = 1.2
+"""Once the stated noise has been given up, the noise in use follows the estimate in steps of this ratio."""
 _STANDARD_ERRORS = 2.5
 """A difference must also exceed this many standard errors of the estimate."""
 _LEAST_SHARE = 0.25
 """The noise is not lowered below this share of the prediction's variance. Down there the likelihood is flat,
 and too little noise loses tracks, while a little too much does no harm."""
-_DETECTION_LIMITS = 0.1, 0.98
-_MOST_NOISE_FACTOR = 30.0
-NOISE = PD = CL = 1
-DOWN = 1.25
+_LEAST_DETECTION_PROBABILITY, _LEAST_CLUTTER_RATE, _MOST_NOISE_FACTOR = 0.1, 0.1, 30.0
+_WORTH_OF_THE_OLD = 6.0
+"""The detection probability in use counts as this many trials, so that three misses cannot bring it to zero."""
+_LEAST_WEIGHT = 0.2
 
 
 class Figures(NamedTuple):
@@ -95,11 +100,11 @@ class RunningMean:
         self.weight = kept + weight
         self.mean = (kept * self.mean + total) / self.weight
 
-    def differs(self, value: float, margin: float, sample_std: float) -> bool:
-        """Whether the mean is more than `margin` from the value, and further than chance would put it."""
-        if self.weight < 1:
+    def differs(self, value: float, sample_std: float) -> bool:
+        """Whether the mean is further from the value than chance would put it."""
+        if self.weight < _LEAST_WEIGHT:
             return False
-        return abs(self.mean - value) > max(margin, _STANDARD_ERRORS * sample_std / math.sqrt(self.weight))
+        return abs(self.mean - value) > _STANDARD_ERRORS * sample_std / math.sqrt(self.weight)
 
 
 class FigureEstimator:
@@ -111,6 +116,8 @@ class FigureEstimator:
         """The variance of each quantity, in units of the stated one."""
         self._prediction_variances = [RunningMean(_NOISE_MEMORY) for _ in stated.quantities]
         self._detections, self._clutter = RunningMean(_DETECTION_MEMORY), RunningMean(_CLUTTER_MEMORY)
+        self._checked = RunningMean(_NOISE_MEMORY)
+        """The share of its detections that were of objects which other sensors detect too."""
         self._last_labels, self._last_detected = no_ints(), no_floats()
 
     @property
@@ -122,47 +129,63 @@ class FigureEstimator:
         """Learn from a scan that bears the figures in use, and return how its detections were associated."""
         seen = sightings(scan, objects, self._region)
         self.figures = Figures(
-            self._noise_factors(scan, objects, seen) if NOISE else None,
-            self._detection_probability(scan, objects, seen) if PD else None,
-            self._clutter_rate(scan, seen) if CL else None,
+            self._noise_factors(scan, objects, seen),
+            self._detection_probability(scan, objects, seen),
+            self._clutter_rate(scan, seen),
         )
         return seen
 
     def _noise_factors(self, scan: Scan, objects: Objects, seen: Sightings) -> tuple[float, ...] | None:
+        by_others = objects.witnesses & ~witness_bits([scan]) != 0
+        self._checked.add(seen.detected @ by_others, seen.detected.sum())
         factors = list(self.figures.noise_factors or [1.0] * len(self._variances))
-        noise = scan.own_noise.diagonal(0, 1, 2)[seen.detections]
-        stated_noise, of_prediction = noise / np.square(factors), seen.prediction_variances
-        weights = (seen.weights * objects.established[seen.objects])[:, None]
-        weights = weights * (noise / (noise + of_prediction)) ** 2
-        samples = (seen.residuals**2 - of_prediction, of_prediction)
-        sums = [(weights * sample / stated_noise).sum(axis=0).tolist() for sample in samples]
-        for column, (weight, of_noise, predicted) in enumerate(zip(weights.sum(axis=0), *sums, strict=True)):
-            variance, prediction, used = self._variances[column], self._prediction_variances[column], factors[column] ** 2
-            variance.add(of_noise, weight)
-            prediction.add(predicted, weight)
-            estimate = max(variance.mean, min(used, _LEAST_SHARE * prediction.mean))
-            ratio = math.sqrt(estimate / used)
-            if variance.differs(used, 0.0, math.sqrt(2) * used) and not 1 / DOWN < ratio < _NOISE_MARGIN:
-                factors[column] = min(max(math.sqrt(estimate), 1 / _MOST_NOISE_FACTOR), _MOST_NOISE_FACTOR)
+        noise, of_prediction = scan.own_noise.diagonal(0, 1, 2)[seen.detections], seen.prediction_variances
+        weights = seen.weights[:, None] * (noise / (noise + of_prediction)) ** 2
+        in_stated_units = weights * np.square(factors) / noise
+        for column, factor in enumerate(factors):
+            weight, scale, predicted = weights[:, column].sum(), in_stated_units[:, column], of_prediction[:, column]
+            self._variances[column].add(scale @ (seen.residuals[:, column] ** 2 - predicted), weight)
+            self._prediction_variances[column].add(scale @ predicted, weight)
+            factors[column] = self._noise_factor(column, factor)
         return None if all(factor == 1 for factor in factors) else tuple(factors)
 
+    def _noise_factor(self, column: int, used: float) -> float:
+        variance, of_prediction = self._variances[column], self._prediction_variances[column].mean
+        estimate = max(variance.mean, 0.0)
+        if estimate < 1:
+            # A track follows the slow errors of its only sensor, which then seems far better than it is.
+            is_checked = self._checked.mean > 0.5
+            estimate = min(max(_NOISE_MARGIN**2 * estimate, LS * of_prediction), 1) if is_checked else 1
+        if used == 1:
+            # What matters to the filter is the variance of the innovation, S = H P Hᵀ + R.
+            ratio = math.sqrt((of_prediction + estimate) / (of_prediction + 1))
+            is_wrong = not 1 / _NOISE_MARGIN < ratio < _NOISE_MARGIN and variance.differs(1, math.sqrt(2))
+        else:
+            is_wrong = not 1 / _NOISE_STEP < math.sqrt(estimate) / used < _NOISE_STEP
+        factor = min(max(math.sqrt(estimate), 1 / _MOST_NOISE_FACTOR), _MOST_NOISE_FACTOR)
+        return factor if is_wrong else used
+
     def _detection_probability(self, scan: Scan, objects: Objects, seen: Sightings) -> float | None:
-        used = scan.sensor.detection_probability
+        used, share = scan.sensor.detection_probability, self._detections
         detected_before = np.append(self._last_detected, 0.0)[find(objects.labels, self._last_labels)]
         self._last_labels, self._last_detected = objects.labels, seen.detected
         trials = detected_before * objects.established * (seen.in_view > 0.9)
         # An object that was missed may have been gone, and then it was no trial.
-        still_there = objects.existence * (1 - used) / (1 - objects.existence * used + 1e-9)
+        still_there = objects.existence * (1 - used) / (1 - objects.existence * used + TINY)
         hits, misses = trials @ seen.detected, trials @ ((1 - seen.detected) * still_there)
-        self._detections.add(hits, hits + misses)
-        if self._detections.differs(used, _DETECTION_MARGIN, math.sqrt(max(used * (1 - used), 0.1))):
-            return float(np.clip(self._detections.mean, *_DETECTION_LIMITS))
+        share.add(hits, hits + misses)
+        estimate = (share.weight * share.mean + _WORTH_OF_THE_OLD * used) / (share.weight + _WORTH_OF_THE_OLD)
+        cautious = estimate if estimate < used else max(estimate - _DETECTION_MARGIN, used)
+        if abs(cautious - used) > _DETECTION_MARGIN and share.differs(used, math.sqrt(max(used * (1 - used), 0.1))):
+            return float(max(cautious, _LEAST_DETECTION_PROBABILITY))
         return self.figures.detection_probability
 
     def _clutter_rate(self, scan: Scan, seen: Sightings) -> float | None:
-        used = scan.sensor.clutter_rate
-        self._clutter.add(float(seen.unexplained.sum()), 1.0)
-        larger = max(self._clutter.mean, used)
-        if self._clutter.differs(used, larger * (1 - 1 / _CLUTTER_MARGIN), math.sqrt(larger)):
-            return max(self._clutter.mean, 0.05)
+        used, rate = scan.sensor.clutter_rate, self._clutter
+        rate.add(float(seen.unexplained.sum()), 1.0)
+        cautious = rate.mean if rate.mean > used else min(max(_CLUTTER_MARGIN * rate.mean, _LEAST_CLUTTER_RATE), used)
+        matters = max(cautious, used) > _CLUTTER_MARGIN * min(cautious, used)
+        if matters and rate.differs(used, math.sqrt(max(rate.mean, used))):
+            return cautious
         return self.figures.clutter_rate
+LS = 0.5

@@ -22,6 +22,7 @@ from dmot_ros.models.geometry import Region
 from dmot_ros.models.measurement.sensors import measurable_volume
 from dmot_ros.models.motion import Mode
 from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
 
 _GATE = 36.0
 """A pair that is more than six standard deviations apart is not considered."""
@@ -30,7 +31,9 @@ _TOLERANCE = 0.02
 _IN_VIEW = 0.05
 """An object that is less likely than this to lie in the field of view is not considered."""
 _RAREST_CLUTTER = 0.01
-WIDE = 1.0
+_WIDENING = 2.0
+"""Pairs are judged with this many times the variance of the noise. Otherwise a noise that is far too small
+would hide the very residuals that show it. It is empirical."""
 
 
 class Objects(NamedTuple):
@@ -40,6 +43,8 @@ class Objects(NamedTuple):
     existence: Floats
     established: Bools
     """Which of them are surely objects. A tentative track may explain a detection, but teaches nothing."""
+    witnesses: Ints
+    """A bit for each sensor that detected the object at its latest detection."""
     means: Floats
     covariances: Floats
 
@@ -53,9 +58,17 @@ class Objects(NamedTuple):
             tracks.labels,
             np.minimum(tracks.existence, 1) * settings.survival_probability,
             tracks.confirmed & (track_scores(tracks) > 0.5),
+            tracks.witnesses,
             means @ transition.T,
             transition @ covariances @ transition.T + mode.noise(seconds, settings.space),
         )
+
+    @staticmethod
+    def of_tracks(tracks: Tracks) -> Objects:
+        """Reported tracks, or true states, all of which are established and known to other sensors."""
+        count = len(tracks.ids)
+        everyone = np.full(count, -1)
+        return Objects(tracks.ids, tracks.existence, np.ones(count, bool), everyone, tracks.means, tracks.covariances)
 
 
 class Sightings(NamedTuple):
@@ -91,16 +104,17 @@ def sightings(scan: Scan, objects: Objects, region: Region) -> Sightings:
     residuals = sensor.wrapped(scan.measurements - scan.measure(states)[:, None])
     variances = spreads.diagonal(0, 1, 2)[:, None] + scan.noise.diagonal(0, 1, 2)
     rows, detections = ((residuals**2 / variances).sum(axis=2) < _GATE).nonzero()
-    residuals, covariances = residuals[rows, detections], spreads[rows] + scan.noise[detections]
+    residuals, own_noise = residuals[rows, detections], scan.own_noise[detections]
+    of_prediction, rows = spreads[rows] + scan.noise[detections] - own_noise, near[rows]
 
     # The odds of each pair are r P_D N(ν; 0, S) / ((1 - r P_D) κ), against a miss and a false detection.
-    rows = near[rows]
     chances = (objects.existence * in_view)[rows] * detection.peak_detection_probability(scan)
     intensity = max(sensor.clutter_rate, _RAREST_CLUTTER) / measurable_volume(sensor, scan.pose, region)
-    odds = chances / (1 - chances) * np.exp(log_normal(residuals, covariances + (WIDE - 1) * scan.own_noise[detections])) / intensity
-    counts = len(objects.labels), len(scan.detections)
-    weights, _, unexplained = distinct_marginals(rows, detections, odds, counts, _TOLERANCE)
+    likelihoods = np.exp(log_normal(residuals, of_prediction + _WIDENING * own_noise))
+    odds, counts = chances / (1 - chances) * likelihoods / intensity, (len(in_view), len(scan.detections))
+    unexplained = distinct_marginals(rows, detections, odds, counts, _TOLERANCE).unexplained
+    # Tentative tracks begin at an established one's outliers, and must not take those from it.
+    weights = distinct_marginals(rows, detections, odds * objects.established[rows], counts, _TOLERANCE).pairs
 
-    of_prediction = (covariances - scan.own_noise[detections]).diagonal(0, 1, 2)
-    detected = group_sum(rows, weights, counts[0])
-    return Sightings(rows, detections, weights, residuals, of_prediction, in_view, detected, unexplained)
+    variances, detected = of_prediction.diagonal(0, 1, 2), group_sum(rows, weights, len(in_view))
+    return Sightings(rows, detections, weights, residuals, variances, in_view, detected, unexplained)

@@ -10,6 +10,8 @@ from dmot_ros.arrays import Bools, Floats
 
 _ITERATIONS = 20
 _EDGE_PIXELS, _EDGE_SHARE = 2.0, 0.005
+_BOX_ERROR = 0.004
+"""The error of a box's foot, as a share of the image's height. It is empirical, from detectors of people."""
 
 
 def pixel_rays(info: Any, pixels: Floats, rectified: bool) -> Floats:
@@ -31,6 +33,22 @@ def pixel_rays(info: Any, pixels: Floats, rectified: bool) -> Floats:
     raise ValueError(
         f"unknown distortion model {info.distortion_model[:40]!r}: detect in the rectified image"
     )
+
+
+def foot_covariances(info: Any, rays: Floats, normal: Floats, height: float) -> Floats:
+    """The covariance of the point at which each ray meets the ground, (n, 3, 3), in the frame of the rays.
+
+    `normal` is the ground's, and `height` is the camera's above it. A ray d meets the ground at p = s d, with
+    s = h / |n·d|. An error of the pixel turns the ray by σ / f, which moves p by J = s (I - d nᵀ / n·d) times
+    that. Along the line of sight the error therefore grows with the square of the range.
+    """
+    focal_length = np.reshape(info.k, (3, 3))[1, 1] or np.reshape(info.p, (3, 4))[1, 1]
+    angle = _BOX_ERROR * (info.height or focal_length) / focal_length
+    directions = rays / np.linalg.norm(rays, axis=1, keepdims=True)
+    descents = (directions @ normal)[:, None, None]
+    jacobians = height / descents * (np.eye(3) - directions[:, :, None] * normal / descents)
+    covariances: Floats = angle**2 * jacobians @ jacobians.swapaxes(1, 2)
+    return covariances
 
 
 def _rays(plane: Floats) -> Floats:

@@ -18,6 +18,7 @@ from dmot_ros.network.rules.history import History, Step
 from dmot_ros.network.rules.protocol import Exchanges, Heard, Rule
 from dmot_ros.network.rules.sharing import Sharing
 from dmot_ros.network.wire.messages import RelayedScan
+from dmot_ros.sensors.muting import is_muted
 
 
 class _MultiObjectRule(Rule):
@@ -108,7 +109,7 @@ class ConsensusOnPriorsAndScans(_MultiObjectRule):
 
     def _corrected(self, prior: Density, step: Step) -> Density:
         settings = self.settings
-        observations = [observe(scan, step.time, settings, hops) for scan, hops in step.scans]
+        observations = [observe(scan, step.time, settings, hops) for scan, hops in step.scans if not is_muted(scan)]
         posterior = self.recursion.conclude(*self.recursion.update(prior, observations, step.time), step.time)
         if isinstance(settings.birth, StaticBirth):
             return posterior

@@ -1,0 +1,75 @@
+"""One scan of each sensor set against the tracks: who detects each, and who should and does not."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import Bools, Floats, Ints, near_pairs
+from dmot_ros.densities.gaussians import mahalanobis
+from dmot_ros.fusion.same_object import GATE
+from dmot_ros.models import detection
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.registration.corrections import traces
+from dmot_ros.registration.snapshot import Snapshot
+from dmot_ros.sensors.sight import SightLines
+
+
+class Comparison(NamedTuple):
+    snapshot: Snapshot
+    tracks: Tracks
+    """The tracks at the snapshot's time."""
+    nearest: Ints
+    """For each detection, the nearest track that has it within its gate, or -1."""
+    detected: Bools
+    """Whether each scan has a detection within each track's gate, (scans, tracks)."""
+    in_view: Bools
+    """Whether each track lies well within each scan's field of view, (scans, tracks)."""
+    overlooked: Bools
+    """Whether each scan missed each track at a place that its sensor has shown it can see, (scans, tracks)."""
+
+    @staticmethod
+    def of(snapshot: Snapshot, tracks: Tracks, sight: Mapping[str, SightLines], tolerance: float) -> Comparison:
+        """Compare the snapshot with tracks of the same time. `tolerance` is that of `SightLines.reaching`."""
+        space, positions = tracks.space, tracks.positions
+        spreads, gate = space.position_covariances(tracks.covariances), GATE[space.axes]
+        variances = traces(spreads) + traces(snapshot.covariances).max(initial=0)
+        rows, columns = near_pairs(positions, np.sqrt(gate * variances)[:, None].repeat(space.axes, 1), snapshot.positions)
+        distances = mahalanobis(positions[rows] - snapshot.positions[columns], spreads[rows] + snapshot.covariances[columns])
+        order = (-distances).argsort(kind="stable")
+        order = order[distances[order] < gate]
+        rows, columns = rows[order], columns[order]
+        nearest = np.full(len(snapshot.owners), -1)
+        nearest[columns] = rows  # The last assignment stands, which is the nearest track.
+
+        detected = np.zeros((len(snapshot.scans), len(positions)), bool)
+        detected[snapshot.owners[columns], rows] = True
+        in_view = _in_view(snapshot, positions, space.position_std(tracks.covariances))
+        overlooked = in_view & ~detected & detected.any(axis=0)
+        for index in overlooked.any(axis=1).nonzero()[0]:
+            scan, missed = snapshot.scans[index], overlooked[index].copy()
+            lines = sight[scan.sensor.name].reaching(scan.pose.position, positions[missed], tolerance)
+            overlooked[index, missed] = lines > 0
+        return Comparison(snapshot, tracks, nearest, detected, in_view, overlooked)
+
+    def refuted(self, own: int, trusted: Bools, sight: Mapping[str, SightLines]) -> Bools:
+        """For each detection of scan `own`, whether no other sensor has it, though one sees through its place."""
+        snapshot = self.snapshot
+        mine, others = snapshot.owners == own, trusted & (np.arange(len(trusted)) != own)
+        lonely = ~np.append(self.detected[others].any(axis=0), False)[self.nearest[mine]]
+        refuted = np.zeros(len(lonely), bool)
+        if not lonely.any():
+            return refuted
+        places = snapshot.positions[mine][lonely]
+        in_view = _in_view(snapshot, places, np.sqrt(traces(snapshot.covariances[mine][lonely])))
+        for index in (others & in_view.any(axis=1)).nonzero()[0]:
+            scan = snapshot.scans[index]
+            # One line may be a false detection that fell on a track behind a wall.
+            refuted[lonely] |= in_view[index] & (sight[scan.sensor.name].reaching(scan.pose.position, places, 0) > 1)
+        return refuted
+
+
+def _in_view(snapshot: Snapshot, positions: Floats, stds: Floats) -> Bools:
+    return detection.visibility(snapshot.scans, positions, stds) > 0.9

@@ -1,0 +1,142 @@
+"""Each sensor checked against the others, at every node that hears them, with no messages of its own.
+
+Nodes that hear the same scans reach the same verdicts. A sensor is muted only if a majority outvotes it. Where
+there is no majority the sensors are said to disagree, unless one of them is plainly frozen.
+"""
+
+from __future__ import annotations
+
+import enum
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dmot_ros.arrays import Bools
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.registration.snapshot import Round, Snapshot
+from dmot_ros.sensors.comparison import Comparison
+from dmot_ros.sensors.muting import is_muted
+from dmot_ros.sensors.offsets import Offset, offsets
+from dmot_ros.sensors.sight import SightLines
+from dmot_ros.sensors.votes import Cusum, evidence
+
+_QUIET_INTERVAL, _ALERT_INTERVAL = 1.0, 0.25
+"""The time between rounds, in time scales, while no sensor is under suspicion and while one is."""
+_LONGEST_SILENCE = 30.0
+"""A sensor is forgotten after this many time scales without a scan."""
+_USUAL_DETECTION_PROBABILITY = 0.9
+"""It stands in for that of a sensor whose scans come muted."""
+_TOLERANCE = 2.0
+"""A line of sight may end this many length scales short of a track that it is to reach."""
+
+
+class Symptom(enum.Enum):
+    """What is wrong with a sensor, in the words of its finding."""
+
+    FROZEN = "repeats one scan with new stamps while the other sensors see objects move, so its driver is frozen"
+    BLIND = "detects nothing where the other sensors see objects, so it is covered or its detector has stopped"
+    MISPLACED = "does not see the objects where the other sensors do, so its pose or localization is wrong"
+
+
+@dataclass
+class Standing:
+    """What the cross-check has found of one sensor."""
+
+    scan: Scan
+    """Its scan of the latest round."""
+    since: int
+    """The time of the last round in which nothing was held against it."""
+    symptom: Symptom = Symptom.MISPLACED
+    """What its latest scans suggest, should it be faulty."""
+    outvoted: Cusum = field(default_factory=Cusum)
+    disputed: Cusum = field(default_factory=Cusum)
+    offset: Offset = field(default_factory=Offset)
+    opponents: Sequence[str] = ()
+    """The sensors that last saw objects which it overlooked."""
+
+    @property
+    def faulty(self) -> bool:
+        """Whether this node holds the sensor to be faulty."""
+        return self.outvoted.alarm or (self.disputed.alarm and self.symptom is Symptom.FROZEN)
+
+    @property
+    def muted(self) -> bool:
+        """Whether this node, or one that its scans have passed through, holds the sensor to be faulty."""
+        return self.faulty or is_muted(self.scan)
+
+    @property
+    def suspect_here(self) -> bool:
+        """Whether this node has any evidence against the sensor."""
+        return self.outvoted.statistic > 0 or self.disputed.statistic > 0
+
+    @property
+    def suspect(self) -> bool:
+        """Whether this node or another has any evidence against the sensor."""
+        return self.suspect_here or self.muted
+
+
+class CrossCheck:
+    def __init__(self, settings: FilterSettings) -> None:
+        self._settings, self._round = settings, Round(settings.scales)
+        self.standings: dict[str, Standing] = {}
+        self.sight: dict[str, SightLines] = defaultdict(SightLines)
+
+    def step(self, scans: Sequence[Scan], tracks: Tracks, time: int) -> Comparison | None:
+        """Take a step's scans that locate, and the latest tracks. Returns the comparison if a round ended."""
+        settings, scales = self._settings, self._settings.scales
+        alert = any(standing.suspect for standing in self.standings.values())
+        interval = scales.nanoseconds(_ALERT_INTERVAL if alert else _QUIET_INTERVAL)
+        if not (scans := self._round.gather(scans, time, interval)):
+            return None
+        self._follow(scans, time)
+        stamp = max(scan.stamp for scan in scans)
+        snapshot = Snapshot.of(scans, tracks, settings, stamp)
+        tracks = tracks.predicted(stamp, settings.motion.nominal_acceleration_std)
+        comparison = Comparison.of(snapshot, tracks, self.sight, _TOLERANCE * scales.length)
+        if len(scans) > 1:
+            self._judge(comparison, time)
+            for index, scan in enumerate(scans):
+                on_tracks = (snapshot.owners == index) & (comparison.nearest >= 0)
+                self.sight[scan.sensor.name].add(scan.pose.position, snapshot.positions[on_tracks])
+        return comparison
+
+    def trusted(self, comparison: Comparison) -> Bools:
+        """Which scans of the comparison are of sensors that are not muted."""
+        return np.array([not self.standings[name].muted for name in comparison.snapshot.names])
+
+    def _follow(self, scans: Sequence[Scan], time: int) -> None:
+        """Keep a standing for each sensor that is heard, with the symptom that its new scan has."""
+        for scan in scans:
+            if (standing := self.standings.get(scan.sensor.name)) is None:
+                self.standings[scan.sensor.name] = Standing(scan, time)
+                continue
+            if not len(scan.detections):
+                standing.symptom = Symptom.BLIND
+            elif np.array_equal(scan.detections, standing.scan.detections):
+                standing.symptom = Symptom.FROZEN
+            else:
+                standing.symptom = Symptom.MISPLACED
+            standing.scan = scan
+        oldest = time - self._settings.scales.nanoseconds(_LONGEST_SILENCE)
+        for name in [name for name, standing in self.standings.items() if standing.scan.stamp < oldest]:
+            del self.standings[name]
+            self.sight.pop(name, None)
+
+    def _judge(self, comparison: Comparison, time: int) -> None:
+        scans, names, trusted = comparison.snapshot.scans, comparison.snapshot.names, self.trusted(comparison)
+        chances = [_USUAL_DETECTION_PROBABILITY if is_muted(scan) else scan.sensor.detection_probability for scan in scans]
+        outvoted, disputed = evidence(comparison, trusted, np.array(chances))
+        for index, (name, offset) in enumerate(zip(names, offsets(comparison, trusted), strict=True)):
+            standing = self.standings[name]
+            standing.outvoted = standing.outvoted.after(outvoted[index])
+            standing.disputed = standing.disputed.after(disputed[index])
+            standing.offset = standing.offset.after(offset)
+            if disputed[index] > 0:
+                opposing = trusted & comparison.detected[:, comparison.overlooked[index]].any(axis=1)
+                standing.opponents = [names[other] for other in opposing.nonzero()[0]]
+            if not standing.suspect:
+                standing.since = time

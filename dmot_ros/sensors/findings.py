@@ -1,0 +1,91 @@
+"""What a node tells the user of its sensors and its neighbours'. Each text names the sensor and what is done."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dmot_ros.arrays import SECOND
+from dmot_ros.models.measurement.sensors import Sensor
+from dmot_ros.sensors.cross_check import Standing, Symptom
+
+_NOISE_RATIOS, _DETECTION_DIFFERENCE, _CLUTTER_RATIO = (1 / 3, 2.0), 0.3, 5.0
+"""Learned figures that differ this much from the stated ones are worth putting into the network file."""
+
+
+def of_figures(stated: Sensor, learned: Sensor) -> str | None:
+    """The finding that a sensor's learned figures differ widely from the stated ones, if they do."""
+    ratios, rates = np.divide(learned.noise_std, stated.noise_std), (stated.clutter_rate, learned.clutter_rate)
+    differing = {
+        "noise_std": not _NOISE_RATIOS[0] < ratios.min() <= ratios.max() < _NOISE_RATIOS[1],
+        "detection_probability": abs(learned.detection_probability - stated.detection_probability) > _DETECTION_DIFFERENCE,
+        "clutter_rate": max(rates) > _CLUTTER_RATIO * max(min(rates), 1.0),
+    }
+    if not any(differing.values()):
+        return None
+    old, new = (
+        ", ".join(f"{key}: {value}" for key, value in figure_lines(model).items() if differing[key])
+        for model in (stated, learned)
+    )
+    return (
+        f"{stated.name} differs widely from its stated figures ({old}), and the learned ones are in use. "
+        f"To have them from the start, put these under sensors.{stated.name}: {new}"
+    )
+
+
+def figure_lines(model: Sensor) -> Mapping[str, str]:
+    """A sensor's figures as keys and values of the network file."""
+    noise = ", ".join(f"{name}: {_plain(std)}" for name, std in zip(model.quantities, model.noise_std, strict=True))
+    return {
+        "noise_std": f"{{{noise}}}",
+        "detection_probability": _plain(model.detection_probability),
+        "clutter_rate": _plain(model.clutter_rate),
+    }
+
+
+def of_muting(name: str, standing: Standing, time: int, is_own: bool) -> str:
+    """The finding that a sensor is muted. `is_own` says that this node still uses it for its own tracks."""
+    symptom = standing.symptom.value if standing.suspect_here else "has been found faulty by another node"
+    action = "This node still reports what it sees, but sends no tracks, and the other nodes ignore it"
+    if not is_own:
+        action = "Its scans are ignored"
+    search = ", and its node searches for the right pose" if standing.symptom is Symptom.MISPLACED else ""
+    return (
+        f"{name} is muted: it {symptom}. This began {_seconds(standing, time)} ago. "
+        f"{action} until it agrees with them again{search}."
+    )
+
+
+def of_dispute(name: str, standing: Standing, time: int) -> str:
+    """The finding that a sensor and its opponents see different objects, with no majority on either side."""
+    return (
+        f"{name} and {' and '.join(standing.opponents)} disagree about which objects are in their common view. "
+        f"This began {_seconds(standing, time)} ago. No majority shows which is right, so none is muted. "
+        "Check their poses, and give the less certain one a pose_std."
+    )
+
+
+def of_offset(names: list[str], distance: float) -> str:
+    """The finding that sensors place the same objects apart, with no third to tell which is right."""
+    return (
+        f"{' and '.join(names)} steadily place the same objects {distance:.2f} m apart, so a pose or a bias is "
+        "wrong. No majority shows which, so none is corrected. Give the less certain sensor a pose_std "
+        "(a pose_drift, if it moves by odometry), or run dmot calibrate."
+    )
+
+
+def of_ghosts(name: str, count: int, is_own: bool) -> str:
+    """The finding that a sensor keeps detecting things that the others see through."""
+    action = "This node still reports them, but keeps them from the others" if is_own else "They are ignored"
+    return (
+        f"{name} keeps detecting {count} motionless things at places where other sensors see nothing. They may be "
+        f"reflections, pictures or a fault, or too low for the others. {action}."
+    )
+
+
+def _seconds(standing: Standing, time: int) -> str:
+    return f"{(time - standing.since) / SECOND:.1f} s"
+
+
+def _plain(value: float) -> str:
+    """Two digits without an exponent, which YAML 1.1 reads as text unless it is written just so."""
+    return np.format_float_positional(value, 2, fractional=False, trim="-")

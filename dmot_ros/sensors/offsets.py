@@ -1,0 +1,68 @@
+"""Whether a sensor agrees with the others about where the objects are.
+
+A pose that is moderately wrong leaves each detection within its track's gate, so the votes do not show it.
+But the differences ν between the sensor's detections and the other sensors' then follow a rigid motion,
+ν = H δ + noise. Weighted least squares over the recent rounds gives δ, and how much of ν it explains.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import Bools, Floats, group_sum
+from dmot_ros.densities.gaussians import transpose
+from dmot_ros.registration.corrections import traces
+from dmot_ros.sensors.comparison import Comparison
+
+_MEMORY = 0.85
+"""The share of its weight that a round keeps at the next one."""
+_ENOUGH = 12.0
+"""The number of differences, by their remaining weights, that it takes to tell."""
+_MATTERS = 1.5
+"""An offset matters if its mean square is this many times the variance of ν along one axis. It is empirical."""
+
+
+class Offset(NamedTuple):
+    """Fading sums over one sensor's differences ν, each of which has the variance v along each axis."""
+
+    moments: Floats = np.zeros((4, 4))
+    """Σ [H ν]ᵀ [H ν] / v, which holds the normal equations of δ."""
+    count: float = 0.0  # type: ignore[assignment]
+    checked: float = 0.0
+    """How many of them were against two or more other sensors."""
+
+    def after(self, news: Offset) -> Offset:
+        return Offset(*(_MEMORY * old + new for old, new in zip(self, news, strict=True)))  # type: ignore[arg-type]
+
+    def distance(self) -> float:
+        """By how many metres the offset moves the detections, or zero unless it is sure and it matters."""
+        if self.count < _ENOUGH or self.moments[3, 3] < _MATTERS * self.count:
+            return 0.0
+        matrix, vector, weight = self.moments[:3, :3], self.moments[:3, 3], self.moments[0, 0]
+        explained = float(vector @ np.linalg.lstsq(matrix, vector, rcond=None)[0])
+        # One object that each sensor sees from its own side looks like an offset, but only at one place.
+        spread = matrix[2, 2] - (matrix[0, 2] ** 2 + matrix[1, 2] ** 2) / weight
+        is_sure = max(_MATTERS * self.count, self.moments[3, 3] / 2) < explained < spread
+        return float(np.sqrt(explained / weight)) if is_sure else 0.0
+
+
+def offsets(comparison: Comparison, trusted: Bools) -> list[Offset]:
+    """For each scan, the sums of one round. Each detection is set against the trusted sensors' mean."""
+    snapshot, rows = comparison.snapshot, (comparison.nearest >= 0).nonzero()[0]
+    owners, tracks, scan_count = snapshot.owners[rows], comparison.nearest[rows], len(trusted)
+    variances = traces(snapshot.covariances[rows, :2, :2]) / 2
+    terms = trusted[owners, None] * np.column_stack((np.ones(len(rows)), variances, snapshot.positions[rows, :2]))
+    cells = tracks * scan_count + owners
+    sums = group_sum(cells, terms, comparison.detected.size).reshape(-1, scan_count, 4)
+    others = sums.sum(axis=1)[tracks] - sums[tracks, owners]
+
+    shared = others[:, 0] > 0.5
+    rows, owners, others, counts = rows[shared], owners[shared], others[shared], others[shared, 0]
+    differences = others[:, 2:] / counts[:, None] - snapshot.positions[rows, :2]
+    columns = np.concatenate((snapshot.jacobians[rows, :2], differences[..., None]), axis=2)
+    weights = 1 / (variances[shared] + others[:, 1] / counts**2)
+    moments = group_sum(owners, weights[:, None, None] * transpose(columns) @ columns, scan_count)
+    totals = (np.bincount(owners, flags, scan_count).tolist() for flags in (counts > 0.5, counts > 1.5))
+    return [*map(Offset, moments, *totals)]

@@ -1,0 +1,184 @@
+"""One node's supervision of the sensors: it learns what they are like, and contains those that are faulty."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from dmot_ros.arrays import Bools, Floats, Ints, no_ints
+from dmot_ros.densities.density import Density
+from dmot_ros.errors import Ledger
+from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.models.geometry import PoseUncertainty
+from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
+from dmot_ros.registration.registrar import Registrar
+from dmot_ros.sensors import findings
+from dmot_ros.sensors.clutter import Places
+from dmot_ros.sensors.comparison import Comparison
+from dmot_ros.sensors.cross_check import CrossCheck, Symptom
+from dmot_ros.sensors.learning import LearningSensor
+from dmot_ros.sensors.muting import muted
+from dmot_ros.sensors.offsets import Offset
+from dmot_ros.sensors.vouching import Vouching
+
+_GHOSTS = 2
+"""This many places of lasting clutter are a finding. One may well be an obstacle that is too low for others."""
+_LEFT_OUT = "detection left out: it is of lasting clutter"
+
+
+class Supervisor:
+    def __init__(
+        self, sensors: Mapping[str, PoseUncertainty | None], settings: FilterSettings, ledger: Ledger, is_central: bool
+    ) -> None:
+        """`sensors` are the node's own, each with the uncertainty of its pose, or None if that is exact.
+
+        A robot always reports what its own sensors see. A node that `is_central` is no robot, and does not.
+        """
+        self._settings, self._ledger, self._is_central = settings, ledger, is_central
+        self._names = frozenset(sensors)
+        self._registrar = Registrar(sensors, settings, ledger)
+        self._check, self._vouching = CrossCheck(settings), Vouching(settings.scales)
+        self.learning: dict[str, LearningSensor] = {}
+        """Each of the node's own sensors that has given a scan, unless `filter.learn` is false."""
+        self._tracks: Tracks | None = None
+        self._findings: dict[str, str] = {}
+
+    def prepared(self, scans: Sequence[Scan]) -> list[Scan]:
+        """The node's own scans as its filter takes them, with learned figures and corrected poses."""
+        if self._settings.learn:
+            scans = [self._with_learned_figures(scan) for scan in scans]
+        scans = self._registrar.correct(scans)
+        return [self.public(scan) for scan in scans] if self._is_central else scans
+
+    def public(self, scan: Scan) -> Scan:
+        """A scan as other nodes are to take it: muted if its sensor is faulty, and without lasting clutter."""
+        standing, sensor = self._check.standings.get(scan.sensor.name), self.learning.get(scan.sensor.name)
+        if standing is not None and standing.faulty:
+            return muted(scan)
+        if sensor is None or not scan.sensor.locates or not (lasting := sensor.lasting_clutter_in(scan)).any():
+            return scan
+        self._ledger.note(_LEFT_OUT, scan.sensor.name, int(lasting.sum()))
+        return scan.select(~lasting)
+
+    def public_tracks(self, density: Density) -> Bools | None:
+        """Which tracks other nodes are to hear of, or None for none, while a muted sensor feeds them."""
+        standings, public = self._check.standings, np.ones(density.size, bool)
+        if any(standings[name].faulty for name in self._names & standings.keys()):
+            return None
+        for sensor in self.learning.values():
+            if sensor.clutter.places is not None and sensor.estimator.stated.locates:
+                positions = self._settings.space.positions(density.moments()[0])
+                public &= ~sensor.clutter.covers(Places(positions, np.zeros(positions.shape)))
+        return public
+
+    def learn(self, scans: Sequence[Scan], posterior: Density, time: int) -> None:
+        """Learn from the node's own scans, against the `posterior` of the step before them, at `time`."""
+        for scan in scans:
+            name, standing = scan.sensor.name, self._check.standings.get(scan.sensor.name)
+            # A fault is not what the sensor is like, and must not be learned as noise or misses.
+            if (sensor := self.learning.get(name)) and not (standing and standing.suspect):
+                before = sensor.estimator.figures
+                sensor.learn(scan, posterior, time)
+                if sensor.estimator.figures != before:
+                    self._ledger.find(f"{name} figures", findings.of_figures(sensor.estimator.stated, sensor.estimator.model))
+
+    def conclude(self, posterior: Density, relayed: Sequence[Scan], time: int) -> tuple[Density, Ints]:
+        """End the step at `time`, in which the `relayed` scans came.
+
+        Returns the posterior, with its tracks moved where a pose has changed, and the labels of the tracks
+        that only a muted sensor holds up.
+        """
+        # After a restart, a neighbour may still be repeating the node's own scans from before it.
+        relayed = [scan for scan in relayed if scan.sensor.name not in self._names]
+        scans = [scan for scan in (*self._registrar.placed_scans, *relayed) if scan.sensor.locates]
+        unfounded = no_ints()
+        # A sensor that is alone has nothing to be checked against, and vouches for no other.
+        if self._tracks is not None and (len(self._names) > 1 or relayed or self._check.standings):
+            if comparison := self._check.step(scans, self._tracks, time):
+                unfounded = self._act_on(comparison, time)
+        standings = self._check.standings
+        trusted = [scan for scan in relayed if not ((one := standings.get(scan.sensor.name)) and one.muted)]
+        return self._registrar.update(posterior, trusted, time), unfounded
+
+    def report(self, tracks: Tracks) -> Tracks:
+        """The node's tracks with its corrections of poses, and with the names of the muted sensors."""
+        self._tracks = tracks
+        names = tuple(name for name, standing in self._check.standings.items() if standing.muted)
+        return self._registrar.report(tracks._replace(muted=names) if names else tracks)
+
+    def _with_learned_figures(self, scan: Scan) -> Scan:
+        if (sensor := self.learning.get(scan.sensor.name)) is None:
+            sensor = self.learning[scan.sensor.name] = LearningSensor(scan.sensor, self._settings)
+        scan = sensor.estimator.figures.applied_to(scan)
+        if scan.sensor.locates or self._tracks is None or not self._check.standings:
+            return scan
+        lasting = sensor.unvouched_clutter_in(scan, self._vouching.located(self._tracks))
+        if not lasting.any():
+            return scan
+        self._ledger.note(_LEFT_OUT, scan.sensor.name, int(lasting.sum()))
+        return scan.select(~lasting)
+
+    def _act_on(self, comparison: Comparison, time: int) -> Ints:
+        trusted, names = self._check.trusted(comparison), comparison.snapshot.names
+        self._vouching.note(comparison, trusted)
+        own = np.array([name in self._names for name in names])
+        for index in own.nonzero()[0]:
+            self._note_clutter(comparison, index, trusted)
+        found = self._of_votes(time) | self._of_offsets(names) | self._of_ghosts()
+        for subject in self._findings.keys() | found.keys():
+            self._ledger.find(subject, found.get(subject))
+        self._findings = found
+        heeded = trusted | (own & (not self._is_central))
+        unfounded: Ints = comparison.tracks.ids[comparison.detected.any(axis=0) & ~comparison.detected[heeded].any(axis=0)]
+        return unfounded
+
+    def _note_clutter(self, comparison: Comparison, index: int, trusted: Bools) -> None:
+        """A detection is suspect if other sensors see through its place, unless it is of something that has moved."""
+        scan = comparison.snapshot.scans[index]
+        if sensor := self.learning.get(scan.sensor.name):
+            suspect = comparison.refuted(index, trusted, self._check.sight) & trusted[index]
+            ids = np.append(comparison.tracks.ids, -1)[comparison.nearest[comparison.snapshot.owners == index]]
+            suspect &= ~self._vouching.have_moved(ids)
+            sensor.clutter.note(Places.of(scan, self._settings.region).take(suspect))
+
+    def _of_votes(self, time: int) -> dict[str, str]:
+        """Have the poses of contradicted sensors searched for, and give the findings of the votes."""
+        standings, found = self._check.standings, {}
+        # A sensor that is about to be outvoted disputes the healthy ones too.
+        is_open = not any(one.outvoted.statistic > 0 and not one.muted for one in standings.values())
+        for name, standing in standings.items():
+            is_disputed = standing.disputed.alarm and is_open and not standing.muted
+            if standing.muted:
+                is_own = name in self._names and not self._is_central
+                found[f"{name} muted"] = findings.of_muting(name, standing, time, is_own)
+            elif is_disputed:
+                found[f"{name} disputed"] = findings.of_dispute(name, standing, time)
+            if name in self._names:
+                misplaced = standing.symptom is Symptom.MISPLACED
+                opponents = standing.opponents if misplaced and (standing.faulty or is_disputed) else ()
+                self._registrar.contradict(name, opponents, standing.faulty)
+        return found
+
+    def _of_offsets(self, names: Sequence[str]) -> dict[str, str]:
+        """Have the pose of the sensor with the greatest offset estimated anew, or say that it is not known which."""
+        standings = self._check.standings
+        distances = {name: distance for name in names if (distance := standings[name].offset.distance())}
+        if not distances:
+            return {}
+        worst = max(distances, key=distances.__getitem__)
+        offset = standings[worst].offset
+        if offset.checked > offset.count / 2 or any(standings[name].scan.pose_estimate for name in distances):
+            for name in self._names & distances.keys():
+                if name == worst or (standings[name].scan.pose_estimate and offset.checked <= offset.count / 2):
+                    self._registrar.doubt(name)
+            for name in distances:
+                standings[name].offset = Offset()
+            return {}
+        return {"poses apart": findings.of_offset(sorted(distances), distances[worst])} if len(distances) > 1 else {}
+
+    def _of_ghosts(self) -> dict[str, str]:
+        return {
+            f"{name} ghosts": findings.of_ghosts(name, count, not self._is_central)
+            for name, sensor in self.learning.items()
+            if sensor.estimator.stated.locates and (count := sensor.clutter.count()) >= _GHOSTS
+        }
