@@ -38,14 +38,14 @@ class Comparison(NamedTuple):
         variances = traces(spreads) + traces(snapshot.covariances).max(initial=0)
         rows, columns = near_pairs(positions, np.sqrt(gate * variances)[:, None].repeat(space.axes, 1), snapshot.positions)
         distances = mahalanobis(positions[rows] - snapshot.positions[columns], spreads[rows] + snapshot.covariances[columns])
-        order = (-distances).argsort(kind="stable")
-        order = order[distances[order] < gate]
-        rows, columns = rows[order], columns[order]
-        nearest = np.full(len(snapshot.owners), -1)
-        nearest[columns] = rows  # The last assignment stands, which is the nearest track.
-
+        rows, columns, distances = (column[distances < gate] for column in (rows, columns, distances))
         detected = np.zeros((len(snapshot.scans), len(positions)), bool)
         detected[snapshot.owners[columns], rows] = True
+        # A sensor with an offset starts tracks of its own, which must not hide the shared ones from it.
+        order = np.lexsort((-distances, detected.sum(axis=0)[rows] > 1))
+        nearest = np.full(len(snapshot.owners), -1)
+        nearest[columns[order]] = rows[order]  # The last assignment stands.
+
         in_view = _in_view(snapshot, positions, space.position_std(tracks.covariances))
         overlooked = in_view & ~detected & detected.any(axis=0)
         for index in overlooked.any(axis=1).nonzero()[0]:

@@ -22,14 +22,12 @@ from dmot_ros.sensors.comparison import Comparison
 from dmot_ros.sensors.muting import is_muted
 from dmot_ros.sensors.offsets import Offset, offsets
 from dmot_ros.sensors.sight import SightLines
-from dmot_ros.sensors.votes import Cusum, evidence
+from dmot_ros.sensors.votes import Votes, ballots
 
 _QUIET_INTERVAL, _ALERT_INTERVAL = 1.0, 0.25
 """The time between rounds, in time scales, while no sensor is under suspicion and while one is."""
 _LONGEST_SILENCE = 30.0
 """A sensor is forgotten after this many time scales without a scan."""
-_USUAL_DETECTION_PROBABILITY = 0.9
-"""It stands in for that of a sensor whose scans come muted."""
 _TOLERANCE = 2.0
 """A line of sight may end this many length scales short of a track that it is to reach."""
 
@@ -52,8 +50,7 @@ class Standing:
     """The time of the last round in which nothing was held against it."""
     symptom: Symptom = Symptom.MISPLACED
     """What its latest scans suggest, should it be faulty."""
-    outvoted: Cusum = field(default_factory=Cusum)
-    disputed: Cusum = field(default_factory=Cusum)
+    votes: Votes = field(default_factory=Votes)
     offset: Offset = field(default_factory=Offset)
     opponents: Sequence[str] = ()
     """The sensors that last saw objects which it overlooked."""
@@ -61,7 +58,7 @@ class Standing:
     @property
     def faulty(self) -> bool:
         """Whether this node holds the sensor to be faulty."""
-        return self.outvoted.alarm or (self.disputed.alarm and self.symptom is Symptom.FROZEN)
+        return self.votes.alarm and (self.votes.against_a_majority or self.symptom is Symptom.FROZEN)
 
     @property
     def muted(self) -> bool:
@@ -69,14 +66,9 @@ class Standing:
         return self.faulty or is_muted(self.scan)
 
     @property
-    def suspect_here(self) -> bool:
-        """Whether this node has any evidence against the sensor."""
-        return self.outvoted.statistic > 0 or self.disputed.statistic > 0
-
-    @property
     def suspect(self) -> bool:
         """Whether this node or another has any evidence against the sensor."""
-        return self.suspect_here or self.muted
+        return self.votes.statistic > 0 or self.muted
 
 
 class CrossCheck:
@@ -127,15 +119,13 @@ class CrossCheck:
             self.sight.pop(name, None)
 
     def _judge(self, comparison: Comparison, time: int) -> None:
-        scans, names, trusted = comparison.snapshot.scans, comparison.snapshot.names, self.trusted(comparison)
-        chances = [_USUAL_DETECTION_PROBABILITY if is_muted(scan) else scan.sensor.detection_probability for scan in scans]
-        outvoted, disputed = evidence(comparison, trusted, np.array(chances))
-        for index, (name, offset) in enumerate(zip(names, offsets(comparison, trusted), strict=True)):
+        names, trusted = comparison.snapshot.names, self.trusted(comparison)
+        results = zip(names, ballots(comparison, trusted), offsets(comparison, trusted), strict=True)
+        for index, (name, ballot, offset) in enumerate(results):
             standing = self.standings[name]
-            standing.outvoted = standing.outvoted.after(outvoted[index])
-            standing.disputed = standing.disputed.after(disputed[index])
+            standing.votes.count(ballot)
             standing.offset = standing.offset.after(offset)
-            if disputed[index] > 0:
+            if ballot.missed and standing.suspect:
                 opposing = trusted & comparison.detected[:, comparison.overlooked[index]].any(axis=1)
                 standing.opponents = [names[other] for other in opposing.nonzero()[0]]
             if not standing.suspect:

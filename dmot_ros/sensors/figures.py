@@ -29,6 +29,7 @@ from dmot_ros.filters.tracks.record import witness_bits
 from dmot_ros.models.geometry import Region
 from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
+from dmot_ros.sensors.running_mean import RunningMean
 from dmot_ros.sensors.sightings import Objects, Sightings, sightings
 
 _NOISE_MEMORY, _DETECTION_MEMORY, _CLUTTER_MEMORY = 150.0, 150.0, 20.0
@@ -37,15 +38,12 @@ _NOISE_MARGIN, _DETECTION_MARGIN, _CLUTTER_MARGIN = 1.4, 0.08, 1.5
 """The ratio of standard deviations, the difference of probabilities and the ratio of rates that matter."""
 _NOISE_STEP = 1.2
 """Once the stated noise has been given up, the noise in use follows the estimate in steps of this ratio."""
-_STANDARD_ERRORS = 2.5
-"""A difference must also exceed this many standard errors of the estimate."""
 _LEAST_SHARE = 0.25
 """The noise is not lowered below this share of the prediction's variance. Down there the likelihood is flat,
 and too little noise loses tracks, while a little too much does no harm."""
 _LEAST_DETECTION_PROBABILITY, _LEAST_CLUTTER_RATE, _MOST_NOISE_FACTOR = 0.1, 0.1, 30.0
 _WORTH_OF_THE_OLD = 6.0
 """The detection probability in use counts as this many trials, so that three misses cannot bring it to zero."""
-_LEAST_WEIGHT = 0.2
 
 
 class Figures(NamedTuple):
@@ -82,29 +80,6 @@ def _model(stated: Sensor, figures: Figures) -> Sensor:
         detection_probability=detection_probability or stated.detection_probability,
         clutter_rate=stated.clutter_rate if clutter_rate is None else clutter_rate,
     )
-
-
-class RunningMean:
-    """A weighted mean that forgets. Its memory grows with the data, so that a poor start is soon forgotten."""
-
-    def __init__(self, memory: float) -> None:
-        self._memory = memory
-        self.mean = self.weight = self.total_weight = 0.0
-
-    def add(self, total: float, weight: float) -> None:
-        """Add samples whose weights sum to `weight`, and whose weighted sum is `total`."""
-        if weight <= 0:
-            return
-        self.total_weight += weight
-        kept = self.weight * math.exp(-weight / min(self._memory, 1 + self.total_weight / 3))
-        self.weight = kept + weight
-        self.mean = (kept * self.mean + total) / self.weight
-
-    def differs(self, value: float, sample_std: float) -> bool:
-        """Whether the mean is further from the value than chance would put it."""
-        if self.weight < _LEAST_WEIGHT:
-            return False
-        return abs(self.mean - value) > _STANDARD_ERRORS * sample_std / math.sqrt(self.weight)
 
 
 class FigureEstimator:

@@ -44,7 +44,7 @@ def figure_lines(model: Sensor) -> Mapping[str, str]:
 
 def of_muting(name: str, standing: Standing, time: int, is_own: bool) -> str:
     """The finding that a sensor is muted. `is_own` says that this node still uses it for its own tracks."""
-    symptom = standing.symptom.value if standing.suspect_here else "has been found faulty by another node"
+    symptom = standing.symptom.value if standing.votes.statistic else "has been found faulty by another node"
     action = "This node still reports what it sees, but sends no tracks, and the other nodes ignore it"
     if not is_own:
         action = "Its scans are ignored"

@@ -145,9 +145,9 @@ class Supervisor:
         """Have the poses of contradicted sensors searched for, and give the findings of the votes."""
         standings, found = self._check.standings, {}
         # A sensor that is about to be outvoted disputes the healthy ones too.
-        is_open = not any(one.outvoted.statistic > 0 and not one.muted for one in standings.values())
+        is_open = not any(one.suspect and one.votes.against_a_majority and not one.muted for one in standings.values())
         for name, standing in standings.items():
-            is_disputed = standing.disputed.alarm and is_open and not standing.muted
+            is_disputed = standing.votes.alarm and is_open and not standing.muted
             if standing.muted:
                 is_own = name in self._names and not self._is_central
                 found[f"{name} muted"] = findings.of_muting(name, standing, time, is_own)
