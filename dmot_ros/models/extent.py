@@ -4,16 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, group_sum, near_pairs
+from dmot_ros.arrays import Bools, Floats, Ints, group_sum, near_pairs, squared_distances
 from dmot_ros.densities.gaussians import determinant, mahalanobis, outer
-from dmot_ros.graphs import connected_components
 from dmot_ros.models.attributes import Attributes
 from dmot_ros.models.geometry import Region
 from dmot_ros.models.scan import Scan
+from dmot_ros.models.tracks import Tracks
 
-K = 0.5
-KO = 0.5
-MEAN = 0
 
 
 def extents(attributes: Attributes, count: int, axes: int, object_size: float | None) -> Floats:
@@ -21,12 +18,12 @@ def extents(attributes: Attributes, count: int, axes: int, object_size: float | 
 
     A box without a yaw is as long as it is wide. An object without a box has `object_size`, or is a point.
     """
-    semiaxes, angles = np.full((count, axes), (object_size or 0.0) * KO), np.zeros(count)
+    semiaxes, angles = np.full((count, axes), (object_size or 0.0) / 2), np.zeros(count)
     if attributes.sizes is not None:
         sizes = attributes.sizes[:, :axes].copy()
         yaws = np.full(count, np.nan) if attributes.yaws is None else attributes.yaws
         sizes[np.isnan(yaws), :2] = sizes[np.isnan(yaws), :2].min(axis=1, keepdims=True)
-        semiaxes, angles = np.where(sizes > 0, sizes * K, semiaxes), np.nan_to_num(yaws)
+        semiaxes, angles = np.where(sizes > 0, sizes / 2, semiaxes), np.nan_to_num(yaws)
     directions = np.tile(np.eye(axes), (count, 1, 1))
     directions[:, 0, :2] = np.column_stack((np.cos(angles), np.sin(angles)))
     directions[:, 1, :2] = np.column_stack((-np.sin(angles), np.cos(angles)))
@@ -43,43 +40,55 @@ def overlapping(positions: Floats, bodies: Floats) -> tuple[Ints, Ints]:
     one, other = one[wanted], other[wanted]
     if not len(one):
         return one, other
-    offsets = positions[one] - positions[other]
-    inside = (mahalanobis(offsets, bodies[one]) < 1) & (mahalanobis(offsets, bodies[other]) < 1)
+    inside = _inside_each_other(positions, bodies, one, other)
     return one[inside], other[inside]
 
 
-def without_doubles(scan: Scan, object_size: float | None, region: Region) -> Scan:
-    """The scan with one detection for each object, as the filters assume: the one with the highest score.
+def without_doubles(scan: Scan, object_size: float | None, region: Region, tracks: Tracks | None) -> Scan:
+    """The scan with one detection for each object, as the filters assume.
 
-    Two detections are of one object if they overlap, with the sensor's noise added to their extents. This is
-    non-maximum suppression. Different tags, or range rates that the sensor resolves, keep them apart.
+    Two detections are of one object if they overlap, with the sensor's noise added to their extents. So are
+    two within `object_size` of each other, as the ends of a ship are, unless each has one of the `tracks`.
+    Different tags, or range rates that the sensor resolves, keep them apart. Of each object's detections the
+    one with the highest score stays, which is non-maximum suppression; without scores, their mean does.
     """
     count, said = len(scan.detections), scan.attributes
     if count < 2 or not scan.sensor.locates:
         return scan
     positions, noise = scan.located_in(region)
-    bodies = noise + extents(said.turned(scan.pose.rotation), count, len(region), object_size)
-    one, other = overlapping(positions, bodies)
+    turned = said.turned(scan.pose.rotation)
+    one, other = overlapping(positions, noise + extents(turned, count, len(region), object_size and 2 * object_size))
     if not len(one):
         return scan
     same = np.ones(len(one), bool)
+    if object_size and tracks is not None and len(tracks.ids):
+        nearest = squared_distances(positions, tracks.positions_at(scan.stamp)).argmin(axis=1)
+        bodies = noise + extents(turned, count, len(region), object_size)
+        same = (nearest[one] == nearest[other]) | _inside_each_other(positions, bodies, one, other)
     if said.tags is not None:
         same &= (said.tags[one] == said.tags[other]) | (said.tags[one] == "") | (said.tags[other] == "")
     if scan.sensor.measures_velocity:
         rates = scan.detections[:, -1]
         same &= np.abs(rates[one] - rates[other]) < 3 * scan.sensor.noise_std[-1]
+    return _merged(scan, one[same], other[same]) if same.any() else scan
+
+
+def _inside_each_other(positions: Floats, bodies: Floats, one: Ints, other: Ints) -> Bools:
+    offsets = positions[one] - positions[other]
+    return (mahalanobis(offsets, bodies[one]) < 1) & (mahalanobis(offsets, bodies[other]) < 1)
+
+
+def _merged(scan: Scan, one: Ints, other: Ints) -> Scan:
+    """The scan with only the better detection of each of these pairs: a tagged one, or the higher score."""
+    count, said = len(scan.detections), scan.attributes
     merits = np.zeros(count) if said.scores is None else np.nan_to_num(said.scores, nan=-np.inf)
     ranks = np.lexsort((-merits, np.zeros(count) if said.tags is None else said.tags == "")).argsort()
     kept = np.ones(count, bool)
-    kept[np.where(ranks[one] > ranks[other], one, other)[same]] = False
-    if MEAN:
-        groups = connected_components(one[same], other[same], count)
-        shifts = scan.sensor.wrapped(scan.detections - scan.detections[groups])
-        means = (
-            scan.detections[groups]
-            + (group_sum(groups, shifts, count) / np.maximum(np.bincount(groups, None, count), 1)[:, None])[
-                groups
-            ]
-        )
-        scan = replace(scan, detections=means)
+    kept[np.where(ranks[one] > ranks[other], one, other)] = False
+    if said.scores is None:
+        # Each detection that stays moves to the mean of itself and its partners.
+        rows, partners = np.concatenate((one, other)), np.concatenate((other, one))
+        offsets = scan.sensor.wrapped(scan.detections[partners] - scan.detections[rows])
+        shifts = group_sum(rows, offsets, count) / (1 + np.bincount(rows, minlength=count))[:, None]
+        scan = replace(scan, detections=scan.detections + shifts)
     return scan.select(kept)

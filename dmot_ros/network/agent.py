@@ -13,7 +13,6 @@ from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS
 from dmot_ros.filters.tracks.report import report
 from dmot_ros.fusion.weights import metropolis_weights
-from dmot_ros.models.extent import without_doubles
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network.neighbours import Neighbours
@@ -78,8 +77,6 @@ class Agent:
         else:
             self._find_unreported(scan)
             scan = self._within_view(scan)
-            if self._coarse:
-                scan = without_doubles(scan, self.config.filter.object_size, self.config.region)
             # Under every rule alike, so that a network can equal the central filter.
             self.scans.add(rounded(scan) if self._coarse else scan)
 

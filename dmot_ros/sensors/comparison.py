@@ -14,7 +14,7 @@ from dmot_ros.models import detection
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.registration.corrections import traces
 from dmot_ros.registration.snapshot import Snapshot
-from dmot_ros.sensors.sight import SightLines
+from dmot_ros.sensors.sight import SightLines, behind
 
 
 class Comparison(NamedTuple):
@@ -54,8 +54,11 @@ class Comparison(NamedTuple):
             overlooked[index, missed] = lines > 0
         return Comparison(snapshot, tracks, nearest, detected, in_view, overlooked)
 
-    def refuted(self, own: int, trusted: Bools, sight: Mapping[str, SightLines]) -> Bools:
-        """For each detection of scan `own`, whether no other sensor has it, though one sees through its place."""
+    def refuted(self, own: int, trusted: Bools, sight: Mapping[str, SightLines], width: float) -> Bools:
+        """For each detection of scan `own`, whether no other sensor has it, though one sees through its place.
+
+        Each track is taken to be `width` wide, and to hide what is behind it.
+        """
         snapshot = self.snapshot
         mine, others = snapshot.owners == own, trusted & (np.arange(len(trusted)) != own)
         lonely = ~np.append(self.detected[others].any(axis=0), False)[self.nearest[mine]]
@@ -67,7 +70,8 @@ class Comparison(NamedTuple):
         for index in (others & in_view.any(axis=1)).nonzero()[0]:
             scan = snapshot.scans[index]
             # One line may be a false detection that fell on a track behind a wall.
-            refuted[lonely] |= in_view[index] & (sight[scan.sensor.name].reaching(scan.pose.position, places, 0) > 1)
+            seen = in_view[index] & (sight[scan.sensor.name].reaching(scan.pose.position, places, 0) > 1)
+            refuted[lonely] |= seen & ~behind(scan.pose.position, places, self.tracks.positions, width)
         return refuted
 
 

@@ -80,7 +80,7 @@ class CrossCheck:
     def step(self, scans: Sequence[Scan], tracks: Tracks, time: int) -> Comparison | None:
         """Take a step's scans that locate, and the latest tracks. Returns the comparison if a round ended."""
         settings, scales = self._settings, self._settings.scales
-        alert = any(standing.suspect for standing in self.standings.values())
+        alert = any(standing.suspect or standing.offset.suspect for standing in self.standings.values())
         interval = scales.nanoseconds(_ALERT_INTERVAL if alert else _QUIET_INTERVAL)
         if not (scans := self._round.gather(scans, time, interval)):
             return None
@@ -120,7 +120,7 @@ class CrossCheck:
 
     def _judge(self, comparison: Comparison, time: int) -> None:
         names, trusted = comparison.snapshot.names, self.trusted(comparison)
-        results = zip(names, ballots(comparison, trusted), offsets(comparison, trusted), strict=True)
+        results = zip(names, ballots(comparison, trusted), offsets(comparison, trusted, self._settings.scales), strict=True)
         for index, (name, ballot, offset) in enumerate(results):
             standing = self.standings[name]
             standing.votes.count(ballot)

@@ -10,6 +10,7 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.sensors.clutter import LastingClutter, Places
 from dmot_ros.sensors.figures import FigureEstimator
+from dmot_ros.sensors.running_mean import RunningMean
 from dmot_ros.sensors.sightings import Objects, sightings
 
 _SETTLING, _SAMPLING = 50, 3
@@ -24,6 +25,13 @@ class LearningSensor:
         self.clutter = LastingClutter(_CLUTTER_MEMORY)
         self._settings = settings
         self._scans = self._changed = 0
+        self._excess_clutter = RunningMean(_SETTLING)
+        """How many more of a scan's detections are lasting clutter than are of objects, if it does not locate."""
+
+    @property
+    def sees_mostly_clutter(self) -> bool:
+        """Whether a sensor that does not locate is best left out, since its clutter would lead tracks astray."""
+        return self._excess_clutter.mean > 0
 
     def learn(self, scan: Scan, posterior: Density, time: int) -> None:
         """Learn from a scan, against the `posterior` of the step at `time`, which came before it."""
@@ -52,4 +60,5 @@ class LearningSensor:
         places, suspect = Places.of(scan, settings.region), sightings(scan, objects, settings.region).unexplained > 0.5
         lasting = suspect & self.clutter.covers(places)
         self.clutter.note(places.take(suspect))
+        self._excess_clutter.add(int(lasting.sum()) - int((~suspect).sum()), 1.0)
         return lasting

@@ -1,6 +1,6 @@
 """Whether a sensor agrees with the others about where the objects are.
 
-A pose that is moderately wrong leaves each detection within its track's gate, so the votes do not show it.
+A pose that is moderately wrong leaves many detections within their tracks' gates, so the votes do not show it.
 But the differences ν between the sensor's detections and the other sensors' then follow a rigid motion,
 ν = H δ + noise. Weighted least squares over the recent rounds gives δ, and how much of ν it explains.
 """
@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, group_sum
+from dmot_ros.arrays import Bools, Floats, Ints, group_sum, squared_distances
 from dmot_ros.densities.gaussians import transpose
-from dmot_ros.registration.corrections import traces
+from dmot_ros.fusion.same_object import GATE
+from dmot_ros.models.scales import Scales
+from dmot_ros.registration.corrections import plausible_error, traces
 from dmot_ros.sensors.comparison import Comparison
 
 _MEMORY = 0.85
@@ -36,9 +38,14 @@ class Offset(NamedTuple):
     def after(self, news: Offset) -> Offset:
         return Offset(*(_MEMORY * old + new for old, new in zip(self, news, strict=True)))  # type: ignore[arg-type]
 
+    @property
+    def suspect(self) -> bool:
+        """Whether the differences are larger than noise and an offset that just matters would make them."""
+        return bool(self.moments[3, 3] > (2 + _MATTERS) * self.count)
+
     def distance(self) -> float:
         """By how many metres the offset moves the detections, or zero unless it is sure and it matters."""
-        if self.count < _ENOUGH or self.moments[3, 3] < _MATTERS * self.count:
+        if self.count < _ENOUGH or not self.suspect:
             return 0.0
         matrix, vector, weight = self.moments[:3, :3], self.moments[:3, 3], self.moments[0, 0]
         explained = float(vector @ np.linalg.lstsq(matrix, vector, rcond=None)[0])
@@ -48,10 +55,11 @@ class Offset(NamedTuple):
         return float(np.sqrt(explained / weight)) if is_sure else 0.0
 
 
-def offsets(comparison: Comparison, trusted: Bools) -> list[Offset]:
+def offsets(comparison: Comparison, trusted: Bools, scales: Scales) -> list[Offset]:
     """For each scan, the sums of one round. Each detection is set against the trusted sensors' mean."""
-    snapshot, rows = comparison.snapshot, (comparison.nearest >= 0).nonzero()[0]
-    owners, tracks, scan_count = snapshot.owners[rows], comparison.nearest[rows], len(trusted)
+    snapshot, partners = comparison.snapshot, _partners(comparison, scales)
+    rows = (partners >= 0).nonzero()[0]
+    owners, tracks, scan_count = snapshot.owners[rows], partners[rows], len(trusted)
     variances = traces(snapshot.covariances[rows, :2, :2]) / 2
     terms = trusted[owners, None] * np.column_stack((np.ones(len(rows)), variances, snapshot.positions[rows, :2]))
     cells = tracks * scan_count + owners
@@ -66,3 +74,21 @@ def offsets(comparison: Comparison, trusted: Bools) -> list[Offset]:
     moments = group_sum(owners, weights[:, None, None] * transpose(columns) @ columns, scan_count)
     totals = (np.bincount(owners, flags, scan_count).tolist() for flags in (counts > 0.5, counts > 1.5))
     return [*map(Offset, moments, *totals)]
+
+
+def _partners(comparison: Comparison, scales: Scales) -> Ints:
+    """For each detection, the track of the object that it is probably of, or -1.
+
+    A detection that is far off holds up a track of its own. Its object is then the nearest one that its sensor
+    has missed, if a plausible error of the pose can account for the distance.
+    """
+    snapshot, partners, detected = comparison.snapshot, comparison.nearest.copy(), comparison.detected
+    ayes = detected.sum(axis=0)
+    lonely = (np.append(ayes, 0)[partners] == 1).nonzero()[0]
+    if not len(lonely):
+        return partners
+    missed = (comparison.in_view & ~detected & (ayes > 0))[snapshot.owners[lonely]]
+    squares = np.where(missed, squared_distances(snapshot.positions[lonely], comparison.tracks.positions), np.inf)
+    reach = GATE[2] / 2 * (np.square(snapshot.jacobians[lonely]) @ np.square(plausible_error(scales))).sum(axis=1)
+    partners[lonely] = np.where(squares.min(axis=1) < reach, squares.argmin(axis=1), -1)
+    return partners

@@ -6,7 +6,7 @@ place was clear. Only along such lines does a miss count against the sensor, or 
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints
+from dmot_ros.arrays import Bools, Floats, Ints
 
 _REMEMBERED = 256
 _HALF_WIDTH = 0.2
@@ -38,3 +38,13 @@ class SightLines:
         far_enough = np.abs(self._lines) > distances - tolerance
         counts: Ints = (same_direction & same_vantage & far_enough).sum(axis=1)
         return counts
+
+
+def behind(origin: Floats, places: Floats, objects: Floats, width: float) -> Bools:
+    """Whether an object of this width may stand between the origin and each place."""
+    wanted, others = ((points[:, :2] - origin[:2]) @ (1, 1j) for points in (places, objects))
+    # In these coordinates the line to each place runs along the real axis.
+    seen = others * np.exp(-1j * np.angle(wanted))[:, None]
+    between = (seen.real > 0) & (seen.real < np.abs(wanted)[:, None] - width / 2) & (np.abs(seen.imag) < width)
+    hidden: Bools = between.any(axis=1)
+    return hidden

@@ -1,13 +1,15 @@
 """One node's supervision of the sensors: it learns what they are like, and contains those that are faulty."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints, no_ints
 from dmot_ros.densities.density import Density
 from dmot_ros.errors import Ledger
+from dmot_ros.filters import FILTERS
 from dmot_ros.filters.settings import FilterSettings
+from dmot_ros.models.extent import without_doubles
 from dmot_ros.models.geometry import PoseUncertainty
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
@@ -23,7 +25,6 @@ from dmot_ros.sensors.vouching import Vouching
 
 _GHOSTS = 2
 """This many places of lasting clutter are a finding. One may well be an obstacle that is too low for others."""
-_LEFT_OUT = "detection left out: it is of lasting clutter"
 
 
 class Supervisor:
@@ -37,16 +38,20 @@ class Supervisor:
         self._settings, self._ledger, self._is_central = settings, ledger, is_central
         self._names = frozenset(sensors)
         self._registrar = Registrar(sensors, settings, ledger)
-        self._check, self._vouching = CrossCheck(settings), Vouching(settings.scales)
+        self._check, self._vouching = CrossCheck(settings), Vouching(settings)
         self.learning: dict[str, LearningSensor] = {}
         """Each of the node's own sensors that has given a scan, unless `filter.learn` is false."""
+        self.doubles = 0
+        """How many detections have been merged into another of the same object."""
         self._tracks: Tracks | None = None
         self._findings: dict[str, str] = {}
 
     def prepared(self, scans: Sequence[Scan]) -> list[Scan]:
         """The node's own scans as its filter takes them, with learned figures and corrected poses."""
+        if not FILTERS[self._settings.type].single_object:
+            scans = [self._without_doubles(scan) for scan in scans]
         if self._settings.learn:
-            scans = [self._with_learned_figures(scan) for scan in scans]
+            scans = [*self._screened([self._with_learned_figures(scan) for scan in scans])]
         scans = self._registrar.correct(scans)
         return [self.public(scan) for scan in scans] if self._is_central else scans
 
@@ -55,10 +60,7 @@ class Supervisor:
         standing, sensor = self._check.standings.get(scan.sensor.name), self.learning.get(scan.sensor.name)
         if standing is not None and standing.faulty:
             return muted(scan)
-        if sensor is None or not scan.sensor.locates or not (lasting := sensor.lasting_clutter_in(scan)).any():
-            return scan
-        self._ledger.note(_LEFT_OUT, scan.sensor.name, int(lasting.sum()))
-        return scan.select(~lasting)
+        return self._without(scan, sensor.lasting_clutter_in(scan)) if sensor and scan.sensor.locates else scan
 
     def public_tracks(self, density: Density) -> Bools | None:
         """Which tracks other nodes are to hear of, or None for none, while a muted sensor feeds them."""
@@ -106,16 +108,33 @@ class Supervisor:
         names = tuple(name for name, standing in self._check.standings.items() if standing.muted)
         return self._registrar.report(tracks._replace(muted=names) if names else tracks)
 
+    def _without_doubles(self, scan: Scan) -> Scan:
+        single = without_doubles(scan, self._settings.object_size, self._settings.region, self._tracks)
+        self.doubles += len(scan.detections) - len(single.detections)
+        return single
+
     def _with_learned_figures(self, scan: Scan) -> Scan:
         if (sensor := self.learning.get(scan.sensor.name)) is None:
             sensor = self.learning[scan.sensor.name] = LearningSensor(scan.sensor, self._settings)
-        scan = sensor.estimator.figures.applied_to(scan)
-        if scan.sensor.locates or self._tracks is None or not self._check.standings:
-            return scan
-        lasting = sensor.unvouched_clutter_in(scan, self._vouching.located(self._tracks))
+        return sensor.estimator.figures.applied_to(scan)
+
+    def _screened(self, scans: Sequence[Scan]) -> Iterator[Scan]:
+        """The scans, with those that do not locate rid of lasting clutter, where sensors that locate show it."""
+        for scan in scans:
+            if scan.sensor.locates or self._tracks is None or not self._check.standings:
+                yield scan
+                continue
+            sensor = self.learning[scan.sensor.name]
+            lasting = sensor.unvouched_clutter_in(scan, self._vouching.located(self._tracks))
+            if sensor.sees_mostly_clutter:
+                self._ledger.note("scan left out: its sensor sees more lasting clutter than objects", scan.sensor.name)
+            else:
+                yield self._without(scan, lasting)
+
+    def _without(self, scan: Scan, lasting: Bools) -> Scan:
         if not lasting.any():
             return scan
-        self._ledger.note(_LEFT_OUT, scan.sensor.name, int(lasting.sum()))
+        self._ledger.note("detection left out: it is of lasting clutter", scan.sensor.name, int(lasting.sum()))
         return scan.select(~lasting)
 
     def _act_on(self, comparison: Comparison, time: int) -> Ints:
@@ -136,7 +155,8 @@ class Supervisor:
         """A detection is suspect if other sensors see through its place, unless it is of something that has moved."""
         scan = comparison.snapshot.scans[index]
         if sensor := self.learning.get(scan.sensor.name):
-            suspect = comparison.refuted(index, trusted, self._check.sight) & trusted[index]
+            width = self._settings.object_size or self._settings.coast_std
+            suspect = comparison.refuted(index, trusted, self._check.sight, width) & trusted[index]
             ids = np.append(comparison.tracks.ids, -1)[comparison.nearest[comparison.snapshot.owners == index]]
             suspect &= ~self._vouching.have_moved(ids)
             sensor.clutter.note(Places.of(scan, self._settings.region).take(suspect))

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dmot_ros.arrays import Bools
 from dmot_ros.densities import glmb
 from dmot_ros.densities.clustering import split, with_label_ambiguity_reduced
 from dmot_ros.densities.density import Density
@@ -69,6 +70,9 @@ class DeltaGlmb:
         tracks = density.tracks._replace(confirmed=np.isin(labels, kept.labels[kept.confirmed]))
         density = glmb.restricted(density.with_tracks(tracks), np.isin(labels, kept.labels))
         return self.lmb.simplified(density)
+
+    def restrict(self, density: Density, wanted: Bools) -> Density:
+        return glmb.restricted(density, wanted)
 
     def estimate(self, density: Density) -> Density:
         settings, marginal = self.settings, glmb.as_lmb(density)

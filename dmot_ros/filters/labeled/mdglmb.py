@@ -29,9 +29,6 @@ class MarginalizedDeltaGlmb(DeltaGlmb):
     def compact(self, density: Density) -> Density:
         return self.lmb.compact(self.in_delta_form(density))
 
-    def restrict(self, density: Density, wanted: Bools) -> Density:
-        return glmb.restricted(density, wanted)
-
     def geometric_average(self, local: LocalDensities) -> Density:
         settings = self.settings
         marginals, association = self._associate_tracks(local)
