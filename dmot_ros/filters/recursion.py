@@ -13,6 +13,7 @@ from dmot_ros.filters.protocol import MultiObjectFilter
 from dmot_ros.filters.scans.births import birth_existence, detection_rates, new_tracks
 from dmot_ros.filters.scans.detectability import GroupView
 from dmot_ros.filters.scans.groups import ScanGroup, in_groups
+from dmot_ros.filters.scans.lone_sensors import RecentSensors, refinable
 from dmot_ros.filters.scans.retrodiction import augment, augment_new, marginalize
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.tracks.identity import Identities
@@ -37,6 +38,7 @@ class Memory(NamedTuple):
     blockage: Blockage
     identities: Identities
     triangulation: Triangulation = Triangulation()
+    sensors: RecentSensors = RecentSensors()
 
 
 class Recursion:
@@ -57,8 +59,9 @@ class Recursion:
         settings, birth = self.settings, self.settings.birth
         unassociated: list[Scan] = []
         groups = in_groups(observations, settings, self.memory.identities.arrivals, time)
-        names = [scan.sensor.name for group in groups for scan in group.scans]
-        blockage = self.memory.blockage.for_sensors(names, time)
+        scans = [scan for group in groups for scan in group.scans]
+        self.memory = self.memory._replace(sensors=self.memory.sensors.joined_by(scans, time, settings))
+        blockage = self.memory.blockage.for_sensors([scan.sensor.name for scan in scans], time)
         lagged = any(group.members[0].lag for group in groups)
         density = self._augmented(prior) if lagged else prior
         if isinstance(birth, StaticBirth):
@@ -74,7 +77,7 @@ class Recursion:
 
     def conclude(self, density: Density, unassociated: Sequence[Scan], time: int) -> Density:
         """End the step: start tracks where unassociated detections meet, give lost ids back, and reduce."""
-        settings, (blockage, identities, triangulation) = self.settings, self.memory
+        settings, (blockage, identities, triangulation, sensors) = self.settings, self.memory
         if isinstance(birth := settings.birth, AdaptiveBirth):
             if unassociated:
                 acceleration_std = settings.motion.acceleration_std
@@ -85,7 +88,7 @@ class Recursion:
             if settings.reidentify:
                 all_scanned = int(blockage.stamps.min(initial=time))
                 density, identities = identities.step(density, time, all_scanned, birth, settings)
-        self.memory = Memory(blockage, identities, triangulation)
+        self.memory = Memory(blockage, identities, triangulation, sensors)
         return self.filter.reduce(density)
 
     def _at_once(self, prior: Density, group: ScanGroup, blockage: Blockage) -> tuple[Density, Blockage]:
@@ -105,7 +108,8 @@ class Recursion:
     ) -> tuple[Density, Blockage]:
         """Correct with one round, and add to `unassociated` what it leaves of a scan that does not locate."""
         settings, birth = self.settings, self.settings.birth
-        view = GroupView(prior, group, blockage, settings)
+        is_lone = not group.scan.sensor.locates and self.memory.sensors.are_lone(settings)
+        view = GroupView(prior, group, blockage, settings, refinable(prior, settings) if is_lone else None)
         density, association = self.filter.correct(prior, view.observation())
         blockage = view.blockage_after(
             view.detected_if_there(association),
@@ -113,7 +117,7 @@ class Recursion:
             association.detections,
             association.residuals,
         )
-        if isinstance(birth, StaticBirth):
+        if isinstance(birth, StaticBirth) or is_lone:
             return density, blockage
         if not group.scan.sensor.locates:
             unassociated.append(group.scan.select(association.unassociated > 0.5))

@@ -38,7 +38,7 @@ _NOISE_MARGIN, _DETECTION_MARGIN, _CLUTTER_MARGIN = 1.4, 0.08, 1.5
 """The ratio of standard deviations, the difference of probabilities and the ratio of rates that matter."""
 _NOISE_STEP = 1.2
 """Once the stated noise has been given up, the noise in use follows the estimate in steps of this ratio."""
-_LEAST_SHARE = 0.25
+_LEAST_SHARE = 0.5
 """The noise is not lowered below this share of the prediction's variance. Down there the likelihood is flat,
 and too little noise loses tracks, while a little too much does no harm."""
 _LEAST_DETECTION_PROBABILITY, _LEAST_CLUTTER_RATE, _MOST_NOISE_FACTOR = 0.1, 0.1, 30.0
@@ -130,7 +130,7 @@ class FigureEstimator:
         if estimate < 1:
             # A track follows the slow errors of its only sensor, which then seems far better than it is.
             is_checked = self._checked.mean > 0.5
-            estimate = min(max(_NOISE_MARGIN**2 * estimate, LS * of_prediction), 1) if is_checked else 1
+            estimate = min(max(_NOISE_MARGIN**2 * estimate, _LEAST_SHARE * of_prediction), 1) if is_checked else 1
         if used == 1:
             # What matters to the filter is the variance of the innovation, S = H P Hᵀ + R.
             ratio = math.sqrt((of_prediction + estimate) / (of_prediction + 1))
@@ -163,4 +163,3 @@ class FigureEstimator:
         if matters and rate.differs(used, math.sqrt(max(rate.mean, used))):
             return cautious
         return self.figures.clutter_rate
-LS = 0.5

@@ -23,6 +23,7 @@ from dmot_ros.sensors.muting import muted
 from dmot_ros.sensors.offsets import Offset
 from dmot_ros.sensors.vouching import Vouching
 
+
 _GHOSTS = 2
 """This many places of lasting clutter are a finding. One may well be an obstacle that is too low for others."""
 

@@ -39,9 +39,9 @@ class GroupView:
         group: ScanGroup,
         blockage: Blockage,
         settings: FilterSettings,
-        begun: Bools | None = None,
+        eligible: Bools | None = None,
     ) -> None:
-        """`begun` (scans, tracks) is false where a scan comes before the birth of a track."""
+        """`eligible` (scans, components) is false where a scan is to leave a component alone."""
         self._prior, self._group, self._settings = prior, group, settings
         scans, self._objects = group.scans, glmb.label_numbers(prior)
         """For each track, its object."""
@@ -53,7 +53,7 @@ class GroupView:
         self._blocked = self._blockage.predicted(self.rows, self._stamps, settings.motion.period)
 
         in_view = detection.visibility(scans, *_places(prior.mixture, group, settings.motion))
-        self._components_in_view = in_view if begun is None else in_view * begun
+        self._components_in_view = in_view if eligible is None else in_view * eligible
         self.in_view = self._by_object(self._components_in_view, len(labels))
         """The probability of being in the field of view, (scans, objects)."""
         self.clear = 1 - self._blocked
