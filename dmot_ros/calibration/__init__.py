@@ -1,7 +1,6 @@
-"""Estimating each sensor's pose, noise, bias, detection probability, clutter rate and score curve."""
+"""A sensor's figures from a recording, by the estimators that the nodes run, and the lines to put in the file."""
 
 from dmot_ros.calibration.advice import Advice, advise
 from dmot_ros.calibration.fit import Fit
-from dmot_ros.calibration.sensor_models import calibrate
 
-__all__ = ["Advice", "Fit", "advise", "calibrate"]
+__all__ = ["Advice", "Fit", "advise"]

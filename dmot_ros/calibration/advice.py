@@ -1,48 +1,43 @@
-"""Calibration as a whole: fit, track with the result, and keep only what does no harm."""
+"""Calibration as a whole: track the recording, fit each sensor, and check the result against the truth."""
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from dmot_ros.calibration.central import Sections, Setup
+from dmot_ros.calibration.central import Sections, Setup, Step
 from dmot_ros.calibration.changes import Change, model_changes, pose_changes
-from dmot_ros.calibration.fit import Fit
-from dmot_ros.calibration.poses import any_matters, placed, registered, supposed_errors
-from dmot_ros.calibration.sensor_models import calibrate
-from dmot_ros.calibration.trial import Outcome, against_truth, by_prediction
+from dmot_ros.calibration.fit import Fit, fit
+from dmot_ros.calibration.poses import any_matters, placed, registered_to_truth
+from dmot_ros.calibration.references import Reference, from_posteriors, from_truth
 from dmot_ros.config import Config
-from dmot_ros.evaluation.scoring import default_cutoff
+from dmot_ros.evaluation.metrics import Score
+from dmot_ros.evaluation.scoring import score_nodes
 from dmot_ros.models.scan import Scan
-from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
 
-_KINDS = (
-    ("pose", "pose_std"),
-    ("bias",),
-    ("noise_std",),
-    ("detection_probability", "clutter_rate"),
-    ("score",),
-)
-"""The keys that are tried, and kept or withheld, together."""
 _CHANCE = 0.002
-"""Outcomes differ by this much when a few detections change hands."""
+"""Two runs differ by this much in MOTA when a few detections change hands."""
+_POSE_PENALTY = 0.05
+"""A corrected pose must lower its sensor's noise by this share, since the file said that it was exact."""
 
 
 class Advice(NamedTuple):
-    changes: Sequence[Change]
-    withheld: Sequence[Change]
-    """These fit the recording, but it is tracked no better with them."""
-    before: Outcome
-    after: Outcome
-    fits: Mapping[str, Fit]
-    unplaced: Collection[str]
-    """Sensors that were still searching for their place at the end."""
+    """What to change in the network file, and why."""
 
-
-class _Proposal(NamedTuple):
     changes: Sequence[Change]
     fits: Mapping[str, Fit]
     unplaced: Collection[str]
+    """The sensors that were still searching for their place at the end."""
+    before: Score | None = None
+    """The score against the truth as configured, if there is a truth."""
+    after: Score | None = None
+    """The score with the changes."""
+
+    @property
+    def harmful(self) -> bool:
+        """Whether the changes fit the recording, but it is tracked worse with them."""
+        return bool(self.before and self.after and self.after.mota < self.before.mota - _CHANCE)
 
 
 def advise(
@@ -52,72 +47,64 @@ def advise(
     cutoff: float | None = None,
     match: float | None = None,
 ) -> Advice:
-    """What to change in the network file. `cutoff` and `match` are those of the scores against a truth."""
+    """Estimate each sensor's model and pose from its `scans`, against the `truth` or else against tracks.
+
+    `cutoff` and `match` are those of the scores against a truth, in metres.
+    """
     setup = Setup(config, scans).changed()
-    proposals = _proposals(setup, truth)
-    yardstick = {name: sensor.model for name, sensor in config.sensors.items()}
-    yardstick |= {name: fit.model for name, fit in proposals[-1].fits.items() if fit.enough}
+    steps = setup.tracked()
+    if truth is None:
+        return _fitted(setup, steps, None)
 
-    def outcome(changes: Sequence[Change]) -> Outcome:
-        changed = setup.changed(_sections(changes))
-        if truth is None:
-            return by_prediction(changed, changed.tracked(), yardstick)
-        return against_truth(
-            changed, changed.tracked(), truth, cutoff or default_cutoff(truth.positions), match
-        )
+    def score(steps: Sequence[Step]) -> Score:
+        return score_nodes([step.tracks for step in steps], truth, setup.config, cutoff, match, "all")["central"]
 
-    before = outcome([])
-    first, *others = (_without_harm(proposal, before, outcome) for proposal in proposals)
-    # Biases can explain much of what poses do. Poses that were said to be exact go only if they do better.
-    for other in others:
-        clearly_better = first.after.worse_than(other.after, max(2 * _CHANCE, before.margin))
-        if clearly_better and not other.after.worse_than(first.after, _CHANCE):
-            return other
-    return first
+    def tried(advice: Advice) -> Advice:
+        after = score(setup.changed(_sections(advice.changes)).tracked()) if advice.changes else before
+        return advice._replace(before=before, after=after)
 
-
-def _proposals(setup: Setup, truth: Truth | None) -> list[_Proposal]:
-    """With the poses that the file calls uncertain; if there are none, perhaps a second with all poses."""
-    if any(sensor.pose_uncertainty for sensor in setup.config.sensors.values()):
-        return [_proposal(setup, truth, registered(setup, truth))]
-    proposals = [_proposal(setup, truth, None)]
-    questioned = supposed_errors(setup)
-    if len(questioned) + (truth is not None) > 1:
-        history = registered(setup, truth, questioned)
-        if any_matters(setup, history[-1].corrections):
-            proposals.append(_proposal(setup, truth, history))
-    return proposals
+    before = score(steps)
+    if any(sensor.pose_uncertainty for sensor in config.sensors.values()):
+        return tried(_fitted(setup, registered_to_truth(setup, truth), truth))
+    advice = _fitted(setup, [], truth)
+    biased = [config.sensors[change.sensor] for change in advice.changes if change.key == "bias"]
+    if any(sensor.pose is not None and sensor.model.locates for sensor in biased):
+        # A wrong pose shows as a bias too. If it is the cause, correcting it leaves less noise to explain.
+        registration = registered_to_truth(setup, truth, questioned=True)
+        if any_matters(setup, registration[-1].tracks.corrections):
+            advice = min(advice, _fitted(setup, registration, truth), key=_noise)
+    return tried(advice)
 
 
-def _proposal(setup: Setup, truth: Truth | None, registration: Sequence[Tracks] | None) -> _Proposal:
-    sensors, corrections = setup.config.sensors, registration[-1].corrections if registration else {}
-    fits = calibrate(*(placed(setup, registration) if registration else setup), truth)
+def _fitted(setup: Setup, steps: Sequence[Step], truth: Truth | None) -> Advice:
+    """The advice for the scans, with their poses as these steps have corrected them."""
+    config, corrections = setup.config, steps[-1].tracks.corrections if steps else {}
+    scans = placed(setup, steps).scans if corrections else setup.scans
+    references = from_posteriors(config, scans, steps) if truth is None else from_truth(config, scans, truth)
+    fits = {name: fit(own, config.region) for name, own in _by_sensor(references).items()}
     changes: list[Change] = []
-    for name, fit in fits.items():
-        if fit.enough:
-            if name in corrections and sensors[name].pose is not None:
-                changes += pose_changes(name, corrections[name], setup.config.raw["sensors"][name])
-            changes += model_changes(sensors[name].model, fit)
-    return _Proposal(changes, fits, [name for name, one in corrections.items() if one.searching])
+    for name, sensor in config.sensors.items():
+        if name in fits and fits[name].enough:
+            if name in corrections and sensor.pose is not None:
+                changes += pose_changes(name, corrections[name], config.raw["sensors"][name])
+            changes += model_changes(sensor.model, fits[name])
+    return Advice(changes, fits, [name for name, one in corrections.items() if one.searching])
 
 
-def _without_harm(
-    proposal: _Proposal, before: Outcome, outcome: Callable[[Sequence[Change]], Outcome]
-) -> Advice:
-    """All the changes if they help together, or else each kind that helps after those before it."""
-    changes, fits, unplaced = proposal
-    after = outcome(changes) if changes else before
-    if not changes or after.improves_on(before):
-        return Advice(changes, [], before, after, fits, unplaced)
-    kept: list[Change] = []
-    after = before
-    for keys in _KINDS:
-        if kind := [change for change in changes if change.key in keys]:
-            tried = outcome(kept + kind)
-            # The nodes find poses by themselves where they may, so stating them changes little either way.
-            if tried.improves_on(after) or ("pose" in keys and not tried.worse_than(after, _CHANCE)):
-                kept, after = kept + kind, tried
-    return Advice(kept, [change for change in changes if change not in kept], before, after, fits, unplaced)
+def _noise(advice: Advice) -> float:
+    """The sum of the logarithms of the fitted noise, which falls as the likelihood of the fit rises.
+
+    A pose has one more parameter than a bias, and is charged for it.
+    """
+    poses = sum(change.key == "pose" for change in advice.changes)
+    return sum(sum(map(math.log, one.model.noise_std)) for one in advice.fits.values()) + _POSE_PENALTY * poses
+
+
+def _by_sensor(references: Iterable[Reference]) -> dict[str, list[Reference]]:
+    by_sensor = defaultdict(list)
+    for reference in references:
+        by_sensor[reference.scan.sensor.name].append(reference)
+    return by_sensor
 
 
 def _sections(changes: Sequence[Change]) -> Sections:

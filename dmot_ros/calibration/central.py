@@ -5,12 +5,20 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from dmot_ros.config import Config, config_from_dict
+from dmot_ros.densities.density import Density
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network import Network
 
 Sections = Mapping[str, Mapping[str, Any]]
 """For some sensors, some keys of the network file."""
+
+
+class Step(NamedTuple):
+    """What the filter reported at one step, and the posterior from which it did."""
+
+    tracks: Tracks
+    posterior: Density
 
 
 class Setup(NamedTuple):
@@ -38,10 +46,12 @@ class Setup(NamedTuple):
         ]
         return Setup(config, scans)
 
-    def tracked(self) -> list[Tracks]:
+    def tracked(self) -> list[Step]:
+        """The outcome of each step."""
         network = Network(self.config)
-        network.agents["central"].ledger.quiet = True
-        return list(network.run(_with_readable_scores(self.scans)))
+        agent = network.agents["central"]
+        agent.ledger.quiet = True
+        return [Step(tracks, agent.density) for tracks in network.run(_with_readable_scores(self.scans))]
 
 
 def _with_readable_scores(scans: Sequence[Scan]) -> list[Scan]:

@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from dmot_ros.calibration.central import Sections, Setup
+from dmot_ros.calibration.central import Setup, Step
 from dmot_ros.calibration.references import from_truth
 from dmot_ros.densities.gaussians import apply, mahalanobis
 from dmot_ros.models.geometry import Pose, PoseCorrection, sensitivities
 from dmot_ros.models.scan import Scan
-from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
-from dmot_ros.registration.corrections import corrected, difference
+from dmot_ros.registration.corrections import corrected, difference, plausible_error
 
 _MATTERS = 0.5
 """A pose that was said to be exact is questioned if it shifts detections by this share of their noise."""
@@ -20,20 +19,15 @@ _TRUTH_NOISE = 0.05
 """Of `coast_std`, so about a fifth of a detection's."""
 
 
-def registered(setup: Setup, truth: Truth | None, questioned: Sections | None = None) -> list[Tracks]:
-    """Tracks with `corrections`, for the sensors that have `pose_std` or `pose_drift` or are `questioned`."""
-    setup = setup.changed(questioned)
-    return (setup if truth is None else _with_truth_as_sensor(setup, truth)).tracked()
+def registered_to_truth(setup: Setup, truth: Truth, questioned: bool = False) -> list[Step]:
+    """The steps of a run in which the truth is an exact sensor, and so fixes the frame.
 
-
-def supposed_errors(setup: Setup) -> Sections:
-    """A `pose_std` for each fixed sensor that could be registered."""
+    If `questioned`, every fixed sensor that locates is registered, though its pose was said to be exact.
+    """
+    std = dict(zip(Pose._fields, plausible_error(setup.config.filter.scales), strict=True))
     names = [name for name, one in setup.config.sensors.items() if one.pose is not None and one.model.locates]
-    scans = [scan for scan in setup.scans if scan.sensor.name in names]
-    if not scans:
-        return {}
-    std = plausible_error(scans[:: len(scans) // 200 + 1], setup.config.filter).std or ()
-    return {name: {"pose_std": dict(zip(Pose._fields, std, strict=True))} for name in names}
+    setup = setup.changed({name: {"pose_std": std} for name in names if questioned})
+    return _with_truth_as_sensor(setup, truth).tracked()
 
 
 def any_matters(setup: Setup, corrections: Mapping[str, PoseCorrection]) -> bool:
@@ -51,11 +45,12 @@ def any_matters(setup: Setup, corrections: Mapping[str, PoseCorrection]) -> bool
     return False
 
 
-def placed(setup: Setup, history: Sequence[Tracks]) -> Setup:
+def placed(setup: Setup, steps: Sequence[Step]) -> Setup:
     """The scans with corrected poses, as exact ones: a fixed sensor's last, and a moving one's of the time.
 
     Scans that were never placed are left out.
     """
+    history = [step.tracks for step in steps]
     times, scans = [tracks.time for tracks in history], []
     for scan in setup.scans:
         fixed = setup.config.sensors[scan.sensor.name].pose is not None
@@ -81,7 +76,7 @@ def _with_truth_as_sensor(setup: Setup, truth: Truth) -> Setup:
     assert pose is not None
     latest = {-(-scan.stamp // config.period): scan for scan in scans}
     true_scans = [
-        Scan(model, one.scan.stamp, pose, config.region.space.positions(one.states))
+        Scan(model, one.scan.stamp, pose, config.region.space.positions(one.objects.means))
         for one in from_truth(config, list(latest.values()), truth)
     ]
     return Setup(config, sorted([*scans, *true_scans], key=lambda scan: scan.stamp))

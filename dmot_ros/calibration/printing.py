@@ -10,17 +10,21 @@ import numpy as np
 from dmot_ros.calibration.advice import Advice
 from dmot_ros.calibration.changes import Change
 from dmot_ros.config import Config
+from dmot_ros.evaluation.metrics import Score
 
 
 def lines(config: Config, advice: Advice) -> Iterator[str]:
     """YAML, with the scores, the old values and whatever is not advised in comments."""
-    yield f"# As configured: {advice.before.text}"
-    if advice.changes:
-        yield f"# With these lines: {advice.after.text}"
+    if advice.before and advice.after:
+        yield f"# As configured: {_scores(advice.before)}"
+        if advice.changes:
+            yield f"# With these lines: {_scores(advice.after)}"
+    if advice.harmful:
+        yield "# They fit the recording but track it worse, so they are withheld, as comments."
     yield "sensors:"
     for name in config.sensors:
         key = name if re.fullmatch(r"[A-Za-z_][\w-]*", name, re.ASCII) else json.dumps(name)
-        changes, withheld = ([one for one in kind if one.sensor == name] for kind in advice[:2])
+        changes = [change for change in advice.changes if change.sensor == name]
         fit = advice.fits.get(name)
         if name in advice.unplaced:
             yield f"  # {key}: its place was not found. It must see moving objects that a placed sensor sees."
@@ -29,19 +33,18 @@ def lines(config: Config, advice: Advice) -> Iterator[str]:
             yield f"  # {key}: not estimated: {cause}. Check its pose and view, or record for longer."
         else:
             basis = f"{fit.matched} detections of objects in {fit.scan_count} scans"
-            verdict = "keep it as it is" if withheld else "fits as it is"
-            yield f"  {key}:  # {basis}" if changes else f"  # {key}: {verdict}: {basis}"
-            yield from (f"    {_line(change)}{_was(change)}" for change in changes)
-            yield from (f"    # Withheld, since it tracks no better: {_line(change)}" for change in withheld)
-            if (changes or withheld) and fit.checked < 0.5:
-                yield (
-                    f"    # Caution: other sensors check only {fit.checked:.0%} of its detections. "
-                    "If its errors change slowly, these are too hopeful."
-                )
-            if not fit.bias_known:
-                yield "    # Its bias needs a truth, or more objects that other sensors see at the same time."
-            if not fit.settled and changes:
-                yield "    # These had not settled. Apply them, and calibrate again."
+            if not changes:
+                yield f"  # {key}: fits as it is: {basis}"
+            else:
+                mark = "# " if advice.harmful else ""
+                yield f"  {mark}{key}:  # {basis}"
+                yield from (f"    {mark}{_line(change)}{_was(change)}" for change in changes)
+            if not fit.checked:
+                yield "    # Other sensors check few of its detections, so a bias or a smaller noise needs a truth."
+
+
+def _scores(score: Score) -> str:
+    return f"MOTA {score.mota:.3f}, OSPA {score.ospa:.3f} m, IDF1 {score.idf1:.3f}"
 
 
 def _line(change: Change) -> str:

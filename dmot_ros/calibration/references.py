@@ -2,12 +2,12 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats
+from dmot_ros.calibration.central import Step
 from dmot_ros.config import Config
 from dmot_ros.errors import InputError
 from dmot_ros.evaluation.steps import Steps
@@ -15,19 +15,18 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
 from dmot_ros.recordings.csv.table import runs
+from dmot_ros.sensors.sightings import Objects
 
 
 class Reference(NamedTuple):
+    """A scan, and the objects at its stamp."""
+
     scan: Scan
-    existence: Floats
-    states: Floats
-    covariances: Floats
-    first_row: int
-    """Rows are numbered on from this. Scans of one step number alike, for they share the tracks' errors."""
+    objects: Objects
 
 
 def from_truth(config: Config, scans: Sequence[Scan], truth: Truth) -> Iterator[Reference]:
-    """For the scans in the truth's span of time. Between its rows it is interpolated."""
+    """The true objects for each scan within the truth's span of time, interpolated between its rows."""
     scans = [scan for scan in scans if len(truth.times) and truth.times[0] <= scan.stamp <= truth.times[-1]]
     if not scans:
         raise InputError(
@@ -42,21 +41,18 @@ def from_truth(config: Config, scans: Sequence[Scan], truth: Truth) -> Iterator[
     for scan in scans:
         step = steps.times.searchsorted(scan.stamp)
         first, end = points.steps.searchsorted((step, step + 1)).tolist()
-        yield Reference(scan, np.ones(end - first), states[first:end], exact[first:end], first)
+        rows = slice(first, end)
+        true = Tracks(scan.stamp, "truth", points.ids[rows], np.ones(end - first), states[rows], exact[rows])
+        yield Reference(scan, Objects.of_tracks(true))
 
 
-def from_tracks(
-    history: Sequence[Tracks], scans: Sequence[Scan], acceleration_std: float, horizon: int = 1
-) -> Iterator[Reference]:
-    """The tracks of `horizon` steps before each scan, predicted to it. Later ones hold its own noise."""
-    times = [tracks.time for tracks in history]
-    first_rows = [0, *accumulate(len(tracks.ids) for tracks in history)]
+def from_posteriors(config: Config, scans: Sequence[Scan], steps: Sequence[Step]) -> Iterator[Reference]:
+    """For each scan, the tracks of the step before it, predicted. Later ones hold the scan's own noise."""
+    times = [step.tracks.time for step in steps]
     for scan in scans:
-        if (step := bisect_left(times, scan.stamp) - horizon) >= 0:
-            predicted = history[step].predicted(scan.stamp, acceleration_std)
-            yield Reference(
-                scan, predicted.existence, predicted.means, predicted.covariances, first_rows[step]
-            )
+        if (index := bisect_left(times, scan.stamp) - 1) >= 0:
+            seconds = (scan.stamp - times[index]) / SECOND
+            yield Reference(scan, Objects.predicted(steps[index].posterior, seconds, config.filter))
 
 
 def _velocities(truth: Truth) -> Floats:

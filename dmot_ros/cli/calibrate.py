@@ -1,7 +1,7 @@
 """Estimate each sensor's pose, noise, bias, misses, clutter and scores, and print the lines to change.
 
-The reference is the recording's truth or, without one, tracks made from all its scans. The recording is
-tracked with the advice, and what makes that worse is withheld.
+The reference is the recording's truth or, without one, tracks made from all its scans. With a truth, the
+recording is also tracked with the advice, which is withheld if it makes the tracks worse.
 """
 
 import argparse
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not scans:
         raise InputError(f"{arguments.input}: has no scans of these sensors. See `dmot check CONFIG INPUT`.")
     for name in dict.fromkeys(scan.sensor.name for scan in scans if scan.covariances is not None):
-        logger.warning("%s: its detections bring their own covariances, which replace noise_std", name)
+        logger.warning("%s: its detections bring their own covariances, so its noise_std is only scaled as they are", name)
     advice = advise(config, scans, truth, arguments.cutoff, arguments.match)
     reference = "tracks made from all scans" if truth is None else "the truth"
     print(f"# The lines to change in the network file, estimated against {reference}.")

@@ -42,6 +42,7 @@ _LEAST_SHARE = 0.5
 """The noise is not lowered below this share of the prediction's variance. Down there the likelihood is flat,
 and too little noise loses tracks, while a little too much does no harm."""
 _LEAST_DETECTION_PROBABILITY, _LEAST_CLUTTER_RATE, _MOST_NOISE_FACTOR = 0.1, 0.1, 30.0
+_FEWEST_TO_LOWER = 2.0
 _WORTH_OF_THE_OLD = 6.0
 """The detection probability in use counts as this many trials, so that three misses cannot bring it to zero."""
 
@@ -85,13 +86,15 @@ def _model(stated: Sensor, figures: Figures) -> Sensor:
 class FigureEstimator:
     """Learns the figures of one sensor from its scans."""
 
-    def __init__(self, stated: Sensor, region: Region) -> None:
+    def __init__(self, stated: Sensor, region: Region, memory: float = 1.0) -> None:
+        """`memory` multiplies how much is remembered. It is infinite for a sensor that does not change."""
         self.stated, self.figures, self._region = stated, _AS_STATED, region
-        self._variances = [RunningMean(_NOISE_MEMORY) for _ in stated.quantities]
+        self._variances = [RunningMean(memory * _NOISE_MEMORY) for _ in stated.quantities]
         """The variance of each quantity, in units of the stated one."""
-        self._prediction_variances = [RunningMean(_NOISE_MEMORY) for _ in stated.quantities]
-        self._detections, self._clutter = RunningMean(_DETECTION_MEMORY), RunningMean(_CLUTTER_MEMORY)
-        self._checked = RunningMean(_NOISE_MEMORY)
+        self._prediction_variances = [RunningMean(memory * _NOISE_MEMORY) for _ in stated.quantities]
+        self._detections = RunningMean(memory * _DETECTION_MEMORY)
+        self._clutter = RunningMean(memory * _CLUTTER_MEMORY)
+        self.checked = RunningMean(memory * _NOISE_MEMORY)
         """The share of its detections that were of objects which other sensors detect too."""
         self._last_labels, self._last_detected = no_ints(), no_floats()
 
@@ -99,6 +102,17 @@ class FigureEstimator:
     def model(self) -> Sensor:
         """The sensor's model with the figures that are in use."""
         return self.figures.model(self.stated)
+
+    @property
+    def estimate(self) -> Sensor:
+        """The sensor's model with the estimates as they are, without margins or caution."""
+        factors = tuple(
+            math.sqrt(max(variance.mean, _LEAST_SHARE * of_prediction.mean, _MOST_NOISE_FACTOR**-2))
+            if variance.weight
+            else 1.0
+            for variance, of_prediction in zip(self._variances, self._prediction_variances, strict=True)
+        )
+        return Figures(factors, self._detections.mean or None, self._clutter.mean).model(self.stated)
 
     def learn(self, scan: Scan, objects: Objects) -> Sightings:
         """Learn from a scan that bears the figures in use, and return how its detections were associated."""
@@ -112,7 +126,7 @@ class FigureEstimator:
 
     def _noise_factors(self, scan: Scan, objects: Objects, seen: Sightings) -> tuple[float, ...] | None:
         by_others = objects.witnesses & ~witness_bits([scan]) != 0
-        self._checked.add(seen.detected @ by_others, seen.detected.sum())
+        self.checked.add(seen.detected @ by_others, seen.detected.sum())
         factors = list(self.figures.noise_factors or [1.0] * len(self._variances))
         noise, of_prediction = scan.own_noise.diagonal(0, 1, 2)[seen.detections], seen.prediction_variances
         weights = seen.weights[:, None] * (noise / (noise + of_prediction)) ** 2
@@ -129,7 +143,7 @@ class FigureEstimator:
         estimate = max(variance.mean, 0.0)
         if estimate < 1:
             # A track follows the slow errors of its only sensor, which then seems far better than it is.
-            is_checked = self._checked.mean > 0.5
+            is_checked = self.checked.mean > 0.5
             estimate = min(max(_NOISE_MARGIN**2 * estimate, _LEAST_SHARE * of_prediction), 1) if is_checked else 1
         if used == 1:
             # What matters to the filter is the variance of the innovation, S = H P Hᵀ + R.
@@ -137,6 +151,8 @@ class FigureEstimator:
             is_wrong = not 1 / _NOISE_MARGIN < ratio < _NOISE_MARGIN and variance.differs(1, math.sqrt(2))
         else:
             is_wrong = not 1 / _NOISE_STEP < math.sqrt(estimate) / used < _NOISE_STEP
+        # A few small residuals must not close the gate, since then no large one could reopen it.
+        is_wrong &= estimate > used**2 or variance.weight > _FEWEST_TO_LOWER
         factor = min(max(math.sqrt(estimate), 1 / _MOST_NOISE_FACTOR), _MOST_NOISE_FACTOR)
         return factor if is_wrong else used
 
