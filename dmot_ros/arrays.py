@@ -17,6 +17,9 @@ TINY = 1e-300
 SECOND = 1_000_000_000
 """Time is counted in integer nanoseconds."""
 
+_HAS_FAST_AT = np.lib.NumpyVersion(np.__version__) >= "1.25.0"
+"""Before NumPy 1.25, a ufunc's method `at` takes a tenth of a microsecond for each element."""
+
 
 def safe_log(values: Floats | float) -> Floats:
     """The logarithm, finite at zero."""
@@ -48,6 +51,20 @@ def group_max(groups: Ints, values: Floats, count: int, least: float = -np.inf) 
     largest = np.full(count, least)
     np.maximum.at(largest, groups, values)
     return largest
+
+
+def group_min(groups: Ints, values: Floats, count: int) -> Floats:
+    """The least value of each group, or infinity for an empty one. It suits the many points of a cloud."""
+    least = np.full(count, np.inf, values.dtype)
+    if _HAS_FAST_AT:
+        np.minimum.at(least, groups, values)
+    else:
+        # Of several assignments to one place the last holds, so each round leaves only smaller values.
+        while len(groups):
+            least[groups] = values
+            smaller = np.flatnonzero(values < least[groups])[::-1]
+            groups, values = groups[smaller], values[smaller]
+    return least
 
 
 def group_argmax(groups: Ints, values: Floats, count: int) -> Ints:

@@ -14,6 +14,7 @@ from dmot_ros.arrays import (
     group_sum,
     near_pairs,
     no_floats,
+    no_ints,
     numbered,
     run_starts,
 )
@@ -30,6 +31,8 @@ _ANGLES = np.arange(8) * np.pi / 4
 _DIRECTIONS = np.array((np.cos(_ANGLES), np.sin(_ANGLES)))
 """The widest extent along these is within 8% of the diameter."""
 _CELL_BITS = 21
+_PRIME = 15_485_863
+"""It is larger than any number of points, so that its multiples visit each point once."""
 
 
 class Cells(NamedTuple):
@@ -38,17 +41,33 @@ class Cells(NamedTuple):
     means: Floats
     """Of the rows in each cell, which begin with x, y and z."""
     counts: Ints
+    probes: Floats
+    """The x, y and z of one return in each cell. Unlike the mean, it surely lies on a surface."""
 
-    def take(self, which: Bools) -> Cells:
-        return Cells(self.means[which], self.counts[which])
+    def take(self, which: Bools | Ints) -> Cells:
+        return Cells(self.means[which], self.counts[which], self.probes[which])
 
 
 class Clusters(NamedTuple):
     means: Floats
     counts: Ints
+    """How many returns each has."""
     widths: Floats
-    in_walls: int
-    """How many returns lay in chains that are as long as a wall."""
+    labels: Ints
+    """The cluster of each cell, or -1 for a cell in a chain that is wider than `max_size`."""
+
+    @property
+    def sizes(self) -> Ints:
+        """How many cells each has."""
+        return np.bincount(self.labels + 1, minlength=len(self.counts) + 1)[1:]
+
+    def shares(self, flags: Bools) -> Floats:
+        """The share of each cluster's cells that have a flag."""
+        return np.bincount(self.labels + 1, flags, len(self.counts) + 1)[1:] / self.sizes
+
+    def members(self, flags: Bools) -> Bools:
+        """Which cells belong to a cluster that has a flag."""
+        return np.append(flags, False)[self.labels]
 
 
 class Clustering(NamedTuple):
@@ -79,36 +98,54 @@ class Clustering(NamedTuple):
         max_size = section.get("max_size", np.inf)
         return Clustering(axes, section.get("distance", _DISTANCE), min_points, max_size, np.inf, join_up_to)
 
+    @property
+    def width(self) -> float:
+        """How wide the returns of one object spread. If nothing says, the object is a person."""
+        return self.cut_above if np.isfinite(self.cut_above) else _SLACK * PERSON_SIZE
+
+    @property
+    def wall_length(self) -> float:
+        """The length from which a chain of returns is more likely a wall than objects side by side."""
+        return max(2 * self.width, self.max_size / 2 if np.isfinite(self.max_size) else 0.0)
+
     def thinned(self, rows: Floats) -> Cells:
         if not len(rows):
-            return Cells(rows, np.zeros(0, np.int64))
-        side = min(self.distance, self.cut_above) / 4
-        middle = np.floor(rows[rows[:, 0].argpartition(len(rows) // 2)[len(rows) // 2]] / side)
-        keys = np.zeros(len(rows), np.int64)
-        for axis in range(self.axes):
-            index = np.floor(rows[:, axis] / side) - middle[axis] + 2 ** (_CELL_BITS - 1)
-            keys = (keys << _CELL_BITS) | np.clip(index, 0, 2**_CELL_BITS - 1).astype(np.int64)
-        cell_of = numbered(keys)[1]
+            return Cells(rows, no_ints(), rows[:, :3])
+        cell_of = _grid_cells(rows[:, : self.axes], min(self.distance, self.cut_above) / 4)
         counts = np.bincount(cell_of)
         sums = np.column_stack([np.bincount(cell_of, column) for column in rows.T])
-        return Cells(sums / counts[:, None], counts)
+        # A driver orders its points by ring, so the last of each cell would always be its top or its foot.
+        shuffled, chosen = np.arange(len(rows)) * _PRIME % len(rows), np.zeros(len(counts), np.int64)
+        chosen[cell_of[shuffled]] = shuffled
+        return Cells(sums / counts[:, None], counts, rows[chosen, :3])
+
+    def in_walls(self, cells: Cells) -> Bools:
+        """Which cells lie in chains as long as a wall. It works on a coarser grid, since they are many."""
+        if not len(cells.counts):
+            return np.zeros(0, bool)
+        coarse_of = _grid_cells(cells.means[:, : self.axes], self.distance)
+        chosen = np.zeros(coarse_of.max() + 1, np.int64)
+        chosen[coarse_of] = np.arange(len(coarse_of))
+        coarse = cells.take(chosen)
+        labels = _chains(coarse.means[:, : self.axes], 2 * self.distance)
+        widths = _widths(_outlines(coarse, labels)).max(axis=1)
+        return widths[labels][coarse_of] > 2 * self.wall_length
 
     def clusters(self, cells: Cells) -> Clusters:
+        """The groups of cells, of any number of returns."""
+        all_labels = np.full(len(cells.counts), -1)
+        if len(all_labels):
+            labels = _chains(cells.means[:, : self.axes], self.distance)
+            fits = _widths(_outlines(cells, labels)).max(axis=1)[labels] <= self.max_size
+            cells = cells.take(fits)
         if not len(cells.counts):
-            return Clusters(cells.means, cells.counts, no_floats(), 0)
-        labels = _chains(cells.means[:, : self.axes], self.distance)
-        widths = _widths(_outlines(cells, labels)).max(axis=1)[labels]
-        in_walls = int(cells.counts[widths > _STRUCTURE * max(self.join_up_to / _SLACK, PERSON_SIZE)].sum())
-        fits = widths <= self.max_size
-        cells, labels = cells.take(fits), _renumbered(labels[fits])
-        if not len(labels):
-            return Clusters(cells.means, cells.counts, no_floats(), in_walls)
-        labels = _cut(cells, labels, self.cut_above)
+            return Clusters(cells.means, cells.counts, no_floats(), all_labels)
+        labels = _cut(cells, _renumbered(labels[fits]), self.cut_above)
         if self.join_up_to:
             labels = self._joined(cells, labels)
+        all_labels[fits] = labels
         counts = np.bincount(labels, cells.counts).astype(np.int64)
-        kept, widths = counts >= self.min_points, _widths(_outlines(cells, labels)).max(axis=1)
-        return Clusters(_means(cells, labels)[kept], counts[kept], widths[kept], in_walls)
+        return Clusters(_means(cells, labels), counts, _widths(_outlines(cells, labels)).max(axis=1), all_labels)
 
     def _joined(self, cells: Cells, labels: Ints) -> Ints:
         """Complete linkage: join neighbours while together they are one object wide, the tightest first."""
@@ -129,6 +166,16 @@ class Clustering(NamedTuple):
             if _widths(union).max() <= self.join_up_to:
                 outlines[one], group_of[other] = union, one
         return _renumbered(np.array([group(label) for label in range(len(centres))]))[labels]
+
+
+def _grid_cells(points: Floats, side: float) -> Ints:
+    """Number the cells of a grid that hold points, and give each point's number."""
+    middle = np.floor(points[points[:, 0].argpartition(len(points) // 2)[len(points) // 2]] / side)
+    keys = np.zeros(len(points), np.int64)
+    for axis in range(points.shape[1]):
+        index = np.floor(points[:, axis] / side) - middle[axis] + 2 ** (_CELL_BITS - 1)
+        keys = (keys << _CELL_BITS) | np.clip(index, 0, 2**_CELL_BITS - 1).astype(np.int64)
+    return numbered(keys)[1]
 
 
 def _chains(points: Floats, distance: float) -> Ints:

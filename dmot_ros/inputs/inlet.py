@@ -15,12 +15,13 @@ from dmot_ros.config import Config
 from dmot_ros.inputs.attributes import AttributeScreen
 from dmot_ros.inputs.health import Health, Symptom
 from dmot_ros.inputs.map import OccupancyMap
-from dmot_ros.inputs.measuring import Measurer, PlacedMap
+from dmot_ros.inputs.measuring import Measurer
 from dmot_ros.inputs.own_messages import carried_pose
 from dmot_ros.inputs.placement import Locator, Placement
 from dmot_ros.inputs.readers import reader_of
 from dmot_ros.inputs.readers.reading import Reading
 from dmot_ros.inputs.screening import overload, screened
+from dmot_ros.inputs.static_world.map_prior import PlacedMap
 from dmot_ros.inputs.topics import uses_map
 from dmot_ros.inputs.transforms import BAD_POSE, TransformBuffer, Unavailable, frame_name, inverse, stamp_of
 from dmot_ros.models.scan import Scan
@@ -81,7 +82,7 @@ class Inlet:
         self._current_map = current_map if uses_map(config, name) else None
         self._gathers = self._settings["type"].endswith(_ONE_EACH)
         self._camera: Any = None
-        self._clock_offset = 0
+        self._time_offset = self._clock_offset = round(self._settings.get("time_offset", 0) * SECOND)
         self.queue: deque[_Pending] = deque()
 
     def reset(self) -> None:
@@ -89,8 +90,9 @@ class Inlet:
             self._ledger.note("dropped a waiting scan when time jumped", self.name, len(self.queue))
         self.queue.clear()
         self._read = reader_of(self._sensor, self._health)
+        self._measurer = Measurer(self._config, self.name, self._health)
         self._locator.reset()
-        self._clock_offset = 0
+        self._clock_offset = self._time_offset
 
     def hear_camera(self, message: Any, _now: int) -> None:
         self._camera = message
@@ -147,10 +149,11 @@ class Inlet:
 
     def _stamp(self, message: Any, now: int) -> int:
         if self._settings["stamp"] == "arrival":
-            return now
+            return now + self._time_offset
         stamp = stamp_of(message.header)
         # Zero is a true time when a simulation or a played recording begins, and otherwise an unset stamp.
         if stamp or now < SECOND or getattr(message, "has_pose", False):
+            stamp += self._time_offset
             self._clock_offset = stamp - now
             self._health.note_stamp(self.name, stamp, now)
             return stamp
@@ -235,12 +238,12 @@ def _deskewed(reading: Reading, sweep: Mapping[float, Floats], place: Placement)
     """Each point, taken from where the sensor was at its own time, in the message's frame at the stamp."""
     assert reading.delays is not None
     knots, back = sorted(sweep), inverse(place.data)
-    points = np.zeros(reading.values.shape)
+    # Each coordinate lies in one row here, because NumPy is slow along rows of three.
+    given, points = reading.values.T, np.zeros(reading.values.T.shape)
     for knot, hat in zip(knots, np.eye(len(knots)), strict=True):
         motion = back @ sweep[knot]
-        shares = np.interp(reading.delays, knots, hat)
-        points += shares[:, None] * (reading.values @ motion[:3, :3].T + motion[:3, 3])
-    return reading._replace(values=points, delays=None)
+        points += np.interp(reading.delays, knots, hat) * (motion[:3, :3] @ given + motion[:3, 3:])
+    return reading._replace(values=points.T, delays=None)
 
 
 def _joined(first: Reading, second: Reading) -> Reading:

@@ -10,55 +10,27 @@ import numpy as np
 from dmot_ros.arrays import Bools, Floats
 from dmot_ros.config import Config
 from dmot_ros.densities.gaussians import sandwich
-from dmot_ros.inputs.clustering import Cells, Clustering
+from dmot_ros.inputs.clustering import Clustering
 from dmot_ros.inputs.health import Health, Symptom
-from dmot_ros.inputs.map import OccupancyMap
-from dmot_ros.inputs.map.matching import MapMatcher
 from dmot_ros.inputs.placement import OPTICAL, Placement, transform_of
 from dmot_ros.inputs.readers.camera import at_lower_edge, foot_covariances, pixel_rays
 from dmot_ros.inputs.readers.reading import Reading
 from dmot_ros.inputs.screening import NOT_FINITE, plausible
+from dmot_ros.inputs.static_world import Returns, StaticWorld
+from dmot_ros.inputs.static_world.alignment import applied
+from dmot_ros.inputs.static_world.ground import Ground
+from dmot_ros.inputs.static_world.map_prior import MapPrior, PlacedMap
+from dmot_ros.inputs.transforms import inverse
 from dmot_ros.models.attributes import Attributes
 from dmot_ros.models.geometry import NEAREST, length, level_length
 from dmot_ros.models.scan import Scan
 
-PlacedMap = tuple[OccupancyMap, Floats]
-"""A map, and the transform from the network's frame to its own."""
-
-_SHEET_POINTS = 1000
-"""A radar has fewer returns, and sees no floor."""
-
 _OTHER_HEIGHTS = Symptom(
     "heights",
-    "in {share} of its scans no point lies within {key}.input.heights, which are heights in the network's "
-    "frame. Check them, and the sensor's own height and tilt.",
+    "in {share} of its scans no point lies within {key}.input.heights, which count from the ground in a "
+    "cloud that shows it, and otherwise from z = 0. Check them, and the sensor's own height and tilt.",
     threshold=0.98,
     live=False,
-)
-_NO_CLUSTERS = Symptom(
-    "clusters",
-    "in {share} of its scans with returns, no group of them is kept. "
-    "Check `object_size`, and min_points and max_size in {key}.input.cluster.",
-    threshold=0.98,
-    live=False,
-)
-_WALLS = Symptom(
-    "walls",
-    "{share} of its returns lie along walls, pieces of which will be tracked. Give a `map`; or, if the "
-    "scanner stands still, {key}.input.background_time.",
-    evidence=2000,
-)
-_FLOOR = Symptom(
-    "floor",
-    "in {share} of its scans nearly all points form one sheet, as when the floor joins all that stands "
-    "on it. Cut off floor and ceiling with {key}.input.heights.",
-)
-_OFF_THE_MAP = Symptom(
-    "map",
-    "{share} of its returns lie on nothing that the map has. Check the robot's localization, and that `map` "
-    "is of this place.",
-    threshold=0.6,
-    evidence=2000,
 )
 _NO_FEET = Symptom(
     "feet",
@@ -74,9 +46,12 @@ class Measurer:
         sensor, self._space = config.sensors[name], config.region.space
         self._name, self._model, self._settings, self._health = name, sensor.model, sensor.input, health
         self._clustering = Clustering.of(sensor.input, config.filter.object_size, self._space.axes)
-        self._is_laser = sensor.input["type"].endswith("LaserScan")
-        self._sees_walls = self._is_laser and not sensor.input.get("background_time", sensor.pose is not None)
-        self._matcher = MapMatcher()
+        self._world = None if self._clustering is None else StaticWorld(sensor, self._clustering, health)
+        self._map = MapPrior()
+        # A lower height of zero or less would keep the ground, so it can only be meant as z itself.
+        lowest = sensor.input.get("heights", (0,))[0]
+        sees_ground = self._world is not None and sensor.input["type"].endswith("PointCloud2") and lowest > 0
+        self._ground = Ground(lowest) if sees_ground and not self._model.measures_velocity else None
 
     def scan(
         self, reading: Reading, stamp: int, place: Placement, camera: Any, walls: PlacedMap | None
@@ -92,14 +67,20 @@ class Measurer:
             )
         if reading.kind == "pixels":
             scan = self._measured(scan, self._from_pixels(reading, place, camera))
+            if scan.covariances is None:
+                return scan
             # The geometry gives the error that grows with range, and noise_std the rest.
-            return scan if scan.covariances is None else replace(scan, covariances=scan.covariances + self._model.noise)
-        reading = self._from_points(reading, place)
-        if self._clustering is not None:
-            reading = self._clustered(reading, self._clustering, place, walls)
-        elif walls is not None:
-            reading = reading.take(~self._on_the_map(reading.values, place, walls))
-        return self._measured(scan, reading)
+            return replace(scan, covariances=scan.covariances + self._model.noise)
+        reading = self._usable(reading)
+        if self._world is not None:
+            return self._measured(scan, self._objects(reading, stamp, place, walls))
+        points = applied(place.data, reading.values)
+        wanted = self._within_heights(points, place)
+        if walls is not None:
+            no_walls = np.zeros(wanted.sum(), bool)
+            self._map.match(walls, points[wanted], place.sensor[:3, 3], np.eye(4), no_walls)
+            wanted[wanted] = ~self._map.explains(points[wanted])
+        return self._measured(scan, self._from_points(reading.take(wanted), place))
 
     def _levelled(self, reading: Reading, place: Placement) -> Reading:
         """What the sensor has measured itself, in the frame of its scan."""
@@ -143,8 +124,8 @@ class Measurer:
         covariances = foot_covariances(camera, rays @ rotation.T, rotation @ place.data[2, :3], drop)
         return Reading("points", feet, covariances, attributes=reading.attributes).take(~skyward & ~cut)
 
-    def _from_points(self, reading: Reading, place: Placement) -> Reading:
-        """The points that count, in the scan's frame."""
+    def _usable(self, reading: Reading) -> Reading:
+        """The points whose numbers are finite."""
         if not self._model.measures_velocity:
             reading = reading._replace(range_rates=None)
         usable = plausible(reading.values)
@@ -152,18 +133,31 @@ class Measurer:
             usable &= plausible(reading.range_rates[:, None])
         if not usable.all():
             self._health.ledger.note(NOT_FINITE, self._name, int((~usable).sum()))
-        if "heights" in self._settings:
-            low, high = self._settings["heights"]
-            heights = reading.values @ place.data[2, :3] + place.data[2, 3]
-            usable &= (low <= heights) & (heights <= high)
-            self._health.weigh(self._name, _OTHER_HEIGHTS, not usable.any(), len(usable) > 0)
-        reading = reading.take(usable)
+        return reading.take(usable)
+
+    def _within_heights(self, points: Floats, place: Placement) -> Bools:
+        """Which points, in the network's frame, lie within `input.heights`."""
+        if "heights" not in self._settings:
+            return np.ones(len(points), bool)
+        (low, high), heights = self._settings["heights"], points[:, 2]
+        if self._ground is not None and place.is_located:
+            heights = self._ground.heights(points - place.sensor[:3, 3], place.sensor[2, 3])
+        within: Bools = (low <= heights) & (heights <= high)
+        self._health.weigh(self._name, _OTHER_HEIGHTS, not within.any(), len(within) > 0)
+        return within
+
+    def _level_rates(self, rates: Floats | None, rays: Floats) -> Floats | None:
+        """An object that moves in the plane shows only a part of its range rate to a sensor above it."""
+        if rates is None or self._space.axes == 3:
+            return rates
+        level = np.maximum(level_length(rays), NEAREST)
+        return rates * np.hypot(level, rays[:, 2]) / level
+
+    def _from_points(self, reading: Reading, place: Placement) -> Reading:
+        """The points in the scan's frame."""
         rotation, shift = _to_scan_frame(place)
-        points, rates = reading.values @ rotation.T + shift, reading.range_rates
-        if rates is not None and self._space.axes == 2:
-            # An object that moves in the plane shows only a part of its range rate to a sensor above it.
-            level = np.maximum(level_length(points), NEAREST)
-            rates = rates * np.hypot(level, points[:, 2] - place.sensor[2, 3]) / level
+        points = reading.values @ rotation.T + shift
+        rates = self._level_rates(reading.range_rates, points - (0, 0, place.sensor[2, 3]))
         covariances = None if reading.covariances is None else rotation @ reading.covariances @ rotation.T
         attributes = reading.attributes
         if reading.box_axes is not None:
@@ -172,37 +166,23 @@ class Measurer:
             attributes = attributes._replace(z=np.where(attributes.sizes.any(axis=1), points[:, 2], np.nan))
         return Reading("points", points, covariances, rates, attributes=attributes)
 
-    def _clustered(
-        self, reading: Reading, clustering: Clustering, place: Placement, walls: PlacedMap | None
-    ) -> Reading:
-        rows = reading.values
+    def _objects(self, reading: Reading, stamp: int, place: Placement, walls: PlacedMap | None) -> Reading:
+        """One point for each cluster of raw returns that is not static, in the scan's frame."""
+        assert self._clustering is not None
+        assert self._world is not None
+        points, origin, beams = applied(place.data, reading.values), place.sensor[:3, 3], reading.beams
+        rows, axes = points, self._space.axes
         if reading.range_rates is not None:
-            rows = np.column_stack((rows, reading.range_rates))
-        cells = clustering.thinned(rows)
+            rows = np.column_stack((points, self._level_rates(reading.range_rates, points - origin)))
+        cells = self._clustering.thinned(rows.T[:, self._within_heights(points, place)].T)
         if radius := self._model.carrier_radius:  # Its own body would join whoever stands next to it.
-            cells = cells.take(length(cells.means[:, : self._space.axes]) > radius)
-        if walls is not None:
-            cells = self._off_the_map(cells, place, walls)
-        clusters, returns = clustering.clusters(cells), int(cells.counts.sum())
-        if self._sees_walls and walls is None:
-            self._health.weigh(self._name, _WALLS, clusters.in_walls, returns)
-        if not self._is_laser and "heights" not in self._settings:
-            self._health.weigh(self._name, _FLOOR, clusters.in_walls > 0.9 * max(returns, _SHEET_POINTS))
-        self._health.weigh(self._name, _NO_CLUSTERS, not len(clusters.means), returns > 0)
-        rates = None if reading.range_rates is None else clusters.means[:, 3]
-        return Reading("points", clusters.means[:, :3], range_rates=rates)
-
-    def _off_the_map(self, cells: Cells, place: Placement, walls: PlacedMap) -> Cells:
-        unexplained = ~self._on_the_map(cells.means[:, :3], place, walls)
-        if self._sees_walls:
-            self._health.weigh(self._name, _OFF_THE_MAP, int(unexplained.sum()), len(unexplained))
-        return cells.take(unexplained)
-
-    def _on_the_map(self, points: Floats, place: Placement, walls: PlacedMap) -> Bools:
-        grid, to_map = walls
-        scan_to_map = (to_map @ transform_of(place.pose))[:2]
-        sensor = scan_to_map[:, 3]
-        return self._matcher.explained(grid, points @ scan_to_map[:, :3].T + sensor, sensor)
+            cells = cells.take(length(cells.means[:, :axes] - origin[:axes]) > radius)
+        if beams is not None:
+            beams = beams._replace(directions=beams.directions @ place.data[:3, :3].T)
+        pose = transform_of(place.pose)
+        means = self._world.objects(Returns(stamp, pose, origin, cells, points, beams), walls, place.is_located).means
+        rates = None if reading.range_rates is None else means[:, 3]
+        return Reading("points", applied(inverse(pose), means[:, :3]), range_rates=rates)
 
     def _measured(self, scan: Scan, reading: Reading) -> Scan:
         """The scan with what the sensor measures of points in its frame."""

@@ -45,6 +45,8 @@ class Placement(NamedTuple):
     covariance: Floats | None
     velocity: tuple[float, ...]
     is_upside_down: bool = False
+    is_located: bool = True
+    """False if nothing says where the sensor is, as its points are in the network's frame already."""
 
     @staticmethod
     def at(pose: AnyPose, covariance: Floats | None = None, velocity: tuple[float, ...] = ()) -> Placement:
@@ -100,9 +102,10 @@ class Locator:
         sensor: Floats = np.eye(4)
         data = sensor
         covariance, velocity = None, (0.0,) * self._axes
+        is_located = self.fixed is not None or not (in_network_frame and self._is_anywhere())
         if self.fixed is not None:
             sensor = transform_of(self.fixed) @ self._mounted(own_frame)
-        elif not (in_network_frame and self._is_anywhere()):
+        elif is_located:
             sensor, covariance = self._moving(own_frame, stamp)
             if self._model.measures_velocity:
                 velocity = self._velocity(own_frame, stamp, sensor)
@@ -111,7 +114,8 @@ class Locator:
             data = sensor if is_own else sensor @ self.transforms.lookup(own_frame, frame, stamp)
         body = sensor[:3, :3] @ OPTICAL.T if self._is_optical(own_frame) else sensor[:3, :3]
         pose = self.fixed or (_from_above if self._axes == 2 else _in_space)(body, sensor[:3, 3])
-        return Placement(pose, sensor, data, covariance, velocity, self._axes == 2 and body[2, 2] < -0.05)
+        is_upside_down = self._axes == 2 and body[2, 2] < -0.05
+        return Placement(pose, sensor, data, covariance, velocity, is_upside_down, is_located)
 
     def flipping(self, frame: str) -> Link | None:
         """A link on the way to the sensor that keeps jumping between two places."""

@@ -127,10 +127,12 @@ def sensor_subscriptions(config: Config, name: str) -> Iterator[Subscription]:
         yield Subscription(absolute(settings["camera_info"]), CAMERA_INFO, None, None, depth=1)
     if "pose" in settings:
         yield Subscription(absolute(settings["pose"]["topic"]), settings["pose"]["type"], None)
-    if uses_map(config, name) and (grid := map_topic(config)):
+    grid = map_topic(config) if uses_map(config, name) else None
+    if grid:
         yield Subscription(grid, MAP, None, None, depth=1)
         yield Subscription(f"{grid}_updates", MAP_UPDATE, None, optional=True)
-    if sensor.pose is None or "sensor_frame" in settings:
+    # Even a fixed sensor needs tf if the map turns out to be in another frame than the network's.
+    if sensor.pose is None or "sensor_frame" in settings or grid:
         optional = "pose" in settings or settings["type"] in OWN_SCANS or sensor.pose is not None
         namespace = tf_namespace(config, name)
         yield Subscription(namespace + TF, TF_MESSAGE, None, optional=optional)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from dmot_ros.config import Config
 from dmot_ros.errors import InputError, Ledger
+from dmot_ros.inputs.topics import map_topic
 
 _POINTS = ("PoseArray", "PointCloud2", "LaserScan", "RadarScan")
 _BOXES = ("Detection2DArray", "Detection3DArray")
@@ -13,7 +14,7 @@ _OWN = ("Detections", "SensorScan")
 _ONLY_FOR = {
     "cluster": _POINTS,
     "heights": (*_POINTS, "PointStamped", "Detection3DArray", "RadarTracks"),
-    "background_time": ("LaserScan",),
+    "background_time": ("LaserScan", "PointCloud2"),
     "classes": (*_OWN, *_BOXES, "RadarTracks"),
     "min_score": (*_OWN, *_BOXES),
     "tags": _BOXES,
@@ -72,7 +73,7 @@ def _pose_problems(config: Config, name: str) -> Iterator[tuple[str, str]]:
         yield key, "is needed to find a box's foot on the ground. Give the camera's height"
     if "pose" in settings and is_fixed:
         yield "input.pose", "is for a sensor that moves. Remove it, or set the sensor's pose to `moving`"
-    if "tf_namespace" in settings and is_fixed and "sensor_frame" not in settings:
+    if "tf_namespace" in settings and is_fixed and "sensor_frame" not in settings and not map_topic(config):
         yield "input.tf_namespace", "is for a sensor on tf. Remove it, or set the sensor's pose to `moving`"
     if "mount" in settings and not is_fixed and "pose" not in settings:
         yield "input.mount", "is not for a pose from tf. Remove it, and publish the mount on /tf_static"
@@ -90,6 +91,9 @@ def _ignored_keys(config: Config, name: str) -> Iterator[tuple[str, str]]:
             yield "doppler_sign", "it is for PointCloud2 and RadarScan"
         elif not model.measures_velocity:
             yield "doppler_sign", no_doppler
+    is_grouped = "cluster" in settings or config.filter.object_size or settings["type"].endswith("LaserScan")
+    if settings.get("background_time") and not is_grouped:
+        yield "background_time", "each point is a detection. Give `object_size` to group them"
     if "plane_height" in settings and model.type == "bearing":
         yield "plane_height", "a bearing needs no ground"
     if "mount" in settings and "child_frame" in settings.get("pose", {}):

@@ -55,6 +55,13 @@ properties:
     type: string
     enum: [header, arrival]
     default: header
+  time_offset:
+    description: >-
+      Seconds added to the stamps; negative for a driver that stamps its scans late. Left out, it is 0. For a
+      moving lidar, `dmot check` finds it from a bag in which the robot turns.
+    type: number
+    minimum: -1.0e+6
+    maximum: 1.0e+6
   frame:
     description: The frame of the messages' coordinates, in place of an empty or wrong `frame_id`.
     type: string
@@ -134,7 +141,9 @@ properties:
       or of the tags to which a Range is measured (if left out, ranges count as horizontal).
     type: number
   heights:
-    description: Keep only points whose z in the network's frame is between these two, to cut off floor and ceiling.
+    description: >-
+      Keep only points between these two heights, to cut off floor and ceiling. In a clustered PointCloud2 they
+      count from the ground that the cloud shows, if the first is above 0. Otherwise they are z in the network's frame.
     type: array
     items: {type: number}
     minItems: 2
@@ -164,8 +173,9 @@ properties:
         exclusiveMinimum: 0
   background_time:
     description: >-
-      For a LaserScan: the first scan, and what then stays in one place for this many seconds, is background and
-      is not detected. With 0, none is removed. Left out, it is 60 for a fixed pose and 0 for a `moving` one.
+      For a LaserScan or a clustered PointCloud2: what stays in one place for this many seconds joins the static
+      world, and is not detected. With 0, nothing is learned. Left out, it is 60, or 0 with `range_rate`. If it is
+      given, or a laser has a fixed pose, all of the first scan is static.
     type: number
     minimum: 0
   classes:

@@ -1,7 +1,7 @@
 # The `map` section of the network file.
 description: >-
-  The building's map. Returns from its occupied cells are no objects: those of a LaserScan, a PointCloud2
-  or a RadarScan. Give `topic` or `file`.
+  The building's map, which is the prior of each sensor's static world. Returns from its occupied cells are no
+  objects: those of a LaserScan, a PointCloud2 or a RadarScan. Give `topic` or `file`.
 type: object
 additionalProperties: false
 minProperties: 1

@@ -1,4 +1,4 @@
-"""The building's map: from a topic or a file, and which of a sensor's returns it explains."""
+"""The building's map, from a topic or a file."""
 
 from dmot_ros.inputs.map.file import load_map, read_map
 from dmot_ros.inputs.map.grid import OccupancyMap, fill_map_message, map_of

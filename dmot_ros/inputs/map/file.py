@@ -51,9 +51,14 @@ def read_map(path: Path, frame: str) -> OccupancyMap:
         if (negate := str(content["negate"]).lower()) not in ("0", "1", "false", "true"):
             raise origin.error(("negate",), "must be 0 or 1.")
         occupancy = shades if negate in ("1", "true") else 1 - shades
+        free, occupied = (_numbers(content, key, 1, origin)[0] for key in ("free_thresh", "occupied_thresh"))
         cells = np.full(shades.shape, UNKNOWN, np.int8)
-        cells[opaque & (occupancy < _numbers(content, "free_thresh", 1, origin)[0])] = FREE
-        cells[opaque & (occupancy > _numbers(content, "occupied_thresh", 1, origin)[0])] = OCCUPIED
+        if mode == "scale" and free < occupied:
+            cells[:] = np.round(OCCUPIED * np.clip((occupancy - free) / (occupied - free), 0, 1))
+        # Like map_server since Jazzy, this compares in single precision and includes both thresholds.
+        cells[occupancy >= np.float32(occupied)] = OCCUPIED
+        cells[occupancy <= np.float32(free)] = FREE
+        cells[~opaque] = UNKNOWN
     # A picture's first row is its top.
     return OccupancyMap(frame, resolution, Pose(*_numbers(content, "origin", 3, origin)), cells[::-1].copy())
 

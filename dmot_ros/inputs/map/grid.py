@@ -19,8 +19,8 @@ from dmot_ros.models.geometry import Pose
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 MOST_CELLS = 100_000_000
 
-_OCCUPIED_FROM = 65
-"""Per cent, where a grid holds probabilities; map_server's usual threshold."""
+_FREE_UP_TO, _OCCUPIED_FROM = 25, 65
+"""Where a grid holds probabilities in per cent, these are map_server's usual thresholds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,24 +57,26 @@ class OccupancyMap:
         return self.origin.to_world((np.column_stack((columns, rows)) + 0.5) * self.resolution)
 
     def is_occupied(self, points: Floats) -> Bools:
-        """For points (..., 2). Nothing beyond the map's edge is."""
+        """Which points (..., 2) lie on an occupied cell."""
+        return self._cells_at(points) >= _OCCUPIED_FROM
+
+    def is_free(self, points: Floats) -> Bools:
+        """Which points (..., 2) lie on a free cell."""
+        cells = self._cells_at(points)
+        return (cells >= FREE) & (cells <= _FREE_UP_TO)
+
+    def _cells_at(self, points: Floats) -> NDArray[np.int8]:
+        """The cell under each point. Beyond the map's edge, it is unknown."""
         cells = np.floor(self.origin.to_local(points) / self.resolution)
         columns, rows = cells[..., 0], cells[..., 1]
         inside = (rows >= 0) & (rows < self.cells.shape[0]) & (columns >= 0) & (columns < self.cells.shape[1])
-        found = np.zeros(inside.shape, bool)
-        found[inside] = self.occupied[rows[inside].astype(int), columns[inside].astype(int)]
+        found = np.full(inside.shape, UNKNOWN, np.int8)
+        found[inside] = self.cells[rows[inside].astype(int), columns[inside].astype(int)]
         return found
 
-    def nearest_wall(self, points: Floats, reach: float) -> tuple[Floats, Floats]:
-        """The distance to the nearest cell on the surface of what is occupied, and that cell's centre.
-
-        Beyond `reach`, the distance is infinite and the centre means nothing.
-        """
-        distances, nearest = self._surface.query(points, distance_upper_bound=reach)
-        return distances, self._surface.data[np.minimum(nearest, self._surface.n - 1)]
-
     @cached_property
-    def _surface(self) -> Any:
+    def surface(self) -> Any:
+        """A k-d tree of the centres of the occupied cells that border on other cells."""
         from scipy.spatial import cKDTree  # slow to import, and most networks have no map
 
         walls = np.pad(self.occupied, 1, constant_values=True)

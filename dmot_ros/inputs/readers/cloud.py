@@ -14,7 +14,7 @@ from dmot_ros.inputs.readers.reading import LONGEST_SWEEP, Reading
 from dmot_ros.inputs.screening import plausible
 from dmot_ros.inputs.transforms import stamp_of
 
-_FIELD_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
+_FIELD_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8", 9: "i8", 10: "u8", 11: "u1"}
 _TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time", "time_offset")
 _MOST_POINTS = 5_000_000
 
@@ -24,7 +24,8 @@ def read_cloud(sensor: SensorConfig, ledger: Ledger, message: Any) -> Reading:
     if sensor.model.measures_velocity:
         names.append(sensor.input.get("doppler_field", "velocity"))
     values = cloud_fields(message, names)
-    returned = plausible(values)  # NaN is how an organized cloud says "no return".
+    # An organized cloud has NaN where a beam met nothing. Livox and older Ouster drivers write zeros.
+    returned = plausible(values) & ((values[:, 0] != 0) | (values[:, 1] != 0) | (values[:, 2] != 0))
     values = values if returned.all() else values[returned]
     rates = sensor.input["doppler_sign"] * values[:, 3] if sensor.model.measures_velocity else None
     reading = Reading("points", values[:, :3], range_rates=rates)
@@ -46,6 +47,8 @@ def cloud_fields(cloud: Any, names: Sequence[str]) -> Floats:
     values = np.zeros((len(names), count)).T  # Each column lies together, for work along it.
     for column, name in enumerate(names if count else ()):
         if field := fields.get(name):
+            if field.datatype not in _FIELD_TYPES:
+                raise ValueError(f"the cloud's field {name!r} has the unknown datatype {field.datatype}")
             kind = (">" if cloud.is_bigendian else "<") + _FIELD_TYPES[field.datatype]
             strides = (max(cloud.row_step, cloud.width * cloud.point_step), cloud.point_step)
             shape = (cloud.height, cloud.width)

@@ -7,19 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dmot_ros.arrays import Floats
+from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.config.settings import SensorConfig
 from dmot_ros.inputs.health import Health, Symptom
-from dmot_ros.inputs.readers.background import Background
-from dmot_ros.inputs.readers.reading import LONGEST_SWEEP, Reading
+from dmot_ros.inputs.readers.reading import LONGEST_SWEEP, Beams, Reading
 
-_BACKGROUND_TIME = 60.0
-_UNSETTLED = Symptom(
-    "background",
-    "in {share} of its scans most beams differ from the background, which never settles. If the scanner "
-    "moves, set {key}.pose to moving and {key}.input.background_time to 0, and give a `map`; if two scanners "
-    "share the topic, set {key}.input.match_frame.",
-)
 _NO_RANGES = Symptom(
     "ranges",
     "{share} of its scans have no valid beam between the message's range_min and range_max{detail}. "
@@ -31,11 +23,9 @@ _NO_RANGES = Symptom(
 class LaserReader:
     def __init__(self, sensor: SensorConfig, health: Health) -> None:
         self._name, self._health, self._moves = sensor.model.name, health, sensor.pose is None
-        settling_time = sensor.input.get("background_time", 0 if self._moves else _BACKGROUND_TIME)
-        self._background = Background(settling_time) if settling_time else None
+        self._first_stamp: int | None = None
 
     def read(self, message: Any, stamp: int) -> Reading:
-        """The returns that are not background."""
         if not (math.isfinite(message.angle_min) and abs(message.angle_increment) < math.tau):
             raise ValueError("its angle_min or angle_increment is no angle")
         ranges, beams = beam_ranges(message), np.arange(len(message.ranges))
@@ -44,17 +34,18 @@ class LaserReader:
         is_blind = not message.range_min < message.range_max or not len(ranges)
         limits = f" ({message.range_min:.3g} and {message.range_max:.3g})"
         self._health.weigh(self._name, _NO_RANGES, is_blind, detail=limits)
-        if self._background is not None and len(ranges):
-            hits = self._background.foreground(ranges, angles, stamp)
-            self._health.weigh(self._name, _UNSETTLED, self._background.changed > 0.5)
-        ranges, angles = ranges[hits], angles[hits]
-        points = np.column_stack((ranges * np.cos(angles), ranges * np.sin(angles), np.zeros(len(ranges))))
+        directions = np.column_stack((np.cos(angles), np.sin(angles), np.zeros(len(angles))))
+        # Many drivers write zero or NaN for open space, but a scanner that is still starting up does too.
+        self._first_stamp = stamp if self._first_stamp is None else self._first_stamp
+        is_empty = ~hits if abs(stamp - self._first_stamp) > SECOND else ranges == np.inf
+        empty = Beams(directions[is_empty], abs(message.angle_increment), message.range_max)
+        reading = Reading("points", directions[hits] * ranges[hits, None], beams=empty)
         if not (self._moves and message.time_increment):
-            return Reading("points", points)
+            return reading
         if not abs(message.time_increment) * len(beams) <= LONGEST_SWEEP:
             self._health.ledger.note("ignored a time_increment that makes a sweep last seconds", self._name)
-            return Reading("points", points)
-        return Reading("points", points, delays=message.time_increment * beams[hits])
+            return reading
+        return reading._replace(delays=message.time_increment * beams[hits])
 
 
 def beam_ranges(message: Any) -> Floats:

@@ -14,6 +14,15 @@ LONGEST_SWEEP = 1.0
 """Seconds from a message's stamp, beyond which the time of a point cannot be meant."""
 
 
+class Beams(NamedTuple):
+    """The beams of a planar laser that gave no return, and so show free space up to `reach` metres."""
+
+    directions: Floats
+    step: float
+    """The angle between two beams."""
+    reach: float
+
+
 class Reading(NamedTuple):
     kind: Literal["points", "pixels", "quantities"]
     """What the rows of `values` are: x, y and z; u and v; or what the sensor measures."""
@@ -27,13 +36,14 @@ class Reading(NamedTuple):
     box_axes: Floats | None = None
     """The rotation matrix of each point's box, whose edges are the attributes' sizes; NaN if unknown."""
     attributes: Attributes = NO_ATTRIBUTES
+    beams: Beams | None = None
 
     def take(self, which: Bools) -> Reading:
         if which.all():
             return self
-        kind, *columns, _ = self
+        kind, *columns, attributes, beams = self
         taken: list[Any] = [None if column is None else np.asarray(column)[which] for column in columns]
-        return Reading._make([kind, *taken, self.attributes.take(which)])
+        return Reading._make([kind, *taken, attributes.take(which), beams])
 
 
 def xyz(points: Iterable[Any]) -> Floats:

@@ -13,12 +13,12 @@ import numpy as np
 from dmot_ros.arrays import SECOND, Floats, Ints
 from dmot_ros.inputs.clustering import PERSON_SIZE, Clustering, Clusters
 from dmot_ros.inputs.inlet import MALFORMED
-from dmot_ros.inputs.readers.background import Background
 from dmot_ros.inputs.readers.cloud import cloud_fields
 from dmot_ros.inputs.readers.laser import beam_ranges
 from dmot_ros.inputs.readers.radar import radar_returns
-from dmot_ros.inputs.readers.reading import cartesian
+from dmot_ros.inputs.readers.reading import Beams, cartesian
 from dmot_ros.inputs.screening import plausible
+from dmot_ros.inputs.static_world.free_space import FreeSpace, View
 from dmot_ros.inputs.transforms import frame_name, stamp_of
 from dmot_ros.models.geometry import length
 from dmot_ros.recordings.bags.bag import Bag
@@ -26,7 +26,7 @@ from dmot_ros.recordings.bags.bag import Bag
 DETECTION_PROBABILITY = 0.8
 """The draft's guess."""
 
-_MESSAGES = 600
+_MESSAGES, _SCANS_PER_VIEW = 600, 10
 _DENSE = 2000
 """Points in a cloud, from which it is a lidar's or a depth camera's, with the floor and the walls in it."""
 _DOPPLER_WORDS = ("doppler", "vel", "speed", "rangerate", "range_rate")
@@ -79,9 +79,9 @@ def _doppler_field(example: Any) -> str | None:
 
 
 def _looks(bag: Bag, topic: str, frame: str, field: str | None) -> Iterator[tuple[int, Floats]]:
-    """The stamp of each message, and its x, y, z and Doppler velocity. Of a laser, without the background."""
-    background = Background(60.0)
-    for _, time, message in islice(bag.messages([topic]), _MESSAGES):
+    """The stamp of each message, and its x, y, z and Doppler velocity. A laser gives what has moved."""
+    free_space = FreeSpace(moves=False)
+    for count, (_, time, message) in enumerate(islice(bag.messages([topic]), _MESSAGES)):
         if frame_name(message.header.frame_id) != frame:
             continue
         stamp = stamp_of(message.header) or time
@@ -89,7 +89,12 @@ def _looks(bag: Bag, topic: str, frame: str, field: str | None) -> Iterator[tupl
             if hasattr(message, "ranges"):
                 ranges = beam_ranges(message)
                 angles = message.angle_min + message.angle_increment * np.arange(len(ranges))
-                rows = cartesian(ranges, angles, 0 * angles)[background.foreground(ranges, angles, stamp)]
+                hits, directions = np.isfinite(ranges), cartesian(np.ones(len(ranges)), angles, 0 * angles)
+                points = directions[hits] * ranges[hits, None]
+                rows = points[free_space.contains(points, np.zeros(3))]
+                if count % _SCANS_PER_VIEW == 0:
+                    empty = Beams(directions[~hits], abs(message.angle_increment), message.range_max)
+                    free_space.views.append(View(np.zeros(3), points, empty))
             elif hasattr(message, "returns"):
                 rows = np.column_stack(radar_returns(message))
             else:
@@ -101,7 +106,7 @@ def _object_size(looks: Sequence[Floats]) -> float:
     """The width of the chain that a typical return lies in; at least a person's, who has two legs."""
     chaining = Clustering(2, PERSON_SIZE, 2, _LONGEST_OBJECT, cut_above=np.inf, join_up_to=0.0)
     chains = [chaining.clusters(chaining.thinned(rows)) for rows in looks[::3]]
-    widths = np.concatenate([[], *(np.repeat(each.widths, each.counts) for each in chains)])
+    widths = np.concatenate([[], *(np.repeat(each.widths, each.counts * (each.counts > 1)) for each in chains)])
     typical = float(np.median(widths)) if len(widths) else 0.0
     # Noise and stray returns widen a person's chain by up to a half.
     return round(typical, 1) if typical > 1.5 * PERSON_SIZE else PERSON_SIZE

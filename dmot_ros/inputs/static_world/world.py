@@ -1,0 +1,217 @@
+"""One sensor's model of the static world, which tells the returns of objects from all others.
+
+The model has three parts: the static `Surfaces` that the sensor has seen, the `FreeSpace` that its recent
+scans saw through, and the `Residents`, which are the objects that it sees now. A few scans a second, called
+views, are learned from. Each scan is treated in the same way:
+
+1. It is matched to the surfaces and to the map, so that errors of the localization do not look like motion.
+2. Returns on a learned surface, or on an occupied cell of the map, are static. The rest are clustered.
+3. A cluster is an object if it continues one, if it lies in free space, or if a surface beside it has just
+   been vacated. With no evidence, the prior decides: it is an object on the map's free cells, or if the
+   sensor sees no walls at all, as in an open field or in a cloud that has been filtered already.
+4. Other clusters, and objects that have stood for `input.background_time`, become surfaces.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints, squared_distances
+from dmot_ros.config.settings import SensorConfig
+from dmot_ros.inputs.clustering import Cells, Clustering, Clusters
+from dmot_ros.inputs.health import Health
+from dmot_ros.inputs.readers.reading import Beams
+from dmot_ros.inputs.static_world.alignment import FEWEST_RETURNS, applied
+from dmot_ros.inputs.static_world.findings import Findings
+from dmot_ros.inputs.static_world.free_space import FreeSpace, View, margin
+from dmot_ros.inputs.static_world.ground import on_straight_lines
+from dmot_ros.inputs.static_world.map_prior import MapPrior, PlacedMap
+from dmot_ros.inputs.static_world.odometry import Odometry
+from dmot_ros.inputs.static_world.residents import Residents
+from dmot_ros.inputs.static_world.surfaces import Surfaces
+from dmot_ros.models.geometry import level_length
+
+BACKGROUND_TIME = 60.0
+"""The default of `input.background_time`."""
+_FIRST_PATIENCE = 0.25
+"""What was never seen to move is probably furniture, and settles after this share of that time."""
+_VIEW_INTERVAL, _LONGEST_STEP = 0.29, 1.0
+"""Seconds between views; and the most that a pause between two scans counts for."""
+_ENCLOSED = 0.25
+"""A sensor is among walls if this share of its recent returns lay on them. This is empirical."""
+_LOST = 0.25
+"""A scan among walls has lost its place if a smaller share of it lies on the surfaces. This is empirical."""
+
+
+class Returns(NamedTuple):
+    """One scan, in the network's frame."""
+
+    stamp: int
+    pose: Floats
+    """The transform from the frame of the scan's detections."""
+    origin: Floats
+    """Where the beams start."""
+    cells: Cells
+    """The returns that may be of objects, thinned."""
+    points: Floats
+    """All returns, also those of floor and ceiling, since their beams show free space."""
+    beams: Beams | None
+    """A laser's beams that gave no return."""
+
+
+class Objects(NamedTuple):
+    means: Floats
+    """The mean of each one's rows, which begin with x, y and z."""
+    counts: Ints
+
+
+class StaticWorld:
+    def __init__(self, sensor: SensorConfig, clustering: Clustering, health: Health) -> None:
+        settings, self._clustering, self._moves = sensor.input, clustering, sensor.pose is None
+        is_laser = settings["type"].endswith("LaserScan")
+        # A radar's beam does not end at the first thing in its way, so it shows no free space.
+        is_lidar = is_laser or (settings["type"].endswith("PointCloud2") and not sensor.model.measures_velocity)
+        self._settling_time = settings.get("background_time", BACKGROUND_TIME if is_lidar else 0.0)
+        self._starts_empty = "background_time" in settings or (is_laser and not self._moves)
+        """Whether all that is there at first is background, whatever the prior says."""
+        self._findings = Findings(sensor, health, learns=self._settling_time > 0)
+        self._map, self._odometry = MapPrior(), Odometry()
+        patience = self._settling_time * (1 if self._starts_empty else _FIRST_PATIENCE)
+        self._residents = Residents(clustering.width, self._settling_time, patience)
+        self._wall_shares: deque[float] = deque(maxlen=12)
+        self._stamp: int | None = None
+        self._now, self._last_view = 0.0, -np.inf
+        self._forget()
+
+    def objects(self, returns: Returns, walls: PlacedMap | None, is_located: bool = True) -> Objects:
+        """The clusters of a scan that are objects. Nothing is learned unless the sensor `is_located`."""
+        learns = is_located and self._settling_time > 0
+        is_view = self._advance(returns.stamp)
+        cells, points = returns.cells, returns.cells.means[:, :3]
+        nearest = self._follow(returns, is_view) if learns else np.full(len(points), -1)
+        is_view |= learns and not self._free_space.views
+        to_world = self._odometry.to_world
+        is_steady = learns and self._is_enclosed
+        if is_view or (walls is not None and (self._map.is_new(walls) or not is_steady)):
+            is_wall = self._walls(cells, has_map=walls is not None)
+            if walls is not None:
+                self._map.match(walls, points, returns.origin, to_world, is_wall)
+        self._map.carry(returns.origin, to_world)
+        if walls is not None:
+            self._findings.note_map(self._map.fails)
+
+        is_static = nearest >= 0
+        unknown = np.flatnonzero(~is_static)
+        is_static[unknown] = self._map.explains(points[unknown])
+        if returns.beams is not None and np.isfinite(self._clustering.max_size):
+            rest, shortest = np.flatnonzero(~is_static), self._clustering.wall_length
+            is_static[rest] = on_straight_lines(points[rest] - returns.origin, returns.beams.step, shortest)
+        candidates = np.flatnonzero(~is_static)
+        clusters = self._clustering.clusters(cells.take(candidates))
+        if not learns:
+            is_object = np.full(len(clusters.means), not self._map.fails)
+            return self._reported(clusters, is_object, points)
+
+        origin, probes = applied(to_world, returns.origin), applied(to_world, cells.probes)
+        is_free = np.zeros(len(points), bool)
+        asked = unknown if is_view else candidates
+        is_free[asked] = self._free_space.contains(probes[asked], origin)
+        centres = applied(to_world, clusters.means[:, :3])
+        has_arrived = clusters.shares(is_free[candidates]) >= 0.5
+        has_arrived |= self._prior(clusters, points[candidates])
+        if is_view:
+            view = self._view(returns, origin)
+            vacated = self._surfaces.observe(view, nearest[nearest >= 0], self._now, self._elapsed)
+            has_arrived |= self._has_left(clusters, centres, vacated)
+        centres[:, self._clustering.axes :] = 0
+        is_object, has_settled = self._residents.follow(centres, has_arrived, self._now)
+
+        is_settled = np.zeros(len(points), bool)
+        is_settled[candidates] = clusters.members(has_settled)
+        is_new = is_settled.copy()
+        if is_view:
+            is_new[unknown] |= ~is_free[unknown]
+            is_new[candidates] &= ~clusters.members(is_object)
+            self._free_space.views.append(view)
+        if is_view or is_new.any():
+            self._surfaces.extend(probes[is_new], is_settled[is_new], self._now, len(points))
+        return self._reported(clusters, is_object, points)
+
+    @property
+    def _is_enclosed(self) -> bool:
+        return sum(self._wall_shares) > _ENCLOSED * len(self._wall_shares)
+
+    def _forget(self) -> None:
+        self._surfaces = Surfaces(self._clustering.axes, self._settling_time)
+        self._free_space = FreeSpace(self._moves)
+
+    def _advance(self, stamp: int) -> bool:
+        """Advance the model's clock, which never jumps or goes back, and say whether a view is due."""
+        step = 0.0 if self._stamp is None else (stamp - self._stamp) / SECOND
+        self._stamp, self._now = stamp, self._now + min(abs(step), _LONGEST_STEP)
+        if self._now - self._last_view < _VIEW_INTERVAL:
+            return False
+        self._elapsed, self._last_view = min(self._now - self._last_view, _LONGEST_STEP), self._now
+        return True
+
+    def _walls(self, cells: Cells, has_map: bool) -> Bools:
+        """Which cells lie in chains that are too long for an object."""
+        is_wall = self._clustering.in_walls(cells)
+        if len(is_wall):
+            self._wall_shares.append(float(is_wall.mean()))
+        self._findings.note_walls(int(cells.counts[is_wall].sum()), int(cells.counts.sum()), has_map)
+        return is_wall
+
+    def _follow(self, returns: Returns, is_view: bool) -> Ints:
+        """Place the scan in the static world, and return the index of each cell's static point, or -1."""
+        points = returns.cells.means[:, :3]
+        margins = margin(level_length(points - returns.origin))
+        can_match = self._is_enclosed and min(len(points), len(self._surfaces)) >= FEWEST_RETURNS
+        is_matched = can_match and self._moves and self._clustering.axes == 2
+        if is_matched:
+            nearest = self._odometry.follow(self._surfaces, points, margins, returns.pose, is_view)
+        else:
+            self._odometry.note_pose(returns.pose)
+            nearest = self._surfaces.nearest(applied(self._odometry.to_world, points), margins)
+        fit = float(np.mean(nearest >= 0)) if can_match else 1.0
+        self._findings.note_fit(fit, fit < _LOST)
+        if self._moves:
+            to_world = self._odometry.to_world if is_matched and fit >= _LOST else None
+            self._findings.note_motion(returns.stamp, returns.pose, to_world, is_view)
+        if fit < _LOST:
+            self._forget()
+            nearest[:] = -1
+        return nearest
+
+    def _view(self, returns: Returns, origin: Floats) -> View:
+        to_world, beams = self._odometry.to_world, returns.beams
+        if beams is not None:
+            beams = beams._replace(directions=beams.directions @ to_world[:3, :3].T)
+        return View(origin, applied(to_world, returns.points), beams)
+
+    def _prior(self, clusters: Clusters, points: Floats) -> Bools:
+        """Which clusters are objects if the sensor's own scans say nothing of their place."""
+        if self._starts_empty and not self._free_space.views:
+            return np.zeros(len(clusters.means), bool)
+        if not (self._is_enclosed or self._starts_empty):
+            return np.ones(len(clusters.means), bool)
+        return clusters.shares(self._map.is_open(points)) >= 0.5
+
+    def _has_left(self, clusters: Clusters, centres: Floats, vacated: Floats) -> Bools:
+        """Which clusters have just left a place beside them, as someone has who walks away from the sensor."""
+        axes = self._clustering.axes
+        beside = squared_distances(centres[:, :axes], vacated[:, :axes]) < self._clustering.width**2
+        has_left: Bools = beside.sum(axis=1) >= np.maximum(2, clusters.sizes / 2)
+        return has_left
+
+    def _reported(self, clusters: Clusters, is_object: Bools, points: Floats) -> Objects:
+        is_kept = is_object & (clusters.counts >= self._clustering.min_points)
+        self._findings.note_clusters(is_kept.any(), is_object.any() or bool((clusters.labels < 0).any()))
+        kept = np.flatnonzero(is_kept)
+        is_reflection = self._map.reflections(clusters.means[kept, :3], points, self._clustering.width)
+        self._findings.note_reflections(int(is_reflection.sum()))
+        kept = kept[~is_reflection]
+        return Objects(clusters.means[kept], clusters.counts[kept])
