@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,10 +14,10 @@ from dmot_ros.arrays import (
     Ints,
     group_sum,
     near_pairs,
-    no_floats,
     no_ints,
     numbered,
     run_starts,
+    squared_distances,
 )
 from dmot_ros.graphs import connected_components
 
@@ -31,6 +32,9 @@ _ANGLES = np.arange(8) * np.pi / 4
 _DIRECTIONS = np.array((np.cos(_ANGLES), np.sin(_ANGLES)))
 """The widest extent along these is within 8% of the diameter."""
 _CELL_BITS = 21
+_HALF_RASTER = 256
+_FEW_CELLS = 150
+"""Up to so many, comparing all pairs is faster than building a k-d tree and a sparse graph."""
 _PRIME = 15_485_863
 """It is larger than any number of points, so that its multiples visit each point once."""
 
@@ -52,18 +56,17 @@ class Clusters(NamedTuple):
     means: Floats
     counts: Ints
     """How many returns each has."""
-    widths: Floats
     labels: Ints
     """The cluster of each cell, or -1 for a cell in a chain that is wider than `max_size`."""
 
     @property
     def sizes(self) -> Ints:
         """How many cells each has."""
-        return np.bincount(self.labels + 1, minlength=len(self.counts) + 1)[1:]
+        return np.bincount(self.labels + 1)[1:]
 
     def shares(self, flags: Bools) -> Floats:
         """The share of each cluster's cells that have a flag."""
-        return np.bincount(self.labels + 1, flags, len(self.counts) + 1)[1:] / self.sizes
+        return np.bincount(self.labels + 1, flags)[1:] / self.sizes
 
     def members(self, flags: Bools) -> Bools:
         """Which cells belong to a cluster that has a flag."""
@@ -120,40 +123,50 @@ class Clustering(NamedTuple):
         return Cells(sums / counts[:, None], counts, rows[chosen, :3])
 
     def in_walls(self, cells: Cells) -> Bools:
-        """Which cells lie in chains as long as a wall. It works on a coarser grid, since they are many."""
+        """Which cells lie in chains as long as a wall, seen from above. A raster is fastest for so many."""
+        from scipy import ndimage
+
         if not len(cells.counts):
             return np.zeros(0, bool)
-        coarse_of = _grid_cells(cells.means[:, : self.axes], self.distance)
-        chosen = np.zeros(coarse_of.max() + 1, np.int64)
-        chosen[coarse_of] = np.arange(len(coarse_of))
-        coarse = cells.take(chosen)
-        labels = _chains(coarse.means[:, : self.axes], 2 * self.distance)
-        widths = _widths(_outlines(coarse, labels)).max(axis=1)
-        return widths[labels][coarse_of] > 2 * self.wall_length
+        pixels = np.floor(cells.means[:, :2].T / self.distance)
+        pixels -= np.partition(pixels, pixels.shape[1] // 2)[:, pixels.shape[1] // 2, None]
+        is_near = np.abs(pixels).max(axis=0) <= _HALF_RASTER
+        pixels = np.where(is_near, pixels, 0).astype(np.int64)
+        rows, columns = pixels - pixels.min(axis=1, keepdims=True)
+        raster = np.zeros((rows.max() + 1, columns.max() + 1), bool)
+        raster[rows[is_near], columns[is_near]] = True
+        chains, _ = ndimage.label(raster, np.ones((3, 3)))
+        boxes = ndimage.find_objects(chains)
+        diagonals = np.array([0, *(math.hypot(x.stop - x.start, y.stop - y.start) for x, y in boxes)])
+        is_wall: Bools = is_near & (diagonals[chains[rows, columns]] * self.distance > 2 * self.wall_length)
+        return is_wall
 
     def clusters(self, cells: Cells) -> Clusters:
         """The groups of cells, of any number of returns."""
         all_labels = np.full(len(cells.counts), -1)
-        if len(all_labels):
-            labels = _chains(cells.means[:, : self.axes], self.distance)
-            fits = _widths(_outlines(cells, labels)).max(axis=1)[labels] <= self.max_size
+        if not len(all_labels):
+            return Clusters(cells.means, cells.counts, all_labels)
+        labels = _chains(cells.means[:, : self.axes], self.distance)
+        outlines = _outlines(cells, labels)
+        widths = _widths(outlines).max(axis=1)
+        fits = widths[labels] <= self.max_size
+        if not fits.any():
+            return Clusters(cells.means[:0], cells.counts[:0], all_labels)
+        if widths.max() > min(self.max_size, self.cut_above):
             cells = cells.take(fits)
-        if not len(cells.counts):
-            return Clusters(cells.means, cells.counts, no_floats(), all_labels)
-        labels = _cut(cells, _renumbered(labels[fits]), self.cut_above)
-        if self.join_up_to:
-            labels = self._joined(cells, labels)
+            labels = _cut(cells, _renumbered(labels[fits]), self.cut_above)
+            outlines = _outlines(cells, labels)
+        if self.join_up_to and len(outlines) > 1:
+            labels = self._joined(outlines, _means(cells, labels)[:, : self.axes])[labels]
         all_labels[fits] = labels
-        counts = np.bincount(labels, cells.counts).astype(np.int64)
-        return Clusters(_means(cells, labels), counts, _widths(_outlines(cells, labels)).max(axis=1), all_labels)
+        return Clusters(_means(cells, labels), np.bincount(labels, cells.counts).astype(np.int64), all_labels)
 
-    def _joined(self, cells: Cells, labels: Ints) -> Ints:
+    def _joined(self, outlines: Floats, centres: Floats) -> Ints:
         """Complete linkage: join neighbours while together they are one object wide, the tightest first."""
-        outlines, centres = _outlines(cells, labels), _means(cells, labels)[:, : self.axes]
         first, second = near_pairs(centres, np.full(centres.shape, self.join_up_to), centres)
         widths = _widths(np.maximum(outlines[first], outlines[second])).max(axis=1)
         candidates = np.flatnonzero((first < second) & (widths <= self.join_up_to))
-        group_of = list(range(len(centres)))
+        group_of = list(range(len(outlines)))
 
         def group(label: int) -> int:
             while group_of[label] != label:
@@ -165,7 +178,16 @@ class Clustering(NamedTuple):
             union = np.maximum(outlines[one], outlines[other])
             if _widths(union).max() <= self.join_up_to:
                 outlines[one], group_of[other] = union, one
-        return _renumbered(np.array([group(label) for label in range(len(centres))]))[labels]
+        return _renumbered(np.array([group(label) for label in range(len(outlines))]))
+
+
+def widths_of(cells: Cells, clusters: Clusters) -> Floats:
+    """How wide each cluster is, seen from above."""
+    if not len(clusters.counts):
+        return np.zeros(0)
+    is_member = clusters.labels >= 0
+    widths: Floats = _widths(_outlines(cells.take(is_member), clusters.labels[is_member])).max(axis=1)
+    return widths
 
 
 def _grid_cells(points: Floats, side: float) -> Ints:
@@ -180,6 +202,11 @@ def _grid_cells(points: Floats, side: float) -> Ints:
 
 def _chains(points: Floats, distance: float) -> Ints:
     """A label for each point, shared along every chain of steps no longer than `distance`."""
+    if len(points) <= _FEW_CELLS:
+        linked, labels = squared_distances(points, points) <= distance**2, np.arange(len(points))
+        while ((lowest := np.where(linked, labels, len(labels)).min(axis=1)) != labels).any():
+            labels = lowest[lowest]
+        return _renumbered(labels)
     # SciPy takes longer to import than a recording takes to read, and most sensors do without it here.
     from scipy.spatial import cKDTree
 

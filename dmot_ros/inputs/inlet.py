@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dmot_ros import limits
-from dmot_ros.arrays import SECOND, Floats
+from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.inputs.attributes import AttributeScreen
 from dmot_ros.inputs.health import Health, Symptom
@@ -23,7 +23,15 @@ from dmot_ros.inputs.readers.reading import Reading
 from dmot_ros.inputs.screening import overload, screened
 from dmot_ros.inputs.static_world.map_prior import PlacedMap
 from dmot_ros.inputs.topics import uses_map
-from dmot_ros.inputs.transforms import BAD_POSE, TransformBuffer, Unavailable, frame_name, inverse, stamp_of
+from dmot_ros.inputs.transforms import (
+    BAD_POSE,
+    NotYet,
+    TransformBuffer,
+    Unavailable,
+    frame_name,
+    inverse,
+    stamp_of,
+)
 from dmot_ros.models.scan import Scan
 
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
@@ -62,6 +70,8 @@ class _Pending:
     reading: Reading
     placement: Placement | None
     """If the message carried it."""
+    awaited: NotYet | None = None
+    """The transform that it lacked at the last try."""
 
 
 class Inlet:
@@ -135,11 +145,14 @@ class Inlet:
             if self._gathers and len(self.queue) == 1 and waited < _GATHERING:
                 break
             may_wait = waited < self._settings["transform_wait"] * SECOND
+            if may_wait and pending.awaited and not pending.awaited.link.reaches(pending.awaited.time):
+                break
             try:
                 with np.errstate(all="ignore"):
                     scans += self._checked(self._scan(pending, may_wait))
             except Unavailable as lack:
                 if may_wait:
+                    pending.awaited = lack if isinstance(lack, NotYet) else None
                     break
                 self._drop("dropped a scan that could not be placed in time", self._locator.explain(lack))
             except MALFORMED as error:
@@ -180,9 +193,12 @@ class Inlet:
             if may_wait:
                 raise
             sweep = None
-        place = pending.placement or self._locator.place(
-            frame, pending.stamp, is_cartesian=reading.kind == "points" or is_position
-        )
+        if sweep is not None and 0 in sweep:
+            place = sweep[0]
+        else:
+            place = pending.placement or self._locator.place(
+                frame, pending.stamp, is_cartesian=reading.kind == "points" or is_position
+            )
         walls = self._walls(pending.stamp)
         if sweep is not None:
             reading = _deskewed(reading, sweep, place)
@@ -190,14 +206,14 @@ class Inlet:
             self._ledger.note("placed a whole sweep at its stamp, for want of later poses", self.name)
         return self._measurer.scan(reading, pending.stamp, place, self._camera, walls)
 
-    def _sweep(self, pending: _Pending) -> dict[float, Floats] | None:
+    def _sweep(self, pending: _Pending) -> dict[float, Placement] | None:
         """Where the message's frame was at the delays of its last, middle and first point."""
         delays = pending.reading.delays
         if delays is None or not len(delays):
             return None
         last, first = float(delays.max()), float(delays.min())
         return {
-            delay: self._locator.place(pending.frame, pending.stamp + round(delay * SECOND), True).data
+            delay: self._locator.place(pending.frame, pending.stamp + round(delay * SECOND), True)
             for delay in (last, (first + last) / 2, first)
         }
 
@@ -234,14 +250,14 @@ class Inlet:
             self._health.weigh(self.name, _NO_CHILD_FRAME, body is not None, detail=repr(body)[:60])
 
 
-def _deskewed(reading: Reading, sweep: Mapping[float, Floats], place: Placement) -> Reading:
+def _deskewed(reading: Reading, sweep: Mapping[float, Placement], place: Placement) -> Reading:
     """Each point, taken from where the sensor was at its own time, in the message's frame at the stamp."""
     assert reading.delays is not None
     knots, back = sorted(sweep), inverse(place.data)
     # Each coordinate lies in one row here, because NumPy is slow along rows of three.
     given, points = reading.values.T, np.zeros(reading.values.T.shape)
     for knot, hat in zip(knots, np.eye(len(knots)), strict=True):
-        motion = back @ sweep[knot]
+        motion = back @ sweep[knot].data
         points += np.interp(reading.delays, knots, hat) * (motion[:3, :3] @ given + motion[:3, 3:])
     return reading._replace(values=points.T, delays=None)
 

@@ -180,7 +180,9 @@ class Measurer:
         if beams is not None:
             beams = beams._replace(directions=beams.directions @ place.data[:3, :3].T)
         pose = transform_of(place.pose)
-        means = self._world.objects(Returns(stamp, pose, origin, cells, points, beams), walls, place.is_located).means
+        means = self._world.objects(
+            Returns(stamp, pose, origin, cells, points, beams), walls, place.is_located
+        ).means
         rates = None if reading.range_rates is None else means[:, 3]
         return Reading("points", applied(inverse(pose), means[:, :3]), range_rates=rates)
 

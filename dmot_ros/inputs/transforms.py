@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
+from functools import reduce
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -41,9 +42,9 @@ class Unavailable(Exception):
 class NotYet(Unavailable):
     """A transform or a pose is known, but only up to `behind` nanoseconds before the time in question."""
 
-    def __init__(self, link: Link, behind: int) -> None:
+    def __init__(self, link: Link, behind: int, time: int) -> None:
         super().__init__(f"{link.name} is {behind / SECOND:.3g} s behind")
-        self.link, self.behind = link, behind
+        self.link, self.behind, self.time = link, behind, time
 
 
 class NoChain(Unavailable):
@@ -138,6 +139,7 @@ class Link:
         self.name, self.parent, self.is_static = name, parent, is_static
         self._times: list[int] = []
         self._samples: list[Sample] = []
+        self._static_matrix: Floats | None = None
         self._last = 0
         self._marks: list[tuple[float, ...]] = []
         """Of the last two samples to arrive."""
@@ -158,7 +160,7 @@ class Link:
         times, samples = self._times, self._samples
         start, end = bisect_left(times, time), bisect_right(times, time)
         if self.is_static:
-            start, end = 0, len(times)
+            start, end, self._static_matrix = 0, len(times), None
         elif 0 < time < self._last - _REWIND:
             end = len(times)
         times[start:end], samples[start:end] = [time], [sample]
@@ -173,7 +175,7 @@ class Link:
         if self.is_static or (after < len(times) and times[after] == time):
             return self._samples[after]
         if after == len(times):
-            raise NotYet(self, time - times[-1])
+            raise NotYet(self, time - times[-1], time)
         if not after or times[after] - times[after - 1] > _LONGEST_GAP:
             nearest = min(times[max(after - 1, 0) : after + 1], key=lambda known: abs(known - time))
             raise Unavailable(
@@ -181,6 +183,18 @@ class Link:
             )
         share = (time - times[after - 1]) / (times[after] - times[after - 1])
         return self._samples[after - 1].toward(self._samples[after], share)
+
+    def matrix_at(self, time: int) -> Floats:
+        """The transform at a time. That of a static link is shared, and must not be changed."""
+        if not self.is_static:
+            return self.at(time).matrix
+        if self._static_matrix is None:
+            self._static_matrix = self._samples[0].matrix
+        return self._static_matrix
+
+    def reaches(self, time: int) -> bool:
+        """Whether a sample of this time or a later one has come."""
+        return self._times[-1] >= time
 
     def _watch_flips(self, time: int, marks: tuple[float, ...]) -> None:
         if len(self._marks) == 2:
@@ -242,7 +256,6 @@ class TransformBuffer:
         return list(frames)
 
     def _chain(self, frames: list[str], time: int) -> Floats:
-        matrix = np.eye(4)
-        for frame in frames:
-            matrix = self.links[frame].at(time).matrix @ matrix
-        return matrix
+        # The links nearest the root are the likeliest to be late, and asking them first spares the others.
+        matrices = [self.links[frame].matrix_at(time) for frame in reversed(frames)]
+        return reduce(np.dot, matrices, np.eye(4))

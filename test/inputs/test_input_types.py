@@ -74,7 +74,7 @@ def test_clustering_leaves_out_floor_walls_and_specks():
     person = [(2 + dx, 1 + dy, z) for dx in (-0.1, 0.1) for dy in (-0.1, 0.1) for z in (0.5, 1.5)]
     floor = [(x, 1, 0) for x in np.arange(0, 5, 0.1)]
     wall = [(5, y, 1) for y in np.arange(-3, 3, 0.1)]
-    bench = r.Bench(type=CLOUD, heights=[0.2, 2], cluster={"max_size": 1.0})
+    bench = r.Bench(type=CLOUD, heights=[0.2, 2], background_time=0, cluster={"max_size": 1.0})
     assert_allclose(
         bench.scan(r.cloud(1, [*person, *floor, *wall, (0, 3, 1)])).detections, [[2, 1]], atol=1e-6
     )

@@ -95,7 +95,8 @@ def legs(x, y, stride=0.0):
 
 
 def detected(points, **network):
-    return r.Bench(type=r.CLOUD, network={"object_size": 0.6, **network}).scan(r.cloud(1, points)).detections
+    bench = r.Bench(type=r.CLOUD, background_time=0, network={"object_size": 0.6, **network})
+    return bench.scan(r.cloud(1, points)).detections
 
 
 @pytest.mark.parametrize("stride", [0, 0.3, 0.6])

@@ -80,9 +80,9 @@ def in_room(seconds, people):
         return r.laser(seconds, people, wall=np.minimum(5 / np.cos(angles), 4 / np.abs(np.sin(angles))))
 
 
-def robot(position=(0, 0), yaw=0.0):
+def robot(position=(0, 0), yaw=0.0, **settings):
     bench = r.Bench(
-        "position", "moving", type=r.LASER, network={"map": {"topic": "/map"}, "object_size": 0.6}
+        "position", "moving", type=r.LASER, network={"map": {"topic": "/map"}, "object_size": 0.6}, **settings
     )
     bench.push(r.transform(0, "map", "sensor", position, (0, 0, yaw)), "/tf_static")
     return bench
@@ -97,7 +97,7 @@ def test_people_are_detected_and_walls_are_not_although_localization_is_off(erro
 
 
 def test_a_map_takes_patches_and_new_versions():
-    bench = robot()
+    bench = robot(background_time=0)
     bench.push(grid_message(room()), "/map")
     patch = {"x": 165, "y": 85, "width": 10, "height": 10, "data": [100] * 100}
     bench.push(r.message(MAP_UPDATE, **patch), "/map_updates")

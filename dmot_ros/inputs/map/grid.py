@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from array import array
 from dataclasses import dataclass, replace
@@ -67,12 +68,17 @@ class OccupancyMap:
 
     def _cells_at(self, points: Floats) -> NDArray[np.int8]:
         """The cell under each point. Beyond the map's edge, it is unknown."""
-        cells = np.floor(self.origin.to_local(points) / self.resolution)
-        columns, rows = cells[..., 0], cells[..., 1]
-        inside = (rows >= 0) & (rows < self.cells.shape[0]) & (columns >= 0) & (columns < self.cells.shape[1])
-        found = np.full(inside.shape, UNKNOWN, np.int8)
-        found[inside] = self.cells[rows[inside].astype(int), columns[inside].astype(int)]
+        local = (points[..., 0] + 1j * points[..., 1] - complex(*self.origin[:2])) * self._to_cells
+        height, width = self.cells.shape
+        inside = (local.real >= 0) & (local.real < width) & (local.imag >= 0) & (local.imag < height)
+        local, found = local[inside], np.full(inside.shape, UNKNOWN, np.int8)
+        found[inside] = self.cells[local.imag.astype(int), local.real.astype(int)]
         return found
+
+    @cached_property
+    def _to_cells(self) -> complex:
+        """Turns and scales an offset from the origin into columns and rows, as a complex number."""
+        return cmath.rect(1 / self.resolution, -self.origin.yaw)
 
     @cached_property
     def surface(self) -> Any:

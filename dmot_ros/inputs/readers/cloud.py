@@ -14,7 +14,19 @@ from dmot_ros.inputs.readers.reading import LONGEST_SWEEP, Reading
 from dmot_ros.inputs.screening import plausible
 from dmot_ros.inputs.transforms import stamp_of
 
-_FIELD_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8", 9: "i8", 10: "u8", 11: "u1"}
+_FIELD_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    8: "f8",
+    9: "i8",
+    10: "u8",
+    11: "u1",
+}
 _TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time", "time_offset")
 _MOST_POINTS = 5_000_000
 

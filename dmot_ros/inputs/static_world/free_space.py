@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections import deque
+from functools import reduce
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmot_ros.arrays import Bools, Floats, Ints, group_min
 from dmot_ros.inputs.readers.reading import Beams
-from dmot_ros.models.geometry import length, level_length
+from dmot_ros.models.geometry import length
 
-_PIXEL = math.radians(1)
-"""The side of a pixel, unless a laser's beams are farther apart. Three pixels span the 2° between the rings
-of a 16-beam lidar."""
+_ROWS, _COLUMNS, _PIXEL = 181, 360, math.radians(1)
+"""Three pixels span the 2° between the rings of a 16-beam lidar."""
 _VIEWS = 12
 _NEAR_ENOUGH = 2.0
 """A thing that two beams hit now could have slipped between the beams of a scan from twice as far."""
@@ -38,62 +39,79 @@ class View:
 
     def __init__(self, origin: Floats, points: Floats, beams: Beams | None) -> None:
         """The sensor's position, its returns and its empty beams are in one level frame."""
-        self.origin, self._is_planar = origin, beams is not None
-        self._columns = math.ceil(math.tau / max(_PIXEL, beams.step if beams else 0.0))
-        rows = 1 if self._is_planar else math.ceil(math.pi / _PIXEL) + 1
-        ranges, pixels = self._project(points - origin)
-        image = group_min(pixels, ranges, rows * self._columns).reshape(rows, self._columns)
+        shape = (1 if beams else _ROWS, _COLUMNS)
+        ranges, pixels = _project(points.T - origin[:, None], shape[0])
+        image = group_min(pixels, ranges, shape[0] * _COLUMNS).reshape(shape)
         covered = np.isfinite(image)
-        self.longest_range = float(ranges.max(initial=0.0))
-        self.reach = beams.reach if beams else self.longest_range
+        spread = 1
         if beams is None:
             covered = _span(covered.any(axis=1))[:, None] & _circular_span(covered.any(axis=0))
+            image = _least_nearby(image.T, 1).T
         else:
-            covered[0, self._project(beams.directions)[1]] = True
-            # On a turning sensor the beams spread out, and now and then skip a pixel.
-            covered |= np.roll(covered, 1, axis=1) & np.roll(covered, -1, axis=1)
-        image = np.minimum(image, np.minimum(np.roll(image, 1, axis=1), np.roll(image, -1, axis=1)))
-        if not self._is_planar:
-            image = np.minimum(image, np.minimum(np.roll(image, 1, axis=0), np.roll(image, -1, axis=0)))
-        covered &= np.roll(covered, 1, axis=1) & np.roll(covered, -1, axis=1)
-        self._image = np.where(covered, image, 0.0).ravel()
+            covered[0, _project(beams.directions.T, 1)[1]] = True
+            spread = min(math.ceil(beams.step / _PIXEL - 0.01), _COLUMNS // 4) or 1
+            covered = ~_least_nearby(~covered, spread)  # This fills the pixels between two beams.
+        self.image = np.where(_least_nearby(covered, spread + 1), _least_nearby(image, spread), 0)
+        self.origin, self.longest_range = origin, float(ranges.max(initial=0.0))
+        self.reach = beams.reach if beams else self.longest_range
+        """How far a beam without a return shows free space."""
 
     def compare(self, points: Floats) -> tuple[Floats, Floats]:
         """Each point's range, and how much farther the view saw in its direction, in margins."""
-        ranges, pixels = self._project(points - self.origin)
-        return ranges, (self._image[pixels] - ranges) / margin(ranges)
-
-    def _project(self, rays: Floats) -> tuple[Floats, Ints]:
-        """The length and the pixel of each ray. Single precision makes the arc tangents twice as fast."""
-        rays = rays.astype(np.float32)
-        level = level_length(rays)
-        turns = np.arctan2(rays[:, 1], rays[:, 0]) / math.tau + 1
-        columns = (turns * self._columns + 0.5).astype(np.int64) % self._columns
-        if self._is_planar:
-            return level, columns
-        rows = ((np.arctan2(rays[:, 2], level) + math.pi / 2) / _PIXEL + 0.5).astype(np.int64)
-        return np.sqrt(level**2 + rays[:, 2] ** 2), rows * self._columns + columns
+        ranges, pixels = _project(points.T - self.origin[:, None], len(self.image))
+        return ranges, (self.image.take(pixels) - ranges) / margin(ranges)
 
 
 class FreeSpace:
     """The last few views. They need no grid, so they serve at any range and however far the sensor goes."""
 
     def __init__(self, moves: bool) -> None:
-        self.views: deque[View] = deque(maxlen=_VIEWS)
-        self._moves = moves
+        self._moves, self._added = moves, 0
+        self._images: Floats = np.zeros((_VIEWS, 0, 0), np.float32)
+        self._origins, self._reaches = np.zeros((3, _VIEWS, 1)), np.zeros((_VIEWS, 1))
+
+    def __len__(self) -> int:
+        return min(self._added, _VIEWS)
+
+    def add(self, view: View) -> None:
+        """Keep a view, in place of the oldest."""
+        if not self._added:
+            self._images = np.zeros((_VIEWS, *view.image.shape), np.float32)
+        slot, self._added = self._added % _VIEWS, self._added + 1
+        self._images[slot], self._origins[:, slot, 0] = view.image, view.origin
+        # A sensor that drives towards a surface gets no return from it until it is near enough.
+        self._reaches[slot] = _RELIABLE_REACH * view.longest_range if self._moves else view.reach
 
     def contains(self, points: Floats, origin: Floats) -> Bools:
-        """Which returns of a sensor at `origin` lie where earlier views saw through."""
-        if not (self.views and len(points)):
+        """Which returns of a sensor at `origin` lie where earlier views saw through, and seldom saw a return."""
+        if not (len(self) and len(points)):
             return np.zeros(len(points), bool)
-        ranges, gaps = np.array([view.compare(points) for view in self.views]).swapaxes(0, 1)
-        # A sensor that drives towards a surface gets no return from it until it is near enough.
-        reaches = [_RELIABLE_REACH * view.longest_range if self._moves else view.reach for view in self.views]
-        is_reliable = np.isfinite(gaps) | (ranges < np.array(reaches)[:, None])
+        ranges, pixels = _project(points.T[:, None] - self._origins[:, : len(self)], self._images.shape[1])
+        seen = self._images.take(pixels + self._images[0].size * np.arange(len(self))[:, None])
+        gaps = (seen - ranges) / margin(ranges)
+        is_reliable = np.isfinite(gaps) | (ranges < self._reaches[: len(self)])
         is_reliable &= ranges <= _NEAR_ENOUGH * length(points - origin)
         through, hits = ((gaps > 1) & is_reliable).sum(axis=0), (np.abs(gaps) <= 1).sum(axis=0)
-        is_free: Bools = through >= np.maximum(min(2, len(self.views)), 2 * hits)
+        # Two views must agree, unless only one had the place in its field of view.
+        is_free: Bools = through >= np.maximum(np.where((seen > 0).sum(axis=0) > 1, 2, 1), 2 * hits)
         return is_free
+
+
+def _project(rays: Floats, rows: int) -> tuple[Floats, Ints]:
+    """The length and the pixel of rays (3, ...). Single precision makes the arc tangents twice as fast."""
+    x, y, z = rays.astype(np.float32)
+    level = np.sqrt(x * x + y * y)
+    columns = (np.arctan2(y, x) / _PIXEL + (_COLUMNS + 0.5)).astype(np.int32) % _COLUMNS
+    if rows == 1:
+        return level, columns
+    elevations = (np.arctan2(z, level) / _PIXEL + _ROWS / 2).astype(np.int32)
+    return np.sqrt(level * level + z * z), elevations * _COLUMNS + columns
+
+
+def _least_nearby(image: NDArray[Any], spread: int) -> NDArray[Any]:
+    """The least value within `spread` pixels along each row, which closes in a circle."""
+    padded = np.concatenate((image[:, -spread:], image, image[:, :spread]), axis=1)
+    return reduce(np.minimum, (padded[:, shift : shift + image.shape[1]] for shift in range(2 * spread + 1)))
 
 
 def _span(flags: Bools) -> Bools:

@@ -1,11 +1,10 @@
-"""The ground: its height under each point of a cloud, and the line that it leaves in a pitched laser scan."""
+"""The height of each point of a cloud above the ground."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, group_min
-from dmot_ros.models.geometry import NEAREST
 
 _CELL, _HALF_GRID = 0.5, 128
 """The ground has one height in each square of half a metre, up to 64 m from the sensor."""
@@ -17,8 +16,6 @@ _SUPPORT = 3
 """A flat cell is ground only if so many within two cells of it are flat, itself included."""
 _WIDE = 50
 """So many cells of ground (12 m²) are more than a table or a row of cabinets has."""
-_STRAIGHT = 0.05
-"""How many metres a return may lie beside a straight line of returns. This is empirical."""
 
 
 class Ground:
@@ -48,35 +45,40 @@ class Ground:
         lowest[cells[(rise > _STANDING[0]) & (rise < _STANDING[1])]] = np.inf
         lowest = lowest.reshape(shape)
         # The cells at the grid's edge have collected all that lies beyond it.
-        lowest[np.abs(xs) == _HALF_GRID] = lowest[:, np.abs(ys) == _HALF_GRID] = np.inf
-        is_flat = np.isfinite(lowest)
-        is_flat &= ndimage.uniform_filter(is_flat.astype(float), 5, mode="constant") > (_SUPPORT - 0.5) / 25
+        is_edge = (np.abs(xs)[:, None] == _HALF_GRID) | (np.abs(ys) == _HALF_GRID)
+        is_flat = np.isfinite(lowest) & ~is_edge
+        support = ndimage.uniform_filter(is_flat.astype(np.float32), 5, mode="constant") * 25
         distances = _CELL * np.hypot(xs[:, None] + 0.5, ys + 0.5)
-        is_ground = self._ground(np.where(is_flat, lowest, np.inf), distances, sensor_z)
-        if not is_ground.any():
+        found = self._ground(
+            np.where(is_flat & (support > _SUPPORT - 0.5), lowest, np.inf), distances, sensor_z
+        )
+        if found is None:
             return z - self._level
-        nearest = ndimage.distance_transform_edt(~is_ground, return_distances=False, return_indices=True)
-        heights: Floats = z - lowest[nearest[0], nearest[1]].ravel()[cells]
+        is_ground, steepness = found
+        gaps, nearest = ndimage.distance_transform_edt(~is_ground, _CELL, return_indices=True)
+        # Far from the known ground, a lone flat cell is more ground if the slopes seen so far could reach it.
+        allowance = steepness * np.where(is_edge, gaps + _CELL * _HALF_GRID, is_flat * gaps)
+        heights: Floats = z - (lowest[nearest[0], nearest[1]] + allowance).take(cells)
         return heights
 
-    def _ground(self, lowest: Floats, distances: Floats, sensor_z: float) -> Bools:
-        """Which flat cells are ground, given their heights and their distances from the sensor."""
-        nothing = np.zeros(lowest.shape, bool)
+    def _ground(self, lowest: Floats, distances: Floats, sensor_z: float) -> tuple[Bools, float] | None:
+        """Which flat cells are ground, given their heights and their ranges, and how steep it may be."""
         below = lowest < sensor_z - _ROUGHNESS
         if not below.any():
-            return nothing
+            return None
         # The seed is the ground nearest to the sensor. The lower quartile passes over tables and outliers.
         near = below & (distances <= np.quantile(distances[below], 0.25))
         seed, seed_distance = float(np.quantile(lowest[near], 0.25)), float(np.median(distances[near]))
-        lowest = np.where(np.abs(lowest - seed) <= _SLOPE * distances + _ROUGHNESS, lowest, np.inf)
-        is_ground: Bools = np.isfinite(lowest) & (lowest <= _lower_envelope(lowest) + _ROUGHNESS)
-        if 2 * _CELL < seed < self._lowest_wanted:
-            return nothing  # The user's heights allow for this raised floor already, so they mean z itself.
+        slopes = (np.abs(lowest - seed) - _ROUGHNESS) / distances
+        lowest = np.where(slopes <= _SLOPE, lowest, np.inf)
+        is_ground = np.isfinite(lowest) & (lowest <= _lower_envelope(lowest) + _ROUGHNESS)
+        if not is_ground.any() or 2 * _CELL < seed < self._lowest_wanted:
+            return None  # In the second case the user's heights allow for a raised floor, and mean z itself.
         if is_ground.sum() >= _WIDE:
             self._level = seed
         elif abs(seed - self._level) > _SLOPE * seed_distance / 2 + _ROUGHNESS:
-            return nothing
-        return is_ground
+            return None
+        return is_ground, float(np.clip(1.5 * np.quantile(slopes[is_ground], 0.95), 0, _SLOPE))
 
 
 def _lower_envelope(heights: Floats) -> Floats:
@@ -87,38 +89,3 @@ def _lower_envelope(heights: Floats) -> Floats:
         backward = np.minimum.accumulate((heights + rise)[:, ::-1], axis=1)[:, ::-1] - rise
         heights = np.minimum(forward, backward).T
     return heights
-
-
-def on_straight_lines(rays: Floats, beam_step: float, shortest: float) -> Bools:
-    """Which returns of a planar laser lie on a straight line that is at least `shortest` metres long.
-
-    When a robot brakes, its scan plane cuts the floor along such a line. The returns there, as on a wall at a
-    grazing angle, can be too far apart to form a chain, and would pass for a row of small objects.
-    """
-    on_lines = np.zeros(len(rays), bool)
-    if len(rays) < 5:
-        return on_lines
-    order = np.arctan2(rays[:, 1], rays[:, 0]).argsort()
-    points = rays[order, 0] + 1j * rays[order, 1]
-    # Neighbours are adjacent if no beam passed between them, or if thinning has merged the beams between.
-    adjacent = np.abs(np.angle(points[1:] * points[:-1].conj())) < 2.5 * beam_step
-    adjacent |= np.abs(np.diff(points)) < 4 * _STRAIGHT
-    smooth = adjacent[1:] & adjacent[:-1] & (_beside(points[1:-1], points[:-2], points[2:]) < 2 * _STRAIGHT)
-    starts, ends = np.flatnonzero(np.diff(smooth, prepend=False, append=False)).reshape(-1, 2).T
-    is_long = (ends - starts >= 3) & (np.abs(points[ends + 1] - points[starts]) >= shortest)
-    for start, end in zip(starts[is_long], ends[is_long], strict=True):
-        run = points[start : end + 2]
-        centre = run.mean()
-        direction = np.exp(0.5j * np.angle(np.square(run - centre).sum()))
-        offsets = _beside(points, centre, centre + direction)
-        if np.sqrt(np.square(offsets[start : end + 2]).mean()) < _STRAIGHT / 2:
-            # The line goes on behind whatever interrupts it.
-            on_lines[order] |= offsets < _STRAIGHT
-    return on_lines
-
-
-def _beside(points: Floats, first: Floats, second: Floats) -> Floats:
-    """The distance of points from the line through two others, all as complex numbers."""
-    chord = second - first
-    distances: Floats = np.abs(((points - first) * np.conj(chord)).imag) / np.maximum(np.abs(chord), NEAREST)
-    return distances

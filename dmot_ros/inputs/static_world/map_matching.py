@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats
+from dmot_ros.arrays import Bools, Floats, Ints
 from dmot_ros.inputs.map import OccupancyMap
 from dmot_ros.inputs.static_world.alignment import FEWEST_RETURNS, moved, pose_error
 from dmot_ros.inputs.static_world.free_space import margin
-from dmot_ros.models.geometry import level_length
+from dmot_ros.models.geometry import NEAREST, level_length
 
 LARGEST_ERROR = np.array((0.5, 0.5, 0.15))
 """The largest error of the stated x, y and yaw that matching makes up for."""
 _GOOD_FIT, _POOR_FIT = 0.75, 0.4
 """Shares of the returns on known cells that lie on walls. They are empirical."""
+_MOST_BEAMS, _MOST_STEPS, _CLEARANCE = 60, 1000, 0.3
 
 
 class Match(NamedTuple):
@@ -47,7 +48,12 @@ def match_scan(grid: OccupancyMap, points: Floats, sensor: Floats, is_wall: Bool
     def judged(error: Floats) -> Match:
         walls = moved(points[is_wall], sensor, error)
         explained = on_walls(grid, walls, sensor)
-        known = (explained | grid.is_free(walls)).sum()
+        is_known = explained | grid.is_free(walls)
+        known = is_known.sum()
+        if 2 * known < len(walls):
+            # Unknown cells may be unexplored, but a return cannot come from behind a wall.
+            stride = 1 + len(walls) // _MOST_BEAMS
+            known += stride * len(first_walls(grid, walls[~is_known][::stride], sensor, _CLEARANCE)[0])
         return Match(error, explained.sum() / known if known >= FEWEST_RETURNS else 1.0)
 
     match = judged(pose_error(grid.surface, points, sensor, start, LARGEST_ERROR / 3))
@@ -66,3 +72,15 @@ def on_walls(grid: OccupancyMap, points: Floats, sensor: Floats) -> Bools:
         margins = grid.resolution / 2 + margin(level_length(points[rest] - sensor))
         near[rest] = grid.surface.query(points[rest], distance_upper_bound=margins.max())[0] <= margins
     return near
+
+
+def first_walls(grid: OccupancyMap, points: Floats, sensor: Floats, clearance: float) -> tuple[Ints, Floats]:
+    """The points whose beams cross an occupied cell, and where each does so first."""
+    ranges = np.maximum(level_length(points - sensor), NEAREST)
+    farthest = ranges.max(initial=0.0)
+    steps = np.arange(clearance, farthest, max(grid.resolution / 1.5, farthest / _MOST_STEPS))
+    directions = (points - sensor) / ranges[:, None]
+    along = (sensor[:, None, None] + directions.T[:, :, None] * steps).transpose(1, 2, 0)
+    blocked = grid.is_occupied(along) & (steps < ranges[:, None] - clearance)
+    behind = np.flatnonzero(blocked.any(axis=1))
+    return behind, along[behind, blocked[behind].argmax(axis=1)] if len(behind) else np.zeros((0, 2))

@@ -37,7 +37,9 @@ class MapPrior:
     def is_new(self, walls: PlacedMap) -> bool:
         return walls[0] is not self._grid
 
-    def match(self, walls: PlacedMap, points: Floats, origin: Floats, to_world: Floats, is_wall: Bools) -> None:
+    def match(
+        self, walls: PlacedMap, points: Floats, origin: Floats, to_world: Floats, is_wall: Bools
+    ) -> None:
         """Match a scan to the map. Its returns that are `is_wall` judge the fit."""
         self._grid, stated = walls
         sensor, start = applied(stated, origin), np.zeros(3)

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, squared_distances
+from dmot_ros.arrays import Bools, Floats, squared_distances
 from dmot_ros.inputs.map import OccupancyMap
 from dmot_ros.inputs.static_world.alignment import nearest_lines
-from dmot_ros.inputs.static_world.map_matching import on_walls
-from dmot_ros.models.geometry import NEAREST, level_length
+from dmot_ros.inputs.static_world.map_matching import first_walls, on_walls
+from dmot_ros.models.geometry import level_length
 
 _WALL_POINTS = 16
 """A wall's direction is fitted to so many of its cells."""
@@ -20,7 +20,6 @@ _PANE = 1.5
 """Beams that pass a wall within so many metres of each other are taken to pass through the same pane."""
 _WITNESSES = 5
 """It takes so many reflected returns from the map's other walls to call a pane a mirror."""
-_MOST_STEPS = 1000
 
 
 def reflections(grid: OccupancyMap, centres: Floats, returns: Floats, sensor: Floats, width: float) -> Bools:
@@ -30,7 +29,7 @@ def reflections(grid: OccupancyMap, centres: Floats, returns: Floats, sensor: Fl
     the returns around it lie on the map's walls. Everything is in the map's frame.
     """
     is_reflection = np.zeros(len(centres), bool)
-    behind, crossings = _first_walls(grid, centres, sensor, width / 2)
+    behind, crossings = first_walls(grid, centres, sensor, width / 2)
     if not len(behind):
         return is_reflection
     has_wall, anchors, normals, _ = nearest_lines(grid.surface, crossings, _WALL_POINTS)
@@ -53,14 +52,3 @@ def reflections(grid: OccupancyMap, centres: Floats, returns: Floats, sensor: Fl
         as_images, as_seen = (on_walls(grid, points, sensor).sum() for points in (images, beyond))
         is_reflection[index] = as_images >= max(_WITNESSES, 2 * as_seen)
     return is_reflection
-
-
-def _first_walls(grid: OccupancyMap, points: Floats, sensor: Floats, clearance: float) -> tuple[Ints, Floats]:
-    """The points whose beams cross an occupied cell, and where each does so first."""
-    ranges = np.maximum(level_length(points - sensor), NEAREST)
-    farthest = ranges.max(initial=0.0)
-    steps = np.arange(clearance, farthest, max(grid.resolution / 2, farthest / _MOST_STEPS))
-    along = sensor + steps[:, None] * ((points - sensor) / ranges[:, None])[:, None]
-    blocked = grid.is_occupied(along) & (steps < ranges[:, None] - clearance)
-    behind = np.flatnonzero(blocked.any(axis=1))
-    return behind, along[behind, blocked[behind].argmax(axis=1)] if len(behind) else np.zeros((0, 2))

@@ -38,7 +38,9 @@ class Odometry:
         if _fit(nearest) < _SUDDEN_LOSS * self._fit and len(self._poses) == 2:
             # If the stated pose has jumped, the sensor has more likely gone on as it went.
             before, last = self._poses
-            guess = correction(error_of(last @ inverse(before) @ last @ inverse(pose), pose[:3, 3]), pose[:3, 3])
+            guess = correction(
+                error_of(last @ inverse(before) @ last @ inverse(pose), pose[:3, 3]), pose[:3, 3]
+            )
             to_world, other = _matched(surfaces, points, margins, pose, guess)
             if _fit(other) > _fit(nearest) / _SUDDEN_LOSS:
                 self.to_world, nearest = to_world, other

@@ -7,12 +7,13 @@ ids, and nothing of it is reported.
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, squared_distances
-from dmot_ros.graphs import best_pairs
+from dmot_ros.arrays import Bools, Floats, squared_distances
 
 _CAPACITY = 256
 """How many objects that are out of sight are remembered."""
@@ -21,10 +22,15 @@ _RECENT = 0.5
 _FLICKERS = 5
 """What vanishes and comes back this often without ever moving is a faint surface. This is empirical."""
 
-_OBJECT = np.dtype(
-    [("at", float, 3), ("anchor", float, 3), ("seen", float), ("patience", float), ("flickers", float)]
-)
-"""An object has stood since it was at its `anchor`, and may be seen there for `patience` more seconds."""
+
+@dataclass
+class _Object:
+    anchor: Floats
+    """Where it was when it was last seen to have moved."""
+    seen: float
+    patience: float
+    """For how many more seconds it may be seen standing."""
+    flickers: float = 0
 
 
 class Verdict(NamedTuple):
@@ -37,39 +43,57 @@ class Residents:
     def __init__(self, width: float, settling_time: float, first_patience: float) -> None:
         """An object of this `width` settles after `settling_time`, or `first_patience` if it never moved."""
         self._width, self._settling_time, self._first_patience = width, settling_time, first_patience
-        self._objects = np.zeros(0, _OBJECT)
+        self._objects: list[_Object] = []
+        """In the order in which they were last seen."""
+        self._places: Floats = np.zeros((0, 3))
         self._last_scan = 0.0
 
     def follow(self, centres: Floats, is_new_object: Bools, now: float) -> Verdict:
         """Match a scan's clusters to the known objects. An unmatched one is an object if `is_new_object`."""
-        known, clusters = self._pairs(centres, now)
-        matched = self._objects[known]
-        matched["patience"] -= now - self._last_scan
-        matched["flickers"] += matched["seen"] < self._last_scan
-        matched["at"], matched["seen"] = centres[clusters], now
-        has_moved = np.square(matched["at"] - matched["anchor"]).sum(axis=1) > self._width**2
-        matched["anchor"][has_moved] = matched["at"][has_moved]
-        matched["patience"][has_moved], matched["flickers"][has_moved] = self._settling_time, -np.inf
-        settles = (matched["patience"] <= 0) | (matched["flickers"] >= _FLICKERS)
+        verdict, pairs = (
+            Verdict(is_new_object.copy(), np.zeros(len(centres), bool)),
+            self._pairs(centres, is_new_object, now),
+        )
+        present = []
+        for cluster, centre in enumerate(centres):
+            if cluster in pairs:
+                known = self._objects[pairs[cluster]]
+                verdict.has_settled[cluster] = self._settles(known, centre, now)
+                verdict.is_object[cluster] = not verdict.has_settled[cluster]
+            else:
+                known = _Object(centre, now, self._first_patience)
+            if verdict.is_object[cluster]:
+                present.append(known)
+        for index in sorted(pairs.values(), reverse=True):
+            del self._objects[index]
+        absent = np.delete(self._places, list(pairs.values()), axis=0) if pairs else self._places
+        self._objects = self._objects[-_CAPACITY:] + present
+        self._places = np.concatenate((absent[-_CAPACITY:], centres[verdict.is_object]))
+        self._last_scan = now
+        return verdict
 
-        is_object, has_settled = is_new_object.copy(), np.zeros(len(centres), bool)
-        is_object[clusters] = False
-        new = np.zeros(is_object.sum(), _OBJECT)
-        new["at"] = new["anchor"] = centres[is_object]
-        new["seen"], new["patience"] = now, self._first_patience
-        is_object[clusters], has_settled[clusters] = ~settles, settles
+    def _settles(self, known: _Object, centre: Floats, now: float) -> bool:
+        """Take a new sighting of an object, and say whether it has become static."""
+        known.patience -= now - self._last_scan
+        known.flickers += known.seen < self._last_scan
+        known.seen = now
+        if math.dist(centre, known.anchor) > self._width:
+            known.anchor, known.patience, known.flickers = centre, self._settling_time, -math.inf
+        return known.patience <= 0 or known.flickers >= _FLICKERS
 
-        # The objects stay in the order in which they were last seen.
-        unseen = np.delete(self._objects, known)[-_CAPACITY:]
-        self._objects, self._last_scan = np.concatenate((unseen, matched[~settles], new)), now
-        return Verdict(is_object, has_settled)
-
-    def _pairs(self, centres: Floats, now: float) -> tuple[Ints, Ints]:
-        """Indices of known objects and of their clusters. Objects that were seen recently come first."""
-        is_recent = self._objects["seen"] >= min(now - _RECENT, self._last_scan)
-        reach = np.where(is_recent, self._width, self._width / 3)
-        squares = squared_distances(self._objects["at"], centres)
-        known, clusters = np.nonzero(squares < reach[:, None] ** 2)
-        gains = np.where(is_recent[known], 2 - squares[known, clusters] / self._width**2, 0.1)
-        taken = best_pairs(known, clusters, gains)
-        return known[taken], clusters[taken]
+    def _pairs(self, centres: Floats, is_new_object: Bools, now: float) -> dict[int, int]:
+        """The known object of each cluster that has one: of the recently seen first, then the nearest."""
+        squares, options = squared_distances(centres, self._places), []
+        for cluster, index in np.argwhere(squares < self._width**2).tolist():
+            is_old = self._objects[index].seen < min(now - _RECENT, self._last_scan)
+            # A piece of wall that comes into sight beside an object must not take its place.
+            reach = self._width / (3 if is_old else 1 if is_new_object[cluster] else 2)
+            if squares[cluster, index] < reach**2:
+                options.append((is_old, squares[cluster, index], cluster, index))
+        pairs: dict[int, int] = {}
+        taken = set()
+        for _, _, cluster, index in sorted(options):
+            if cluster not in pairs and index not in taken:
+                pairs[cluster] = index
+                taken.add(index)
+        return pairs

@@ -64,4 +64,6 @@ class Surfaces:
             points = points[points["seen"].argsort(kind="stable")[-capacity:]]
         self._points, self.tree = points, None
         if len(points):
-            self.tree = cKDTree(points["at"][:, : self._axes].copy(), balanced_tree=False, compact_nodes=False)
+            self.tree = cKDTree(
+                points["at"][:, : self._axes].copy(), balanced_tree=False, compact_nodes=False
+            )

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Bools, Floats, Ints, squared_distances
+from dmot_ros.arrays import SECOND, Bools, Floats, Ints, near_pairs
 from dmot_ros.config.settings import SensorConfig
 from dmot_ros.inputs.clustering import Cells, Clustering, Clusters
 from dmot_ros.inputs.health import Health
@@ -27,10 +27,10 @@ from dmot_ros.inputs.readers.reading import Beams
 from dmot_ros.inputs.static_world.alignment import FEWEST_RETURNS, applied
 from dmot_ros.inputs.static_world.findings import Findings
 from dmot_ros.inputs.static_world.free_space import FreeSpace, View, margin
-from dmot_ros.inputs.static_world.ground import on_straight_lines
 from dmot_ros.inputs.static_world.map_prior import MapPrior, PlacedMap
 from dmot_ros.inputs.static_world.odometry import Odometry
 from dmot_ros.inputs.static_world.residents import Residents
+from dmot_ros.inputs.static_world.shapes import on_straight_lines, slivers
 from dmot_ros.inputs.static_world.surfaces import Surfaces
 from dmot_ros.models.geometry import level_length
 
@@ -73,7 +73,9 @@ class StaticWorld:
         settings, self._clustering, self._moves = sensor.input, clustering, sensor.pose is None
         is_laser = settings["type"].endswith("LaserScan")
         # A radar's beam does not end at the first thing in its way, so it shows no free space.
-        is_lidar = is_laser or (settings["type"].endswith("PointCloud2") and not sensor.model.measures_velocity)
+        is_lidar = is_laser or (
+            settings["type"].endswith("PointCloud2") and not sensor.model.measures_velocity
+        )
         self._settling_time = settings.get("background_time", BACKGROUND_TIME if is_lidar else 0.0)
         self._starts_empty = "background_time" in settings or (is_laser and not self._moves)
         """Whether all that is there at first is background, whatever the prior says."""
@@ -83,62 +85,23 @@ class StaticWorld:
         self._residents = Residents(clustering.width, self._settling_time, patience)
         self._wall_shares: deque[float] = deque(maxlen=12)
         self._stamp: int | None = None
-        self._now, self._last_view = 0.0, -np.inf
+        self._now, self._last_view, self._elapsed = 0.0, -np.inf, 0.0
         self._forget()
 
     def objects(self, returns: Returns, walls: PlacedMap | None, is_located: bool = True) -> Objects:
         """The clusters of a scan that are objects. Nothing is learned unless the sensor `is_located`."""
         learns = is_located and self._settling_time > 0
         is_view = self._advance(returns.stamp)
-        cells, points = returns.cells, returns.cells.means[:, :3]
-        nearest = self._follow(returns, is_view) if learns else np.full(len(points), -1)
-        is_view |= learns and not self._free_space.views
-        to_world = self._odometry.to_world
-        is_steady = learns and self._is_enclosed
-        if is_view or (walls is not None and (self._map.is_new(walls) or not is_steady)):
-            is_wall = self._walls(cells, has_map=walls is not None)
-            if walls is not None:
-                self._map.match(walls, points, returns.origin, to_world, is_wall)
-        self._map.carry(returns.origin, to_world)
-        if walls is not None:
-            self._findings.note_map(self._map.fails)
-
-        is_static = nearest >= 0
-        unknown = np.flatnonzero(~is_static)
-        is_static[unknown] = self._map.explains(points[unknown])
-        if returns.beams is not None and np.isfinite(self._clustering.max_size):
-            rest, shortest = np.flatnonzero(~is_static), self._clustering.wall_length
-            is_static[rest] = on_straight_lines(points[rest] - returns.origin, returns.beams.step, shortest)
-        candidates = np.flatnonzero(~is_static)
-        clusters = self._clustering.clusters(cells.take(candidates))
-        if not learns:
-            is_object = np.full(len(clusters.means), not self._map.fails)
-            return self._reported(clusters, is_object, points)
-
-        origin, probes = applied(to_world, returns.origin), applied(to_world, cells.probes)
-        is_free = np.zeros(len(points), bool)
-        asked = unknown if is_view else candidates
-        is_free[asked] = self._free_space.contains(probes[asked], origin)
-        centres = applied(to_world, clusters.means[:, :3])
-        has_arrived = clusters.shares(is_free[candidates]) >= 0.5
-        has_arrived |= self._prior(clusters, points[candidates])
-        if is_view:
-            view = self._view(returns, origin)
-            vacated = self._surfaces.observe(view, nearest[nearest >= 0], self._now, self._elapsed)
-            has_arrived |= self._has_left(clusters, centres, vacated)
-        centres[:, self._clustering.axes :] = 0
-        is_object, has_settled = self._residents.follow(centres, has_arrived, self._now)
-
-        is_settled = np.zeros(len(points), bool)
-        is_settled[candidates] = clusters.members(has_settled)
-        is_new = is_settled.copy()
-        if is_view:
-            is_new[unknown] |= ~is_free[unknown]
-            is_new[candidates] &= ~clusters.members(is_object)
-            self._free_space.views.append(view)
-        if is_view or is_new.any():
-            self._surfaces.extend(probes[is_new], is_settled[is_new], self._now, len(points))
-        return self._reported(clusters, is_object, points)
+        nearest = self._follow(returns, is_view) if learns else np.full(len(returns.cells.counts), -1)
+        is_view |= learns and not len(self._free_space)
+        self._follow_map(returns, walls, is_view, is_steady=learns and self._is_enclosed)
+        candidates = self._unexplained(returns, np.flatnonzero(nearest < 0))
+        clusters = self._clustering.clusters(returns.cells.take(candidates))
+        if learns:
+            is_object = self._judge_and_learn(returns, nearest, candidates, clusters, is_view)
+        else:
+            is_object = np.full(len(clusters.counts), not self._map.fails)
+        return self._reported(clusters, is_object, returns.cells.means[:, :3])
 
     @property
     def _is_enclosed(self) -> bool:
@@ -186,15 +149,68 @@ class StaticWorld:
             nearest[:] = -1
         return nearest
 
+    def _follow_map(self, returns: Returns, walls: PlacedMap | None, is_view: bool, is_steady: bool) -> None:
+        """Place the scan on the map. While the static world's frame `is_steady`, only views are matched."""
+        to_world = self._odometry.to_world
+        if is_view or (walls is not None and (self._map.is_new(walls) or not is_steady)):
+            is_wall = self._walls(returns.cells, has_map=walls is not None)
+            if walls is not None:
+                self._map.match(walls, returns.cells.means[:, :3], returns.origin, to_world, is_wall)
+        if walls is not None:
+            self._map.carry(returns.origin, to_world)
+            self._findings.note_map(self._map.fails)
+
+    def _unexplained(self, returns: Returns, indices: Ints) -> Ints:
+        """Those of these cells that lie neither on the map's walls nor on a laser's line along the floor."""
+        points = returns.cells.means[:, :3]
+        indices = indices[~self._map.explains(points[indices])]
+        if returns.beams is None or not np.isfinite(self._clustering.max_size):
+            return indices
+        rays = points[indices] - returns.origin
+        return indices[~on_straight_lines(rays, returns.beams.step, self._clustering.wall_length)]
+
+    def _judge_and_learn(
+        self, returns: Returns, nearest: Ints, candidates: Ints, clusters: Clusters, is_view: bool
+    ) -> Bools:
+        """Which clusters, of the cells `candidates`, are objects. A view adds the other cells to the surfaces."""
+        cells, to_world = returns.cells, self._odometry.to_world
+        origin, probes = applied(to_world, returns.origin), applied(to_world, cells.probes)
+        asked = np.flatnonzero(nearest < 0) if is_view else candidates
+        is_solid, is_free = np.ones(len(nearest), bool), np.zeros(len(nearest), bool)
+        if self._moves and returns.beams is not None:
+            is_solid[asked] = ~slivers(
+                cells.probes[asked] - returns.origin, cells.counts[asked], returns.beams.step
+            )
+        is_free[asked] = is_solid[asked] & self._free_space.contains(probes[asked], origin)
+        centres = applied(to_world, clusters.means[:, :3])
+        centres[:, self._clustering.axes :] = 0
+        has_arrived = clusters.shares(is_free[candidates]) >= 0.5
+        has_arrived |= self._prior(clusters, cells.means[candidates, :3], ~has_arrived)
+        if is_view:
+            view = self._view(returns, origin)
+            vacated = self._surfaces.observe(view, nearest[nearest >= 0], self._now, self._elapsed)
+            has_arrived |= self._has_left(clusters, centres, vacated) & (
+                clusters.shares(is_solid[candidates]) > 0
+            )
+            self._free_space.add(view)
+        is_object, has_settled = self._residents.follow(centres, has_arrived, self._now)
+        if is_view or has_settled.any():
+            is_settled, is_new = np.zeros(len(nearest), bool), is_view & (nearest < 0) & ~is_free
+            is_settled[candidates] = clusters.members(has_settled)
+            is_new[candidates] &= ~clusters.members(is_object)
+            is_new |= is_settled
+            self._surfaces.extend(probes[is_new], is_settled[is_new], self._now, len(nearest))
+        return is_object
+
     def _view(self, returns: Returns, origin: Floats) -> View:
         to_world, beams = self._odometry.to_world, returns.beams
         if beams is not None:
             beams = beams._replace(directions=beams.directions @ to_world[:3, :3].T)
         return View(origin, applied(to_world, returns.points), beams)
 
-    def _prior(self, clusters: Clusters, points: Floats) -> Bools:
+    def _prior(self, clusters: Clusters, points: Floats, is_undecided: Bools) -> Bools:
         """Which clusters are objects if the sensor's own scans say nothing of their place."""
-        if self._starts_empty and not self._free_space.views:
+        if not is_undecided.any() or (self._starts_empty and not len(self._free_space)):
             return np.zeros(len(clusters.means), bool)
         if not (self._is_enclosed or self._starts_empty):
             return np.ones(len(clusters.means), bool)
@@ -203,8 +219,11 @@ class StaticWorld:
     def _has_left(self, clusters: Clusters, centres: Floats, vacated: Floats) -> Bools:
         """Which clusters have just left a place beside them, as someone has who walks away from the sensor."""
         axes = self._clustering.axes
-        beside = squared_distances(centres[:, :axes], vacated[:, :axes]) < self._clustering.width**2
-        has_left: Bools = beside.sum(axis=1) >= np.maximum(2, clusters.sizes / 2)
+        reach = np.full((len(centres), axes), self._clustering.width)
+        beside = np.bincount(
+            near_pairs(centres[:, :axes], reach, vacated[:, :axes])[0], minlength=len(centres)
+        )
+        has_left: Bools = beside >= np.maximum(2, clusters.sizes / 2)
         return has_left
 
     def _reported(self, clusters: Clusters, is_object: Bools, points: Floats) -> Objects:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats, Ints
-from dmot_ros.inputs.clustering import PERSON_SIZE, Clustering, Clusters
+from dmot_ros.inputs.clustering import PERSON_SIZE, Clustering, Clusters, widths_of
 from dmot_ros.inputs.inlet import MALFORMED
 from dmot_ros.inputs.readers.cloud import cloud_fields
 from dmot_ros.inputs.readers.laser import beam_ranges
@@ -94,7 +94,7 @@ def _looks(bag: Bag, topic: str, frame: str, field: str | None) -> Iterator[tupl
                 rows = points[free_space.contains(points, np.zeros(3))]
                 if count % _SCANS_PER_VIEW == 0:
                     empty = Beams(directions[~hits], abs(message.angle_increment), message.range_max)
-                    free_space.views.append(View(np.zeros(3), points, empty))
+                    free_space.add(View(np.zeros(3), points, empty))
             elif hasattr(message, "returns"):
                 rows = np.column_stack(radar_returns(message))
             else:
@@ -105,8 +105,9 @@ def _looks(bag: Bag, topic: str, frame: str, field: str | None) -> Iterator[tupl
 def _object_size(looks: Sequence[Floats]) -> float:
     """The width of the chain that a typical return lies in; at least a person's, who has two legs."""
     chaining = Clustering(2, PERSON_SIZE, 2, _LONGEST_OBJECT, cut_above=np.inf, join_up_to=0.0)
-    chains = [chaining.clusters(chaining.thinned(rows)) for rows in looks[::3]]
-    widths = np.concatenate([[], *(np.repeat(each.widths, each.counts * (each.counts > 1)) for each in chains)])
+    chains = [(cells, chaining.clusters(cells)) for cells in map(chaining.thinned, looks[::3])]
+    repeated = (np.repeat(widths_of(cells, each), each.counts * (each.counts > 1)) for cells, each in chains)
+    widths = np.concatenate([[], *repeated])
     typical = float(np.median(widths)) if len(widths) else 0.0
     # Noise and stray returns widen a person's chain by up to a half.
     return round(typical, 1) if typical > 1.5 * PERSON_SIZE else PERSON_SIZE
