@@ -90,7 +90,7 @@ class Canvas:
     def moment(self, time: int) -> None:
         """The step at this time, with its detections and short trails."""
         scene, period = self._scene, self._scene.config.period
-        self._begin(f"t = {(time - (scene.start if scene.start > 1e6 * SECOND else 0)) / SECOND:.1f} s", time)
+        self._begin(f"t = {(time - scene.time_origin) / SECOND:.1f} s", time)
         scans, after, until = scene.scans(time - period, time), time - _TRAIL * period, time + period // 2
         for panel in self._panels:
             draw_network(panel, scene, time)

@@ -67,12 +67,14 @@ def _pictures(canvas: Canvas, times: Iterable[int]) -> Iterator[Pixels]:
 
 
 def _step_time(scene: Scene, seconds: float) -> int:
-    first, last, period = scene.start / SECOND, scene.end / SECOND, scene.config.period / SECOND
-    if not first - period / 2 <= seconds <= last + period / 2:
-        raise InputError(
-            f"the time {seconds:.3f} is not in the run. Give one from {first:.3f} to {last:.3f} s."
-        )
-    return scene.start + round((seconds - first) / period) * scene.config.period
+    """The time of the step nearest to `seconds`, which may be a stamp or a time as the title shows it."""
+    period = scene.config.period
+    slack = max(period, SECOND // 2)  # A title's time may have been rounded to whole seconds.
+    for origin in (0, scene.time_origin):
+        if scene.start - slack <= (time := origin + seconds * SECOND) <= scene.end + slack:
+            return min(scene.start + max(round((time - scene.start) / period), 0) * period, scene.end)
+    first, last = ((time - scene.time_origin) / SECOND for time in (scene.start, scene.end))
+    raise InputError(f"the time {seconds:.3f} is not in the run. Give one from {first:.3f} to {last:.3f} s.")
 
 
 def _format(path: Path, suffixes: Sequence[str]) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmot_ros.arrays import Floats, Ints, no_ints
+from dmot_ros.arrays import SECOND, Floats, Ints, no_ints
 from dmot_ros.config import Config
 from dmot_ros.config.validation import suggestion
 from dmot_ros.errors import InputError
@@ -77,6 +77,8 @@ class Scene:
         reported = [one.time for one in reports]
         times = next((times for times in (reported, self._stamps, self._truth.times) if len(times)), [0])
         self.start, self.end = int(times[0]), int(times[-1])
+        self.time_origin = self.start if self.start > 1e6 * SECOND else 0
+        """The time that titles show as zero. Stamps from the Unix epoch are too long to read."""
 
     def tracks(self, after: int, until: int) -> Tracks:
         """A row for each track and step in this time."""

@@ -43,6 +43,8 @@ class Moment(NamedTuple):
     """Position and velocity for each row of `truth`."""
     poses: Mapping[str, AnyPose]
     """The true pose of each sensor at its latest scan. The scans have the stated ones."""
+    looks: Sequence[Look] = ()
+    """What each sensor had before it at each of its scans."""
 
 
 class Simulation:
@@ -100,7 +102,7 @@ class Simulation:
         poses: dict[str, AnyPose] = {}
         next(world)
         for step, objects in zip(range(1, self.step_count + 1), world, strict=False):
-            time, scans = step * period, []
+            time, scans, looks = step * period, [], []
             last_seen = _carried_over(last_seen, _NEVER, ids, objects.ids)
             if self._kinds.attributes.yaws is not None:
                 headings = self._headings(objects, _carried_over(headings, np.nan, ids, objects.ids))
@@ -111,12 +113,13 @@ class Simulation:
                 poses[sensor.model.name] = look.blank.pose
                 last_seen[present[look.seen[look.seen < len(present)]]] = time
                 if detecting:
+                    looks.append(look)
                     scans.append(sensor.detect(look))
             required = np.zeros(len(ids), bool)
             required[present] = last_seen[present] >= time - memory
             self._check_walls(objects, time)
             truth, states = self._truth(time, ids, everyone, required)
-            yield Moment(step, sorted(scans, key=lambda scan: scan.key), truth, states, dict(poses))
+            yield Moment(step, sorted(scans, key=lambda scan: scan.key), truth, states, dict(poses), looks)
 
     def _looks(
         self, sensors: Sequence[SimulatedSensor], time: int, before: Floats, objects: Bodies

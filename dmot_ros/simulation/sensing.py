@@ -34,6 +34,8 @@ class Look(NamedTuple):
     """The objects, and then the other robots."""
     seen: Ints
     """The indices of those that are in its view, and not hidden."""
+    object_count: int
+    """How many of the bodies are objects."""
 
 
 class SimulatedSensor:
@@ -91,11 +93,12 @@ class SimulatedSensor:
         seen = self._in_view(pose, bodies.positions)
         if self._line_of_sight:
             seen = seen[~bodies.shadowed(seen, pose.position)]
-        return Look(Scan(self.model, stamp, pose, nothing, velocity=own_velocity), stated, bodies, seen)
+        blank = Scan(self.model, stamp, pose, nothing, velocity=own_velocity)
+        return Look(blank, stated, bodies, seen, len(objects.radii))
 
     def detect(self, look: Look) -> Scan:
         """The scan of the bodies that it sees: some are missed, the rest noisy, and false ones are added."""
-        blank, stated, bodies, seen = look
+        blank, stated, bodies, seen, _ = look
         random = self._random
         found = seen[random.random(len(seen)) < self._detection_probability]
         exact = blank.measure(bodies.states[found])

@@ -7,7 +7,7 @@ properties:
   predicted_rate:
     description: >-
       How often a node publishes its tracks predicted to the present, on `/dmot/NODE/predicted`, in Hz. The
-      node's poses, boxes and frames then follow these, and not the steps. Left out: never.
+      node's poses, boxes, frames and obstacles are then published at this rate too. Left out: never.
     type: number
     minimum: 0.001
     maximum: 1000
@@ -26,6 +26,18 @@ properties:
     minItems: 3
     maxItems: 3
     default: [0.5, 0.5, 0.5]
+  obstacles:
+    description: >-
+      Publish each track's footprint, predicted to the present, as a PointCloud2 on `/dmot/NODE/obstacles` for
+      Nav2, at `predicted_rate` or else at 20 Hz. A cloud on `/dmot/NODE/clearing` erases the old marks.
+    type: boolean
+    default: false
+  obstacle_horizon:
+    description: The obstacles also cover the path of each track over this many seconds to come.
+    type: number
+    minimum: 0
+    maximum: 60
+    default: 0
   tf:
     description: Publish a frame `dmot/NODE/track_ID` for each track, and `dmot/track_ID` for each merged one.
     type: boolean

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,24 +25,34 @@ from dmot_ros.recordings.csv.trajectory import Trajectory, pose_type
 from dmot_ros.text import unwritable
 
 _QUATERNION = "geometry_msgs/msg/Quaternion"
-_Timed = tuple[int, str, str, Any]
+Timed = tuple[int, str, str, Any]
 """A message with its time, topic and type."""
 
 
 def write_bag(path: Path, config: Config, recording: Recording, storage: str | None, humble: bool) -> int:
-    """Write the scans, the poses as tf, the truth and the map; return the number of messages.
-
-    The bag takes its name only when it is whole.
-    """
-    refuse_existing(path)
+    """Write a recording's scans, its poses as tf, its truth and its map. Return the number of messages."""
     trajectories = recording.trajectories if isinstance(recording, Folder) else {}
     streams = [_trajectory_messages(config, name, poses) for name, poses in trajectories.items()]
-    streams += [_scan_messages(config, recording, trajectories), _truth_messages(config, recording)]
+    streams += [_scan_messages(config, recording, trajectories), recorded_truth(config, recording)]
+    return write_messages(path, streams, storage, humble)
+
+
+def write_messages(path: Path, streams: Iterable[Iterable[Timed]], storage: str | None, humble: bool) -> int:
+    """Write a new bag, which takes its name only when it is complete. Return the number of messages.
+
+    Args:
+        path: The bag's folder, which must not exist yet.
+        streams: Series of messages, each in the order of time, which are merged.
+        storage: `mcap` or `sqlite3`, or None for the default of `BagWriter`.
+        humble: Whether to write the metadata in the form that Humble reads.
+    """
+    refuse_existing(path)
     count = 0
     with _scratch_beside(path) as scratch:
         with BagWriter(Path(scratch, path.name), storage, humble) as bag:
             for time, topic, kind, message in heapq.merge(*streams, key=lambda timed: timed[0]):
-                bag.write(topic, kind, time, encode(message, kind), latched=topic == TF_STATIC or kind == MAP)
+                is_latched = topic.endswith(TF_STATIC) or kind == MAP
+                bag.write(topic, kind, time, encode(message, kind), is_latched)
                 count += 1
         Path(scratch, path.name).rename(path)
     return count
@@ -58,21 +68,21 @@ def _scratch_beside(path: Path) -> tempfile.TemporaryDirectory[str]:
 
 def _scan_messages(
     config: Config, recording: Recording, trajectories: dict[str, Trajectory]
-) -> Iterator[_Timed]:
+) -> Iterator[Timed]:
     fixed = {name: sensor.pose for name, sensor in config.sensors.items() if sensor.pose is not None}
-    # A sensor keeps to one type of message: from the start, if all its scans can be seen beforehand.
+    # A sensor should keep to one message type. A folder can be read twice, so there it is chosen in advance.
     ahead = recording.scans() if isinstance(recording, Folder) else ()
     outgrown = {scan.sensor.name for scan in ahead if not fits_detections(scan)}
     for count, scan in enumerate(recording.scans()):
         name, time = scan.sensor.name, scan.stamp
         if fixed and not count:
-            yield time, TF_STATIC, TF_MESSAGE, _transforms(config.frame, fixed, time)
+            yield time, TF_STATIC, TF_MESSAGE, tf_message(config.frame, fixed, time)
         if not count and (topic := map_topic(config)) and (grid := recording.map()):
             yield time, topic, MAP, fill_map_message(blank(MAP), grid)
         # With a transform at its very stamp, a scan never waits, however far apart the other poses lie.
         is_on_trajectory = name in trajectories and trajectories[name].has_row(time)
         if name not in fixed and not is_on_trajectory:
-            yield time, TF, TF_MESSAGE, _transforms(config.frame, {name: scan.pose}, time)
+            yield time, TF, TF_MESSAGE, tf_message(config.frame, {name: scan.pose}, time)
         if not fits_detections(scan):
             outgrown.add(name)
         topic, type_name, message = scan_message(scan, OWN_TYPES, name in outgrown)
@@ -82,7 +92,10 @@ def _scan_messages(
 
 
 def _tf_suffices(config: Config, scan: Scan) -> bool:
-    """tf has no covariance or velocity, rounds three angles, and is not where every input section looks."""
+    """Whether tf can carry the scan's pose exactly, to where the sensor's `input` section looks for it.
+
+    A transform has no covariance and no velocity, and its quaternion rounds the three angles of a 3-D pose.
+    """
     name, settings = scan.sensor.name, config.sensors[scan.sensor.name].input
     is_plain = not {"pose", "frame", "sensor_frame", "optical", "tf_namespace"} & settings.keys()
     has_plain_name = "optical" not in name and name != config.frame
@@ -90,23 +103,25 @@ def _tf_suffices(config: Config, scan: Scan) -> bool:
     return is_plain and has_plain_name and not has_more
 
 
-def _trajectory_messages(config: Config, name: str, trajectory: Trajectory) -> Iterator[_Timed]:
+def _trajectory_messages(config: Config, name: str, trajectory: Trajectory) -> Iterator[Timed]:
     for time, pose in zip(trajectory.times.tolist(), trajectory.poses.tolist(), strict=True):
         yield (
             time,
             TF,
             TF_MESSAGE,
-            _transforms(config.frame, {name: pose_type(trajectory.space)(*pose)}, time),
+            tf_message(config.frame, {name: pose_type(trajectory.space)(*pose)}, time),
         )
 
 
-def _truth_messages(config: Config, recording: Recording) -> Iterator[_Timed]:
+def recorded_truth(config: Config, recording: Recording) -> Iterator[Timed]:
+    """The messages of a recording's truth, in the frame of `config`. There are none if it has no truth."""
     if (truth := recording.truth()) is not None:
         for time, rows in truth.by_time():
             yield from ((time, *each) for each in truth_messages(time, rows, config.frame, OWN_TYPES))
 
 
-def _transforms(parent: str, poses: dict[str, AnyPose], time: int) -> Any:
+def tf_message(parent: str, poses: dict[str, AnyPose], time: int) -> Any:
+    """A TFMessage that gives the `poses` of some child frames in `parent`, at `time`."""
     message = blank(TF_MESSAGE)
     for child, pose in poses.items():
         link = blank("geometry_msgs/msg/TransformStamped", child_frame_id=child)

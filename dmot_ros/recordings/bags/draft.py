@@ -21,7 +21,7 @@ from dmot_ros.recordings import NothingToTrack
 from dmot_ros.recordings.bags.bag import Bag
 from dmot_ros.recordings.bags.recording import BagRecording
 from dmot_ros.recordings.bags.returns import DETECTION_PROBABILITY, Returns, examine_returns
-from dmot_ros.recordings.bags.summary import BagSummary, TopicSummary, summarize
+from dmot_ros.recordings.bags.summary import WORLD_FRAMES, BagSummary, TopicSummary, summarize
 
 _TOPIC = r"/?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*"
 _ODOMETRY = "nav_msgs/msg/Odometry"
@@ -76,13 +76,15 @@ def draft_config(path: Path) -> str:
 
 
 def _sources(found: BagSummary) -> dict[str, _Source]:
-    """By a name for each sensor. A topic with several frames is several sensors."""
+    """The bag's sensors, by name. A topic with several frames is several sensors, and a lidar is only one."""
     sources: dict[str, _Source] = {}
     for topic, entry in found.topics.items():
         is_our_output = topic.startswith("/dmot/") and entry.type not in OWN_SCANS
         if entry.type not in INPUT_TYPES or is_our_output or not re.fullmatch(_TOPIC, topic):
             continue
         if _is_played(topic, entry) and _twin(topic) in found.topics and found.topics[_twin(topic)].count:
+            continue
+        if found.same_lidar(topic)[0] != topic:
             continue
         stem = topic.split("/")[2] if _is_played(topic, entry) else topic.removeprefix("/dmot/")
         stem = stem.removesuffix("/detections").strip("/")
@@ -103,7 +105,7 @@ def _twin(topic: str) -> str:
 
 
 def _surroundings(found: BagSummary, returns: list[Returns]) -> list[str]:
-    """The keys that only sensors with raw returns need."""
+    """The lines for `object_size` and `map`, which only sensors with raw returns need."""
     if not returns:
         return []
     size = median(each.object_size for each in returns)
@@ -118,7 +120,7 @@ def _network_frame(found: BagSummary, sources: dict[str, _Source]) -> str:
     """The root of the sensors' tf tree, or else the frame of an odometry, or else `map`."""
     chains = (found.tree_of(each.topic, each.frame)[1].ancestry(each.frame) for each in sources.values())
     roots = Counter(chain[-1] for chain in chains if len(chain) > 1)
-    roots += Counter(each.frame for each in sources.values() if each.frame in ("map", "world", "odom"))
+    roots += Counter(each.frame for each in sources.values() if each.frame in WORLD_FRAMES)
     odometry = [frame for topic in found.topics.values() if topic.type == _ODOMETRY for frame in topic.frames]
     return next(filter(None, [*(root for root, _ in roots.most_common()), *odometry, "map"]))
 
@@ -162,6 +164,8 @@ def _sensor(
         info = _nearest(source.topic, CAMERA_INFO, found)
         extra.append(f"camera_info: {_text(info or '/camera_info')}  # GUESS: the camera's calibration")
     topic = f"topic: {_text(source.topic)}  # {source.found.count} messages at {source.found.rate:.3g} Hz"
+    if others := found.same_lidar(source.topic)[1:]:
+        extra.append(f"# GUESS: left out, as other topics of this lidar: {', '.join(map(_text, others))}")
     is_default = source.found.type == SENSOR_SCAN and _is_played(source.topic, source.found)
     settings = [*([] if is_default else [topic, f"type: {source.found.type}"]), *extra]
     return [*lines, "input:", *(f"  {line}" for line in settings)] if settings else lines
@@ -171,7 +175,7 @@ def _grouping(returns: Returns) -> list[str]:
     """The lines under `input` for a sensor with raw returns."""
     lines = [f"cluster: {{min_points: {returns.min_points}}}  # GUESS: fewer returns are no object"]
     if returns.is_dense:
-        lines.append("heights: [0.3, 2.0]  # GUESS: z in the network's frame, above the floor")
+        lines.append("heights: [0.3, 2.0]  # GUESS: metres above the ground")
     if returns.doppler is None:
         return lines
     field, sign, _ = returns.doppler
@@ -215,7 +219,7 @@ def _pose(source: _Source, found: BagSummary, network_frame: str) -> tuple[str, 
     if network_frame in chain[1:]:
         stands = not _moves(source, found, network_frame)
         own_tree = [f"tf_namespace: {_text(namespace)}"] if namespace else []
-        background = ["background_time: 60  # it stands still"] if stands and is_laser else []
+        background = ["background_time: 60  # it stands still, so its first scan is static"] if stands and is_laser else []
         return "moving  # from tf", own_tree + background
     if source.frame == network_frame or not (source.frame or is_laser):
         frame = (
@@ -247,7 +251,7 @@ def _nodes(sources: dict[str, _Source]) -> list[str]:
 
 
 def _region(path: Path, rest: str, in_space: bool) -> str:
-    """Around the map and what the sensors saw, found by reading the bag with the rest of the draft."""
+    """The line for a region around the map and the detections, which the `rest` of the draft gives."""
     axes = "xyz" if in_space else "xy"
     content = yaml.safe_load(rest) | {"region": {axis: [-1, 1] for axis in axes}}
     low, high = np.full(len(axes), np.inf), np.full(len(axes), -np.inf)
@@ -273,6 +277,6 @@ def _region(path: Path, rest: str, in_space: bool) -> str:
 
 
 def _text(name: str) -> str:
-    """As YAML that reads back as this text, whatever is in it."""
+    """A name as YAML that reads back as the same text, whatever characters it has."""
     is_plain = re.fullmatch(r"[A-Za-z_/][A-Za-z0-9_/]*", name) and yaml.safe_load(name) == name
     return name if is_plain else yaml.safe_dump(name, default_style='"', width=10**6).strip()

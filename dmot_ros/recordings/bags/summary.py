@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -24,6 +25,12 @@ from dmot_ros.inputs.transforms import TransformBuffer, frame_name, stamp_of
 from dmot_ros.recordings.bags.bag import Bag, decoded
 from dmot_ros.recordings.bags.recording import BagRecording
 
+WORLD_FRAMES = ("map", "odom", "world")
+"""The usual names of frames that belong to no sensor."""
+
+_LIDAR_TYPES = ("LaserScan", "PointCloud2")
+_HOUSING = 0.1
+"""Two frames within this many metres belong to one device, as an Ouster's os_sensor and os_lidar do."""
 _MOST_FRAMES = 64
 _DETECTION_FIELDS = ("detections", "range", "bearing", "x")
 
@@ -40,11 +47,11 @@ class TopicSummary:
     clock_offset: int | None = None
     """The last stamp that was not zero, less the time of its recording."""
     example: Any = None
-    """A message; of our own detections, one that is not empty."""
+    """One of the messages. For our own detections it is one that is not empty, if there is any."""
 
     @property
     def rate(self) -> float:
-        """In hertz; zero if it cannot be told."""
+        """The rate of the messages in hertz, or zero if there are too few to tell."""
         return (self.count - 1) * SECOND / (self.last - self.first) if self.last > self.first else 0.0
 
     def note(self, message: Any, time: int) -> None:
@@ -63,7 +70,7 @@ class TopicSummary:
 class BagSummary(NamedTuple):
     topics: dict[str, TopicSummary]
     trees: dict[str, TransformBuffer]
-    """Of transforms, by the namespace of their /tf and /tf_static."""
+    """The trees of transforms, by the namespace of their /tf and /tf_static."""
 
     @property
     def messages(self) -> int:
@@ -79,6 +86,35 @@ class BagSummary(NamedTuple):
         around = [space for space in self.trees if topic.startswith(f"{space}/")]
         namespace = max((space for space in around if frame in self.trees[space].links), key=len, default="")
         return namespace, self.trees.get(namespace, TransformBuffer())
+
+    def same_lidar(self, topic: str) -> list[str]:
+        """The topics of one lidar, given any of them. The first is the best to track from.
+
+        A driver and its filters often publish one scan several times, as in /scan, /scan_filtered and
+        /points. Tracking them all would count each return several times.
+        """
+        topics = [other for other in self.topics if other == topic or self._share_a_lidar(topic, other)]
+        # A LaserScan also tells which beams met nothing, and needs no `heights`.
+        return sorted(topics, key=lambda name: (self.topics[name].type.endswith("2"), len(name), name))
+
+    def _share_a_lidar(self, *topics: str) -> bool:
+        """Whether two topics have scans of one robot in one frame, or in two frames within one housing."""
+        entries = [self.topics[topic] for topic in topics]
+        if not all(entry.type.endswith(_LIDAR_TYPES) and len(entry.frames) == 1 for entry in entries):
+            return False
+        frames = [next(iter(entry.frames)) for entry in entries]
+        (namespace, tree), (other_namespace, _) = map(self.tree_of, topics, frames)
+        # Without tf, only the topics' namespaces tell two robots apart that name their frames alike.
+        robots = {topic.split("/")[1] for topic in topics if topic.count("/") > 1}
+        if namespace != other_namespace or (len(robots) > 1 and frames[0] not in tree.links):
+            return False
+        if frames[0] == frames[1]:
+            return frames[0] not in ("", *WORLD_FRAMES)
+        return any(
+            link.parent == parent and link.is_static and math.hypot(*link.at(0).translation) < _HOUSING
+            for child, parent in (frames, frames[::-1])
+            if (link := tree.links.get(child))
+        )
 
     def clocks_differ(self, names: list[str]) -> bool:
         """Whether these topics' stamps are seconds apart. Stamps of zero count as the recorder's."""
@@ -105,7 +141,7 @@ def summarize(bag: Bag) -> BagSummary:
 
 
 def mismatches(found: BagSummary, recording: BagRecording) -> Iterator[str]:
-    """What the bag lacks of what its config expects, each with the cure."""
+    """What the bag lacks of what its config expects, each with its fix."""
     config, heard = recording.converted_config(), []
     for name, sensor in config.sensors.items():
         if problem := recording.mismatch(config, name):
@@ -134,7 +170,7 @@ def mismatches(found: BagSummary, recording: BagRecording) -> Iterator[str]:
             yield f"{own.topic} has an empty frame_id. Name the frame in sensors.{name}.input.frame."
         if len(topic.frames) > 1:
             yield f"{own.topic} carries several frames. Choose one with sensors.{name}.input.match_frame."
-        for frame in sorted(topic.frames.keys() & {"map", "odom", "world"} - {config.frame}):
+        for frame in sorted(topic.frames.keys() & set(WORLD_FRAMES) - {config.frame}):
             if "sensor_frame" not in settings:
                 yield (
                     f"{own.topic} is in the frame {frame}, which is taken as the sensor's own. Set `frame` "
@@ -143,6 +179,7 @@ def mismatches(found: BagSummary, recording: BagRecording) -> Iterator[str]:
     by_header = any(sensor.input["stamp"] == "header" for sensor in config.sensors.values())
     if by_header and found.clocks_differ(heard):
         yield "The sensors' stamps are on different clocks. Set input.stamp to arrival for every sensor."
-    unused = [name for name, kind in recording.types.items() if kind in INPUT_TYPES and name not in heard]
+    covered = {other for topic in heard for other in found.same_lidar(topic)}
+    unused = [name for name, kind in recording.types.items() if kind in INPUT_TYPES and name not in covered]
     if unused := [name for name in unused if not name.startswith("/dmot/")]:
         yield f"No sensor takes {', '.join(unused)}."

@@ -30,9 +30,9 @@ _SENSOR, _VIEW, _CORRECTION = (0.45, 0.7, 1.0, 1.0), (0.45, 0.7, 1.0, 0.35), (1.
 _LINK, _REGION, _TRUTH = (0.6, 0.6, 0.6, 0.6), (0.5, 0.5, 0.5, 1.0), (1.0, 1.0, 1.0, 0.8)
 _WALL = (0.85, 0.85, 0.85, 1.0)
 _CORNERS = 24
-"""Of an ellipse."""
+"""The number of corners of the polygon that stands for an ellipse."""
 _LIFETIME = 3
-"""Times `timing.max_age`. A marker whose deletion was lost goes by itself."""
+"""A marker expires after this multiple of `timing.max_age`, in case its deletion is lost."""
 
 
 class Markers:
@@ -155,12 +155,14 @@ class Markers:
         at: Floats | None = None,
         points: ArrayLike | None = None,
     ) -> Any:
-        # RViz warns of a scale that the kind of marker does not use.
         size *= self._unit
         if kind in (Marker.LINE_STRIP, Marker.LINE_LIST):
-            scale = Vector3(x=size)
+            scale = Vector3(x=size)  # RViz warns of a scale that a line does not use.
+        elif kind == Marker.TEXT_VIEW_FACING:
+            # RViz 2 takes x as the width of a space, which otherwise does not scale with the letters.
+            scale = Vector3(x=size / 3, z=size)
         else:
-            scale = Vector3(z=size) if kind == Marker.TEXT_VIEW_FACING else Vector3(x=size, y=size, z=size)
+            scale = Vector3(x=size, y=size, z=size)
         paint = ColorRGBA(**dict(zip("rgba", colour, strict=True)))
         marker = Marker(ns=namespace, id=key, type=kind, scale=scale, color=paint)
         if points is not None:
@@ -180,7 +182,7 @@ def _caption(tracks: Tracks, row: int) -> str:
 
 
 def _box_edges(tracks: Tracks) -> dict[int, Floats]:
-    """By row, for the tracks whose length and width are known."""
+    """The edges of the box of each track whose length and width are known, by the track's row."""
     if tracks.attributes.sizes is None:
         return {}
     centres, sizes, yaws = boxes_of(tracks, default_size=(0.0, 0.0, 0.0))
@@ -194,7 +196,7 @@ def _box_edges(tracks: Tracks) -> dict[int, Floats]:
 
 
 def _prism(floor: Floats, ceiling: Floats) -> Floats:
-    """Both ends of each edge, (edges, 2, 3)."""
+    """Both ends of each edge of the prism between two polygons, (edges, 2, 3)."""
     return np.vstack((_sides(floor), _sides(ceiling), np.stack((floor, ceiling), axis=1)))
 
 
@@ -203,7 +205,7 @@ def _sides(corners: Floats) -> Floats:
 
 
 def _padded(points: ArrayLike) -> Floats:
-    """With z, which in a plane is zero."""
+    """The points with three coordinates. Those of a planar network get a z of zero."""
     given = np.asarray(points, float)
     padded = np.zeros((*given.shape[:-1], 3))
     padded[..., : given.shape[-1]] = given

@@ -1,4 +1,4 @@
-"""What is published for other packages: our tracks and pose corrections, and the same in standard types."""
+"""Publishes tracks and pose corrections for other packages, in our own message types and in standard ones."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,6 +6,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
+from sensor_msgs.msg import PointCloud2
 
 import dmot_ros.msg as msg
 from dmot_ros.config import Config
@@ -17,6 +18,7 @@ from dmot_ros.network import Agent
 from dmot_ros.ros import topics
 from dmot_ros.ros.conversion import standard_messages as standard
 from dmot_ros.ros.conversion.decoding import message_type
+from dmot_ros.ros.conversion.obstacles import clearing_points, obstacle_points, point_cloud
 from dmot_ros.ros.conversion.track_messages import Report, objects_message, tracks_bytes
 from dmot_ros.ros.qos import advertise, publish_if_heard
 
@@ -26,17 +28,20 @@ _TYPES = {
     "tf": TF_MESSAGE,
     "sensor_tf": TF_MESSAGE,
 }
-"""For each key under `outputs` that switches a topic on."""
+"""The message type of each topic that a key under `outputs` switches on."""
+_OBSTACLE_RATE, _CLEARING_RATE = 20.0, 2.0
+"""In hertz. The first is the default rate of Nav2's controller. A costmap reuses its latest clearing cloud at
+every update, so that cloud only has to keep up with the robot's position."""
 
 
 def check_output_types(config: Config) -> None:
-    """Raises MissingExtraError if an output is switched on whose type is not installed."""
+    """Raise MissingExtraError if `config` switches on an output whose message type is not installed."""
     for key in filter(config.raw["outputs"].get, _TYPES):
         message_type(_TYPES[key])
 
 
 class NodeOutputs:
-    """A node's tracks at each step and, if the config asks, predicted to the present in between."""
+    """Publishes a node's tracks at each step and, if the config asks, their prediction between steps."""
 
     def __init__(self, node: Node, agent: Agent, now: Callable[[], int | None]) -> None:
         self._agent, self._config, self._now = agent, agent.config, now
@@ -49,7 +54,9 @@ class NodeOutputs:
         self._predicted = None
         if rate := agent.config.raw["outputs"].get("predicted_rate"):
             self._predicted = advertise(node, msg.Tracks, f"{prefix}/predicted")
-            node.create_timer(1 / rate, self._predict)
+            node.create_timer(1 / rate, self._publish_predicted)
+        if agent.config.raw["outputs"]["obstacles"]:
+            ObstacleOutputs(node, agent.config, prefix, self._present)
         # These come last, because a player takes them as the sign that the node is ready.
         self._objects = advertise(node, msg.TrackedObjects, topics.objects_topic(name), transient_local=True)
         self._tracks = advertise(node, msg.Tracks, topics.tracks_topic(name), transient_local=True)
@@ -67,19 +74,44 @@ class NodeOutputs:
         if self._predicted is None:
             self._standard.publish(tracks)
 
-    def _predict(self) -> None:
-        now, latest = self._now(), self._latest
-        if self._predicted is None or now is None or latest is None:
-            return
+    def _present(self) -> Tracks | None:
+        """The latest tracks predicted to the present, or None if no step is recent enough for that."""
+        now, latest, timing = self._now(), self._latest, self._config.timing
         # Across a jump of the clock, the last step says nothing about the present.
-        if 0 <= now - latest.time <= self._config.timing.max_age + self._config.timing.scan_wait:
-            present = latest.predicted(now, self._config.raw["motion"]["acceleration_std"])
+        if now is None or latest is None or not 0 <= now - latest.time <= timing.max_age + timing.scan_wait:
+            return None
+        return latest.predicted(now, self._config.raw["motion"]["acceleration_std"])
+
+    def _publish_predicted(self) -> None:
+        if (present := self._present()) is not None:
             publish_if_heard(self._predicted, tracks_bytes, Report(present), self._config.frame)
             self._standard.publish(present)
 
 
+class ObstacleOutputs:
+    """Publishes the two clouds for Nav2: one marks the tracks' footprints, and one clears the old marks."""
+
+    def __init__(self, node: Node, config: Config, prefix: str, present: Callable[[], Tracks | None]) -> None:
+        """The topics begin with `prefix`, and `present` gives the tracks as they are now."""
+        self._config, self._present, self._circle = config, present, clearing_points(config.region)
+        self._obstacles = advertise(node, PointCloud2, f"{prefix}/obstacles")
+        self._clearing = advertise(node, PointCloud2, f"{prefix}/clearing")
+        node.create_timer(1 / config.raw["outputs"].get("predicted_rate", _OBSTACLE_RATE), self._mark)
+        node.create_timer(1 / _CLEARING_RATE, self._clear)
+
+    def _mark(self) -> None:
+        """A cloud with no points is sent too, since Nav2 keeps using the last one that it has received."""
+        if self._obstacles.get_subscription_count() and (tracks := self._present()) is not None:
+            points = obstacle_points(tracks, self._config)
+            self._obstacles.publish(point_cloud(points, tracks.time, self._config.frame))
+
+    def _clear(self) -> None:
+        if (tracks := self._present()) is not None:
+            publish_if_heard(self._clearing, point_cloud, self._circle, tracks.time, self._config.frame)
+
+
 class StandardOutputs:
-    """The forms of tracks that `outputs` switches on, under a topic prefix."""
+    """Publishes tracks in the standard message types that `outputs` switches on, under a topic prefix."""
 
     def __init__(self, node: Node, config: Config, prefix: str) -> None:
         section, self._frame = config.raw["outputs"], config.frame
@@ -100,7 +132,7 @@ class StandardOutputs:
 
 
 class CorrectionOutputs:
-    """The corrected pose of each of a node's sensors that has `pose_std` or `pose_drift`, once found."""
+    """Publishes the corrected pose of each sensor with `pose_std` or `pose_drift`, once it has been found."""
 
     def __init__(self, node: Node, config: Config, name: str) -> None:
         self._frame = config.frame

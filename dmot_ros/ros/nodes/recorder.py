@@ -1,5 +1,6 @@
 """Writes a run's topics to a bag that replays: it is logged on the clock that the stamps are on."""
 
+import os
 import struct
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -137,7 +138,8 @@ def _open_bag(path: Path, storage: str | None, humble: bool) -> Any:
         return Rosbag2Writer(path, storage)
     from dmot_ros.recordings.bags.writer import BagWriter
 
-    return BagWriter(path, storage, humble)
+    # The distribution that records a bag must be able to play it, and the launch files have no --humble.
+    return BagWriter(path, storage, humble or os.environ.get("ROS_DISTRO") == "humble")
 
 
 def _run(runtime: Runtime) -> None:

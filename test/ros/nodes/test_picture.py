@@ -48,7 +48,7 @@ def check(marker):
     axes, has_fitting_points = {
         Marker.SPHERE: ("xyz", count == 0),
         Marker.CUBE: ("xyz", count == 0),
-        Marker.TEXT_VIEW_FACING: ("z", count == 0),
+        Marker.TEXT_VIEW_FACING: ("xz", count == 0),
         Marker.SPHERE_LIST: ("xyz", count > 0),
         Marker.LINE_STRIP: ("x", count > 1),
         Marker.LINE_LIST: ("x", count > 0 and count % 2 == 0),
