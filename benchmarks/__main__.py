@@ -18,11 +18,12 @@ BENCHMARKS = (
     "scaling",
     "bandwidth",
     "live",
+    "raw_returns",
     "loss",
     "recovery",
 )
 """The first measures this process's memory, which the others would swell."""
-RECORDINGS = {"accuracy": "", "features": "office", "peer": "hall", "live": "hall", "filters": ""}
+RECORDINGS = {"accuracy": "", "features": "office", "peer": "hall", "live": "hall", "raw_returns": "office", "filters": ""}
 """What each takes from the folder of cases."""
 
 

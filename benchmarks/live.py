@@ -62,7 +62,7 @@ def footprint(plan: Plan, name: str) -> list[Row]:
 
     def sample(report: Report) -> None:
         if report.tracks.node == plan.names[-1]:
-            samples.append([_usage(process.pid) for process in live.processes.running])
+            samples.append([usage(process.pid) for process in live.processes.running])
 
     with LiveRun(plan, processes=len(plan.names)) as live:
         live.listener.sinks.append(sample)
@@ -132,7 +132,7 @@ def sixty_nodes(steps: int = 30) -> list[Row]:
     return [(work, f"{longest:.2f} s", f"under the period, {network['period']} s")]
 
 
-def _usage(pid: int) -> tuple[float, float]:
+def usage(pid: int) -> tuple[float, float]:
     """The seconds of processor time so far, and the peak of resident memory in MB."""
     ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].split()[11:13]
     peak = Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]
