@@ -106,7 +106,7 @@ def live_load(config: Config, path: Path) -> float:
             signal.raise_signal(signal.SIGINT)
 
     def sample(report: Report) -> None:
-        if report.tracks.node == next(iter(config.nodes)):
+        if entries and report.tracks.node == next(iter(config.nodes)):
             samples.append([report.tracks.time / SECOND, *(usage(p.pid)[0] for p in live.processes.running)])
             counts.append(len(report.tracks.ids))
 

@@ -35,7 +35,7 @@ from dmot_ros.inputs.transforms import (
 from dmot_ros.models.scan import Scan
 
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
-"""What reading a message with contradictory or foreign fields can raise."""
+"""The errors that reading a message with contradictory or foreign fields can raise."""
 
 _MOST_WAITING = 256
 _ONE_EACH = ("PointStamped", "Range")
@@ -69,7 +69,7 @@ class _Pending:
     frame: str
     reading: Reading
     placement: Placement | None
-    """If the message carried it."""
+    """The sensor's placement, if the message carried one."""
     awaited: NotYet | None = None
     """The transform that it lacked at the last try."""
 
@@ -126,7 +126,7 @@ class Inlet:
             return
         reading = reading.take(self._attributes.wanted(reading.attributes, len(reading.values)))
         if reading.delays is not None and self._settings["stamp"] == "arrival":
-            reading = reading._replace(delays=reading.delays - reading.delays.max(initial=0))
+            reading = reading._replace(delays=reading.delays - _sweep_end(reading), duration=0.0)
         if self._gathers and self.queue and abs(stamp - self.queue[-1].stamp) <= _SAME_LOOK:
             if len(self.queue[-1].reading.values) <= limits.DETECTIONS_PER_SCAN:
                 self.queue[-1].reading = _joined(self.queue[-1].reading, reading)
@@ -193,25 +193,26 @@ class Inlet:
             if may_wait:
                 raise
             sweep = None
-        if sweep is not None and 0 in sweep:
-            place = sweep[0]
+        if sweep is None:
+            stamp, is_cartesian = pending.stamp, reading.kind == "points" or is_position
+            place = pending.placement or self._locator.place(frame, stamp, is_cartesian)
         else:
-            place = pending.placement or self._locator.place(
-                frame, pending.stamp, is_cartesian=reading.kind == "points" or is_position
-            )
-        walls = self._walls(pending.stamp)
+            # A sweep counts at its end, which is when it arrives. At its start it would always belong to a
+            # step that is over, and a live node would have to run every step twice.
+            stamp, place = pending.stamp + round(max(sweep) * SECOND), sweep[max(sweep)]
+        walls = self._walls(stamp)
         if sweep is not None:
             reading = _deskewed(reading, sweep, place)
         elif reading.delays is not None and len(reading.delays):
             self._ledger.note("placed a whole sweep at its stamp, for want of later poses", self.name)
-        return self._measurer.scan(reading, pending.stamp, place, self._camera, walls)
+        return self._measurer.scan(reading, stamp, place, self._camera, walls)
 
     def _sweep(self, pending: _Pending) -> dict[float, Placement] | None:
-        """Where the message's frame was at the delays of its last, middle and first point."""
-        delays = pending.reading.delays
-        if delays is None or not len(delays):
+        """The placements at the end, the middle and the start of a sweep, by their delay after its stamp."""
+        if (delays := pending.reading.delays) is None:
             return None
-        last, first = float(delays.max()), float(delays.min())
+        last = _sweep_end(pending.reading)
+        first = float(delays.min(initial=last))
         return {
             delay: self._locator.place(pending.frame, pending.stamp + round(delay * SECOND), True)
             for delay in (last, (first + last) / 2, first)
@@ -250,8 +251,14 @@ class Inlet:
             self._health.weigh(self.name, _NO_CHILD_FRAME, body is not None, detail=repr(body)[:60])
 
 
+def _sweep_end(reading: Reading) -> float:
+    """The seconds from a reading's stamp to the end of its sweep."""
+    assert reading.delays is not None
+    return float(reading.delays.max(initial=reading.duration))
+
+
 def _deskewed(reading: Reading, sweep: Mapping[float, Placement], place: Placement) -> Reading:
-    """Each point, taken from where the sensor was at its own time, in the message's frame at the stamp."""
+    """Undo the sensor's motion during a sweep, so that all points are in the message's frame at `place`."""
     assert reading.delays is not None
     knots, back = sorted(sweep), inverse(place.data)
     # Each coordinate lies in one row here, because NumPy is slow along rows of three.

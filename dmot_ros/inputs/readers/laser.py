@@ -45,7 +45,8 @@ class LaserReader:
         if not abs(message.time_increment) * len(beams) <= LONGEST_SWEEP:
             self._health.ledger.note("ignored a time_increment that makes a sweep last seconds", self._name)
             return reading
-        return reading._replace(delays=message.time_increment * beams[hits])
+        delays = message.time_increment * beams
+        return reading._replace(delays=delays[hits], duration=float(delays.max(initial=0)))
 
 
 def beam_ranges(message: Any) -> Floats:

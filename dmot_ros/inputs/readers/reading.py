@@ -11,7 +11,7 @@ from dmot_ros.arrays import Bools, Floats
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
 
 LONGEST_SWEEP = 1.0
-"""Seconds from a message's stamp, beyond which the time of a point cannot be meant."""
+"""A point's time that is more seconds than this from its message's stamp is taken to be wrong."""
 
 
 class Beams(NamedTuple):
@@ -28,22 +28,24 @@ class Reading(NamedTuple):
     """What the rows of `values` are: x, y and z; u and v; or what the sensor measures."""
     values: Floats
     covariances: Floats | None = None
-    """Of each row."""
+    """The covariance of each row."""
     range_rates: Floats | None = None
-    """Of each point, along its line of sight in three dimensions; positive moving away."""
+    """The velocity of each point along its line of sight in 3-D. It is positive moving away."""
     delays: Floats | None = None
     """Seconds after the stamp at which each point was taken."""
     box_axes: Floats | None = None
     """The rotation matrix of each point's box, whose edges are the attributes' sizes; NaN if unknown."""
     attributes: Attributes = NO_ATTRIBUTES
     beams: Beams | None = None
+    duration: float = 0.0
+    """Seconds from the stamp to the end of the sweep, whose last beams may have given no point."""
 
     def take(self, which: Bools) -> Reading:
         if which.all():
             return self
-        kind, *columns, attributes, beams = self
+        kind, *columns, attributes, beams, duration = self
         taken: list[Any] = [None if column is None else np.asarray(column)[which] for column in columns]
-        return Reading._make([kind, *taken, attributes.take(which), beams])
+        return Reading._make([kind, *taken, attributes.take(which), beams, duration])
 
 
 def xyz(points: Iterable[Any]) -> Floats:
