@@ -68,6 +68,7 @@ def test_each_beam_is_placed_at_its_own_time():
     post = 2 * delay + 5 * np.exp(1j * (math.radians(60) + delay))
     scan = turning(r.LASER, cluster={"min_points": 1}).scan(made)
     assert_allclose(scan.located[0], [[post.real, post.imag]], atol=0.01)
+    assert scan.stamp == pytest.approx(r.ns(1.2), abs=100)  # It counts at the end of its sweep.
 
 
 @pytest.mark.parametrize(
@@ -87,6 +88,19 @@ def test_a_sweep_waits_for_its_last_pose_and_then_does_without():
     made.time_increment = 0.5 / 360
     assert bench.push(made) == []
     assert len(bench.intake.poll(r.ns(11))) == bench.noted("whole sweep") == 1
+
+
+def test_zeros_in_a_cloud_are_no_returns():
+    found = r.Bench(type=r.CLOUD).scan(r.cloud(1, [(0, 0, 0), (0, 2, 0), (0, 0, 0)])).detections
+    assert found.tolist() == [[0, 2]]
+
+
+@pytest.mark.parametrize(("datatype", "kind"), [(9, "<i8"), (10, "<u8")])
+def test_a_cloud_may_count_its_nanoseconds_in_64_bits(datatype, kind):
+    point = seen_from_turning((4, 3), 0.1)
+    made = r.cloud(1, [(point.real, point.imag, 0, 0)], [*"xyz", "timestamp"])
+    made.fields[3].datatype, made.data[12:] = datatype, np.array([r.ns(1.1)], kind).view(np.uint8)
+    assert_allclose(turning(r.CLOUD).scan(made).located[0], [[4, 3]], atol=0.01)
 
 
 def legs(x, y, stride=0.0):

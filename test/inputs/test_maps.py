@@ -108,6 +108,24 @@ def test_a_map_takes_patches_and_new_versions():
     assert len(bench.scan(in_room(2, [(3, 0)])).detections) == 1
 
 
+@pytest.mark.parametrize(
+    ("mode", "cells"), [("trinary", [100, 100, -1, 0, 0]), ("scale", [100, 100, 50, 0, 0])]
+)
+def test_a_map_file_has_map_servers_modes_and_includes_its_thresholds(mode, cells, tmp_path):
+    (tmp_path / "map.pgm").write_text("P2 5 1 8 0 2 4 6 8")
+    keys = f"mode: {mode}, free_thresh: 0.25, occupied_thresh: 0.75"
+    (tmp_path / "map.yaml").write_text(f"{{image: map.pgm, resolution: 1, origin: [0, 0, 0], {keys}}}")
+    assert read_map(tmp_path / "map.yaml", "map").cells.tolist() == [cells]
+
+
+def test_a_fixed_sensor_takes_a_map_in_another_frame():
+    bench = r.Bench(type=r.LASER, background_time=0, network={"map": {"topic": "/map"}, "frame": "site"})
+    assert "/tf_static" in [wish.topic for wish in bench.intake.subscriptions]
+    bench.push(r.transform(0, "site", "map"), "/tf_static")
+    bench.push(grid_message(room()), "/map")
+    assert_allclose(bench.scan(in_room(1, [(2, 1)])).detections, [[2, 1]], atol=0.15)
+
+
 def test_a_map_in_another_frame_is_placed_by_tf():
     bench = robot((100, 0))
     bench.push(r.transform(0, "map", "floor", (100, 0)), "/tf_static")

@@ -63,7 +63,7 @@ class Robot(r.Bench):
 
 
 def tally(frames):
-    """From pairs of detections and a true place: the share of scans that find it, and the false detections."""
+    """The share of (detections, true place) pairs that find the place, and the count of false detections."""
     gaps = [np.abs(found - place) for found, place in frames]
     return np.mean([(gap < 0.4).any() for gap in gaps]), sum(int((gap >= 0.4).sum()) for gap in gaps)
 
@@ -158,6 +158,15 @@ def test_what_is_seen_through_a_wall_of_the_map_is_a_reflection_only_in_a_mirror
     assert robot.noted("reflection") == is_mirror
 
 
+def test_someone_seen_past_a_door_jamb_is_no_reflection_of_someone_in_front_of_it():
+    """The map's door is 0.2 m narrower than the real one, so the beams to the far person clip its jamb."""
+    walls = outline(-6 - 4j, 6 - 4j, 6 + 4j, -6 + 4j)
+    robot, scene = Robot(grid_of((*walls, (1 - 4j, 1 + 0.1j)))), Scene((*walls, (1 - 4j, 1 - 0.1j)))
+    found = robot.look(scene.with_people(2.5 + 0.5j, -0.5 + 0.5j), 0, Pose(-2, -0.9, 0), beams=720)
+    assert len(found) == 2
+    assert not robot.noted("reflection")
+
+
 def test_memory_is_bounded_however_far_the_robot_drives(monkeypatch):
     monkeypatch.setattr("dmot_ros.inputs.static_world.surfaces._LEAST_CAPACITY", 100)
     robot, corridor, sizes = Robot(), Scene(((-20 - 1j, 900 - 1j), (-20 + 1j, 900 + 1j))), []
@@ -171,7 +180,7 @@ def test_memory_is_bounded_however_far_the_robot_drives(monkeypatch):
     ("slope", "start"), [(0, 0), (0.15, 0), (0.1, 30)], ids=["level", "ramp", "hillside"]
 )
 def test_heights_count_from_the_ground_of_a_cloud(slope, start):
-    """A dog and a person walk up a ramp that begins at x = 4, between a kerb, which is too low, and a wall."""
+    """A person walks up a ramp that begins at x = 4, between a wall and a kerb that is too low to count."""
     scene = Scene(
         ((start - 9 + 6j, start + 30 + 6j),) * (not start), ((start + 5 - 2j, 0.3, 0.2),), (4, slope)
     )

@@ -68,6 +68,16 @@ def test_an_animation_has_a_frame_for_each_step_in_which_the_track_advances(plot
     assert np.diff(fronts) == pytest.approx([2.5 * 450 / 21.6] * 5, abs=12)
 
 
+def test_a_time_is_a_stamp_or_as_a_title_shows_it_and_may_be_rounded(plot, tmp_path):
+    rows = [f"{1_700_000_000 + step / 10},b,77,{2 + step / 2},5,1,0,1\n" for step in range(30)]
+    (tmp_path / "tracks.csv").write_text("time,node,id,x,y,var_x,cov_xy,var_y\n" + "".join(rows))
+    pictures = []
+    for time in ("1700000002.9", "3", "1"):
+        assert plot(f"{time}.png", "--width=300", "--set=period=0.1", f"--time={time}") == 0
+        pictures.append((tmp_path / f"{time}.png").read_bytes())
+    assert pictures[0] == pictures[1] != pictures[2]
+
+
 def test_a_still_shows_the_whole_run_or_a_moment(plot, tmp_path):
     main(["simulate", str(tmp_path / "network.yaml"), "--out", str(tmp_path)])
     assert plot("all.png", "--width=600", f"--truth={tmp_path / 'truth.csv'}") == 0

@@ -45,6 +45,8 @@ _UNSETTLED = Symptom(
 
 
 class Findings:
+    """Turns what the static world observes of each scan into findings and counted notes."""
+
     def __init__(self, sensor: SensorConfig, health: Health, learns: bool) -> None:
         self._name, self._settings, self._health = sensor.model.name, sensor.input, health
         self._learns, self._is_laser = learns, sensor.input["type"].endswith("LaserScan")

@@ -25,6 +25,9 @@ class Ground:
     steepest slope allows. Other cells take the height of the nearest ground. A cloud that shows no ground,
     such as a radar's or one that is filtered already, is measured from where the ground was last found, and
     from z = 0 until then.
+
+    Patchwork++ and the cloth simulation filter do this job too. They are compiled packages from pip, which
+    a stock robot does not have, so this filter uses only NumPy and SciPy.
     """
 
     def __init__(self, lowest_wanted: float) -> None:

@@ -40,6 +40,9 @@ def reflections(grid: OccupancyMap, centres: Floats, returns: Floats, sensor: Fl
         inward = -np.sign(sensor_depth) * normal
         if (depth := (centres[index] - anchor) @ inward) < width / 2:
             continue  # The beam only grazes the wall, and the object would be its own mirror image.
+        flanks = centres[index] + np.outer((-width / 2, width / 2), (-normal[1], normal[0]))
+        if len(first_walls(grid, flanks, sensor, width / 2)[0]) < len(flanks):
+            continue  # The beam has only clipped the jamb of an open door.
         image = centres[index] - 2 * depth * inward
         if squared_distances(image[None], np.vstack((centres, sensor))).min() < (width / 2) ** 2:
             is_reflection[index] = True

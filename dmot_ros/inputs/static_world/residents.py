@@ -24,7 +24,7 @@ _FLICKERS = 5
 
 
 @dataclass
-class _Object:
+class _Resident:
     anchor: Floats
     """Where it was when it was last seen to have moved."""
     seen: float
@@ -40,20 +40,20 @@ class Verdict(NamedTuple):
 
 
 class Residents:
+    """Follows a sensor's objects from scan to scan by their nearest neighbours."""
+
     def __init__(self, width: float, settling_time: float, first_patience: float) -> None:
         """An object of this `width` settles after `settling_time`, or `first_patience` if it never moved."""
         self._width, self._settling_time, self._first_patience = width, settling_time, first_patience
-        self._objects: list[_Object] = []
-        """In the order in which they were last seen."""
+        self._objects: list[_Resident] = []
+        """The known objects, in the order in which they were last seen."""
         self._places: Floats = np.zeros((0, 3))
         self._last_scan = 0.0
 
     def follow(self, centres: Floats, is_new_object: Bools, now: float) -> Verdict:
         """Match a scan's clusters to the known objects. An unmatched one is an object if `is_new_object`."""
-        verdict, pairs = (
-            Verdict(is_new_object.copy(), np.zeros(len(centres), bool)),
-            self._pairs(centres, is_new_object, now),
-        )
+        verdict = Verdict(is_new_object.copy(), np.zeros(len(centres), bool))
+        pairs = self._pairs(centres, is_new_object, now)
         present = []
         for cluster, centre in enumerate(centres):
             if cluster in pairs:
@@ -61,7 +61,7 @@ class Residents:
                 verdict.has_settled[cluster] = self._settles(known, centre, now)
                 verdict.is_object[cluster] = not verdict.has_settled[cluster]
             else:
-                known = _Object(centre, now, self._first_patience)
+                known = _Resident(centre, now, self._first_patience)
             if verdict.is_object[cluster]:
                 present.append(known)
         for index in sorted(pairs.values(), reverse=True):
@@ -72,7 +72,7 @@ class Residents:
         self._last_scan = now
         return verdict
 
-    def _settles(self, known: _Object, centre: Floats, now: float) -> bool:
+    def _settles(self, known: _Resident, centre: Floats, now: float) -> bool:
         """Take a new sighting of an object, and say whether it has become static."""
         known.patience -= now - self._last_scan
         known.flickers += known.seen < self._last_scan

@@ -20,6 +20,8 @@ dark surface or a thin chair leg is."""
 
 
 class Surfaces:
+    """Points on walls and furniture, in the frame of the static world."""
+
     def __init__(self, axes: int, memory: float) -> None:
         """A surface that only fails to answer, with nothing seen behind it, is kept for `memory` seconds."""
         self._axes, self._memory = axes, memory

@@ -15,6 +15,7 @@ views, are learned from. Each scan is treated in the same way:
 from __future__ import annotations
 
 from collections import deque
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -63,13 +64,22 @@ class Returns(NamedTuple):
 
 
 class Objects(NamedTuple):
+    """The objects in one scan."""
+
     means: Floats
-    """The mean of each one's rows, which begin with x, y and z."""
+    """The mean of each object's returns: x, y, z and, if the sensor measures it, the range rate."""
     counts: Ints
+    """The number of each object's returns."""
 
 
 class StaticWorld:
+    """Learns what does not move around one sensor, and picks the objects out of each of its scans."""
+
     def __init__(self, sensor: SensorConfig, clustering: Clustering, health: Health) -> None:
+        """The `sensor`'s returns are grouped by `clustering`, and its faults are reported to `health`."""
+        # SciPy takes half a second to import. At its first scan, a live node would skip steps for that.
+        for module in ("scipy.ndimage", "scipy.spatial"):
+            import_module(module)
         settings, self._clustering, self._moves = sensor.input, clustering, sensor.pose is None
         is_laser = settings["type"].endswith("LaserScan")
         # A radar's beam does not end at the first thing in its way, so it shows no free space.
@@ -89,7 +99,14 @@ class StaticWorld:
         self._forget()
 
     def objects(self, returns: Returns, walls: PlacedMap | None, is_located: bool = True) -> Objects:
-        """The clusters of a scan that are objects. Nothing is learned unless the sensor `is_located`."""
+        """Learn from a scan, and return those of its clusters that are objects.
+
+        Args:
+            returns: The scan.
+            walls: The building's map and where it lies, if there is one.
+            is_located: False if nothing says where the sensor is. Then its beams are unknown, and nothing
+                is learned.
+        """
         learns = is_located and self._settling_time > 0
         is_view = self._advance(returns.stamp)
         nearest = self._follow(returns, is_view) if learns else np.full(len(returns.cells.counts), -1)

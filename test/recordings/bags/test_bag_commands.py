@@ -178,6 +178,20 @@ def test_init_drafts_a_config_that_reads_the_whole_bag(robots, tmp_path):
     assert dmot("init", robots, "--out", tmp_path / "draft.yaml") == 2
 
 
+def test_init_drafts_one_sensor_from_the_topics_of_one_lidar(tmp_path, capsys):
+    mounts = (("base", "housing", (0.3,)), ("housing", "sensor", (0, 0, 0.04)), ("base", "rear", (-0.3,)))
+    entries = [(1, "/tf_static", r.transform(0, *mount)) for mount in mounts]
+    for time in np.arange(10, 15) / 10:
+        entries += [(time, topic, r.laser(time)) for topic in ("/scan_filtered", "/scan")]
+        entries.append((time, "/lidar/points", r.cloud(time, [(2, 0, 1)], frame="housing")))
+        entries.append((time, "/rear/points", r.cloud(time, [(2, 0, 1)], frame="rear")))
+    bag, file = r.write_bag(tmp_path / "bag", entries), tmp_path / "draft.yaml"
+    assert dmot("init", bag, "--out", file) == dmot("check", file, bag) == 0
+    assert set(load_config(file).sensors) == {"scan", "rear_points"}
+    assert "other topics of this lidar: /scan_filtered, /lidar/points" in file.read_text()
+    assert "No sensor takes" not in capsys.readouterr().out
+
+
 def test_init_says_that_a_folder_is_no_bag(folder, capsys):
     assert dmot("init", folder) == 2
     assert "is a CSV folder" in capsys.readouterr().err

@@ -3,6 +3,7 @@
 import sys
 
 import pytest
+import yaml
 from live_rig import PAIR, YARD, detections, ns
 from nav_msgs.msg import OccupancyGrid
 from rclpy.parameter import Parameter
@@ -29,6 +30,17 @@ def test_what_comes_before_the_first_clock_is_logged_at_its_first_tick(rig):
         rig.tick(1e9, lambda: rig.node.get_clock().now().nanoseconds)
         rig.send("/dmot/a/detections", detections(1e9, (5, 5)))
     assert sorted(logged(rig.folder / "bag")) == [("/dmot/a/detections", ns(1e9))] * 2 + [("/map", ns(1e9))]
+
+
+def test_on_humble_it_writes_a_bag_that_humble_can_play(rig, monkeypatch):
+    config = rig.config(PAIR)
+    monkeypatch.setenv("ROS_DISTRO", "humble")
+    with Recorder(rig.node, config, ["a"], rig.folder / "bag"):
+        rig.send("/dmot/a/detections", detections(1, (5, 5)))
+    metadata = yaml.safe_load((rig.folder / "bag/metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    assert metadata["storage_identifier"] == "sqlite3"
+    # Humble parses the QoS profiles as one string, where later distributions have a list.
+    assert isinstance(metadata["topics_with_message_count"][0]["topic_metadata"]["offered_qos_profiles"], str)
 
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
