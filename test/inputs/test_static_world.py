@@ -93,6 +93,15 @@ def test_someone_who_walks_away_in_their_own_shadow_is_detected():
     assert tally(frames[7:]) == (1, 0)
 
 
+def test_the_wall_that_someone_uncovers_by_leaving_is_no_object():
+    def leaving(time):
+        return complex(5.5, max(time - 2, 0))
+
+    robot, scene = Robot(), Scene(WALLS)
+    frames = [(robot.look(scene.with_people(leaving(t)), t, Pose(3.5, 0, 0)), leaving(t)) for t in times(5)]
+    assert tally(frames[30:]) == (1, 0)
+
+
 def test_what_stops_fades_after_the_background_time_and_is_detected_again_when_it_leaves():
     robot = Robot(background_time=3)
 

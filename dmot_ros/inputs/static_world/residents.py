@@ -50,15 +50,22 @@ class Residents:
         self._places: Floats = np.zeros((0, 3))
         self._last_scan = 0.0
 
-    def follow(self, centres: Floats, is_new_object: Bools, now: float) -> Verdict:
-        """Match a scan's clusters to the known objects. An unmatched one is an object if `is_new_object`."""
+    def follow(self, centres: Floats, is_new_object: Bools, is_static: Bools, now: float) -> Verdict:
+        """Match a scan's clusters to the known objects.
+
+        Args:
+            centres: The centre of each cluster, in the frame of the static world.
+            is_new_object: Which clusters are objects even if they continue no known one.
+            is_static: Which clusters are static even if they continue a known object.
+            now: The time of the scan, in seconds.
+        """
         verdict = Verdict(is_new_object.copy(), np.zeros(len(centres), bool))
         pairs = self._pairs(centres, is_new_object, now)
         present = []
         for cluster, centre in enumerate(centres):
             if cluster in pairs:
                 known = self._objects[pairs[cluster]]
-                verdict.has_settled[cluster] = self._settles(known, centre, now)
+                verdict.has_settled[cluster] = self._settles(known, centre, now) or is_static[cluster]
                 verdict.is_object[cluster] = not verdict.has_settled[cluster]
             else:
                 known = _Resident(centre, now, self._first_patience)

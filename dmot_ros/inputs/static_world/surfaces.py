@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from dmot_ros.arrays import Bools, Floats, Ints
+from dmot_ros.inputs.static_world.alignment import nearest_lines
 from dmot_ros.inputs.static_world.free_space import View
 
 _MISSES_TO_ERASE = 3
 """A point is gone once this many views in a row have seen something behind it."""
 _LEAST_CAPACITY, _SCANS_OF_CAPACITY = 10_000, 4
 """The points that are kept: about a kilometre of wall, or as many as four of the sensor's scans have."""
+_LINE_POINTS, _IN_LINE = 6, 0.05
+"""A surface's line is fitted to so many points, and a return within so many metres of it is on it."""
 
 _POINT = np.dtype([("at", float, 3), ("absence", float), ("seen", float), ("faint", bool)])
 """A point is erased when its `absence` reaches one. A `faint` one has been missed and then seen again, as a
@@ -38,6 +41,15 @@ class Surfaces:
             return np.full(len(points), -1)
         distances, nearest = self.tree.query(points[:, : self._axes], distance_upper_bound=margins.max())
         return np.where(distances <= margins, nearest, -1)
+
+    def continued_by(self, points: Floats) -> Bools:
+        """Which points lie on the straight continuation of a nearby surface. In 3-D, none is taken to."""
+        if self.tree is None or self._axes != 2 or not len(points):
+            return np.zeros(len(points), bool)
+        in_line, centres, normals, flatness = nearest_lines(self.tree, points[:, :2], _LINE_POINTS)
+        offsets = np.abs(((points[in_line, :2] - centres) * normals).sum(axis=1))
+        in_line[in_line] = (offsets < _IN_LINE) & (flatness > 0.5)
+        return np.asarray(in_line)
 
     def observe(self, view: View, confirmed: Ints, now: float, elapsed: float) -> Floats:
         """Count a view for or against each point, and return the points that it shows to be vacated."""

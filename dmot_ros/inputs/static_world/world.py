@@ -6,10 +6,10 @@ views, are learned from. Each scan is treated in the same way:
 
 1. It is matched to the surfaces and to the map, so that errors of the localization do not look like motion.
 2. Returns on a learned surface, or on an occupied cell of the map, are static. The rest are clustered.
-3. A cluster is an object if it continues one, if it lies in free space, or if a surface beside it has just
-   been vacated. With no evidence, the prior decides: it is an object on the map's free cells, or if the
-   sensor sees no walls at all, as in an open field or in a cloud that has been filtered already.
-4. Other clusters, and objects that have stood for `input.background_time`, become surfaces.
+3. A cluster is an object if it continues one, if it lies in free space, or if it is no part of a wall and
+   a surface beside it has just been vacated. With no evidence, the prior decides: it is an object on the
+   map's free cells, or if the sensor sees no walls at all, as in an open field or in a filtered cloud.
+4. Other clusters become surfaces, as do objects that stand for `input.background_time` or fill a gap in a wall.
 """
 
 from __future__ import annotations
@@ -45,6 +45,8 @@ _ENCLOSED = 0.25
 """A sensor is among walls if this share of its recent returns lay on them. This is empirical."""
 _LOST = 0.25
 """A scan among walls has lost its place if a smaller share of it lies on the surfaces. This is empirical."""
+_FLUSH = 0.75
+"""A cluster fills a gap in a wall if more than this share of it is in line with the wall. This is empirical."""
 
 
 class Returns(NamedTuple):
@@ -94,6 +96,8 @@ class StaticWorld:
         patience = self._settling_time * (1 if self._starts_empty else _FIRST_PATIENCE)
         self._residents = Residents(clustering.width, self._settling_time, patience)
         self._wall_shares: deque[float] = deque(maxlen=12)
+        self._is_wall: Bools = np.zeros(0, bool)
+        """Which cells of the latest view lie in chains that are too long for an object."""
         self._stamp: int | None = None
         self._now, self._last_view, self._elapsed = 0.0, -np.inf, 0.0
         self._forget()
@@ -170,9 +174,9 @@ class StaticWorld:
         """Place the scan on the map. While the static world's frame `is_steady`, only views are matched."""
         to_world = self._odometry.to_world
         if is_view or (walls is not None and (self._map.is_new(walls) or not is_steady)):
-            is_wall = self._walls(returns.cells, has_map=walls is not None)
+            self._is_wall = self._walls(returns.cells, has_map=walls is not None)
             if walls is not None:
-                self._map.match(walls, returns.cells.means[:, :3], returns.origin, to_world, is_wall)
+                self._map.match(walls, returns.cells.means[:, :3], returns.origin, to_world, self._is_wall)
         if walls is not None:
             self._map.carry(returns.origin, to_world)
             self._findings.note_map(self._map.fails)
@@ -203,14 +207,19 @@ class StaticWorld:
         centres[:, self._clustering.axes :] = 0
         has_arrived = clusters.shares(is_free[candidates]) >= 0.5
         has_arrived |= self._prior(clusters, cells.means[candidates, :3], ~has_arrived)
+        fills_gap = np.zeros(len(centres), bool)
         if is_view:
+            # A piece of wall that comes into sight where someone has just vanished must not pass for them.
+            suspects = (self._is_wall & ~is_free)[candidates]
+            suspects[suspects] = self._surfaces.continued_by(probes[candidates[suspects]])
+            fills_gap = clusters.shares(suspects) > _FLUSH
             view = self._view(returns, origin)
             vacated = self._surfaces.observe(view, nearest[nearest >= 0], self._now, self._elapsed)
-            has_arrived |= self._has_left(clusters, centres, vacated) & (
-                clusters.shares(is_solid[candidates]) > 0
-            )
+            # Someone who leaves also uncovers the wall behind them, which is new but has not moved.
+            stands_apart = clusters.shares((is_solid & ~self._is_wall)[candidates]) > 0
+            has_arrived |= stands_apart & self._has_left(clusters, centres, vacated)
             self._free_space.add(view)
-        is_object, has_settled = self._residents.follow(centres, has_arrived, self._now)
+        is_object, has_settled = self._residents.follow(centres, has_arrived & ~fills_gap, fills_gap, self._now)
         if is_view or has_settled.any():
             is_settled, is_new = np.zeros(len(nearest), bool), is_view & (nearest < 0) & ~is_free
             is_settled[candidates] = clusters.members(has_settled)
