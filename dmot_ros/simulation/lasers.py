@@ -81,7 +81,7 @@ def _sweep(look: Look, walls: Walls, random: np.random.Generator) -> Sweep:
     to_bodies = np.where((half_chords > 0) & (entries > 0), entries, np.inf).min(axis=1, initial=np.inf)
     ranges = np.minimum(to_bodies, reach * walls.first_hits(pose.position, pose.position + reach * beams))
     ranges += random.normal(0, _RANGE_STD, len(ranges))
-    ranges[ranges > reach] = np.inf
+    ranges[ranges > reach], ranges[ranges < nearest] = np.inf, -np.inf  # This follows REP 117.
     return Sweep(sensor.name, look.blank.stamp, look.stated, first, _BEAM_STEP, (nearest, reach), ranges)
 
 

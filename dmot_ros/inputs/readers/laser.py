@@ -38,6 +38,7 @@ class LaserReader:
         # Many drivers write zero or NaN for open space, but a scanner that is still starting up does too.
         self._first_stamp = stamp if self._first_stamp is None else self._first_stamp
         is_empty = ~hits if abs(stamp - self._first_stamp) > SECOND else ranges == np.inf
+        is_empty &= ~np.isneginf(message.ranges)  # Something too close to measure blocks these beams.
         empty = Beams(directions[is_empty], abs(message.angle_increment), message.range_max)
         reading = Reading("points", directions[hits] * ranges[hits, None], beams=empty)
         if not (self._moves and message.time_increment):

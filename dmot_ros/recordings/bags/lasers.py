@@ -29,7 +29,7 @@ class Sweep(NamedTuple):
     limits: tuple[float, float]
     """The shortest and the longest range that the laser can measure."""
     ranges: Floats
-    """The range of each beam, which is infinite if the beam met nothing."""
+    """The range of each beam, which is +Inf if the beam met nothing, and -Inf if it met something too close."""
 
 
 def laser_messages(config: Config, sweeps: Iterable[Sweep], grid: OccupancyMap | None) -> Iterator[Timed]:
