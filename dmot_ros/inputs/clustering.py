@@ -43,7 +43,7 @@ class Cells(NamedTuple):
     """Returns, thinned to one row for each small cell, which bounds the number of their neighbours."""
 
     means: Floats
-    """Of the rows in each cell, which begin with x, y and z."""
+    """The mean of the rows in each cell, which begin with x, y and z."""
     counts: Ints
     probes: Floats
     """The x, y and z of one return in each cell. Unlike the mean, it surely lies on a surface."""
@@ -55,13 +55,13 @@ class Cells(NamedTuple):
 class Clusters(NamedTuple):
     means: Floats
     counts: Ints
-    """How many returns each has."""
+    """The number of returns in each cluster."""
     labels: Ints
     """The cluster of each cell, or -1 for a cell in a chain that is wider than `max_size`."""
 
     @property
     def sizes(self) -> Ints:
-        """How many cells each has."""
+        """The number of cells in each cluster."""
         return np.bincount(self.labels + 1)[1:]
 
     def shares(self, flags: Bools) -> Floats:
@@ -78,16 +78,16 @@ class Clustering(NamedTuple):
 
     axes: int
     distance: float
-    """Between the links of a chain."""
+    """The largest distance between two neighbouring returns of a chain."""
     min_points: int
     max_size: float
-    """Of a chain."""
+    """A chain that is wider than this is a wall."""
     cut_above: float
     join_up_to: float
 
     @staticmethod
     def of(settings: Mapping[str, Any], object_size: float | None, axes: int) -> Clustering | None:
-        """From a sensor's `input`; None if each of its points is a detection."""
+        """The clustering that a sensor's `input` section asks for, or None if each point is a detection."""
         kind, section = settings["type"].rpartition("/")[2], settings.get("cluster", {})
         is_grouped = kind == "LaserScan" or (object_size and kind in ("PointCloud2", "RadarScan"))
         if "cluster" not in settings and not is_grouped:
@@ -244,7 +244,7 @@ def _outlines(cells: Cells, labels: Ints) -> Floats:
 
 
 def _widths(outlines: Floats) -> Floats:
-    """Along the first half of the directions."""
+    """The width of each outline along the first half of the directions."""
     half = len(_ANGLES) // 2
     return outlines[..., :half] + outlines[..., half:]
 
@@ -255,6 +255,6 @@ def _means(cells: Cells, labels: Ints) -> Floats:
 
 
 def _renumbered(labels: Ints) -> Ints:
-    """Without gaps."""
+    """The labels numbered from zero, without gaps."""
     numbers: Ints = np.cumsum(np.bincount(labels) > 0) - 1
     return numbers[labels]

@@ -83,7 +83,7 @@ class Measurer:
         return self._measured(scan, self._from_points(reading.take(wanted), place))
 
     def _levelled(self, reading: Reading, place: Placement) -> Reading:
-        """What the sensor has measured itself, in the frame of its scan."""
+        """Carry the quantities that a message states directly into the frame of its scan."""
         quantities, attributes = self._model.quantities, reading.attributes
         if "plane_height" in self._settings:
             height = place.sensor[2, 3] - self._settings["plane_height"]
@@ -108,7 +108,7 @@ class Measurer:
         return Reading("quantities", reading.values @ turn.T + offset, covariances, attributes=attributes)
 
     def _from_pixels(self, reading: Reading, place: Placement, camera: Any) -> Reading:
-        """Points in the scan's frame: on each pixel's ray and, unless for a bearing, on the ground."""
+        """A point on each pixel's ray, in the scan's frame. It is on the ground, unless for a bearing."""
         rays = pixel_rays(camera, reading.values, self._settings.get("rectified", False))
         rays = rays if self._settings.get("optical", True) else rays @ OPTICAL.T
         rotation, centre = _to_scan_frame(place)

@@ -37,7 +37,7 @@ _LATEST = 3 * SECOND
 
 class Placement(NamedTuple):
     pose: AnyPose
-    """The sensor's, in whose frame a scan's detections are. In a plane it is level, and at height zero."""
+    """The sensor's pose, which is the frame of its detections. In a plane it is level, at height zero."""
     sensor: Floats
     """The transform from the sensor's own frame, tilt and all, to the network's."""
     data: Floats
@@ -50,7 +50,7 @@ class Placement(NamedTuple):
 
     @staticmethod
     def at(pose: AnyPose, covariance: Floats | None = None, velocity: tuple[float, ...] = ()) -> Placement:
-        """For detections that are in the frame of this pose already."""
+        """The placement of detections that are in the frame of `pose` already."""
         transform = transform_of(pose)
         return Placement(pose, transform, transform, covariance, velocity or (0.0,) * pose.axes)
 
@@ -96,7 +96,7 @@ class Locator:
         return True
 
     def place(self, frame: str, stamp: int, is_cartesian: bool) -> Placement:
-        """For a message in `frame`. Only Cartesian coordinates can be the network's own."""
+        """Place a message in `frame` at `stamp`. Only if it `is_cartesian` can that be the network's frame."""
         in_network_frame = is_cartesian and frame == self._network_frame
         own_frame = self._sensor_frame or ("" if in_network_frame else frame)
         sensor: Floats = np.eye(4)
@@ -138,7 +138,7 @@ class Locator:
         return None if is_at_body else body
 
     def explain(self, lack: Unavailable) -> str:
-        """What a scan lacked at the end of its wait, with the likeliest cure."""
+        """What a scan lacked at the end of its wait, with the likeliest fix."""
         if isinstance(lack, NoChain):
             return f"{lack}: {self._missing_link(lack.roots)}"
         if not isinstance(lack, NotYet):

@@ -28,10 +28,10 @@ _MATCHED = {"auto": None, "reliable": True, "best_effort": False}
 class Subscription(NamedTuple):
     topic: str
     type: str
-    """As in `sensor_msgs/msg/Range`."""
+    """The name of the message type, such as `sensor_msgs/msg/Range`."""
     reliable: bool | None = False
     transient_local: bool | None = False
-    """For both, None asks for whatever the publishers offer."""
+    """For reliability and durability, None asks for whatever the publishers offer."""
     depth: int = 100
     optional: bool = False
     """True if the sensor may do without, as when our own detections carry their pose."""
@@ -137,5 +137,5 @@ def sensor_subscriptions(config: Config, name: str) -> Iterator[Subscription]:
         namespace = tf_namespace(config, name)
         yield Subscription(namespace + TF, TF_MESSAGE, None, optional=optional)
         yield Subscription(namespace + TF_STATIC, TF_MESSAGE, True, True, optional=optional)
-        if namespace:  # Only to say so, if a missing transform is there.
+        if namespace:  # This one serves only to tell the user that a missing transform is published there.
             yield Subscription(TF_STATIC, TF_MESSAGE, True, True, optional=True)

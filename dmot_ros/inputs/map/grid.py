@@ -30,7 +30,7 @@ class OccupancyMap:
     resolution: float
     """The side of a cell, in metres."""
     origin: Pose
-    """Of the outer corner of the first cell."""
+    """The pose of the outer corner of the first cell."""
     cells: NDArray[np.int8]
     """The chance of being occupied in per cent, or UNKNOWN. Columns run along x, and rows along y."""
 
@@ -40,7 +40,7 @@ class OccupancyMap:
 
     @property
     def size(self) -> tuple[float, float]:
-        """In metres, along the x and y of its origin."""
+        """The map's size in metres, along the x and y axes of its origin."""
         rows, columns = self.cells.shape
         return columns * self.resolution, rows * self.resolution
 
@@ -53,7 +53,7 @@ class OccupancyMap:
         return is_aligned and np.array_equal(self.cells, other.cells)
 
     def centres(self, which: Bools) -> Floats:
-        """Of the cells that are true in a mask such as `occupied`, (n, 2)."""
+        """The centres (n, 2) of the cells that are true in the mask `which`, such as `occupied`."""
         rows, columns = np.nonzero(which)
         return self.origin.to_world((np.column_stack((columns, rows)) + 0.5) * self.resolution)
 
@@ -91,7 +91,7 @@ class OccupancyMap:
         return cKDTree(np.vstack((self.centres(self.occupied & ~buried), out_of_reach)), balanced_tree=False)
 
     def updated(self, update: Any) -> OccupancyMap:
-        """With the patch of a map_msgs OccupancyGridUpdate. Raises ValueError."""
+        """The map with the patch of a map_msgs OccupancyGridUpdate. Raises ValueError if that does not fit."""
         patch, cells = _cells(update.data, update.height, update.width), self.cells.copy()
         target = cells[update.y : update.y + update.height, update.x : update.x + update.width]
         if min(update.x, update.y) < 0 or target.shape != patch.shape:
@@ -101,7 +101,7 @@ class OccupancyMap:
 
 
 def map_of(message: Any) -> OccupancyMap:
-    """From an OccupancyGrid. Raises ValueError."""
+    """The map in an OccupancyGrid message. Raises ValueError if the message is malformed."""
     info = message.info
     position, orientation = info.origin.position, info.origin.orientation
     if not (1e-4 < info.resolution < MAGNITUDE and math.hypot(position.x, position.y) < MAGNITUDE):

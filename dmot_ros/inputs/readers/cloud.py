@@ -1,4 +1,4 @@
-"""sensor_msgs PointCloud2."""
+"""Reads sensor_msgs PointCloud2 messages."""
 
 from __future__ import annotations
 
@@ -60,7 +60,10 @@ def cloud_fields(cloud: Any, names: Sequence[str]) -> Floats:
 
 
 def _delays(times: Floats, stamp: int) -> Floats | None:
-    """Drivers count seconds or nanoseconds, from the stamp or from the epoch. One of these fits."""
+    """Each point's time in seconds after `stamp`, or None if no convention puts the times near it.
+
+    Drivers count seconds or nanoseconds, from the stamp or from the epoch.
+    """
     for unit in (1.0, 1 / SECOND):
         for origin in (0.0, stamp / SECOND):
             delays = times * unit - origin

@@ -1,4 +1,4 @@
-"""sensor_msgs LaserScan."""
+"""Reads sensor_msgs LaserScan messages."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class LaserReader:
 
 
 def beam_ranges(message: Any) -> Floats:
-    """Infinite where a beam met nothing, and NaN where it says nothing.
+    """The ranges of a LaserScan: infinite where a beam met nothing, and NaN where it measured nothing.
 
     By REP 117, NaN is a failed measurement and -Inf is something too close. Many drivers write zero instead.
     """

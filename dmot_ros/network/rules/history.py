@@ -24,12 +24,12 @@ _REPEATS_PER_STEP = 4
 class Step:
     time: int
     posterior: Density
-    """That of the step before."""
+    """The posterior of the step before."""
     memory: Memory
-    """With which it began."""
+    """The filter's memory at the start of the step."""
     scans: list[RelayedScan] = field(default_factory=list)
     exchanges: list[Heard] = field(default_factory=list)
-    """Those that brought priors."""
+    """The exchanges of the step in which neighbours sent their priors."""
     outdated: bool = False
     """Whether a scan has come since it was run."""
 

@@ -24,7 +24,7 @@ from dmot_ros.models.geometry import length
 from dmot_ros.recordings.bags.bag import Bag
 
 DETECTION_PROBABILITY = 0.8
-"""The draft's guess."""
+"""The detection probability that a draft guesses."""
 
 _MESSAGES, _SCANS_PER_VIEW = 600, 10
 _DENSE = 2000
@@ -38,9 +38,9 @@ _FEWEST_CLUSTERS = 30
 
 class Doppler(NamedTuple):
     field: str | None
-    """Of a PointCloud2."""
+    """The name of the Doppler field, if the message is a PointCloud2."""
     sign: int | None = None
-    """None if it does not follow the clusters' ranges."""
+    """The sign that makes it a range rate, or None if it does not follow the clusters' ranges."""
     std: float = 0.0
 
 
@@ -52,7 +52,15 @@ class Returns(NamedTuple):
 
 
 def examine_returns(bag: Bag, topic: str, frame: str, example: Any, stands: bool) -> Returns:
-    """From the first messages of a LaserScan, a PointCloud2 or a RadarScan, of which `example` is one."""
+    """Estimate how to group a sensor's raw returns, from its first messages.
+
+    Args:
+        bag: The bag.
+        topic: The topic of a LaserScan, a PointCloud2 or a RadarScan.
+        frame: The frame of this sensor's messages, since a topic may carry several sensors.
+        example: One of the messages.
+        stands: Whether the sensor stands still.
+    """
     is_laser, field = hasattr(example, "ranges"), _doppler_field(example)
     found = Returns(min_points=2 if is_laser and abs(example.angle_increment) > _FINE_BEAMS else 3)
     if getattr(example, "width", 0) * getattr(example, "height", 0) > _DENSE:
