@@ -23,7 +23,14 @@ BENCHMARKS = (
     "recovery",
 )
 """The first measures this process's memory, which the others would swell."""
-RECORDINGS = {"accuracy": "", "features": "office", "peer": "hall", "live": "hall", "raw_returns": "office", "filters": ""}
+RECORDINGS = {
+    "accuracy": "",
+    "features": "office",
+    "peer": "hall",
+    "live": "hall",
+    "raw_returns": "office",
+    "filters": "",
+}
 """What each takes from the folder of cases."""
 
 

@@ -77,7 +77,7 @@ def laser_scan(
 def point_cloud(
     scene: Scene, pose: Pose, seconds: float, random: np.random.Generator, rings: int = 16, columns: int = 360
 ) -> Any:
-    """An organized cloud of ±15° from 0.8 m above the ground, with a reach of 60 m and a time for each point."""
+    """An organized cloud of ±15° from 0.8 m above the ground, with a reach of 60 m and per-point times."""
     angles, rises = 2 * np.pi * np.arange(columns) / columns, np.tan(np.radians(np.linspace(-15, 15, rings)))
     level = scene.distances(complex(pose.x, pose.y), scene.ground(pose.x) + 0.8, pose.yaw + angles, rises)
     level = np.where(level < 60, level + 0.01 * random.normal(size=level.shape), np.nan)

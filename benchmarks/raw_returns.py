@@ -113,7 +113,9 @@ def live_load(config: Config, path: Path) -> float:
     with private_domain(), LiveRun(Plan(config, sim_time=True, picture=False)) as live:
         clock = advertise(live.node, Clock, topics.CLOCK)
         publishers = {
-            name: advertise(live.node, message_type(kind), name, 100, wishes[name].transient_local is not False)
+            name: advertise(
+                live.node, message_type(kind), name, 100, wishes[name].transient_local is not False
+            )
             for name, kind in {(topic.name, topic.type) for topic, _, _ in entries}
         }
         live.listener.sinks.append(sample)

@@ -25,7 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--input", type=Path, metavar="INPUT", help="the recording: detections, moving sensors, map and truth"
     )
     add("--node", metavar="NAME", help="this node's tracks (default: all nodes', merged)")
-    add("--time", type=float, metavar="S", help="draw this moment, as a stamp or as the title shows it (default: the whole run)")
+    add(
+        "--time",
+        type=float,
+        metavar="S",
+        help="draw this moment, as a stamp or as the title shows it (default: the whole run)",
+    )
     add(
         "--speed",
         type=float,

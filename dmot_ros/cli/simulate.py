@@ -39,7 +39,9 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{arguments.out}: {count} scans of {objects} objects in {simulation.step_count} steps")
 
 
-def write_raw_bag(path: Path, simulation: Simulation, storage: str | None = None, humble: bool = False) -> int:
+def write_raw_bag(
+    path: Path, simulation: Simulation, storage: str | None = None, humble: bool = False
+) -> int:
     """Write a simulation's raw scans, tf, map and truth as `write_messages` does. Return their number."""
     # These modules need the extra `bags`.
     from dmot_ros.recordings.bags.conversion import recorded_truth, write_messages

@@ -92,7 +92,8 @@ class Inlet:
         self._current_map = current_map if uses_map(config, name) else None
         self._gathers = self._settings["type"].endswith(_ONE_EACH)
         self._camera: Any = None
-        self._time_offset = self._clock_offset = round(self._settings.get("time_offset", 0) * SECOND)
+        self._time_offset: int = round(self._settings.get("time_offset", 0) * SECOND)
+        self._clock_offset: int = self._time_offset
         self.queue: deque[_Pending] = deque()
 
     def reset(self) -> None:

@@ -173,7 +173,7 @@ class Measurer:
         points, origin, beams = applied(place.data, reading.values), place.sensor[:3, 3], reading.beams
         rows, axes = points, self._space.axes
         if reading.range_rates is not None:
-            rows = np.column_stack((points, self._level_rates(reading.range_rates, points - origin)))
+            rows = np.c_[points, self._level_rates(reading.range_rates, points - origin)]
         cells = self._clustering.thinned(rows.T[:, self._within_heights(points, place)].T)
         if radius := self._model.carrier_radius:  # Its own body would join whoever stands next to it.
             cells = cells.take(length(cells.means[:, :axes] - origin[:axes]) > radius)

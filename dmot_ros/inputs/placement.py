@@ -96,7 +96,7 @@ class Locator:
         return True
 
     def place(self, frame: str, stamp: int, is_cartesian: bool) -> Placement:
-        """Place a message in `frame` at `stamp`. Only if it `is_cartesian` can that be the network's frame."""
+        """Place a message in `frame` at `stamp`. That can be the network's frame if it `is_cartesian`."""
         in_network_frame = is_cartesian and frame == self._network_frame
         own_frame = self._sensor_frame or ("" if in_network_frame else frame)
         sensor: Floats = np.eye(4)

@@ -41,7 +41,7 @@ def sweeps(simulation: Simulation) -> Iterator[Sweep]:
 
 
 def map_of_walls(simulation: Simulation) -> OccupancyMap | None:
-    """The simulation's own map if it has one, or else `scenario.walls` drawn on a grid. None without walls."""
+    """The simulation's own map, or else `scenario.walls` drawn on a grid. It is None without walls."""
     config = simulation.config
     pieces = scenario_walls(config)
     if simulation.map() is not None or not len(pieces):

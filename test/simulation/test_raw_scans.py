@@ -33,7 +33,9 @@ def test_beams_end_on_walls_legs_and_nothing():
 def test_a_raw_bag_goes_through_init_check_track_and_plot(tmp_path):
     bag, file, tracks = tmp_path / "walk", tmp_path / "team.yaml", tmp_path / "tracks.csv"
     shorter = "scenario.duration=3", "scenario.objects=[{state: [2, 6, 1, 0]}, {state: [13, 3, 0, 1]}]"
-    assert dmot("simulate", "examples/nav2_team", "--raw", "--out", bag, *(f"--set={s}" for s in shorter)) == 0
+    assert (
+        dmot("simulate", "examples/nav2_team", "--raw", "--out", bag, *(f"--set={s}" for s in shorter)) == 0
+    )
     assert dmot("init", bag, "--out", file) == dmot("check", file, bag, "--strict") == 0
     assert dmot("track", file, bag, "--out", tracks) == 0
     assert dmot("plot", file, tracks, "--input", bag, "--width=300", "--out", tmp_path / "walk.png") == 0

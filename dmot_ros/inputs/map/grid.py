@@ -91,7 +91,7 @@ class OccupancyMap:
         return cKDTree(np.vstack((self.centres(self.occupied & ~buried), out_of_reach)), balanced_tree=False)
 
     def updated(self, update: Any) -> OccupancyMap:
-        """The map with the patch of a map_msgs OccupancyGridUpdate. Raises ValueError if that does not fit."""
+        """The map with the patch of a map_msgs OccupancyGridUpdate. Raises ValueError for a bad patch."""
         patch, cells = _cells(update.data, update.height, update.width), self.cells.copy()
         target = cells[update.y : update.y + update.height, update.x : update.x + update.width]
         if min(update.x, update.y) < 0 or target.shape != patch.shape:

@@ -15,7 +15,7 @@ from dmot_ros.inputs.screening import plausible
 from dmot_ros.inputs.transforms import stamp_of
 
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8", "u1"), start=1))
-"""The NumPy type of each PointField datatype. The last three, INT64, UINT64 and BOOL, are recent additions."""
+"""The NumPy type of each PointField datatype. The last three, INT64, UINT64 and BOOL, are newer."""
 _TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time", "time_offset")
 _MOST_POINTS = 5_000_000
 

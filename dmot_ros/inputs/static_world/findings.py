@@ -1,4 +1,4 @@
-"""What the static world has to tell the user about a sensor: its map, its pose, its stamps and its settings."""
+"""The static world's findings about a sensor's map, pose, stamps and settings."""
 
 from __future__ import annotations
 
@@ -34,7 +34,8 @@ _FLOOR = Symptom(
 )
 _OFF_THE_MAP = Symptom(
     "map",
-    "{share} of its scans do not fit the map. Check the robot's localization, and that `map` is of this place.",
+    "{share} of its scans do not fit the map. Check the robot's localization, and that `map` is of "
+    "this place.",
 )
 _UNSETTLED = Symptom(
     "background",
@@ -88,9 +89,9 @@ class Findings:
         if self._views % _VIEWS_PER_ESTIMATE or (offset := self._lag.offset()) is None:
             return
         finding = (
-            f"{self._name}: its scans {'lag' if offset < 0 else 'lead'} its poses by {abs(offset):.2f} s, which "
-            f"misplaces its detections whenever it turns. Set sensors.{self._name}.input.time_offset to "
-            f"{self._settings.get('time_offset', 0) + offset:.2f}."
+            f"{self._name}: its scans {'lag' if offset < 0 else 'lead'} its poses by {abs(offset):.2f} s, "
+            f"which misplaces its detections whenever it turns. Set "
+            f"sensors.{self._name}.input.time_offset to {self._settings.get('time_offset', 0) + offset:.2f}."
         )
         self._health.ledger.find(f"{self._name}: time_offset", finding if offset else None)
 

@@ -45,7 +45,7 @@ class View:
         covered = np.isfinite(image)
         spread = 1
         if beams is None:
-            covered = _span(covered.any(axis=1))[:, None] & _circular_span(covered.any(axis=0))
+            covered = _span(covered.max(axis=1))[:, None] & _circular_span(covered.max(axis=0))
             image = _least_nearby(image.T, 1).T
         else:
             covered[0, _project(beams.directions.T, 1)[1]] = True
@@ -83,7 +83,7 @@ class FreeSpace:
         self._reaches[slot] = _RELIABLE_REACH * view.longest_range if self._moves else view.reach
 
     def contains(self, points: Floats, origin: Floats) -> Bools:
-        """Which returns of a sensor at `origin` lie where earlier views saw through, and seldom saw a return."""
+        """Which returns of a sensor at `origin` lie where earlier views mostly saw through."""
         if not (len(self) and len(points)):
             return np.zeros(len(points), bool)
         ranges, pixels = _project(points.T[:, None] - self._origins[:, : len(self)], self._images.shape[1])

@@ -16,7 +16,7 @@ _MEMORY, _FEWEST_TURNS = 200, 10
 _NOISE = 0.01
 """The error of a matched turn, in radians. Far larger ones are jumps of the localization, and count less."""
 _LEAST_OFFSET, _LEAST_GAIN = 0.025, 0.5
-"""An offset is reported if it is this large and removes this share of the disagreement. Both are empirical."""
+"""An offset is reported if it is this large and removes this share of the misfit. Both are empirical."""
 
 
 class LagEstimator:

@@ -1,4 +1,4 @@
-"""What the map says of one sensor's returns: which are of walls, which stand in the open, which are mirrored."""
+"""What the map says of a sensor's returns: which lie on walls, stand in the open, or are reflections."""
 
 from __future__ import annotations
 
@@ -42,7 +42,8 @@ class MapPrior:
     ) -> None:
         """Match a scan to the map. Its returns that are `is_wall` judge the fit."""
         self._grid, stated = walls
-        sensor, start = applied(stated, origin), np.zeros(3)
+        sensor = applied(stated, origin)
+        start: Floats = np.zeros(3)
         if self._from_world is not None:
             start = error_of(self._from_world @ to_world @ inverse(stated), sensor)
         start = start if (np.abs(start) <= LARGEST_ERROR).all() else np.zeros(3)
@@ -62,7 +63,7 @@ class MapPrior:
         return on_walls(self._grid, self._on_map(points), self._sensor)
 
     def is_open(self, points: Floats) -> Bools:
-        """Which points lie among free cells. One beside unknown cells may be of a wall that is not mapped yet."""
+        """Which points lie among free cells. One beside unknown cells may be on an unmapped wall."""
         if self._grid is None or not self._match.is_good:
             return np.zeros(len(points), bool)
         points = self._on_map(points)

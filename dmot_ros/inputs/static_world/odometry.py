@@ -12,7 +12,8 @@ from dmot_ros.inputs.transforms import inverse
 _ERROR_STD = np.array((0.05, 0.05, 0.05))
 """How wrong the stated motion from one scan to the next may be, in metres and radians. It is empirical."""
 _SAME_FIT, _SUDDEN_LOSS = 0.95, 0.8
-"""Shares of the last scan's fit. Above the first no matching is needed; below the second tf may have jumped."""
+"""These are empirical shares of the last scan's fit. Above the first, a scan needs no matching. Below the
+second, tf may have jumped."""
 
 
 class Odometry:

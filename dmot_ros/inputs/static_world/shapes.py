@@ -1,4 +1,4 @@
-"""What the shape of a planar laser's returns says of them: which lie on a long line, and which on a sliver."""
+"""Finds the returns of a planar laser that lie on a long straight line, or on a very thin object."""
 
 from __future__ import annotations
 

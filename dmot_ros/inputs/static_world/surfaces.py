@@ -61,7 +61,7 @@ class Surfaces:
         points["absence"] += missed * np.where(is_certain, 1 / _MISSES_TO_ERASE, elapsed / self._memory)
         points["faint"][confirmed] |= points["absence"][confirmed] > 0
         points["absence"][confirmed], points["seen"][confirmed] = 0.0, now
-        # A surface at the limit of the sensor's range also fails to answer, so only a return behind it counts.
+        # A surface at the limit of the range also fails to answer, so only a return behind it counts.
         vacated: Floats = points["at"][missed & is_certain]
         return vacated
 

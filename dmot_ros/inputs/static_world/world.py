@@ -9,7 +9,8 @@ views, are learned from. Each scan is treated in the same way:
 3. A cluster is an object if it continues one, if it lies in free space, or if it is no part of a wall and
    a surface beside it has just been vacated. With no evidence, the prior decides: it is an object on the
    map's free cells, or if the sensor sees no walls at all, as in an open field or in a filtered cloud.
-4. Other clusters become surfaces, as do objects that stand for `input.background_time` or fill a gap in a wall.
+4. Other clusters become surfaces, as do objects that stand for `input.background_time` or that fill a gap
+   in a wall.
 """
 
 from __future__ import annotations
@@ -46,7 +47,7 @@ _ENCLOSED = 0.25
 _LOST = 0.25
 """A scan among walls has lost its place if a smaller share of it lies on the surfaces. This is empirical."""
 _FLUSH = 0.75
-"""A cluster fills a gap in a wall if more than this share of it is in line with the wall. This is empirical."""
+"""A cluster fills a gap in a wall if more than this share is in line with the wall. This is empirical."""
 
 
 class Returns(NamedTuple):
@@ -193,7 +194,7 @@ class StaticWorld:
     def _judge_and_learn(
         self, returns: Returns, nearest: Ints, candidates: Ints, clusters: Clusters, is_view: bool
     ) -> Bools:
-        """Which clusters, of the cells `candidates`, are objects. A view adds the other cells to the surfaces."""
+        """Which clusters of the cells `candidates` are objects. A view makes surfaces of the others."""
         cells, to_world = returns.cells, self._odometry.to_world
         origin, probes = applied(to_world, returns.origin), applied(to_world, cells.probes)
         asked = np.flatnonzero(nearest < 0) if is_view else candidates
@@ -219,7 +220,9 @@ class StaticWorld:
             stands_apart = clusters.shares((is_solid & ~self._is_wall)[candidates]) > 0
             has_arrived |= stands_apart & self._has_left(clusters, centres, vacated)
             self._free_space.add(view)
-        is_object, has_settled = self._residents.follow(centres, has_arrived & ~fills_gap, fills_gap, self._now)
+        is_object, has_settled = self._residents.follow(
+            centres, has_arrived & ~fills_gap, fills_gap, self._now
+        )
         if is_view or has_settled.any():
             is_settled, is_new = np.zeros(len(nearest), bool), is_view & (nearest < 0) & ~is_free
             is_settled[candidates] = clusters.members(has_settled)
@@ -243,7 +246,7 @@ class StaticWorld:
         return clusters.shares(self._map.is_open(points)) >= 0.5
 
     def _has_left(self, clusters: Clusters, centres: Floats, vacated: Floats) -> Bools:
-        """Which clusters have just left a place beside them, as someone has who walks away from the sensor."""
+        """Which clusters have just left a place beside them, as when someone walks away from the sensor."""
         axes = self._clustering.axes
         reach = np.full((len(centres), axes), self._clustering.width)
         beside = np.bincount(
@@ -254,7 +257,9 @@ class StaticWorld:
 
     def _reported(self, clusters: Clusters, is_object: Bools, points: Floats) -> Objects:
         is_kept = is_object & (clusters.counts >= self._clustering.min_points)
-        self._findings.note_clusters(is_kept.any(), is_object.any() or bool((clusters.labels < 0).any()))
+        self._findings.note_clusters(
+            bool(is_kept.any()), bool(is_object.any() or (clusters.labels < 0).any())
+        )
         kept = np.flatnonzero(is_kept)
         is_reflection = self._map.reflections(clusters.means[kept, :3], points, self._clustering.width)
         self._findings.note_reflections(int(is_reflection.sum()))

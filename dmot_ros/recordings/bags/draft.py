@@ -219,7 +219,11 @@ def _pose(source: _Source, found: BagSummary, network_frame: str) -> tuple[str, 
     if network_frame in chain[1:]:
         stands = not _moves(source, found, network_frame)
         own_tree = [f"tf_namespace: {_text(namespace)}"] if namespace else []
-        background = ["background_time: 60  # it stands still, so its first scan is static"] if stands and is_laser else []
+        background = (
+            ["background_time: 60  # it stands still, so its first scan is static"]
+            if stands and is_laser
+            else []
+        )
         return "moving  # from tf", own_tree + background
     if source.frame == network_frame or not (source.frame or is_laser):
         frame = (

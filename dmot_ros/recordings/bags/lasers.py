@@ -29,7 +29,7 @@ class Sweep(NamedTuple):
     limits: tuple[float, float]
     """The shortest and the longest range that the laser can measure."""
     ranges: Floats
-    """The range of each beam, which is +Inf if the beam met nothing, and -Inf if it met something too close."""
+    """The range of each beam, which is +Inf if it met nothing, and -Inf if it met something too close."""
 
 
 def laser_messages(config: Config, sweeps: Iterable[Sweep], grid: OccupancyMap | None) -> Iterator[Timed]:

@@ -89,6 +89,7 @@ def _doppler_field(example: Any) -> str | None:
 def _looks(bag: Bag, topic: str, frame: str, field: str | None) -> Iterator[tuple[int, Floats]]:
     """The stamp of each message, and its x, y, z and Doppler velocity. A laser gives what has moved."""
     free_space = FreeSpace(moves=False)
+    rows: Floats
     for count, (_, time, message) in enumerate(islice(bag.messages([topic]), _MESSAGES)):
         if frame_name(message.header.frame_id) != frame:
             continue

@@ -16,7 +16,7 @@ from dmot_ros.ros.conversion.boxes import boxes_of
 from dmot_ros.ros.conversion.standard_messages import header
 
 _SPACING = 0.05
-"""The distance between the points of a footprint, in metres. It is the cell size of Nav2's default costmaps."""
+"""The distance between the points of a footprint, in metres. It is Nav2's default cell size."""
 _MOST_ACROSS, _MOST_COPIES = 41, 20
 """Limits on the points along one side of a footprint, and on the copies of it along a path."""
 _PRESENT_HEIGHT, _PATH_HEIGHT = 0.25, 0.75
@@ -59,7 +59,7 @@ def clearing_points(region: Region) -> Floats:
     """Points (n, 3) on a circle far around the region, with which a costmap layer erases its old marks.
 
     Nav2 clears a cell only when a ray from the robot to some point crosses it, and the robot's own lidar has
-    no rays behind a wall. The rays to this circle cross every cell near the robot, wherever it is in `region`.
+    no rays behind a wall. The rays to this circle cross every cell near the robot, wherever that is.
     """
     angles = np.linspace(0, math.tau, _CLEARING_RAYS, endpoint=False)
     radius = 100 + 10 * math.hypot(*region.extent[:2])

@@ -74,7 +74,9 @@ def test_a_box_is_filled_along_its_heading(axes):
         content["sensors"]["a"]["noise_std"]["z"] = 0.1
     state = np.append((5.0, 6.0, 1.5)[:axes], np.zeros(axes))
     boxes = Attributes(sizes=np.array([[4.0, 2, 1.5]]), yaws=np.array([np.pi / 2]))
-    tracks = Tracks(0, "a", np.ones(1, int), np.ones(1), state[None], np.eye(2 * axes)[None], attributes=boxes)
+    tracks = Tracks(
+        0, "a", np.ones(1, int), np.ones(1), state[None], np.eye(2 * axes)[None], attributes=boxes
+    )
     points = obstacle_points(tracks, config_from_dict(content))
     assert_allclose((points.min(axis=0)[:2], points.max(axis=0)[:2]), ((4, 4), (6, 8)))
     assert np.histogram2d(*points[:, :2].T, bins=(10, 20))[0].all()
