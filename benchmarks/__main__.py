@@ -25,7 +25,6 @@ BENCHMARKS = (
 """The first measures this process's memory, which the others would swell."""
 RECORDINGS = {
     "accuracy": "",
-    "features": "office",
     "peer": "hall",
     "live": "hall",
     "raw_returns": "office",
