@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,9 +14,10 @@ from dmot_ros.arrays import (
     Ints,
     group_sum,
     near_pairs,
-    no_floats,
+    no_ints,
     numbered,
     run_starts,
+    squared_distances,
 )
 from dmot_ros.graphs import connected_components
 
@@ -30,25 +32,45 @@ _ANGLES = np.arange(8) * np.pi / 4
 _DIRECTIONS = np.array((np.cos(_ANGLES), np.sin(_ANGLES)))
 """The widest extent along these is within 8% of the diameter."""
 _CELL_BITS = 21
+_HALF_RASTER = 256
+_FEW_CELLS = 150
+"""Up to so many, comparing all pairs is faster than building a k-d tree and a sparse graph."""
+_PRIME = 15_485_863
+"""It is larger than any number of points, so that its multiples visit each point once."""
 
 
 class Cells(NamedTuple):
     """Returns, thinned to one row for each small cell, which bounds the number of their neighbours."""
 
     means: Floats
-    """Of the rows in each cell, which begin with x, y and z."""
+    """The mean of the rows in each cell, which begin with x, y and z."""
     counts: Ints
+    probes: Floats
+    """The x, y and z of one return in each cell. Unlike the mean, it surely lies on a surface."""
 
-    def take(self, which: Bools) -> Cells:
-        return Cells(self.means[which], self.counts[which])
+    def take(self, which: Bools | Ints) -> Cells:
+        return Cells(self.means[which], self.counts[which], self.probes[which])
 
 
 class Clusters(NamedTuple):
     means: Floats
     counts: Ints
-    widths: Floats
-    in_walls: int
-    """How many returns lay in chains that are as long as a wall."""
+    """The number of returns in each cluster."""
+    labels: Ints
+    """The cluster of each cell, or -1 for a cell in a chain that is wider than `max_size`."""
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of cells in each cluster."""
+        return np.bincount(self.labels + 1)[1:]
+
+    def shares(self, flags: Bools) -> Floats:
+        """The share of each cluster's cells that have a flag."""
+        return np.bincount(self.labels + 1, flags)[1:] / self.sizes
+
+    def members(self, flags: Bools) -> Bools:
+        """Which cells belong to a cluster that has a flag."""
+        return np.append(flags, False)[self.labels]
 
 
 class Clustering(NamedTuple):
@@ -56,16 +78,16 @@ class Clustering(NamedTuple):
 
     axes: int
     distance: float
-    """Between the links of a chain."""
+    """The largest distance between two neighbouring returns of a chain."""
     min_points: int
     max_size: float
-    """Of a chain."""
+    """A chain that is wider than this is a wall."""
     cut_above: float
     join_up_to: float
 
     @staticmethod
     def of(settings: Mapping[str, Any], object_size: float | None, axes: int) -> Clustering | None:
-        """From a sensor's `input`; None if each of its points is a detection."""
+        """The clustering that a sensor's `input` section asks for, or None if each point is a detection."""
         kind, section = settings["type"].rpartition("/")[2], settings.get("cluster", {})
         is_grouped = kind == "LaserScan" or (object_size and kind in ("PointCloud2", "RadarScan"))
         if "cluster" not in settings and not is_grouped:
@@ -79,44 +101,72 @@ class Clustering(NamedTuple):
         max_size = section.get("max_size", np.inf)
         return Clustering(axes, section.get("distance", _DISTANCE), min_points, max_size, np.inf, join_up_to)
 
+    @property
+    def width(self) -> float:
+        """How wide the returns of one object spread. If nothing says, the object is a person."""
+        return self.cut_above if np.isfinite(self.cut_above) else _SLACK * PERSON_SIZE
+
+    @property
+    def wall_length(self) -> float:
+        """The length from which a chain of returns is more likely a wall than objects side by side."""
+        return max(2 * self.width, self.max_size / 2 if np.isfinite(self.max_size) else 0.0)
+
     def thinned(self, rows: Floats) -> Cells:
         if not len(rows):
-            return Cells(rows, np.zeros(0, np.int64))
-        side = min(self.distance, self.cut_above) / 4
-        middle = np.floor(rows[rows[:, 0].argpartition(len(rows) // 2)[len(rows) // 2]] / side)
-        keys = np.zeros(len(rows), np.int64)
-        for axis in range(self.axes):
-            index = np.floor(rows[:, axis] / side) - middle[axis] + 2 ** (_CELL_BITS - 1)
-            keys = (keys << _CELL_BITS) | np.clip(index, 0, 2**_CELL_BITS - 1).astype(np.int64)
-        cell_of = numbered(keys)[1]
+            return Cells(rows, no_ints(), rows[:, :3])
+        cell_of = _grid_cells(rows[:, : self.axes], min(self.distance, self.cut_above) / 4)
         counts = np.bincount(cell_of)
         sums = np.column_stack([np.bincount(cell_of, column) for column in rows.T])
-        return Cells(sums / counts[:, None], counts)
+        # A driver orders its points by ring, so the last of each cell would always be its top or its foot.
+        shuffled, chosen = np.arange(len(rows)) * _PRIME % len(rows), np.zeros(len(counts), np.int64)
+        chosen[cell_of[shuffled]] = shuffled
+        return Cells(sums / counts[:, None], counts, rows[chosen, :3])
+
+    def in_walls(self, cells: Cells) -> Bools:
+        """Which cells lie in chains as long as a wall, seen from above. A raster is fastest for so many."""
+        from scipy import ndimage
+
+        if not len(cells.counts):
+            return np.zeros(0, bool)
+        pixels = np.floor(cells.means[:, :2].T / self.distance)
+        pixels -= np.partition(pixels, pixels.shape[1] // 2)[:, pixels.shape[1] // 2, None]
+        is_near = np.abs(pixels).max(axis=0) <= _HALF_RASTER
+        pixels = np.where(is_near, pixels, 0).astype(np.int64)
+        rows, columns = pixels - pixels.min(axis=1, keepdims=True)
+        raster = np.zeros((rows.max() + 1, columns.max() + 1), bool)
+        raster[rows[is_near], columns[is_near]] = True
+        chains, _ = ndimage.label(raster, np.ones((3, 3)))
+        boxes = ndimage.find_objects(chains)
+        diagonals = np.array([0, *(math.hypot(x.stop - x.start, y.stop - y.start) for x, y in boxes)])
+        is_wall: Bools = is_near & (diagonals[chains[rows, columns]] * self.distance > 2 * self.wall_length)
+        return is_wall
 
     def clusters(self, cells: Cells) -> Clusters:
-        if not len(cells.counts):
-            return Clusters(cells.means, cells.counts, no_floats(), 0)
+        """The groups of cells, of any number of returns."""
+        all_labels = np.full(len(cells.counts), -1)
+        if not len(all_labels):
+            return Clusters(cells.means, cells.counts, all_labels)
         labels = _chains(cells.means[:, : self.axes], self.distance)
-        widths = _widths(_outlines(cells, labels)).max(axis=1)[labels]
-        in_walls = int(cells.counts[widths > _STRUCTURE * max(self.join_up_to / _SLACK, PERSON_SIZE)].sum())
-        fits = widths <= self.max_size
-        cells, labels = cells.take(fits), _renumbered(labels[fits])
-        if not len(labels):
-            return Clusters(cells.means, cells.counts, no_floats(), in_walls)
-        labels = _cut(cells, labels, self.cut_above)
-        if self.join_up_to:
-            labels = self._joined(cells, labels)
-        counts = np.bincount(labels, cells.counts).astype(np.int64)
-        kept, widths = counts >= self.min_points, _widths(_outlines(cells, labels)).max(axis=1)
-        return Clusters(_means(cells, labels)[kept], counts[kept], widths[kept], in_walls)
+        outlines = _outlines(cells, labels)
+        widths = _widths(outlines).max(axis=1)
+        fits = widths[labels] <= self.max_size
+        if not fits.any():
+            return Clusters(cells.means[:0], cells.counts[:0], all_labels)
+        if widths.max() > min(self.max_size, self.cut_above):
+            cells = cells.take(fits)
+            labels = _cut(cells, _renumbered(labels[fits]), self.cut_above)
+            outlines = _outlines(cells, labels)
+        if self.join_up_to and len(outlines) > 1:
+            labels = self._joined(outlines, _means(cells, labels)[:, : self.axes])[labels]
+        all_labels[fits] = labels
+        return Clusters(_means(cells, labels), np.bincount(labels, cells.counts).astype(np.int64), all_labels)
 
-    def _joined(self, cells: Cells, labels: Ints) -> Ints:
+    def _joined(self, outlines: Floats, centres: Floats) -> Ints:
         """Complete linkage: join neighbours while together they are one object wide, the tightest first."""
-        outlines, centres = _outlines(cells, labels), _means(cells, labels)[:, : self.axes]
         first, second = near_pairs(centres, np.full(centres.shape, self.join_up_to), centres)
         widths = _widths(np.maximum(outlines[first], outlines[second])).max(axis=1)
         candidates = np.flatnonzero((first < second) & (widths <= self.join_up_to))
-        group_of = list(range(len(centres)))
+        group_of = list(range(len(outlines)))
 
         def group(label: int) -> int:
             while group_of[label] != label:
@@ -128,11 +178,35 @@ class Clustering(NamedTuple):
             union = np.maximum(outlines[one], outlines[other])
             if _widths(union).max() <= self.join_up_to:
                 outlines[one], group_of[other] = union, one
-        return _renumbered(np.array([group(label) for label in range(len(centres))]))[labels]
+        return _renumbered(np.array([group(label) for label in range(len(outlines))]))
+
+
+def widths_of(cells: Cells, clusters: Clusters) -> Floats:
+    """How wide each cluster is, seen from above."""
+    if not len(clusters.counts):
+        return np.zeros(0)
+    is_member = clusters.labels >= 0
+    widths: Floats = _widths(_outlines(cells.take(is_member), clusters.labels[is_member])).max(axis=1)
+    return widths
+
+
+def _grid_cells(points: Floats, side: float) -> Ints:
+    """Number the cells of a grid that hold points, and give each point's number."""
+    middle = np.floor(points[points[:, 0].argpartition(len(points) // 2)[len(points) // 2]] / side)
+    keys = np.zeros(len(points), np.int64)
+    for axis in range(points.shape[1]):
+        index = np.floor(points[:, axis] / side) - middle[axis] + 2 ** (_CELL_BITS - 1)
+        keys = (keys << _CELL_BITS) | np.clip(index, 0, 2**_CELL_BITS - 1).astype(np.int64)
+    return numbered(keys)[1]
 
 
 def _chains(points: Floats, distance: float) -> Ints:
     """A label for each point, shared along every chain of steps no longer than `distance`."""
+    if len(points) <= _FEW_CELLS:
+        linked, labels = squared_distances(points, points) <= distance**2, np.arange(len(points))
+        while ((lowest := np.where(linked, labels, len(labels)).min(axis=1)) != labels).any():
+            labels = lowest[lowest]
+        return _renumbered(labels)
     # SciPy takes longer to import than a recording takes to read, and most sensors do without it here.
     from scipy.spatial import cKDTree
 
@@ -170,7 +244,7 @@ def _outlines(cells: Cells, labels: Ints) -> Floats:
 
 
 def _widths(outlines: Floats) -> Floats:
-    """Along the first half of the directions."""
+    """The width of each outline along the first half of the directions."""
     half = len(_ANGLES) // 2
     return outlines[..., :half] + outlines[..., half:]
 
@@ -181,6 +255,6 @@ def _means(cells: Cells, labels: Ints) -> Floats:
 
 
 def _renumbered(labels: Ints) -> Ints:
-    """Without gaps."""
+    """The labels numbered from zero, without gaps."""
     numbers: Ints = np.cumsum(np.bincount(labels) > 0) - 1
     return numbers[labels]

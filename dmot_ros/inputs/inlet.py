@@ -10,23 +10,32 @@ from typing import Any
 import numpy as np
 
 from dmot_ros import limits
-from dmot_ros.arrays import SECOND, Floats
+from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.inputs.attributes import AttributeScreen
 from dmot_ros.inputs.health import Health, Symptom
 from dmot_ros.inputs.map import OccupancyMap
-from dmot_ros.inputs.measuring import Measurer, PlacedMap
+from dmot_ros.inputs.measuring import Measurer
 from dmot_ros.inputs.own_messages import carried_pose
 from dmot_ros.inputs.placement import Locator, Placement
 from dmot_ros.inputs.readers import reader_of
 from dmot_ros.inputs.readers.reading import Reading
 from dmot_ros.inputs.screening import overload, screened
+from dmot_ros.inputs.static_world.map_prior import PlacedMap
 from dmot_ros.inputs.topics import uses_map
-from dmot_ros.inputs.transforms import BAD_POSE, TransformBuffer, Unavailable, frame_name, inverse, stamp_of
+from dmot_ros.inputs.transforms import (
+    BAD_POSE,
+    NotYet,
+    TransformBuffer,
+    Unavailable,
+    frame_name,
+    inverse,
+    stamp_of,
+)
 from dmot_ros.models.scan import Scan
 
 MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
-"""What reading a message with contradictory or foreign fields can raise."""
+"""The errors that reading a message with contradictory or foreign fields can raise."""
 
 _MOST_WAITING = 256
 _ONE_EACH = ("PointStamped", "Range")
@@ -60,7 +69,9 @@ class _Pending:
     frame: str
     reading: Reading
     placement: Placement | None
-    """If the message carried it."""
+    """The sensor's placement, if the message carried one."""
+    awaited: NotYet | None = None
+    """The transform that it lacked at the last try."""
 
 
 class Inlet:
@@ -81,7 +92,8 @@ class Inlet:
         self._current_map = current_map if uses_map(config, name) else None
         self._gathers = self._settings["type"].endswith(_ONE_EACH)
         self._camera: Any = None
-        self._clock_offset = 0
+        self._time_offset: int = round(self._settings.get("time_offset", 0) * SECOND)
+        self._clock_offset: int = self._time_offset
         self.queue: deque[_Pending] = deque()
 
     def reset(self) -> None:
@@ -89,8 +101,9 @@ class Inlet:
             self._ledger.note("dropped a waiting scan when time jumped", self.name, len(self.queue))
         self.queue.clear()
         self._read = reader_of(self._sensor, self._health)
+        self._measurer = Measurer(self._config, self.name, self._health)
         self._locator.reset()
-        self._clock_offset = 0
+        self._clock_offset = self._time_offset
 
     def hear_camera(self, message: Any, _now: int) -> None:
         self._camera = message
@@ -114,7 +127,7 @@ class Inlet:
             return
         reading = reading.take(self._attributes.wanted(reading.attributes, len(reading.values)))
         if reading.delays is not None and self._settings["stamp"] == "arrival":
-            reading = reading._replace(delays=reading.delays - reading.delays.max(initial=0))
+            reading = reading._replace(delays=reading.delays - _sweep_end(reading), duration=0.0)
         if self._gathers and self.queue and abs(stamp - self.queue[-1].stamp) <= _SAME_LOOK:
             if len(self.queue[-1].reading.values) <= limits.DETECTIONS_PER_SCAN:
                 self.queue[-1].reading = _joined(self.queue[-1].reading, reading)
@@ -133,11 +146,14 @@ class Inlet:
             if self._gathers and len(self.queue) == 1 and waited < _GATHERING:
                 break
             may_wait = waited < self._settings["transform_wait"] * SECOND
+            if may_wait and pending.awaited and not pending.awaited.link.reaches(pending.awaited.time):
+                break
             try:
                 with np.errstate(all="ignore"):
                     scans += self._checked(self._scan(pending, may_wait))
             except Unavailable as lack:
                 if may_wait:
+                    pending.awaited = lack if isinstance(lack, NotYet) else None
                     break
                 self._drop("dropped a scan that could not be placed in time", self._locator.explain(lack))
             except MALFORMED as error:
@@ -147,10 +163,11 @@ class Inlet:
 
     def _stamp(self, message: Any, now: int) -> int:
         if self._settings["stamp"] == "arrival":
-            return now
+            return now + self._time_offset
         stamp = stamp_of(message.header)
         # Zero is a true time when a simulation or a played recording begins, and otherwise an unset stamp.
         if stamp or now < SECOND or getattr(message, "has_pose", False):
+            stamp += self._time_offset
             self._clock_offset = stamp - now
             self._health.note_stamp(self.name, stamp, now)
             return stamp
@@ -177,24 +194,28 @@ class Inlet:
             if may_wait:
                 raise
             sweep = None
-        place = pending.placement or self._locator.place(
-            frame, pending.stamp, is_cartesian=reading.kind == "points" or is_position
-        )
-        walls = self._walls(pending.stamp)
+        if sweep is None:
+            stamp, is_cartesian = pending.stamp, reading.kind == "points" or is_position
+            place = pending.placement or self._locator.place(frame, stamp, is_cartesian)
+        else:
+            # A sweep counts at its end, which is when it arrives. At its start it would always belong to a
+            # step that is over, and a live node would have to run every step twice.
+            stamp, place = pending.stamp + round(max(sweep) * SECOND), sweep[max(sweep)]
+        walls = self._walls(stamp)
         if sweep is not None:
             reading = _deskewed(reading, sweep, place)
         elif reading.delays is not None and len(reading.delays):
             self._ledger.note("placed a whole sweep at its stamp, for want of later poses", self.name)
-        return self._measurer.scan(reading, pending.stamp, place, self._camera, walls)
+        return self._measurer.scan(reading, stamp, place, self._camera, walls)
 
-    def _sweep(self, pending: _Pending) -> dict[float, Floats] | None:
-        """Where the message's frame was at the delays of its last, middle and first point."""
-        delays = pending.reading.delays
-        if delays is None or not len(delays):
+    def _sweep(self, pending: _Pending) -> dict[float, Placement] | None:
+        """The placements at the end, the middle and the start of a sweep, by their delay after its stamp."""
+        if (delays := pending.reading.delays) is None:
             return None
-        last, first = float(delays.max()), float(delays.min())
+        last = _sweep_end(pending.reading)
+        first = float(delays.min(initial=last))
         return {
-            delay: self._locator.place(pending.frame, pending.stamp + round(delay * SECOND), True).data
+            delay: self._locator.place(pending.frame, pending.stamp + round(delay * SECOND), True)
             for delay in (last, (first + last) / 2, first)
         }
 
@@ -231,16 +252,22 @@ class Inlet:
             self._health.weigh(self.name, _NO_CHILD_FRAME, body is not None, detail=repr(body)[:60])
 
 
-def _deskewed(reading: Reading, sweep: Mapping[float, Floats], place: Placement) -> Reading:
-    """Each point, taken from where the sensor was at its own time, in the message's frame at the stamp."""
+def _sweep_end(reading: Reading) -> float:
+    """The seconds from a reading's stamp to the end of its sweep."""
+    assert reading.delays is not None
+    return float(reading.delays.max(initial=reading.duration))
+
+
+def _deskewed(reading: Reading, sweep: Mapping[float, Placement], place: Placement) -> Reading:
+    """Undo the sensor's motion during a sweep, so that all points are in the message's frame at `place`."""
     assert reading.delays is not None
     knots, back = sorted(sweep), inverse(place.data)
-    points = np.zeros(reading.values.shape)
+    # Each coordinate lies in one row here, because NumPy is slow along rows of three.
+    given, points = reading.values.T, np.zeros(reading.values.T.shape)
     for knot, hat in zip(knots, np.eye(len(knots)), strict=True):
-        motion = back @ sweep[knot]
-        shares = np.interp(reading.delays, knots, hat)
-        points += shares[:, None] * (reading.values @ motion[:3, :3].T + motion[:3, 3])
-    return reading._replace(values=points, delays=None)
+        motion = back @ sweep[knot].data
+        points += np.interp(reading.delays, knots, hat) * (motion[:3, :3] @ given + motion[:3, 3:])
+    return reading._replace(values=points.T, delays=None)
 
 
 def _joined(first: Reading, second: Reading) -> Reading:

@@ -37,7 +37,7 @@ _LATEST = 3 * SECOND
 
 class Placement(NamedTuple):
     pose: AnyPose
-    """The sensor's, in whose frame a scan's detections are. In a plane it is level, and at height zero."""
+    """The sensor's pose, which is the frame of its detections. In a plane it is level, at height zero."""
     sensor: Floats
     """The transform from the sensor's own frame, tilt and all, to the network's."""
     data: Floats
@@ -45,10 +45,12 @@ class Placement(NamedTuple):
     covariance: Floats | None
     velocity: tuple[float, ...]
     is_upside_down: bool = False
+    is_located: bool = True
+    """False if nothing says where the sensor is, as its points are in the network's frame already."""
 
     @staticmethod
     def at(pose: AnyPose, covariance: Floats | None = None, velocity: tuple[float, ...] = ()) -> Placement:
-        """For detections that are in the frame of this pose already."""
+        """The placement of detections that are in the frame of `pose` already."""
         transform = transform_of(pose)
         return Placement(pose, transform, transform, covariance, velocity or (0.0,) * pose.axes)
 
@@ -94,15 +96,16 @@ class Locator:
         return True
 
     def place(self, frame: str, stamp: int, is_cartesian: bool) -> Placement:
-        """For a message in `frame`. Only Cartesian coordinates can be the network's own."""
+        """Place a message in `frame` at `stamp`. That can be the network's frame if it `is_cartesian`."""
         in_network_frame = is_cartesian and frame == self._network_frame
         own_frame = self._sensor_frame or ("" if in_network_frame else frame)
         sensor: Floats = np.eye(4)
         data = sensor
         covariance, velocity = None, (0.0,) * self._axes
+        is_located = self.fixed is not None or not (in_network_frame and self._is_anywhere())
         if self.fixed is not None:
             sensor = transform_of(self.fixed) @ self._mounted(own_frame)
-        elif not (in_network_frame and self._is_anywhere()):
+        elif is_located:
             sensor, covariance = self._moving(own_frame, stamp)
             if self._model.measures_velocity:
                 velocity = self._velocity(own_frame, stamp, sensor)
@@ -111,7 +114,8 @@ class Locator:
             data = sensor if is_own else sensor @ self.transforms.lookup(own_frame, frame, stamp)
         body = sensor[:3, :3] @ OPTICAL.T if self._is_optical(own_frame) else sensor[:3, :3]
         pose = self.fixed or (_from_above if self._axes == 2 else _in_space)(body, sensor[:3, 3])
-        return Placement(pose, sensor, data, covariance, velocity, self._axes == 2 and body[2, 2] < -0.05)
+        is_upside_down = self._axes == 2 and body[2, 2] < -0.05
+        return Placement(pose, sensor, data, covariance, velocity, is_upside_down, is_located)
 
     def flipping(self, frame: str) -> Link | None:
         """A link on the way to the sensor that keeps jumping between two places."""
@@ -134,7 +138,7 @@ class Locator:
         return None if is_at_body else body
 
     def explain(self, lack: Unavailable) -> str:
-        """What a scan lacked at the end of its wait, with the likeliest cure."""
+        """What a scan lacked at the end of its wait, with the likeliest fix."""
         if isinstance(lack, NoChain):
             return f"{lack}: {self._missing_link(lack.roots)}"
         if not isinstance(lack, NotYet):

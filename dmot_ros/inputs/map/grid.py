@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from array import array
 from dataclasses import dataclass, replace
@@ -19,8 +20,8 @@ from dmot_ros.models.geometry import Pose
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 MOST_CELLS = 100_000_000
 
-_OCCUPIED_FROM = 65
-"""Per cent, where a grid holds probabilities; map_server's usual threshold."""
+_FREE_UP_TO, _OCCUPIED_FROM = 25, 65
+"""Where a grid holds probabilities in per cent, these are map_server's usual thresholds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class OccupancyMap:
     resolution: float
     """The side of a cell, in metres."""
     origin: Pose
-    """Of the outer corner of the first cell."""
+    """The pose of the outer corner of the first cell."""
     cells: NDArray[np.int8]
     """The chance of being occupied in per cent, or UNKNOWN. Columns run along x, and rows along y."""
 
@@ -39,7 +40,7 @@ class OccupancyMap:
 
     @property
     def size(self) -> tuple[float, float]:
-        """In metres, along the x and y of its origin."""
+        """The map's size in metres, along the x and y axes of its origin."""
         rows, columns = self.cells.shape
         return columns * self.resolution, rows * self.resolution
 
@@ -52,29 +53,36 @@ class OccupancyMap:
         return is_aligned and np.array_equal(self.cells, other.cells)
 
     def centres(self, which: Bools) -> Floats:
-        """Of the cells that are true in a mask such as `occupied`, (n, 2)."""
+        """The centres (n, 2) of the cells that are true in the mask `which`, such as `occupied`."""
         rows, columns = np.nonzero(which)
         return self.origin.to_world((np.column_stack((columns, rows)) + 0.5) * self.resolution)
 
     def is_occupied(self, points: Floats) -> Bools:
-        """For points (..., 2). Nothing beyond the map's edge is."""
-        cells = np.floor(self.origin.to_local(points) / self.resolution)
-        columns, rows = cells[..., 0], cells[..., 1]
-        inside = (rows >= 0) & (rows < self.cells.shape[0]) & (columns >= 0) & (columns < self.cells.shape[1])
-        found = np.zeros(inside.shape, bool)
-        found[inside] = self.occupied[rows[inside].astype(int), columns[inside].astype(int)]
+        """Which points (..., 2) lie on an occupied cell."""
+        return self._cells_at(points) >= _OCCUPIED_FROM
+
+    def is_free(self, points: Floats) -> Bools:
+        """Which points (..., 2) lie on a free cell."""
+        cells = self._cells_at(points)
+        return (cells >= FREE) & (cells <= _FREE_UP_TO)
+
+    def _cells_at(self, points: Floats) -> NDArray[np.int8]:
+        """The cell under each point. Beyond the map's edge, it is unknown."""
+        local = (points[..., 0] + 1j * points[..., 1] - complex(*self.origin[:2])) * self._to_cells
+        height, width = self.cells.shape
+        inside = (local.real >= 0) & (local.real < width) & (local.imag >= 0) & (local.imag < height)
+        local, found = local[inside], np.full(inside.shape, UNKNOWN, np.int8)
+        found[inside] = self.cells[local.imag.astype(int), local.real.astype(int)]
         return found
 
-    def nearest_wall(self, points: Floats, reach: float) -> tuple[Floats, Floats]:
-        """The distance to the nearest cell on the surface of what is occupied, and that cell's centre.
-
-        Beyond `reach`, the distance is infinite and the centre means nothing.
-        """
-        distances, nearest = self._surface.query(points, distance_upper_bound=reach)
-        return distances, self._surface.data[np.minimum(nearest, self._surface.n - 1)]
+    @cached_property
+    def _to_cells(self) -> complex:
+        """Turns and scales an offset from the origin into columns and rows, as a complex number."""
+        return cmath.rect(1 / self.resolution, -self.origin.yaw)
 
     @cached_property
-    def _surface(self) -> Any:
+    def surface(self) -> Any:
+        """A k-d tree of the centres of the occupied cells that border on other cells."""
         from scipy.spatial import cKDTree  # slow to import, and most networks have no map
 
         walls = np.pad(self.occupied, 1, constant_values=True)
@@ -83,7 +91,7 @@ class OccupancyMap:
         return cKDTree(np.vstack((self.centres(self.occupied & ~buried), out_of_reach)), balanced_tree=False)
 
     def updated(self, update: Any) -> OccupancyMap:
-        """With the patch of a map_msgs OccupancyGridUpdate. Raises ValueError."""
+        """The map with the patch of a map_msgs OccupancyGridUpdate. Raises ValueError for a bad patch."""
         patch, cells = _cells(update.data, update.height, update.width), self.cells.copy()
         target = cells[update.y : update.y + update.height, update.x : update.x + update.width]
         if min(update.x, update.y) < 0 or target.shape != patch.shape:
@@ -93,7 +101,7 @@ class OccupancyMap:
 
 
 def map_of(message: Any) -> OccupancyMap:
-    """From an OccupancyGrid. Raises ValueError."""
+    """The map in an OccupancyGrid message. Raises ValueError if the message is malformed."""
     info = message.info
     position, orientation = info.origin.position, info.origin.orientation
     if not (1e-4 < info.resolution < MAGNITUDE and math.hypot(position.x, position.y) < MAGNITUDE):
