@@ -10,8 +10,7 @@ from pathlib import Path
 
 from dmot_ros.calibration import advise
 from dmot_ros.calibration.printing import lines
-from dmot_ros.cli.common import add_config_arguments, config_of
-from dmot_ros.cli.evaluate import distance
+from dmot_ros.cli.common import add_config_arguments, add_distance_arguments, config_of
 from dmot_ros.errors import InputError, logger
 from dmot_ros.evaluation.progress import with_progress
 from dmot_ros.inputs.attributes import keeping_scores
@@ -27,12 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--truth", type=Path, metavar="FILE", help="a truth.csv (default: the recording's)"
     )
     reference.add_argument("--ignore-truth", action="store_true", help="use tracks even if there is a truth")
-    parser.add_argument(
-        "--cutoff", type=distance, metavar="M", help="of the OSPA against a truth (default: by its extent)"
-    )
-    parser.add_argument(
-        "--match", type=distance, metavar="M", help="a nearer track is a hit (half the cutoff)"
-    )
+    add_distance_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 
+from dmot_ros import limits
 from dmot_ros.config import Config, load_config
 
 
@@ -23,3 +24,25 @@ def add_set_argument(parser: argparse.ArgumentParser) -> None:
 
 def config_of(arguments: argparse.Namespace) -> Config:
     return load_config(arguments.config, arguments.overrides)
+
+
+def add_distance_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the two distances by which tracks are scored against a truth."""
+    parser.add_argument(
+        "--cutoff",
+        type=_distance,
+        metavar="M",
+        help="the cutoff of OSPA, GOSPA and HOTA (default: by the sensors' noise and the truth's extent)",
+    )
+    parser.add_argument(
+        "--match", type=_distance, metavar="M", help="a nearer track is a hit (default: half the cutoff)"
+    )
+
+
+def _distance(text: str) -> float:
+    try:
+        if 0 < (metres := float(text)) <= limits.MAGNITUDE:
+            return metres
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text} must be a distance above 0, in metres")

@@ -6,9 +6,8 @@ import math
 import sys
 from pathlib import Path
 
-from dmot_ros import limits
 from dmot_ros.arrays import SECOND
-from dmot_ros.cli.common import add_set_argument, config_of
+from dmot_ros.cli.common import add_distance_arguments, add_set_argument, config_of
 from dmot_ros.config import Config
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.errors import InputError
@@ -28,15 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--config", help="the network file, which says what each node can know")
     add_set_argument(parser)
-    parser.add_argument(
-        "--cutoff",
-        type=distance,
-        metavar="M",
-        help="of OSPA, GOSPA and HOTA (default: by the truth's extent)",
-    )
-    parser.add_argument(
-        "--match", type=distance, metavar="M", help="a nearer track is a hit (half the cutoff)"
-    )
+    add_distance_arguments(parser)
     parser.add_argument(
         "--period", type=seconds, metavar="S", help="between the tracker's steps (default: by the files)"
     )
@@ -61,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
     truth, poses = _truth_and_poses(
         arguments.truth, config, config.region.space if config else tracks[0].space
     )
-    cutoff = arguments.cutoff or default_cutoff(truth.positions)
+    cutoff = arguments.cutoff or default_cutoff(truth.positions, config)
     match = arguments.match or cutoff / 2
     period = arguments.period and round(arguments.period * SECOND)
     scores = score_nodes(tracks, truth, config, cutoff, match, arguments.view, poses, period=period)
@@ -83,12 +74,6 @@ def run(arguments: argparse.Namespace) -> None:
         print(
             "Every node is scored on every object. If their views are partial, add --config.", file=sys.stderr
         )
-
-
-def distance(text: str) -> float:
-    if not 0 < float(text) <= limits.MAGNITUDE:
-        raise argparse.ArgumentTypeError(f"{text} must be a distance above 0, in metres")
-    return float(text)
 
 
 def seconds(text: str) -> float:

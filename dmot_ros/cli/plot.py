@@ -9,6 +9,7 @@ from dmot_ros.cli.common import add_config_arguments, config_of
 from dmot_ros.errors import InputError, logger
 from dmot_ros.recordings import open_recording
 from dmot_ros.recordings.csv.corrections_file import corrections_path, read_corrections
+from dmot_ros.recordings.csv.muted_file import read_muted
 from dmot_ros.recordings.csv.tracks_file import read_tracks
 from dmot_ros.recordings.csv.truth_file import read_truth
 
@@ -82,7 +83,7 @@ def _content(arguments: argparse.Namespace) -> dict[str, Any]:
         logger.warning("the sensors' poses are drawn uncorrected, since there is no %s", poses)
     content = {
         "config": config,
-        "tracks": tracks + read_corrections(arguments.tracks, config),
+        "tracks": tracks + read_corrections(arguments.tracks, config) + read_muted(arguments.tracks, config.region.space),
         "node": arguments.node,
     }
     if arguments.truth:

@@ -5,12 +5,14 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
-from dmot_ros.cli.common import add_config_arguments, config_of
+from dmot_ros.cli.common import add_config_arguments, add_distance_arguments, config_of
 from dmot_ros.evaluation.progress import with_progress
 from dmot_ros.evaluation.summary import Summary, account, readable_truth
+from dmot_ros.evaluation.tables import figure_table
 from dmot_ros.network import Network
 from dmot_ros.recordings import open_recording
 from dmot_ros.recordings.csv.corrections_file import CorrectionWriter
+from dmot_ros.recordings.csv.muted_file import MutedWriter
 from dmot_ros.recordings.csv.tracks_file import TrackWriter
 
 
@@ -19,22 +21,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", type=Path, help="a recording folder or a bag")
     parser.add_argument("--out", type=Path, default=Path("tracks.csv"), help="where to write the tracks")
     parser.add_argument("--no-score", action="store_true", help="do not read the truth for the summary")
+    add_distance_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     config = config_of(arguments)
     recording, network = open_recording(arguments.input, config), Network(config)
-    summary = Summary(config, None if arguments.no_score else readable_truth(recording))
+    truth = None if arguments.no_score else readable_truth(recording)
+    summary = Summary(config, truth, arguments.cutoff, arguments.match)
     steps = groupby(network.run(map(summary.observe, recording.scans())), lambda tracks: tracks.time)
-    with TrackWriter(arguments.out) as writer, CorrectionWriter(arguments.out, config) as corrections:
+    out = arguments.out
+    with TrackWriter(out) as writer, CorrectionWriter(out, config) as corrections, MutedWriter(out) as muted:
         for _, step in with_progress(steps, "steps"):
             for tracks in step:
                 writer.write(tracks)
                 corrections.write(tracks)
+                muted.write(tracks)
                 summary.add(tracks)
                 recording.health.note_tracks(tracks)
     agents = network.agents
     lines = summary.lines(network.seconds, {name: agent.bytes_sent for name, agent in agents.items()})
+    lines += figure_table(sensor for agent in agents.values() for sensor in agent.supervisor.figures())
     if corrections.path:
         lines.append(f"The corrected poses are in {corrections.path}.")
     # When the tracks go to a pipe, nothing else may.

@@ -39,7 +39,7 @@ def score_nodes(
     view = view or ("heard" if config else "all")
     if config is None and view != "all":
         raise InputError(f"the view `{view}` needs the network file, for its sensors and links. Give it.")
-    cutoff = cutoff or default_cutoff(truth.positions)
+    cutoff = cutoff or default_cutoff(truth.positions, config)
     match = match or cutoff / 2
     period = period or (config.period if config else None)
     tracks = list(tracks)
@@ -78,13 +78,15 @@ def score_nodes(
     }
 
 
-def default_cutoff(positions: Floats) -> float:
-    """A hundredth of the diagonal of these true positions, to one digit and at least 1 m.
+def default_cutoff(positions: Floats, config: Config | None = None) -> float:
+    """The cutoff of the metrics in metres, to one digit, unless the user gives one.
 
-    It is a yardstick, so nothing that tunes the tracker may change it.
+    It is the largest of 1 m, a hundredth of the diagonal of the true `positions`, and six times the median
+    error of the `config`'s sensors. So by default a hit may be three errors of a detection from its object.
     """
     diagonal = float(np.linalg.norm(np.ptp(positions, axis=0))) if len(positions) else 0.0
-    return max(float(f"{diagonal / 100:.0e}"), 1.0)
+    of_sensors = 6 * config.filter.scales.length if config and config.sensors else 0.0
+    return max(float(f"{max(diagonal / 100, of_sensors):.0e}"), 1.0)
 
 
 def _check_overlap(reports: Iterable[Reports], truth: Truth) -> None:

@@ -17,8 +17,9 @@ from dmot_ros.recordings import Recording, Truth
 class Summary:
     """Show it the scans and the tracks of a run. It keeps a history only if there is a truth to score on."""
 
-    def __init__(self, config: Config, truth: Truth | None = None) -> None:
-        self._config, self._truth = config, truth
+    def __init__(self, config: Config, truth: Truth | None = None, cutoff: float | None = None, match: float | None = None) -> None:
+        """`cutoff` and `match` are those of `score_nodes`."""
+        self._config, self._truth, self._cutoff, self._match = config, truth, cutoff, match
         self._poses = PoseLog(config)
         self._history: list[Tracks] = []
         self._steps: Counter[str] = Counter()
@@ -50,15 +51,16 @@ class Summary:
     def _accuracy(self) -> tuple[dict[str, dict[str, float]], list[str]]:
         if self._truth is None:
             return {}, []
-        cutoff = default_cutoff(self._truth.positions)
+        cutoff = self._cutoff or default_cutoff(self._truth.positions, self._config)
+        match = self._match or cutoff / 2
         try:
-            scores = score_nodes(self._history, self._truth, self._config, cutoff, poses=self._poses)
+            scores = score_nodes(self._history, self._truth, self._config, cutoff, match, poses=self._poses)
         except InputError as error:
             logger.warning("not scored: %s", error)
             return {}, []
         has_ids = not FILTERS[self._config.filter.type].intensity
         fields = ("ospa", "mota", "idf1", "switches", "rmse") if has_ids else ("ospa", "rmse")
-        note = f"Cutoff {cutoff:g} m, hits within {cutoff / 2:g} m. A node answers for what it hears of."
+        note = f"Cutoff {cutoff:g} m, hits within {match:g} m. A node answers for what it hears of."
         return {name: figures(score, fields) for name, score in scores.items()}, [note]
 
 

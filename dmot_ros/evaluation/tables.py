@@ -2,9 +2,11 @@
 
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from dmot_ros.evaluation.metrics import Score
+from dmot_ros.models.measurement.sensors import Sensor
+from dmot_ros.sensors.findings import figure_changes
 
 HEADINGS = {
     "ospa": "OSPA m",
@@ -72,3 +74,19 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
     ]
+
+
+def figure_table(sensors: Iterable[tuple[Sensor, Sensor]]) -> list[str]:
+    """Each sensor's stated figures, and after an arrow the learned ones that have taken their place.
+
+    `sensors` has the stated and the learned model of each. The sensors that are as stated are only counted.
+    """
+    pairs = sorted(sensors, key=lambda pair: pair[0].name)
+    rows = [
+        [stated.name, *figure_changes(stated, learned).values()]
+        for stated, learned in pairs
+        if learned != stated
+    ]
+    lines = aligned([["sensor", "noise_std", "detection_probability", "clutter_rate"], *rows]) if rows else []
+    unchanged = len(pairs) - len(rows)
+    return lines + ([f"The stated figures fit {unchanged} of {len(pairs)} sensors."] if unchanged else [])

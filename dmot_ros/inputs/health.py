@@ -13,6 +13,7 @@ import numpy as np
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger
+from dmot_ros.filters import FILTERS
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 
@@ -60,6 +61,16 @@ _OTHER_CLASSES = Symptom(
     live=False,
 )
 _NO_TRACKS = Symptom("tracks", "detections keep coming, and no track is reported. {detail}", 0.3)
+_FLEETING_TRACKS = Symptom(
+    "fleeting",
+    "{share} of the tracks end within {detail} of their start, so there are far more tracks than lasting "
+    "objects. Most are probably false: check the sensors' pose, field_of_view and input for returns from "
+    "walls or the ground, and that motion.acceleration_std is not too small.",
+    threshold=0.6,
+    evidence=30,
+)
+_LASTING = 3.0
+"""A track that is reported for this many time scales is of a lasting object. It is empirical."""
 
 _WIDENING = 10
 _GLANCE = SECOND // 4
@@ -103,6 +114,9 @@ class Health:
         self._offsets: dict[str, tuple[int, int]] = {}
         """For each sensor, when a message last came and how far its stamp was ahead of that."""
         self._untracked = _Untracked()
+        self._lives: dict[int, tuple[int, int]] = {}
+        """For each track of the first node that has reported, the times of its first and its last report."""
+        self._node: str | None = None
         self._carriers = sum(sensor.model.carrier_radius > 0 for sensor in config.sensors.values())
         self._has_sizes = config.filter.object_size is not None
 
@@ -159,8 +173,25 @@ class Health:
         """Take what a node reports at a step."""
         if len(tracks.ids):
             self._untracked = _Untracked()
+        self._note_lives(tracks)
         is_idle = self._untracked.needs_explaining
         self.weigh("tracking", _NO_TRACKS, is_idle, detail=self._why_untracked() if is_idle else "")
+
+    def _note_lives(self, tracks: Tracks) -> None:
+        """Count each track once: when it has lasted, or when it has been gone for as long without doing so."""
+        self._node, now = self._node or tracks.node, tracks.time
+        if tracks.node != self._node or FILTERS[self._config.filter.type].intensity:
+            return
+        lasting = self._config.filter.scales.nanoseconds(_LASTING)
+        for track in tracks.ids.tolist():
+            first, last = self._lives.get(track, (now, now))
+            self._lives[track] = first, now
+            if last - first < lasting <= now - first:
+                self.weigh("tracking", _FLEETING_TRACKS, 0)
+        for track in [track for track, (_, last) in self._lives.items() if abs(now - last) > lasting]:
+            first, last = self._lives.pop(track)
+            if last - first < lasting:
+                self.weigh("tracking", _FLEETING_TRACKS, 1, detail=f"{lasting / SECOND:.2g} s")
 
     def _examine_places(self, scan: Scan, is_placed: bool) -> None:
         name, count = scan.sensor.name, len(scan.detections)

@@ -10,7 +10,7 @@ import numpy as np
 from dmot_ros.arrays import SECOND, Bools, Floats, Ints
 from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
-from dmot_ros.models.geometry import PoseCorrection
+from dmot_ros.models.geometry import AnyPose, PoseCorrection
 from dmot_ros.models.motion import Mode
 
 
@@ -38,8 +38,8 @@ class Tracks(_Estimates):
     """For each class, its probability for each track."""
     corrections: Mapping[str, PoseCorrection]
     """The corrected pose of each of the node's sensors whose pose is uncertain, or has proved wrong."""
-    muted: tuple[str, ...]
-    """The names of the sensors that the network ignores at present, because the others contradict them."""
+    muted: Mapping[str, AnyPose]
+    """The sensors that the network ignores at present, because the others contradict them, with their poses."""
 
     def __new__(
         cls,
@@ -48,7 +48,7 @@ class Tracks(_Estimates):
         attributes: Attributes = NO_ATTRIBUTES,
         class_probabilities: Mapping[str, Floats] | None = None,
         corrections: Mapping[str, PoseCorrection] | None = None,
-        muted: tuple[str, ...] = (),
+        muted: Mapping[str, AnyPose] | None = None,
         **named_columns: Any,
     ) -> Tracks:
         tracks = super().__new__(cls, *columns, **named_columns)
@@ -56,7 +56,7 @@ class Tracks(_Estimates):
         tracks.attributes = attributes
         tracks.class_probabilities = class_probabilities or {}
         tracks.corrections = corrections or {}
-        tracks.muted = muted
+        tracks.muted = muted or {}
         return tracks
 
     @classmethod
@@ -117,7 +117,7 @@ class Tracks(_Estimates):
                 for name in classes
             },
             corrections={name: one for part in parts for name, one in part.corrections.items()},
-            muted=tuple(dict.fromkeys(name for part in parts for name in part.muted)),
+            muted={name: pose for part in parts for name, pose in part.muted.items()},
         )
 
     def predicted(self, time: int, acceleration_std: float) -> Tracks:

@@ -11,7 +11,7 @@ from dmot_ros.arrays import Floats
 from dmot_ros.models.geometry import AnyPose, Pose, PoseCorrection, Region, length
 from dmot_ros.models.measurement.field_of_view import FieldOfView
 from dmot_ros.plotting.outlines import circle, ellipses, link_ends, node_places
-from dmot_ros.plotting.palette import CORRECTION, FAINT, INK, LINK, TRUTH, UNKNOWN, VIEW, WALL
+from dmot_ros.plotting.palette import CORRECTION, FAINT, INK, LINK, MUTED, TRUTH, UNKNOWN, VIEW, WALL
 from dmot_ros.plotting.panel import Panel
 from dmot_ros.plotting.scene import Scene
 from dmot_ros.simulation.walls import Walls, scenario_walls
@@ -54,6 +54,10 @@ def draw_network(panel: Panel, scene: Scene, time: int) -> None:
     if panel.from_above:
         _draw_views(panel, scene, poses)
         _draw_corrections(panel, scene.corrections(time))
+        for name, pose in scene.muted(time).items():
+            place = poses.get(name, pose).position
+            panel.dots([place], MUTED, 130, 4.5, marker="x")
+            panel.label(f"{name}: muted", place, (0, 12), MUTED, ha="center")
     is_central = config.fusion.rule == "centralized"
     places = {} if is_central else node_places(config, poses)
     # A node is not at the stated place of a sensor that could be anywhere.

@@ -15,4 +15,4 @@ COLOURS = (
 """Of tracks."""
 
 INK, FAINT, TRUTH, LINK, VIEW = "#26303b", "#8a939e", "#c9cdd2", "#9db1c7", "#4a86c5"
-WALL, UNKNOWN, CORRECTION = "#4b5563", "#eef0f2", "#d9480f"
+WALL, UNKNOWN, CORRECTION, MUTED = "#4b5563", "#eef0f2", "#d9480f", "#c1121f"

@@ -70,6 +70,7 @@ class Scene:
             if node not in (names := dict.fromkeys([*(one.node for one in reports), *config.nodes])):
                 raise InputError(f"there is no node {node}. {suggestion(node, names)}")
             reports = [one for one in reports if one.node == node]
+        self._muted = [one for one in reports if one.muted]
         steps = groupby((one for one in reports if len(one.ids)), lambda one: one.time)
         self._tracks = Reports.of((merged(list(same)) for _, same in steps), space)
         self.numbers = {label: n for n, label in enumerate(dict.fromkeys(self._tracks.rows.ids.tolist()), 1)}
@@ -98,6 +99,11 @@ class Scene:
 
     def corrections(self, time: int) -> dict[str, PoseCorrection]:
         return {name: one for name in self.config.sensors if (one := self._poses.correction(name, time))}
+
+    def muted(self, time: int) -> dict[str, AnyPose]:
+        """The sensors that some node had muted in the step up to this time, with the poses that they stated."""
+        recent = (one for one in self._muted if time - self.config.period < one.time <= time)
+        return {name: pose for one in recent for name, pose in one.muted.items()}
 
     def _placed(self, scan: Scan) -> Scan | None:
         name, end_of_step = scan.sensor.name, scan.stamp + -scan.stamp % self.config.period

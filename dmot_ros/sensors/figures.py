@@ -6,7 +6,7 @@ Each figure is the running mean of a statistic of the scans' sightings (Cappé a
     P_D          ← the share that are detected, of the objects that the sensor also detected last time
     λ            ← the mean number of detections that no object explains
 
-An object that the sensor has not been detecting may be hidden, so it says nothing of P_D.
+An object that the sensor has not been detecting may be hidden, so it cannot lower P_D.
 
 The figures in use stay as they are until an estimate differs from them by a margin that matters. So figures
 that are right in the network file cost nothing. To trust a sensor too much does far more harm than to trust it
@@ -93,6 +93,9 @@ class FigureEstimator:
         """The variance of each quantity, in units of the stated one."""
         self._prediction_variances = [RunningMean(memory * _NOISE_MEMORY) for _ in stated.quantities]
         self._detections = RunningMean(memory * _DETECTION_MEMORY)
+        """The share that it detects of the objects which it detected last time."""
+        self._all_detections = RunningMean(memory * _DETECTION_MEMORY)
+        """The share that it detects of all objects in its field of view."""
         self._clutter = RunningMean(memory * _CLUTTER_MEMORY)
         self.checked = RunningMean(memory * _NOISE_MEMORY)
         """The share of its detections that were of objects which other sensors detect too."""
@@ -157,18 +160,22 @@ class FigureEstimator:
         return factor if is_wrong else used
 
     def _detection_probability(self, scan: Scan, objects: Objects, seen: Sightings) -> float | None:
-        used, share = scan.sensor.detection_probability, self._detections
+        used = scan.sensor.detection_probability
         detected_before = np.append(self._last_detected, 0.0)[find(objects.labels, self._last_labels)]
         self._last_labels, self._last_detected = objects.labels, seen.detected
-        trials = detected_before * objects.established * (seen.in_view > 0.9)
+        present = objects.established * (seen.in_view > 0.9)
         # An object that was missed may have been gone, and then it was no trial.
         still_there = objects.existence * (1 - used) / (1 - objects.existence * used + TINY)
-        hits, misses = trials @ seen.detected, trials @ ((1 - seen.detected) * still_there)
-        share.add(hits, hits + misses)
+        trials = seen.detected + (1 - seen.detected) * still_there
+        for share, weights in ((self._detections, present * detected_before), (self._all_detections, present)):
+            share.add(weights @ seen.detected, weights @ trials)
+
+        # Where misses come in runs, the first share is the higher. Each has the say in its cautious direction.
+        share, margin = (self._detections, 0.0) if self._detections.mean < used else (self._all_detections, _DETECTION_MARGIN)
         estimate = (share.weight * share.mean + _WORTH_OF_THE_OLD * used) / (share.weight + _WORTH_OF_THE_OLD)
-        cautious = estimate if estimate < used else max(estimate - _DETECTION_MARGIN, used)
-        if abs(cautious - used) > _DETECTION_MARGIN and share.differs(used, math.sqrt(max(used * (1 - used), 0.1))):
-            return float(max(cautious, _LEAST_DETECTION_PROBABILITY))
+        change = max(estimate - margin - used, 0.0) if margin else estimate - used
+        if abs(change) > _DETECTION_MARGIN and share.differs(used, math.sqrt(max(used * (1 - used), 0.1))):
+            return float(max(used + change, _LEAST_DETECTION_PROBABILITY))
         return self.figures.detection_probability
 
     def _clutter_rate(self, scan: Scan, seen: Sightings) -> float | None:

@@ -8,7 +8,7 @@ from dmot_ros.arrays import SECOND
 from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.sensors.cross_check import Standing, Symptom
 
-_NOISE_RATIOS, _DETECTION_DIFFERENCE, _CLUTTER_RATIO = (1 / 3, 2.0), 0.3, 5.0
+_NOISE_RATIOS, _DETECTION_DIFFERENCE, _CLUTTER_RATIO = (1 / 3, 2.5), 0.3, 5.0
 """Learned figures that differ this much from the stated ones are worth putting into the network file."""
 
 
@@ -39,6 +39,20 @@ def figure_lines(model: Sensor) -> Mapping[str, str]:
         "noise_std": f"{{{noise}}}",
         "detection_probability": _plain(model.detection_probability),
         "clutter_rate": _plain(model.clutter_rate),
+    }
+
+
+def figure_changes(stated: Sensor, learned: Sensor) -> dict[str, str]:
+    """For each key of the network file, the stated figure, and after an arrow the learned one if it differs."""
+
+    def change(old: float, new: float) -> str:
+        return _plain(old) if old == new else f"{_plain(old)} -> {_plain(new)}"
+
+    noise = zip(stated.quantities, stated.noise_std, learned.noise_std, strict=True)
+    return {
+        "noise_std": ", ".join(f"{name} {change(old, new)}" for name, old, new in noise),
+        "detection_probability": change(stated.detection_probability, learned.detection_probability),
+        "clutter_rate": change(stated.clutter_rate, learned.clutter_rate),
     }
 
 

@@ -11,6 +11,7 @@ from dmot_ros.filters import FILTERS
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.extent import without_doubles
 from dmot_ros.models.geometry import PoseUncertainty
+from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.registration.registrar import Registrar
@@ -104,10 +105,14 @@ class Supervisor:
         return self._registrar.update(posterior, trusted, time), unfounded
 
     def report(self, tracks: Tracks) -> Tracks:
-        """The node's tracks with its corrections of poses, and with the names of the muted sensors."""
+        """The node's tracks with its corrections of poses, and with the muted sensors."""
         self._tracks = tracks
-        names = tuple(name for name, standing in self._check.standings.items() if standing.muted)
-        return self._registrar.report(tracks._replace(muted=names) if names else tracks)
+        poses = {name: one.scan.pose for name, one in self._check.standings.items() if one.muted}
+        return self._registrar.report(tracks._replace(muted=poses) if poses else tracks)
+
+    def figures(self) -> list[tuple[Sensor, Sensor]]:
+        """For each of the node's sensors that is being learned, its stated model and the one in use."""
+        return [(one.estimator.stated, one.estimator.model) for one in self.learning.values()]
 
     def _without_doubles(self, scan: Scan) -> Scan:
         single = without_doubles(scan, self._settings.object_size, self._settings.region, self._tracks)

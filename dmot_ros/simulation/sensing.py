@@ -1,15 +1,16 @@
 """A simulated sensor: when it looks, from where, and what it reports."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmot_ros.arrays import SECOND, Floats, Ints
 from dmot_ros.config import Config
 from dmot_ros.config.document import Origin
+from dmot_ros.config.sections import Section, refuse_in_a_plane
 from dmot_ros.inputs.screening import in_order
 from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
 from dmot_ros.models.geometry import AnyPose, length
@@ -69,6 +70,13 @@ class SimulatedSensor:
         self._noise_std, self._bias = true("noise_std"), true("bias")
         self._detection_probability = section.get("detection_probability", self.model.detection_probability)
         self._clutter_rate = section.get("clutter_rate", self.model.clutter_rate)
+        self._episodes, self._lasting_clutter = section.get("episodes", ()), section.get("lasting_clutter", ())
+        for key in ("episodes", "lasting_clutter"):
+            for index, span in enumerate(section.get(key, ())):
+                refuse_in_a_plane(span, ("z",), self._region, (*path, key, index), origin)
+                if span.get("end", math.inf) <= span["start"]:
+                    raise origin.error((*path, key, index), "must end after it starts.")
+        self._last_scan: Scan | None = None
         self._clutter_over_area = section.get("clutter_over") == "area" or self.model.type == "position"
         self._interval = round(SECOND / section["rate"]) if "rate" in section else config.period
         self._phase = round(section.get("phase", 0) * SECOND)
@@ -98,12 +106,23 @@ class SimulatedSensor:
 
     def detect(self, look: Look) -> Scan:
         """The scan of the bodies that it sees: some are missed, the rest noisy, and false ones are added."""
+        episode: dict[str, Any] = {}
+        for current in _under_way(self._episodes, look.blank.stamp):
+            episode |= current
+        if episode.get("frozen") and self._last_scan is not None:
+            return replace(self._last_scan, stamp=look.blank.stamp, pose=look.stated)
+        self._last_scan = self._drawn(look, episode)
+        return self._last_scan
+
+    def _drawn(self, look: Look, episode: Section) -> Scan:
         blank, stated, bodies, seen, _ = look
         random = self._random
-        found = seen[random.random(len(seen)) < self._detection_probability]
+        found = seen[random.random(len(seen)) < episode.get("detection_probability", self._detection_probability)]
         exact = blank.measure(bodies.states[found])
-        values = exact + random.normal(size=exact.shape) * self._noise_std
-        if count := random.poisson(self._clutter_rate):
+        if self._lasting_clutter:
+            exact = np.concatenate((exact, self._ghosts(blank)))
+        values = exact + random.normal(size=exact.shape) * self._noise_std * episode.get("noise_factor", 1)
+        if count := random.poisson(episode.get("clutter_rate", self._clutter_rate)):
             values = np.concatenate((values, self._clutter(blank, count)))
         attributes = NO_ATTRIBUTES
         if self._detector.says_anything:
@@ -126,6 +145,13 @@ class SimulatedSensor:
             seen = seen[np.abs(positions[:, 0] - pose.x) <= reach]
             seen = seen[view.depth(pose.to_local(positions[seen])) >= 0]
         return seen[~self._walls.crossed(pose.position, positions[seen])] if self._walls else seen
+
+    def _ghosts(self, blank: Scan) -> Floats:
+        """What it measures, without noise, of the lasting clutter that this scan detects."""
+        axes, places = self._region.space.axes, _under_way(self._lasting_clutter, blank.stamp)
+        detected = [place for place in places if self._random.random() < place["probability"]]
+        positions = np.reshape([[place.get(axis, 0.0) for axis in "xyz"[:axes]] for place in detected], (-1, axes))
+        return blank.measure(self._region.space.at_rest(positions[self._in_view(blank.pose, positions)]))
 
     def _clutter(self, blank: Scan, count: int) -> Floats:
         low, high = np.array(measurable_intervals(self.model, blank.pose, self._region)).T
@@ -153,3 +179,8 @@ class SimulatedSensor:
             if len(places) >= count:
                 break
         return places[:count]
+
+
+def _under_way(spans: Sequence[Section], stamp: int) -> list[Section]:
+    """The sections whose `start` and `end` enclose the stamp."""
+    return [span for span in spans if span["start"] <= stamp / SECOND < span.get("end", math.inf)]

@@ -228,7 +228,8 @@ properties:
         maximum: 0.9
         description: >-
           Many objects: the share of time for which something unknown hides an object in a sensor's view, for
-          two time scales at once. Zero takes each miss as independent, as the thesis does. Left out: 0.1.
+          two time scales at once. Zero takes each miss as independent, as the thesis does. Left out: 0.1,
+          or twice the share of misses that the worst sensor's `detection_probability` allows, if that is less.
       learn:
         type: boolean
         default: true

@@ -72,6 +72,33 @@ definitions:
       description: >-
         False detections are uniform over what the sensor can measure, as the filters assume, or over the area
         in view. Left out: measurements.
+    lasting_clutter:
+      description: Places at which it has a false detection in scan after scan, such as a poster or a reflection.
+      type: array
+      items:
+        <<: *closed
+        required: [x, y]
+        properties:
+          x: *coordinate
+          y: *coordinate
+          z: {<<: *coordinate, description: "With `region.z`. Left out: 0."}
+          probability: {<<: *probability, default: 0.9, description: The share of scans that detect it.}
+          start: {<<: *amount, default: 0}
+          end: *amount
+    episodes:
+      description: >-
+        Spans of time in which it behaves otherwise, as at nightfall or in a fault. With a `detection_probability`
+        and a `clutter_rate` of 0 it is blind.
+      type: array
+      items:
+        <<: *closed
+        properties:
+          start: {<<: *amount, default: 0}
+          end: *amount
+          noise_factor: {<<: *amount, description: Its noise is this many times the usual.}
+          detection_probability: *probability
+          clutter_rate: {type: number, minimum: 0, maximum: 5000}
+          frozen: {type: boolean, description: Its driver repeats the last scan with new stamps.}
     line_of_sight: {type: boolean, description: Whether objects really hide each other from it.}
     through_walls: {type: boolean, description: "It sees through walls, as a radio does. Left out: no."}
     pose_std:

@@ -78,10 +78,14 @@ def no_tracks(time: int, node: str, space: StateSpace) -> Tracks:
 
 def corrections_path(tracks_path: Path, config: Config) -> Path | None:
     """None if there is nothing to correct, or no folder to put the file in."""
+    is_uncertain = any(sensor.pose_uncertainty for sensor in config.sensors.values())
+    return beside(tracks_path, "poses") if is_uncertain else None
+
+
+def beside(tracks_path: Path, kind: str) -> Path | None:
+    """The path of a file that goes with a file of tracks, or None if the tracks go to a pipe or a device."""
     is_device = tracks_path.is_relative_to("/dev") or (tracks_path.exists() and not tracks_path.is_file())
-    if is_device or not any(sensor.pose_uncertainty for sensor in config.sensors.values()):
-        return None
-    return tracks_path.with_name(f"{tracks_path.stem}.poses.csv")
+    return None if is_device else tracks_path.with_name(f"{tracks_path.stem}.{kind}.csv")
 
 
 def _columns(config: Config) -> tuple[str, ...]:

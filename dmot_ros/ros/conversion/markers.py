@@ -28,7 +28,7 @@ Colour = tuple[float, float, float, float]
 
 _SENSOR, _VIEW, _CORRECTION = (0.45, 0.7, 1.0, 1.0), (0.45, 0.7, 1.0, 0.35), (1.0, 0.65, 0.2, 1.0)
 _LINK, _REGION, _TRUTH = (0.6, 0.6, 0.6, 0.6), (0.5, 0.5, 0.5, 1.0), (1.0, 1.0, 1.0, 0.8)
-_WALL = (0.85, 0.85, 0.85, 1.0)
+_WALL, _MUTED = (0.85, 0.85, 0.85, 1.0), (1.0, 0.15, 0.15, 0.8)
 _CORNERS = 24
 """The number of corners of the polygon that stands for an ellipse."""
 _LIFETIME = 3
@@ -66,6 +66,17 @@ class Markers:
         for marker in deletions + markers:
             marker.header, marker.lifetime = stamp, self._lifetime
         return MarkerArray(markers=deletions + markers)
+
+    def muted(self, tracks: Tracks) -> Any:
+        """A red ball and a caption at each muted sensor. They expire by themselves when it is readmitted."""
+        markers = []
+        for name, pose in tracks.muted.items():
+            key = zlib.crc32(name.encode()) >> 1
+            markers.append(self._marker("muted", key, Marker.SPHERE, _MUTED, 3.0, pose.position))
+            markers.append(self._text("muted_names", key, _MUTED, pose.position, f"\n\n{name} (muted)"))
+        for marker in markers:
+            marker.header, marker.lifetime = header(tracks.time, self._config.frame), self._lifetime
+        return MarkerArray(markers=markers)
 
     def _tracks(self, tracks: Tracks) -> Iterator[Any]:
         lookahead = max(1.0, 4 * self._config.period / SECOND)

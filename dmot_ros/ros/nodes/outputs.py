@@ -51,6 +51,7 @@ class NodeOutputs:
         name, prefix = agent.name, topics.prefix(agent.name)
         self._standard = StandardOutputs(node, agent.config, prefix)
         self._corrections = CorrectionOutputs(node, agent.config, name)
+        self._muted = MutedMarkers(node, agent.config)
         self._predicted = None
         if rate := agent.config.raw["outputs"].get("predicted_rate"):
             self._predicted = advertise(node, msg.Tracks, f"{prefix}/predicted")
@@ -71,6 +72,7 @@ class NodeOutputs:
         self._objects.publish(objects_message(report, self._config.frame))
         self._latest, self._bytes_before = tracks, self._agent.bytes_sent
         self._corrections.publish(tracks)
+        self._muted.publish(tracks)
         if self._predicted is None:
             self._standard.publish(tracks)
 
@@ -132,23 +134,45 @@ class StandardOutputs:
 
 
 class CorrectionOutputs:
-    """Publishes the corrected pose of each sensor with `pose_std` or `pose_drift`, once it has been found."""
+    """Publishes the corrected pose of each sensor whose pose the node estimates, once it has been found."""
 
     def __init__(self, node: Node, config: Config, name: str) -> None:
-        self._frame = config.frame
-        self._poses = {
-            sensor: advertise(node, PoseWithCovarianceStamped, topics.corrected_pose_topic(sensor))
-            for sensor in config.nodes[name].sensors
-            if config.sensors[sensor].pose_uncertainty
-        }
-        wants_frames = self._poses and config.raw["outputs"]["sensor_tf"]
-        self._frames = advertise(node, message_type(TF_MESSAGE), TF) if wants_frames else None
+        self._node, self._config = node, config
+        self._poses: dict[str, Any] = {}
+        self._frames: Any = None
+        for sensor in config.nodes[name].sensors:
+            if config.sensors[sensor].pose_uncertainty:
+                self._advertise(sensor)
 
     def publish(self, tracks: Tracks) -> None:
         for sensor, correction in tracks.corrections.items():
+            if sensor not in self._poses:  # Its pose was said to be exact, and has proved wrong.
+                self._advertise(sensor)
             if not correction.searching:
                 publish_if_heard(
-                    self._poses[sensor], standard.corrected_pose, correction, tracks.time, self._frame
+                    self._poses[sensor], standard.corrected_pose, correction, tracks.time, self._config.frame
                 )
         if self._frames is not None:
-            publish_if_heard(self._frames, standard.correction_frames, tracks, self._frame)
+            publish_if_heard(self._frames, standard.correction_frames, tracks, self._config.frame)
+
+    def _advertise(self, sensor: str) -> None:
+        self._poses[sensor] = advertise(self._node, PoseWithCovarianceStamped, topics.corrected_pose_topic(sensor))
+        if self._frames is None and self._config.raw["outputs"]["sensor_tf"]:
+            self._frames = advertise(self._node, message_type(TF_MESSAGE), TF)
+
+
+class MutedMarkers:
+    """Marks the muted sensors in RViz. A node does so itself, since the frozen message of its tracks cannot."""
+
+    def __init__(self, node: Node, config: Config) -> None:
+        self._node, self._config = node, config
+        self._publisher: Any = None
+
+    def publish(self, tracks: Tracks) -> None:
+        if not tracks.muted:
+            return
+        # A healthy node never loads the marker types.
+        from dmot_ros.ros.conversion.markers import MarkerArray, Markers
+
+        self._publisher = self._publisher or advertise(self._node, MarkerArray, topics.MARKERS)
+        publish_if_heard(self._publisher, Markers(self._config).muted, tracks)
