@@ -24,6 +24,7 @@ network:
     update: unscented
     blockage: 0
     reidentify: false
+    learn: false
     coast_std: 1.0e+9
   birth:
     type: static

@@ -40,6 +40,7 @@ network:
     update: unscented
     blockage: 0
     reidentify: false
+    learn: false
     coast_std: 1.0e+9
   fusion: {rule: centralized}
   sensors:

@@ -45,6 +45,7 @@ network:
     update: unscented
     blockage: 0
     reidentify: false
+    learn: false
     coast_std: 1.0e+9
   fusion: {rule: kla, steps: 1}
   sensors:

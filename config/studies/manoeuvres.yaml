@@ -67,6 +67,7 @@ network:
     prior_std: [10000, 10000, 100, 100]
     # As in the thesis: no search for the object, no gate, and an estimate counts however uncertain it is.
     search: false
+    learn: false
     gate: 1.0e+9
     coast_std: 1.0e+9
   fusion: {likelihood_weight: node_count}

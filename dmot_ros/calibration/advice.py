@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from dmot_ros.calibration.central import Sections, Setup, Step
@@ -13,6 +14,7 @@ from dmot_ros.calibration.references import Reference, from_posteriors, from_tru
 from dmot_ros.config import Config
 from dmot_ros.evaluation.metrics import Score
 from dmot_ros.evaluation.scoring import score_nodes
+from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.truth import Truth
 
@@ -57,7 +59,9 @@ def advise(
         return _fitted(setup, steps, None)
 
     def score(steps: Sequence[Step]) -> Score:
-        return score_nodes([step.tracks for step in steps], truth, setup.config, cutoff, match, "all")["central"]
+        return score_nodes([step.tracks for step in steps], truth, setup.config, cutoff, match, "all")[
+            "central"
+        ]
 
     def tried(advice: Advice) -> Advice:
         after = score(setup.changed(_sections(advice.changes)).tracked()) if advice.changes else before
@@ -82,6 +86,8 @@ def _fitted(setup: Setup, steps: Sequence[Step], truth: Truth | None) -> Advice:
     scans = placed(setup, steps).scans if corrections else setup.scans
     references = from_posteriors(config, scans, steps) if truth is None else from_truth(config, scans, truth)
     fits = {name: fit(own, config.region) for name, own in _by_sensor(references).items()}
+    if truth is None:
+        fits = {name: _cautious(one, config.sensors[name].model) for name, one in fits.items()}
     changes: list[Change] = []
     for name, sensor in config.sensors.items():
         if name in fits and fits[name].enough:
@@ -91,13 +97,21 @@ def _fitted(setup: Setup, steps: Sequence[Step], truth: Truth | None) -> Advice:
     return Advice(changes, fits, [name for name, one in corrections.items() if one.searching])
 
 
+def _cautious(fitted: Fit, stated: Sensor) -> Fit:
+    """The fit with no higher P_D than the stated one. Tracks end in a run of misses, and so understate them."""
+    chance = min(fitted.model.detection_probability, stated.detection_probability)
+    return fitted._replace(model=replace(fitted.model, detection_probability=chance))
+
+
 def _noise(advice: Advice) -> float:
     """The sum of the logarithms of the fitted noise, which falls as the likelihood of the fit rises.
 
     A pose has one more parameter than a bias, and is charged for it.
     """
     poses = sum(change.key == "pose" for change in advice.changes)
-    return sum(sum(map(math.log, one.model.noise_std)) for one in advice.fits.values()) + _POSE_PENALTY * poses
+    return (
+        sum(sum(map(math.log, one.model.noise_std)) for one in advice.fits.values()) + _POSE_PENALTY * poses
+    )
 
 
 def _by_sensor(references: Iterable[Reference]) -> dict[str, list[Reference]]:

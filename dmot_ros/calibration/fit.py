@@ -51,7 +51,9 @@ def fit(references: Sequence[Reference], region: Region) -> Fit:
     for scan, objects in references:
         # Alone, a sensor's bias moves the tracks with it, and its residuals would only show their lag.
         shift = np.array([offset.mean for offset in offsets]) * (estimator.checked.mean > 0.5)
-        seen = estimator.learn(estimator.figures.applied_to(replace(scan, detections=scan.detections - shift)), objects)
+        seen = estimator.learn(
+            estimator.figures.applied_to(replace(scan, detections=scan.detections - shift)), objects
+        )
         for offset, total in zip(offsets, seen.weights @ (seen.residuals + shift), strict=True):
             offset.add(total, seen.weights.sum())
         count = len(scan.detections)
@@ -63,7 +65,9 @@ def fit(references: Sequence[Reference], region: Region) -> Fit:
     model = replace(
         model,
         # Without a check the estimate of the noise is too hopeful, so it may only raise the stated one.
-        noise_std=model.noise_std if checked else tuple(np.maximum(model.noise_std, stated.noise_std).tolist()),
+        noise_std=model.noise_std
+        if checked
+        else tuple(np.maximum(model.noise_std, stated.noise_std).tolist()),
         bias=tuple(bias.tolist()),
         score=fit_score_curve(np.concatenate(scores), np.concatenate(true)),
     )

@@ -40,7 +40,10 @@ def run(arguments: argparse.Namespace) -> None:
     if not scans:
         raise InputError(f"{arguments.input}: has no scans of these sensors. See `dmot check CONFIG INPUT`.")
     for name in dict.fromkeys(scan.sensor.name for scan in scans if scan.covariances is not None):
-        logger.warning("%s: its detections bring their own covariances, so its noise_std is only scaled as they are", name)
+        logger.warning(
+            "%s: its detections bring their own covariances, so its noise_std is only scaled as they are",
+            name,
+        )
     advice = advise(config, scans, truth, arguments.cutoff, arguments.match)
     reference = "tracks made from all scans" if truth is None else "the truth"
     print(f"# The lines to change in the network file, estimated against {reference}.")

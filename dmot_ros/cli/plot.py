@@ -83,7 +83,9 @@ def _content(arguments: argparse.Namespace) -> dict[str, Any]:
         logger.warning("the sensors' poses are drawn uncorrected, since there is no %s", poses)
     content = {
         "config": config,
-        "tracks": tracks + read_corrections(arguments.tracks, config) + read_muted(arguments.tracks, config.region.space),
+        "tracks": tracks
+        + read_corrections(arguments.tracks, config)
+        + read_muted(arguments.tracks, config.region.space),
         "node": arguments.node,
     }
     if arguments.truth:

@@ -62,11 +62,10 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
     lightest = 0.0
     if intensity and isinstance(birth, StaticBirth):
         lightest = 0.1 * _newborn_weight(birth, sensors, region)
-    # Objects cannot be hidden much more often than the sensors are said to miss them.
-    most_missed = 1 - min((sensor.detection_probability for sensor in sensors), default=0.0)
     values: dict[str, Any] = {
         "survival_probability": min(math.exp(-raw["period"] / (_LIFETIME * scales.time)), 0.99),
-        "blockage": min(0.1, 2 * most_missed),
+        # Birth sites start a track at every step, and occlusion would excuse each from being missed.
+        "blockage": 0.0 if isinstance(birth, StaticBirth) else 0.1,
         "min_existence": max(0.001, lightest),
         "update": "unscented" if FILTERS[raw["filter"]["type"]].single_object else "converted",
         "max_components": 1 if born_narrow else 6,

@@ -17,7 +17,13 @@ from dmot_ros.recordings import Recording, Truth
 class Summary:
     """Show it the scans and the tracks of a run. It keeps a history only if there is a truth to score on."""
 
-    def __init__(self, config: Config, truth: Truth | None = None, cutoff: float | None = None, match: float | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        truth: Truth | None = None,
+        cutoff: float | None = None,
+        match: float | None = None,
+    ) -> None:
         """`cutoff` and `match` are those of `score_nodes`."""
         self._config, self._truth, self._cutoff, self._match = config, truth, cutoff, match
         self._poses = PoseLog(config)

@@ -12,7 +12,6 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 
 
-
 def extents(attributes: Attributes, count: int, axes: int, object_size: float | None) -> Floats:
     """E, the ellipsoid xᵀ E⁻¹ x ≤ 1 that fits into each of `count` boxes, (count, axes, axes).
 
@@ -57,7 +56,9 @@ def without_doubles(scan: Scan, object_size: float | None, region: Region, track
         return scan
     positions, noise = scan.located_in(region)
     turned = said.turned(scan.pose.rotation)
-    one, other = overlapping(positions, noise + extents(turned, count, len(region), object_size and 2 * object_size))
+    one, other = overlapping(
+        positions, noise + extents(turned, count, len(region), object_size and 2 * object_size)
+    )
     if not len(one):
         return scan
     same = np.ones(len(one), bool)

@@ -32,7 +32,9 @@ _BACK_OFF = 1.3
 
 
 class OwnSensor:
-    def __init__(self, name: str, uncertainty: PoseUncertainty, poses: PoseFilter, scales: Scales, ledger: Ledger) -> None:
+    def __init__(
+        self, name: str, uncertainty: PoseUncertainty, poses: PoseFilter, scales: Scales, ledger: Ledger
+    ) -> None:
         self.name, self.uncertainty, self._scales = name, uncertainty, scales
         self.searching = uncertainty.std is None
         self.opponents: Sequence[str] = ()
@@ -143,7 +145,9 @@ class OwnSensor:
         """Only the error that sensors do not share is noise to the filter. The rest is reported."""
         estimate = self._poses.estimate(self.name)._replace(confirmed=not self.opponents)
         covariance = scan.pose_covariance
-        if self._widening is not None and scan.stamp <= max(self._paired, self._started) + self._scales.nanoseconds(_ALONE):
+        if self._widening is not None and scan.stamp <= max(
+            self._paired, self._started
+        ) + self._scales.nanoseconds(_ALONE):
             widening = _WIDENING * self._widening
             covariance = widening if covariance is None else covariance + widening
         return corrected(scan, estimate.correction, pose_covariance=covariance, pose_estimate=estimate)

@@ -102,7 +102,9 @@ class PoseFilter:
             self._travel(start, east, north)
         travelled = 0 if odometry else math.hypot(east, north) / self._scales.length
         renewed = seconds / self._scales.time / _SETTLING_TIME + travelled / _SETTLING_DISTANCE
-        for cell, spread, rate in zip(range(start, start + 3), std or plausible_error(self._scales), drift, strict=True):
+        for cell, spread, rate in zip(
+            range(start, start + 3), std or plausible_error(self._scales), drift, strict=True
+        ):
             variance = self.covariance[cell, cell]
             # An error that is drawn anew is no further from the correction than this, in the mean square.
             room = max(spread**2 + self.mean[cell] ** 2 - variance, 0)

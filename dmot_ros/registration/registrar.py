@@ -70,7 +70,9 @@ class Registrar:
             self._own[name].doubt()
             return
         scales = self._settings.scales
-        self._own[name] = OwnSensor(name, PoseUncertainty(plausible_error(scales)), self._poses, scales, self._ledger)
+        self._own[name] = OwnSensor(
+            name, PoseUncertainty(plausible_error(scales)), self._poses, scales, self._ledger
+        )
         del self._exact[name]
         self._proved_wrong.add(name)
 
@@ -233,7 +235,12 @@ def _estimate(scan: Scan) -> PoseEstimate:
 def _rank(scan: Scan) -> tuple[bool, bool, bool, str]:
     """Of two sensors that dispute each other, the lower in rank looks for its place, so that only one moves."""
     estimate = _estimate(scan)
-    return scan.pose_estimate is None, estimate.confirmed, estimate.uncertainty.std is not None, scan.sensor.name
+    return (
+        scan.pose_estimate is None,
+        estimate.confirmed,
+        estimate.uncertainty.std is not None,
+        scan.sensor.name,
+    )
 
 
 def _bridges(scan: Scan) -> bool:

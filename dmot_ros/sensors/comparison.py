@@ -31,13 +31,19 @@ class Comparison(NamedTuple):
     """Whether each scan missed each track at a place that its sensor has shown it can see, (scans, tracks)."""
 
     @staticmethod
-    def of(snapshot: Snapshot, tracks: Tracks, sight: Mapping[str, SightLines], tolerance: float) -> Comparison:
+    def of(
+        snapshot: Snapshot, tracks: Tracks, sight: Mapping[str, SightLines], tolerance: float
+    ) -> Comparison:
         """Compare the snapshot with tracks of the same time. `tolerance` is that of `SightLines.reaching`."""
         space, positions = tracks.space, tracks.positions
         spreads, gate = space.position_covariances(tracks.covariances), GATE[space.axes]
         variances = traces(spreads) + traces(snapshot.covariances).max(initial=0)
-        rows, columns = near_pairs(positions, np.sqrt(gate * variances)[:, None].repeat(space.axes, 1), snapshot.positions)
-        distances = mahalanobis(positions[rows] - snapshot.positions[columns], spreads[rows] + snapshot.covariances[columns])
+        rows, columns = near_pairs(
+            positions, np.sqrt(gate * variances)[:, None].repeat(space.axes, 1), snapshot.positions
+        )
+        distances = mahalanobis(
+            positions[rows] - snapshot.positions[columns], spreads[rows] + snapshot.covariances[columns]
+        )
         rows, columns, distances = (column[distances < gate] for column in (rows, columns, distances))
         detected = np.zeros((len(snapshot.scans), len(positions)), bool)
         detected[snapshot.owners[columns], rows] = True

@@ -35,8 +35,12 @@ _TOLERANCE = 2.0
 class Symptom(enum.Enum):
     """What is wrong with a sensor, in the words of its finding."""
 
-    FROZEN = "repeats one scan with new stamps while the other sensors see objects move, so its driver is frozen"
-    BLIND = "detects nothing where the other sensors see objects, so it is covered or its detector has stopped"
+    FROZEN = (
+        "repeats one scan with new stamps while the other sensors see objects move, so its driver is frozen"
+    )
+    BLIND = (
+        "detects nothing where the other sensors see objects, so it is covered or its detector has stopped"
+    )
     MISPLACED = "does not see the objects where the other sensors do, so its pose or localization is wrong"
 
 
@@ -120,7 +124,12 @@ class CrossCheck:
 
     def _judge(self, comparison: Comparison, time: int) -> None:
         names, trusted = comparison.snapshot.names, self.trusted(comparison)
-        results = zip(names, ballots(comparison, trusted), offsets(comparison, trusted, self._settings.scales), strict=True)
+        results = zip(
+            names,
+            ballots(comparison, trusted),
+            offsets(comparison, trusted, self._settings.scales),
+            strict=True,
+        )
         for index, (name, ballot, offset) in enumerate(results):
             standing = self.standings[name]
             standing.votes.count(ballot)

@@ -11,7 +11,7 @@ An object that the sensor has not been detecting may be hidden, so it cannot low
 The figures in use stay as they are until an estimate differs from them by a margin that matters. So figures
 that are right in the network file cost nothing. To trust a sensor too much does far more harm than to trust it
 too little, since real errors have heavy tails and last from scan to scan. So an estimate that is more hopeful
-than the figure in use is first made more cautious by the same margin.
+than the figure in use is first made more cautious by the same margin, and P_D never rises above the stated one.
 """
 
 from __future__ import annotations
@@ -36,6 +36,8 @@ _NOISE_MEMORY, _DETECTION_MEMORY, _CLUTTER_MEMORY = 150.0, 150.0, 20.0
 """How many pairs, objects and scans the estimates remember once they have settled. They are empirical."""
 _NOISE_MARGIN, _DETECTION_MARGIN, _CLUTTER_MARGIN = 1.4, 0.08, 1.5
 """The ratio of standard deviations, the difference of probabilities and the ratio of rates that matter."""
+_LONE_MARGIN = 1.7
+"""The margin for the noise of a sensor that no other checks, whose residuals also hold every sharp turn."""
 _NOISE_STEP = 1.2
 """Once the stated noise has been given up, the noise in use follows the estimate in steps of this ratio."""
 _LEAST_SHARE = 0.5
@@ -115,7 +117,9 @@ class FigureEstimator:
             else 1.0
             for variance, of_prediction in zip(self._variances, self._prediction_variances, strict=True)
         )
-        return Figures(factors, self._detections.mean or None, self._clutter.mean).model(self.stated)
+        # Objects that were hidden must not lower P_D, and runs of detections must not raise it.
+        shares = self._detections.mean, self._all_detections.mean, self.stated.detection_probability
+        return Figures(factors, float(np.median(shares)) or None, self._clutter.mean).model(self.stated)
 
     def learn(self, scan: Scan, objects: Objects) -> Sightings:
         """Learn from a scan that bears the figures in use, and return how its detections were associated."""
@@ -135,7 +139,11 @@ class FigureEstimator:
         weights = seen.weights[:, None] * (noise / (noise + of_prediction)) ** 2
         in_stated_units = weights * np.square(factors) / noise
         for column, factor in enumerate(factors):
-            weight, scale, predicted = weights[:, column].sum(), in_stated_units[:, column], of_prediction[:, column]
+            weight, scale, predicted = (
+                weights[:, column].sum(),
+                in_stated_units[:, column],
+                of_prediction[:, column],
+            )
             self._variances[column].add(scale @ (seen.residuals[:, column] ** 2 - predicted), weight)
             self._prediction_variances[column].add(scale @ predicted, weight)
             factors[column] = self._noise_factor(column, factor)
@@ -143,15 +151,17 @@ class FigureEstimator:
 
     def _noise_factor(self, column: int, used: float) -> float:
         variance, of_prediction = self._variances[column], self._prediction_variances[column].mean
-        estimate = max(variance.mean, 0.0)
+        estimate, is_checked = max(variance.mean, 0.0), self.checked.mean > 0.5
         if estimate < 1:
             # A track follows the slow errors of its only sensor, which then seems far better than it is.
-            is_checked = self.checked.mean > 0.5
-            estimate = min(max(_NOISE_MARGIN**2 * estimate, _LEAST_SHARE * of_prediction), 1) if is_checked else 1
+            estimate = (
+                min(max(_NOISE_MARGIN**2 * estimate, _LEAST_SHARE * of_prediction), 1) if is_checked else 1
+            )
         if used == 1:
             # What matters to the filter is the variance of the innovation, S = H P Hᵀ + R.
             ratio = math.sqrt((of_prediction + estimate) / (of_prediction + 1))
-            is_wrong = not 1 / _NOISE_MARGIN < ratio < _NOISE_MARGIN and variance.differs(1, math.sqrt(2))
+            margin = _NOISE_MARGIN if is_checked else _LONE_MARGIN
+            is_wrong = not 1 / margin < ratio < margin and variance.differs(1, math.sqrt(2))
         else:
             is_wrong = not 1 / _NOISE_STEP < math.sqrt(estimate) / used < _NOISE_STEP
         # A few small residuals must not close the gate, since then no large one could reopen it.
@@ -167,21 +177,30 @@ class FigureEstimator:
         # An object that was missed may have been gone, and then it was no trial.
         still_there = objects.existence * (1 - used) / (1 - objects.existence * used + TINY)
         trials = seen.detected + (1 - seen.detected) * still_there
-        for share, weights in ((self._detections, present * detected_before), (self._all_detections, present)):
+        for share, weights in (
+            (self._detections, present * detected_before),
+            (self._all_detections, present),
+        ):
             share.add(weights @ seen.detected, weights @ trials)
 
-        # Where misses come in runs, the first share is the higher. Each has the say in its cautious direction.
-        share, margin = (self._detections, 0.0) if self._detections.mean < used else (self._all_detections, _DETECTION_MARGIN)
+        share = self._detections
         estimate = (share.weight * share.mean + _WORTH_OF_THE_OLD * used) / (share.weight + _WORTH_OF_THE_OLD)
-        change = max(estimate - margin - used, 0.0) if margin else estimate - used
-        if abs(change) > _DETECTION_MARGIN and share.differs(used, math.sqrt(max(used * (1 - used), 0.1))):
-            return float(max(used + change, _LEAST_DETECTION_PROBABILITY))
-        return self.figures.detection_probability
+        if abs(estimate - used) < _DETECTION_MARGIN or not share.differs(
+            used, math.sqrt(max(used * (1 - used), 0.1))
+        ):
+            return self.figures.detection_probability
+        # Where misses come in runs, they end the very tracks that would show them, and the estimate is too high.
+        is_lower = estimate < self.stated.detection_probability - _DETECTION_MARGIN
+        return float(max(estimate, _LEAST_DETECTION_PROBABILITY)) if is_lower else None
 
     def _clutter_rate(self, scan: Scan, seen: Sightings) -> float | None:
         used, rate = scan.sensor.clutter_rate, self._clutter
         rate.add(float(seen.unexplained.sum()), 1.0)
-        cautious = rate.mean if rate.mean > used else min(max(_CLUTTER_MARGIN * rate.mean, _LEAST_CLUTTER_RATE), used)
+        cautious = (
+            rate.mean
+            if rate.mean > used
+            else min(max(_CLUTTER_MARGIN * rate.mean, _LEAST_CLUTTER_RATE), used)
+        )
         matters = max(cautious, used) > _CLUTTER_MARGIN * min(cautious, used)
         if matters and rate.differs(used, math.sqrt(max(rate.mean, used))):
             return cautious

@@ -14,10 +14,14 @@ _NOISE_RATIOS, _DETECTION_DIFFERENCE, _CLUTTER_RATIO = (1 / 3, 2.5), 0.3, 5.0
 
 def of_figures(stated: Sensor, learned: Sensor) -> str | None:
     """The finding that a sensor's learned figures differ widely from the stated ones, if they do."""
-    ratios, rates = np.divide(learned.noise_std, stated.noise_std), (stated.clutter_rate, learned.clutter_rate)
+    ratios, rates = (
+        np.divide(learned.noise_std, stated.noise_std),
+        (stated.clutter_rate, learned.clutter_rate),
+    )
     differing = {
         "noise_std": not _NOISE_RATIOS[0] < ratios.min() <= ratios.max() < _NOISE_RATIOS[1],
-        "detection_probability": abs(learned.detection_probability - stated.detection_probability) > _DETECTION_DIFFERENCE,
+        "detection_probability": abs(learned.detection_probability - stated.detection_probability)
+        > _DETECTION_DIFFERENCE,
         "clutter_rate": max(rates) > _CLUTTER_RATIO * max(min(rates), 1.0),
     }
     if not any(differing.values()):
@@ -34,7 +38,9 @@ def of_figures(stated: Sensor, learned: Sensor) -> str | None:
 
 def figure_lines(model: Sensor) -> Mapping[str, str]:
     """A sensor's figures as keys and values of the network file."""
-    noise = ", ".join(f"{name}: {_plain(std)}" for name, std in zip(model.quantities, model.noise_std, strict=True))
+    noise = ", ".join(
+        f"{name}: {_plain(std)}" for name, std in zip(model.quantities, model.noise_std, strict=True)
+    )
     return {
         "noise_std": f"{{{noise}}}",
         "detection_probability": _plain(model.detection_probability),

@@ -57,7 +57,10 @@ class LearningSensor:
         """
         settings = self._settings
         objects = Objects.of_tracks(vouched.predicted(scan.stamp, settings.motion.nominal_acceleration_std))
-        places, suspect = Places.of(scan, settings.region), sightings(scan, objects, settings.region).unexplained > 0.5
+        places, suspect = (
+            Places.of(scan, settings.region),
+            sightings(scan, objects, settings.region).unexplained > 0.5,
+        )
         lasting = suspect & self.clutter.covers(places)
         self.clutter.note(places.take(suspect))
         self._excess_clutter.add(int(lasting.sum()) - int((~suspect).sum()), 1.0)

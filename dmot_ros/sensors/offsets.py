@@ -61,7 +61,9 @@ def offsets(comparison: Comparison, trusted: Bools, scales: Scales) -> list[Offs
     rows = (partners >= 0).nonzero()[0]
     owners, tracks, scan_count = snapshot.owners[rows], partners[rows], len(trusted)
     variances = traces(snapshot.covariances[rows, :2, :2]) / 2
-    terms = trusted[owners, None] * np.column_stack((np.ones(len(rows)), variances, snapshot.positions[rows, :2]))
+    terms = trusted[owners, None] * np.column_stack(
+        (np.ones(len(rows)), variances, snapshot.positions[rows, :2])
+    )
     cells = tracks * scan_count + owners
     sums = group_sum(cells, terms, comparison.detected.size).reshape(-1, scan_count, 4)
     others = sums.sum(axis=1)[tracks] - sums[tracks, owners]
@@ -88,7 +90,11 @@ def _partners(comparison: Comparison, scales: Scales) -> Ints:
     if not len(lonely):
         return partners
     missed = (comparison.in_view & ~detected & (ayes > 0))[snapshot.owners[lonely]]
-    squares = np.where(missed, squared_distances(snapshot.positions[lonely], comparison.tracks.positions), np.inf)
-    reach = GATE[2] / 2 * (np.square(snapshot.jacobians[lonely]) @ np.square(plausible_error(scales))).sum(axis=1)
+    squares = np.where(
+        missed, squared_distances(snapshot.positions[lonely], comparison.tracks.positions), np.inf
+    )
+    reach = (
+        GATE[2] / 2 * (np.square(snapshot.jacobians[lonely]) @ np.square(plausible_error(scales))).sum(axis=1)
+    )
     partners[lonely] = np.where(squares.min(axis=1) < reach, squares.argmin(axis=1), -1)
     return partners

@@ -45,6 +45,8 @@ def behind(origin: Floats, places: Floats, objects: Floats, width: float) -> Boo
     wanted, others = ((points[:, :2] - origin[:2]) @ (1, 1j) for points in (places, objects))
     # In these coordinates the line to each place runs along the real axis.
     seen = others * np.exp(-1j * np.angle(wanted))[:, None]
-    between = (seen.real > 0) & (seen.real < np.abs(wanted)[:, None] - width / 2) & (np.abs(seen.imag) < width)
+    between = (
+        (seen.real > 0) & (seen.real < np.abs(wanted)[:, None] - width / 2) & (np.abs(seen.imag) < width)
+    )
     hidden: Bools = between.any(axis=1)
     return hidden

@@ -68,7 +68,9 @@ class Objects(NamedTuple):
         """Reported tracks, or true states, all of which are established and known to other sensors."""
         count = len(tracks.ids)
         everyone = np.full(count, -1)
-        return Objects(tracks.ids, tracks.existence, np.ones(count, bool), everyone, tracks.means, tracks.covariances)
+        return Objects(
+            tracks.ids, tracks.existence, np.ones(count, bool), everyone, tracks.means, tracks.covariances
+        )
 
 
 class Sightings(NamedTuple):

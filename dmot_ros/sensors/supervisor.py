@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from dmot_ros.arrays import Bools, Floats, Ints, no_ints
+from dmot_ros.arrays import Bools, Ints, no_ints
 from dmot_ros.densities.density import Density
 from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS
@@ -24,14 +24,17 @@ from dmot_ros.sensors.muting import muted
 from dmot_ros.sensors.offsets import Offset
 from dmot_ros.sensors.vouching import Vouching
 
-
 _GHOSTS = 2
 """This many places of lasting clutter are a finding. One may well be an obstacle that is too low for others."""
 
 
 class Supervisor:
     def __init__(
-        self, sensors: Mapping[str, PoseUncertainty | None], settings: FilterSettings, ledger: Ledger, is_central: bool
+        self,
+        sensors: Mapping[str, PoseUncertainty | None],
+        settings: FilterSettings,
+        ledger: Ledger,
+        is_central: bool,
     ) -> None:
         """`sensors` are the node's own, each with the uncertainty of its pose, or None if that is exact.
 
@@ -62,7 +65,9 @@ class Supervisor:
         standing, sensor = self._check.standings.get(scan.sensor.name), self.learning.get(scan.sensor.name)
         if standing is not None and standing.faulty:
             return muted(scan)
-        return self._without(scan, sensor.lasting_clutter_in(scan)) if sensor and scan.sensor.locates else scan
+        return (
+            self._without(scan, sensor.lasting_clutter_in(scan)) if sensor and scan.sensor.locates else scan
+        )
 
     def public_tracks(self, density: Density) -> Bools | None:
         """Which tracks other nodes are to hear of, or None for none, while a muted sensor feeds them."""
@@ -84,7 +89,10 @@ class Supervisor:
                 before = sensor.estimator.figures
                 sensor.learn(scan, posterior, time)
                 if sensor.estimator.figures != before:
-                    self._ledger.find(f"{name} figures", findings.of_figures(sensor.estimator.stated, sensor.estimator.model))
+                    self._ledger.find(
+                        f"{name} figures",
+                        findings.of_figures(sensor.estimator.stated, sensor.estimator.model),
+                    )
 
     def conclude(self, posterior: Density, relayed: Sequence[Scan], time: int) -> tuple[Density, Ints]:
         """End the step at `time`, in which the `relayed` scans came.
@@ -133,14 +141,18 @@ class Supervisor:
             sensor = self.learning[scan.sensor.name]
             lasting = sensor.unvouched_clutter_in(scan, self._vouching.located(self._tracks))
             if sensor.sees_mostly_clutter:
-                self._ledger.note("scan left out: its sensor sees more lasting clutter than objects", scan.sensor.name)
+                self._ledger.note(
+                    "scan left out: its sensor sees more lasting clutter than objects", scan.sensor.name
+                )
             else:
                 yield self._without(scan, lasting)
 
     def _without(self, scan: Scan, lasting: Bools) -> Scan:
         if not lasting.any():
             return scan
-        self._ledger.note("detection left out: it is of lasting clutter", scan.sensor.name, int(lasting.sum()))
+        self._ledger.note(
+            "detection left out: it is of lasting clutter", scan.sensor.name, int(lasting.sum())
+        )
         return scan.select(~lasting)
 
     def _act_on(self, comparison: Comparison, time: int) -> Ints:
@@ -154,7 +166,9 @@ class Supervisor:
             self._ledger.find(subject, found.get(subject))
         self._findings = found
         heeded = trusted | (own & (not self._is_central))
-        unfounded: Ints = comparison.tracks.ids[comparison.detected.any(axis=0) & ~comparison.detected[heeded].any(axis=0)]
+        unfounded: Ints = comparison.tracks.ids[
+            comparison.detected.any(axis=0) & ~comparison.detected[heeded].any(axis=0)
+        ]
         return unfounded
 
     def _note_clutter(self, comparison: Comparison, index: int, trusted: Bools) -> None:
@@ -163,7 +177,9 @@ class Supervisor:
         if sensor := self.learning.get(scan.sensor.name):
             width = self._settings.object_size or self._settings.coast_std
             suspect = comparison.refuted(index, trusted, self._check.sight, width) & trusted[index]
-            ids = np.append(comparison.tracks.ids, -1)[comparison.nearest[comparison.snapshot.owners == index]]
+            ids = np.append(comparison.tracks.ids, -1)[
+                comparison.nearest[comparison.snapshot.owners == index]
+            ]
             suspect &= ~self._vouching.have_moved(ids)
             sensor.clutter.note(Places.of(scan, self._settings.region).take(suspect))
 
@@ -171,7 +187,9 @@ class Supervisor:
         """Have the poses of contradicted sensors searched for, and give the findings of the votes."""
         standings, found = self._check.standings, {}
         # A sensor that is about to be outvoted disputes the healthy ones too.
-        is_open = not any(one.suspect and one.votes.against_a_majority and not one.muted for one in standings.values())
+        is_open = not any(
+            one.suspect and one.votes.against_a_majority and not one.muted for one in standings.values()
+        )
         for name, standing in standings.items():
             is_disputed = standing.votes.alarm and is_open and not standing.muted
             if standing.muted:
@@ -195,12 +213,18 @@ class Supervisor:
         offset = standings[worst].offset
         if offset.checked > offset.count / 2 or any(standings[name].scan.pose_estimate for name in distances):
             for name in self._names & distances.keys():
-                if name == worst or (standings[name].scan.pose_estimate and offset.checked <= offset.count / 2):
+                if name == worst or (
+                    standings[name].scan.pose_estimate and offset.checked <= offset.count / 2
+                ):
                     self._registrar.doubt(name)
             for name in distances:
                 standings[name].offset = Offset()
             return {}
-        return {"poses apart": findings.of_offset(sorted(distances), distances[worst])} if len(distances) > 1 else {}
+        return (
+            {"poses apart": findings.of_offset(sorted(distances), distances[worst])}
+            if len(distances) > 1
+            else {}
+        )
 
     def _of_ghosts(self) -> dict[str, str]:
         return {

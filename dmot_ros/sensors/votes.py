@@ -84,7 +84,10 @@ class Votes:
         self.statistic = min(max(self.statistic + evidence, 0.0), _CEILING)
         self.alarm = self.statistic >= _ALARM or (self.alarm and self.statistic > 0)
         if self.statistic > 0:
-            self._missed, self._outnumbered = self._missed + ballot.missed, self._outnumbered + ballot.outnumbered
+            self._missed, self._outnumbered = (
+                self._missed + ballot.missed,
+                self._outnumbered + ballot.outnumbered,
+            )
         else:
             self._missed = self._outnumbered = 0
             past.add(ballot.agreed, ballot.agreed + disagreements)

@@ -24,7 +24,10 @@ class Vouching:
         tracks, places = comparison.tracks, {}
         for track, position in zip(tracks.ids.tolist(), tracks.positions, strict=True):
             first = self._first_places.get(track, position)
-            is_near = first is not None and np.hypot(*(position - first)[:2]) < _MOVED * self._settings.scales.length
+            is_near = (
+                first is not None
+                and np.hypot(*(position - first)[:2]) < _MOVED * self._settings.scales.length
+            )
             places[track] = first if is_near else None
         self._first_places = places
         detected, in_view = comparison.detected[trusted].any(axis=0), comparison.in_view[trusted].any(axis=0)

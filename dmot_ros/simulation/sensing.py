@@ -70,7 +70,10 @@ class SimulatedSensor:
         self._noise_std, self._bias = true("noise_std"), true("bias")
         self._detection_probability = section.get("detection_probability", self.model.detection_probability)
         self._clutter_rate = section.get("clutter_rate", self.model.clutter_rate)
-        self._episodes, self._lasting_clutter = section.get("episodes", ()), section.get("lasting_clutter", ())
+        self._episodes, self._lasting_clutter = (
+            section.get("episodes", ()),
+            section.get("lasting_clutter", ()),
+        )
         for key in ("episodes", "lasting_clutter"):
             for index, span in enumerate(section.get(key, ())):
                 refuse_in_a_plane(span, ("z",), self._region, (*path, key, index), origin)
@@ -117,7 +120,9 @@ class SimulatedSensor:
     def _drawn(self, look: Look, episode: Section) -> Scan:
         blank, stated, bodies, seen, _ = look
         random = self._random
-        found = seen[random.random(len(seen)) < episode.get("detection_probability", self._detection_probability)]
+        found = seen[
+            random.random(len(seen)) < episode.get("detection_probability", self._detection_probability)
+        ]
         exact = blank.measure(bodies.states[found])
         if self._lasting_clutter:
             exact = np.concatenate((exact, self._ghosts(blank)))
@@ -150,7 +155,9 @@ class SimulatedSensor:
         """What it measures, without noise, of the lasting clutter that this scan detects."""
         axes, places = self._region.space.axes, _under_way(self._lasting_clutter, blank.stamp)
         detected = [place for place in places if self._random.random() < place["probability"]]
-        positions = np.reshape([[place.get(axis, 0.0) for axis in "xyz"[:axes]] for place in detected], (-1, axes))
+        positions = np.reshape(
+            [[place.get(axis, 0.0) for axis in "xyz"[:axes]] for place in detected], (-1, axes)
+        )
         return blank.measure(self._region.space.at_rest(positions[self._in_view(blank.pose, positions)]))
 
     def _clutter(self, blank: Scan, count: int) -> Floats:

@@ -229,7 +229,7 @@ properties:
         description: >-
           Many objects: the share of time for which something unknown hides an object in a sensor's view, for
           two time scales at once. Zero takes each miss as independent, as the thesis does. Left out: 0.1,
-          or twice the share of misses that the worst sensor's `detection_probability` allows, if that is less.
+          or 0 with static birth.
       learn:
         type: boolean
         default: true

@@ -109,7 +109,9 @@ class ConsensusOnPriorsAndScans(_MultiObjectRule):
 
     def _corrected(self, prior: Density, step: Step) -> Density:
         settings = self.settings
-        observations = [observe(scan, step.time, settings, hops) for scan, hops in step.scans if not is_muted(scan)]
+        observations = [
+            observe(scan, step.time, settings, hops) for scan, hops in step.scans if not is_muted(scan)
+        ]
         posterior = self.recursion.conclude(*self.recursion.update(prior, observations, step.time), step.time)
         if isinstance(settings.birth, StaticBirth):
             return posterior

@@ -40,7 +40,9 @@ class Supervised(Rule):
             result = finished.value
         supervisor.learn(self.rule.scans, posterior, time - self._period)
         result, unfounded = supervisor.conclude(result, relayed, time)
-        return self._restricted(result, ~np.isin(result.tracks.labels, unfounded)) if len(unfounded) else result
+        return (
+            self._restricted(result, ~np.isin(result.tracks.labels, unfounded)) if len(unfounded) else result
+        )
 
     def coast(self, posterior: Density, steps: int) -> Density:
         return self.rule.coast(posterior, steps)

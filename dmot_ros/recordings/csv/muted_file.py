@@ -33,7 +33,9 @@ class MutedWriter(ExitStack):
             self._stream.write(",".join(_COLUMNS) + "\n")
         for sensor, pose in tracks.muted.items():
             names = format_time(tracks.time), format_name(tracks.node), format_name(sensor)
-            self._stream.write(",".join((*names, *(f"{value:.5f}" for value in (pose.x, pose.y, pose.yaw)))) + "\n")
+            self._stream.write(
+                ",".join((*names, *(f"{value:.5f}" for value in (pose.x, pose.y, pose.yaw)))) + "\n"
+            )
 
     def _remove_if_stale(self, error_type: type[BaseException] | None, *_: object) -> None:
         """The file of an earlier run would be taken for this one's."""

@@ -156,7 +156,9 @@ class CorrectionOutputs:
             publish_if_heard(self._frames, standard.correction_frames, tracks, self._config.frame)
 
     def _advertise(self, sensor: str) -> None:
-        self._poses[sensor] = advertise(self._node, PoseWithCovarianceStamped, topics.corrected_pose_topic(sensor))
+        self._poses[sensor] = advertise(
+            self._node, PoseWithCovarianceStamped, topics.corrected_pose_topic(sensor)
+        )
         if self._frames is None and self._config.raw["outputs"]["sensor_tf"]:
             self._frames = advertise(self._node, message_type(TF_MESSAGE), TF)
 
