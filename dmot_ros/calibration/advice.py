@@ -98,7 +98,8 @@ def _fitted(setup: Setup, steps: Sequence[Step], truth: Truth | None) -> Advice:
 
 
 def _cautious(fitted: Fit, stated: Sensor) -> Fit:
-    """The fit with no higher P_D than the stated one. Tracks end in a run of misses, and so understate them."""
+    """The fit with no higher P_D than the stated one. Tracks end in a run of misses, and so understate
+    them."""
     chance = min(fitted.model.detection_probability, stated.detection_probability)
     return fitted._replace(model=replace(fitted.model, detection_probability=chance))
 

@@ -42,7 +42,8 @@ class Observation(NamedTuple):
     detectability: detection.Detectability | None = None
     """Left out, P_D depends on the field of view alone."""
     witnesses: Ints | int = 1
-    """The sensor's bit in `TrackTable.witnesses`. Of a group: for each track, that of the scan that covers it."""
+    """The sensor's bit in `TrackTable.witnesses`. Of a group: for each track, that of the scan that covers
+    it."""
 
 
 class PredictedMeasurement(NamedTuple):

@@ -25,8 +25,8 @@ GATE = {2: 11.6, 3: 13.9, 4: 16.0, 6: 19.8}
 def log_ratios(offsets: Floats, covariances: Floats, log_densities: Floats | None = None) -> Floats:
     """log Λ of pairs of tracks with the differences Δ and the summed covariances P₁ + P₂.
 
-    Where the density of other objects, log ρ, is not known, it is taken to be that of the Gaussian at the edge
-    of its gate. The test is then the usual χ² test.
+    Where the density of other objects, log ρ, is not known, it is taken to be that of the Gaussian at the
+    edge of its gate. The test is then the usual χ² test.
     """
     if log_densities is None:
         return 0.5 * (GATE[offsets.shape[-1]] - mahalanobis(offsets, covariances))

@@ -13,7 +13,8 @@ _JITTER = 1e-12
 
 
 def merged(reports: Sequence[Tracks]) -> Tracks:
-    """Each object once, from reports of one time, under its tag's id or else the oldest that a node has for it.
+    """Each object once, from reports of one time, under its tag's id or else the oldest that a node has for
+    it.
 
     The nodes' estimates share most of their data, so combining them would count it twice. The most certain
     one is taken. Tracks that one node reports side by side, or that bear different tags, are never merged.

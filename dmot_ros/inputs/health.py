@@ -178,7 +178,8 @@ class Health:
         self.weigh("tracking", _NO_TRACKS, is_idle, detail=self._why_untracked() if is_idle else "")
 
     def _note_lives(self, tracks: Tracks) -> None:
-        """Count each track once: when it has lasted, or when it has been gone for as long without doing so."""
+        """Count each track once: when it has lasted, or when it has been gone for as long without doing
+        so."""
         self._node, now = self._node or tracks.node, tracks.time
         if tracks.node != self._node or FILTERS[self._config.filter.type].intensity:
             return

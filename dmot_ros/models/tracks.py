@@ -39,7 +39,8 @@ class Tracks(_Estimates):
     corrections: Mapping[str, PoseCorrection]
     """The corrected pose of each of the node's sensors whose pose is uncertain, or has proved wrong."""
     muted: Mapping[str, AnyPose]
-    """The sensors that the network ignores at present, because the others contradict them, with their poses."""
+    """The sensors that the network ignores at present, because the others contradict them, with their
+    poses."""
 
     def __new__(
         cls,

@@ -100,7 +100,8 @@ class Teammates:
         return self._reported
 
     def _nearer_to_a_track(self, scan: Scan, robots: Carriers) -> Bools:
-        """Whether each detection lies nearer to a reported object than to each robot, (detections, robots)."""
+        """Whether each detection lies nearer to a reported object than to each robot, (detections,
+        robots)."""
         positions, tracks = scan.located[0], self._reported
         objects = positions[:0] if tracks is None else tracks.positions_at(scan.stamp)
         to_objects = squared_distances(positions, objects).min(axis=1, initial=np.inf)
@@ -122,8 +123,8 @@ class Teammates:
     def _predicted(self, robots: Carriers, time: int) -> Carriers:
         """The robots at `time`, at constant velocity and as lively as the objects.
 
-        A robot's error counts up to half its radius. A drifting pose's variance grows without bound, and a wider
-        gate would delete the people around the robot, which is worse than to report the robot.
+        A robot's error counts up to half its radius. A drifting pose's variance grows without bound, and a
+        wider gate would delete the people around the robot, which is worse than to report the robot.
         """
         seconds = (time - robots.stamps) / SECOND
         variances = np.minimum(robots.variances, (robots.radii / 2) ** 2)

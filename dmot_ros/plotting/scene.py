@@ -101,7 +101,8 @@ class Scene:
         return {name: one for name in self.config.sensors if (one := self._poses.correction(name, time))}
 
     def muted(self, time: int) -> dict[str, AnyPose]:
-        """The sensors that some node had muted in the step up to this time, with the poses that they stated."""
+        """The sensors that some node had muted in the step up to this time, with the poses that they
+        stated."""
         recent = (one for one in self._muted if time - self.config.period < one.time <= time)
         return {name: pose for one in recent for name, pose in one.muted.items()}
 

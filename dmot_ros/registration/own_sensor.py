@@ -53,7 +53,8 @@ class OwnSensor:
     def correct(
         self, scan: Scan, tracks: Tracks | None, settings: FilterSettings
     ) -> tuple[Scan, Floats | None]:
-        """The scan with its corrected pose, and the jump of that pose which the tracks must follow, if any."""
+        """The scan with its corrected pose, and the jump of that pose which the tracks must follow, if
+        any."""
         first, self._stated = self._stated is None, scan.pose
         if self.searching:
             if first:

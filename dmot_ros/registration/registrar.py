@@ -61,7 +61,8 @@ class Registrar:
 
     @property
     def placed_scans(self) -> list[Scan]:
-        """The node's own scans of this step with corrected poses, but for those of sensors that are searching."""
+        """The node's own scans of this step with corrected poses, but for those of sensors that are
+        searching."""
         return [scan for scan in self._scans if not self._is_searching(scan)]
 
     def doubt(self, name: str) -> None:
@@ -164,7 +165,8 @@ class Registrar:
         return move_tracks(posterior, snapshot, leaps) if leaps else posterior
 
     def _correction_in_use(self, index: int, snapshot: Snapshot) -> str | None:
-        """The finding that a pose which was said to be exact is corrected, as long as the correction matters."""
+        """The finding that a pose which was said to be exact is corrected, as long as the correction
+        matters."""
         name = snapshot.names[index]
         correction = self._poses.estimate(name).correction
         if not (snapshot.owners == index).any():
@@ -173,8 +175,10 @@ class Registrar:
             return None
         x, y, yaw = correction.tolist()
         return (
-            f"{name} is not where its stated pose says, by the objects that it and other sensors see. It is used "
-            f"with a correction of {x:+.2f} m in x, {y:+.2f} m in y and {yaw:+.3f} rad in yaw. Check its mount or "
+            f"{name} is not where its stated pose says, by the objects that it and "
+            "other sensors see. It is used "
+            f"with a correction of {x:+.2f} m in x, {y:+.2f} m in y and {yaw:+.3f} rad "
+            "in yaw. Check its mount or "
             "its localization."
         )
 
@@ -233,7 +237,8 @@ def _estimate(scan: Scan) -> PoseEstimate:
 
 
 def _rank(scan: Scan) -> tuple[bool, bool, bool, str]:
-    """Of two sensors that dispute each other, the lower in rank looks for its place, so that only one moves."""
+    """Of two sensors that dispute each other, the lower in rank looks for its place, so that only one
+    moves."""
     estimate = _estimate(scan)
     return (
         scan.pose_estimate is None,

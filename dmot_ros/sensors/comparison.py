@@ -28,7 +28,8 @@ class Comparison(NamedTuple):
     in_view: Bools
     """Whether each track lies well within each scan's field of view, (scans, tracks)."""
     overlooked: Bools
-    """Whether each scan missed each track at a place that its sensor has shown it can see, (scans, tracks)."""
+    """Whether each scan missed each track at a place that its sensor has shown it can see, (scans,
+    tracks)."""
 
     @staticmethod
     def of(
@@ -61,7 +62,8 @@ class Comparison(NamedTuple):
         return Comparison(snapshot, tracks, nearest, detected, in_view, overlooked)
 
     def refuted(self, own: int, trusted: Bools, sight: Mapping[str, SightLines], width: float) -> Bools:
-        """For each detection of scan `own`, whether no other sensor has it, though one sees through its place.
+        """For each detection of scan `own`, whether no other sensor has it, though one sees through its
+        place.
 
         Each track is taken to be `width` wide, and to hide what is behind it.
         """

@@ -1,7 +1,7 @@
 """Each sensor checked against the others, at every node that hears them, with no messages of its own.
 
-Nodes that hear the same scans reach the same verdicts. A sensor is muted only if a majority outvotes it. Where
-there is no majority the sensors are said to disagree, unless one of them is plainly frozen.
+Nodes that hear the same scans reach the same verdicts. A sensor is muted only if a majority outvotes it.
+Where there is no majority the sensors are said to disagree, unless one of them is plainly frozen.
 """
 
 from __future__ import annotations

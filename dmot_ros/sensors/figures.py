@@ -1,6 +1,7 @@
 """A sensor's noise, detection probability and clutter rate, by online expectation-maximization.
 
-Each figure is the running mean of a statistic of the scans' sightings (Cappé and Moulines, JRSS B 71(3), 2009):
+Each figure is the running mean of a statistic of the scans' sightings (Cappé and Moulines, JRSS B 71(3),
+2009):
 
     noise     σ² ← mean of ν² - H P Hᵀ over the pairs, each weighted by β and by its Fisher information
     P_D          ← the share that are detected, of the objects that the sensor also detected last time
@@ -9,9 +10,10 @@ Each figure is the running mean of a statistic of the scans' sightings (Cappé a
 An object that the sensor has not been detecting may be hidden, so it cannot lower P_D.
 
 The figures in use stay as they are until an estimate differs from them by a margin that matters. So figures
-that are right in the network file cost nothing. To trust a sensor too much does far more harm than to trust it
-too little, since real errors have heavy tails and last from scan to scan. So an estimate that is more hopeful
-than the figure in use is first made more cautious by the same margin, and P_D never rises above the stated one.
+that are right in the network file cost nothing. To trust a sensor too much does far more harm than to trust
+it too little, since real errors have heavy tails and last from scan to scan. So an estimate that is more
+hopeful than the figure in use is first made more cautious by the same margin, and P_D never rises above the
+stated one.
 """
 
 from __future__ import annotations
@@ -46,7 +48,8 @@ and too little noise loses tracks, while a little too much does no harm."""
 _LEAST_DETECTION_PROBABILITY, _LEAST_CLUTTER_RATE, _MOST_NOISE_FACTOR = 0.1, 0.1, 30.0
 _FEWEST_TO_LOWER = 2.0
 _WORTH_OF_THE_OLD = 6.0
-"""The detection probability in use counts as this many trials, so that three misses cannot bring it to zero."""
+"""The detection probability in use counts as this many trials, so that three misses cannot bring it to
+zero."""
 
 
 class Figures(NamedTuple):
@@ -189,7 +192,8 @@ class FigureEstimator:
             used, math.sqrt(max(used * (1 - used), 0.1))
         ):
             return self.figures.detection_probability
-        # Where misses come in runs, they end the very tracks that would show them, and the estimate is too high.
+        # Where misses come in runs, they end the very tracks that would show them, and the estimate is too
+        # high.
         is_lower = estimate < self.stated.detection_probability - _DETECTION_MARGIN
         return float(max(estimate, _LEAST_DETECTION_PROBABILITY)) if is_lower else None
 

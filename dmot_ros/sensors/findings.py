@@ -1,4 +1,5 @@
-"""What a node tells the user of its sensors and its neighbours'. Each text names the sensor and what is done."""
+"""What a node tells the user of its sensors and its neighbours'. Each text names the sensor and what is
+done."""
 
 from collections.abc import Mapping
 
@@ -49,7 +50,8 @@ def figure_lines(model: Sensor) -> Mapping[str, str]:
 
 
 def figure_changes(stated: Sensor, learned: Sensor) -> dict[str, str]:
-    """For each key of the network file, the stated figure, and after an arrow the learned one if it differs."""
+    """For each key of the network file, the stated figure, and after an arrow the learned one if it
+    differs."""
 
     def change(old: float, new: float) -> str:
         return _plain(old) if old == new else f"{_plain(old)} -> {_plain(new)}"
@@ -78,7 +80,8 @@ def of_muting(name: str, standing: Standing, time: int, is_own: bool) -> str:
 def of_dispute(name: str, standing: Standing, time: int) -> str:
     """The finding that a sensor and its opponents see different objects, with no majority on either side."""
     return (
-        f"{name} and {' and '.join(standing.opponents)} disagree about which objects are in their common view. "
+        f"{name} and {' and '.join(standing.opponents)} disagree about which objects "
+        "are in their common view. "
         f"This began {_seconds(standing, time)} ago. No majority shows which is right, so none is muted. "
         "Check their poses, and give the less certain one a pose_std."
     )
@@ -87,7 +90,8 @@ def of_dispute(name: str, standing: Standing, time: int) -> str:
 def of_offset(names: list[str], distance: float) -> str:
     """The finding that sensors place the same objects apart, with no third to tell which is right."""
     return (
-        f"{' and '.join(names)} steadily place the same objects {distance:.2f} m apart, so a pose or a bias is "
+        f"{' and '.join(names)} steadily place the same objects {distance:.2f} m "
+        "apart, so a pose or a bias is "
         "wrong. No majority shows which, so none is corrected. Give the less certain sensor a pose_std "
         "(a pose_drift, if it moves by odometry), or run dmot calibrate."
     )
@@ -97,7 +101,8 @@ def of_ghosts(name: str, count: int, is_own: bool) -> str:
     """The finding that a sensor keeps detecting things that the others see through."""
     action = "This node still reports them, but keeps them from the others" if is_own else "They are ignored"
     return (
-        f"{name} keeps detecting {count} motionless things at places where other sensors see nothing. They may be "
+        f"{name} keeps detecting {count} motionless things at places where other "
+        "sensors see nothing. They may be "
         f"reflections, pictures or a fault, or too low for the others. {action}."
     )
 

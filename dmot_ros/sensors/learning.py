@@ -14,7 +14,8 @@ from dmot_ros.sensors.running_mean import RunningMean
 from dmot_ros.sensors.sightings import Objects, sightings
 
 _SETTLING, _SAMPLING = 50, 3
-"""Once its figures have not changed for the first number of scans, only one scan in the second is examined."""
+"""Once its figures have not changed for the first number of scans, only one scan in the second is
+examined."""
 _CLUTTER_MEMORY = 8
 """The number of rounds, or of scans that do not locate, over which clutter must recur."""
 
@@ -26,11 +27,13 @@ class LearningSensor:
         self._settings = settings
         self._scans = self._changed = 0
         self._excess_clutter = RunningMean(_SETTLING)
-        """How many more of a scan's detections are lasting clutter than are of objects, if it does not locate."""
+        """How many more of a scan's detections are lasting clutter than are of objects, if it does not
+        locate."""
 
     @property
     def sees_mostly_clutter(self) -> bool:
-        """Whether a sensor that does not locate is best left out, since its clutter would lead tracks astray."""
+        """Whether a sensor that does not locate is best left out, since its clutter would lead tracks
+        astray."""
         return self._excess_clutter.mean > 0
 
     def learn(self, scan: Scan, posterior: Density, time: int) -> None:

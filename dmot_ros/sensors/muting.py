@@ -1,8 +1,8 @@
 """How a scan is marked as muted, in terms that the frozen fusion message can carry.
 
-A muted scan states that its sensor detects next to nothing, among the densest clutter. That is what the network
-believes of it, and a node of an earlier release draws the right conclusion: the scan is no evidence. Its
-detections still travel, so that every node can see when the sensor has recovered.
+A muted scan states that its sensor detects next to nothing, among the densest clutter. That is what the
+network believes of it, and a node of an earlier release draws the right conclusion: the scan is no evidence.
+Its detections still travel, so that every node can see when the sensor has recovered.
 """
 
 from dataclasses import replace

@@ -1,8 +1,8 @@
 """Whether a sensor agrees with the others about where the objects are.
 
-A pose that is moderately wrong leaves many detections within their tracks' gates, so the votes do not show it.
-But the differences ν between the sensor's detections and the other sensors' then follow a rigid motion,
-ν = H δ + noise. Weighted least squares over the recent rounds gives δ, and how much of ν it explains.
+A pose that is moderately wrong leaves many detections within their tracks' gates, so the votes do not show
+it. But the differences ν between the sensor's detections and the other sensors' then follow a rigid motion, ν
+= H δ + noise. Weighted least squares over the recent rounds gives δ, and how much of ν it explains.
 """
 
 from __future__ import annotations
@@ -23,7 +23,8 @@ _MEMORY = 0.85
 _ENOUGH = 12.0
 """The number of differences, by their remaining weights, that it takes to tell."""
 _MATTERS = 1.5
-"""An offset matters if its mean square is this many times the variance of ν along one axis. It is empirical."""
+"""An offset matters if its mean square is this many times the variance of ν along one axis. It is
+empirical."""
 
 
 class Offset(NamedTuple):
@@ -81,8 +82,8 @@ def offsets(comparison: Comparison, trusted: Bools, scales: Scales) -> list[Offs
 def _partners(comparison: Comparison, scales: Scales) -> Ints:
     """For each detection, the track of the object that it is probably of, or -1.
 
-    A detection that is far off holds up a track of its own. Its object is then the nearest one that its sensor
-    has missed, if a plausible error of the pose can account for the distance.
+    A detection that is far off holds up a track of its own. Its object is then the nearest one that its
+    sensor has missed, if a plausible error of the pose can account for the distance.
     """
     snapshot, partners, detected = comparison.snapshot, comparison.nearest.copy(), comparison.detected
     ayes = detected.sum(axis=0)

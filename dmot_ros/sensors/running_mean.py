@@ -9,7 +9,8 @@ _LEAST_WEIGHT = 0.2
 
 
 class RunningMean:
-    """A weighted mean that forgets. Its memory grows with the data, so that a poor start is soon forgotten."""
+    """A weighted mean that forgets. Its memory grows with the data, so that a poor start is soon
+    forgotten."""
 
     def __init__(self, memory: float) -> None:
         self._memory = memory

@@ -25,7 +25,8 @@ from dmot_ros.sensors.offsets import Offset
 from dmot_ros.sensors.vouching import Vouching
 
 _GHOSTS = 2
-"""This many places of lasting clutter are a finding. One may well be an obstacle that is too low for others."""
+"""This many places of lasting clutter are a finding. One may well be an obstacle that is too low for
+others."""
 
 
 class Supervisor:
@@ -61,7 +62,8 @@ class Supervisor:
         return [self.public(scan) for scan in scans] if self._is_central else scans
 
     def public(self, scan: Scan) -> Scan:
-        """A scan as other nodes are to take it: muted if its sensor is faulty, and without lasting clutter."""
+        """A scan as other nodes are to take it: muted if its sensor is faulty, and without lasting
+        clutter."""
         standing, sensor = self._check.standings.get(scan.sensor.name), self.learning.get(scan.sensor.name)
         if standing is not None and standing.faulty:
             return muted(scan)
@@ -133,7 +135,8 @@ class Supervisor:
         return sensor.estimator.figures.applied_to(scan)
 
     def _screened(self, scans: Sequence[Scan]) -> Iterator[Scan]:
-        """The scans, with those that do not locate rid of lasting clutter, where sensors that locate show it."""
+        """The scans, with those that do not locate rid of lasting clutter, where sensors that locate show
+        it."""
         for scan in scans:
             if scan.sensor.locates or self._tracks is None or not self._check.standings:
                 yield scan
@@ -172,7 +175,8 @@ class Supervisor:
         return unfounded
 
     def _note_clutter(self, comparison: Comparison, index: int, trusted: Bools) -> None:
-        """A detection is suspect if other sensors see through its place, unless it is of something that has moved."""
+        """A detection is suspect if other sensors see through its place, unless it is of something that has
+        moved."""
         scan = comparison.snapshot.scans[index]
         if sensor := self.learning.get(scan.sensor.name):
             width = self._settings.object_size or self._settings.coast_std
@@ -204,7 +208,8 @@ class Supervisor:
         return found
 
     def _of_offsets(self, names: Sequence[str]) -> dict[str, str]:
-        """Have the pose of the sensor with the greatest offset estimated anew, or say that it is not known which."""
+        """Have the pose of the sensor with the greatest offset estimated anew, or say that it is not known
+        which."""
         standings = self._check.standings
         distances = {name: distance for name in names if (distance := standings[name].offset.distance())}
         if not distances:

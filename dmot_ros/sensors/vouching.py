@@ -39,5 +39,6 @@ class Vouching:
         return np.array([self._first_places.get(track, 0) is None for track in ids.tolist()], bool)
 
     def located(self, tracks: Tracks) -> Tracks:
-        """The tracks that a sensor which locates has lately detected, or that are well placed where no such one looks."""
+        """The tracks that a sensor which locates has lately detected, or that are well placed where no such
+        one looks."""
         return tracks.take(np.isin(tracks.ids, np.concatenate(self._located)))

@@ -72,7 +72,8 @@ def updated(
 ) -> TrackAttributes:
     """The attributes after a scan, whose pairs of a track and a detection have these probabilities β.
 
-    `misses` is, for each track, the expected number of times that a sensor with scores missed it in plain view.
+    `misses` is, for each track, the expected number of times that a sensor with scores missed it in plain
+    view.
     """
     values = _values(scan)[detections]
     turned = quarter_turned(values, known.means[tracks])

@@ -99,7 +99,8 @@ def _refreshed(known: Density, objects: Density, settings: FilterSettings) -> De
 def _continuations(
     new: Density, known: Density, arrivals: Floats, time: int, birth: AdaptiveBirth, settings: FilterSettings
 ) -> dict[int, int]:
-    """For the label of each new track that is likelier a known object than a newcomer, that object's label."""
+    """For the label of each new track that is likelier a known object than a newcomer, that object's
+    label."""
     rows, columns = _compatible(new.tracks, known.tracks, time, settings).nonzero()
     if not len(rows):
         return {}
@@ -127,7 +128,8 @@ def _continuations(
 
 
 def _compatible(new: TrackTable, known: TrackTable, time: int, settings: FilterSettings) -> Bools:
-    """Whether each new track began after each known object's last detection, and has no other class or tag."""
+    """Whether each new track began after each known object's last detection, and has no other class or
+    tag."""
     period = settings.motion.period
     shared_steps = max(round(_SHARING * settings.scales.time / period), 1)
     compatible = label_ages(new.labels, time)[:, None] <= (known.undetected + shared_steps + 0.5) * period
@@ -177,7 +179,8 @@ def _without(density: Density, labels: Ints, min_existence: float) -> Density:
 
 
 def _handed_over(density: Density, table: dict[int, int], min_existence: float) -> Density:
-    """Each new track under its object's label. What is left of the old track takes the other label and dies."""
+    """Each new track under its object's label. What is left of the old track takes the other label and
+    dies."""
     if not table:
         return density
     tracks = density.tracks

@@ -29,8 +29,8 @@ WORTH_SENDING = 0.1
 _DECIDED, _LEAST, _MOST = 4.0, -2.0, 9.0
 """The log odds at which a track is accepted as true, and the bounds of L. They are empirical."""
 _HIT, _MISS = 0.5, -2.0
-"""log(P_D / P_C) and log((1 - P_D) / (1 - P_C)), for an object that is detected in nine scans of ten and a source
-of clutter that is in about half."""
+"""log(P_D / P_C) and log((1 - P_D) / (1 - P_C)), for an object that is detected in nine scans of ten and a
+source of clutter that is in about half."""
 
 
 def log_odds_after(log_odds: Floats, evidence: Floats, hits: Floats, misses: Floats) -> Floats:

@@ -1,4 +1,5 @@
-"""Any fusion rule under the supervision of its sensors: learned figures, corrected poses, contained faults."""
+"""Any fusion rule under the supervision of its sensors: learned figures, corrected poses, contained
+faults."""
 
 from collections.abc import Sequence
 from typing import cast

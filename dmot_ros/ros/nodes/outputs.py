@@ -164,7 +164,8 @@ class CorrectionOutputs:
 
 
 class MutedMarkers:
-    """Marks the muted sensors in RViz. A node does so itself, since the frozen message of its tracks cannot."""
+    """Marks the muted sensors in RViz. A node does so itself, since the frozen message of its tracks
+    cannot."""
 
     def __init__(self, node: Node, config: Config) -> None:
         self._node, self._config = node, config
