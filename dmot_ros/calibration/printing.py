@@ -40,7 +40,7 @@ def lines(config: Config, advice: Advice) -> Iterator[str]:
                 yield f"  {mark}{key}:  # {basis}"
                 yield from (f"    {mark}{_line(change)}{_was(change)}" for change in changes)
             if not fit.checked:
-                yield "    # Other sensors check few of its detections, so a bias or a smaller noise needs a truth."
+                yield "    # Other sensors check few of its detections, so a bias needs a truth."
 
 
 def _scores(score: Score) -> str:

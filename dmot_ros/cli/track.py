@@ -41,11 +41,12 @@ def run(arguments: argparse.Namespace) -> None:
                 recording.health.note_tracks(tracks)
     agents = network.agents
     lines = summary.lines(network.seconds, {name: agent.bytes_sent for name, agent in agents.items()})
-    lines += figure_table(sensor for agent in agents.values() for sensor in agent.supervisor.figures())
     if corrections.path:
         lines.append(f"The corrected poses are in {corrections.path}.")
     # When the tracks go to a pipe, nothing else may.
     print(*lines, sep="\n", file=sys.stdout if arguments.out.is_file() else sys.stderr, flush=True)
+    for line in figure_table(sensor for agent in agents.values() for sensor in agent.supervisor.figures()):
+        print(line, file=sys.stderr)
     for name, count in (+network.lost).items():
         print(f"{name}: {count} x message lost to a simulated fault", file=sys.stderr)
     for line in account((recording.ledger, network.ledger, *(agent.ledger for agent in agents.values()))):

@@ -28,6 +28,10 @@ _QUIET_INTERVAL, _ALERT_INTERVAL = 1.0, 0.25
 """The time between rounds, in time scales, while no sensor is under suspicion and while one is."""
 _LONGEST_SILENCE = 30.0
 """A sensor is forgotten after this many time scales without a scan."""
+_APART = 2
+"""A sensor with an uncertain pose searches after so many rounds in which it shared no object."""
+_LEAST_OFFSET = 1.5
+"""An offset of fewer length scales than this is left to the learned noise."""
 _TOLERANCE = 2.0
 """A line of sight may end this many length scales short of a track that it is to reach."""
 
@@ -57,7 +61,11 @@ class Standing:
     votes: Votes = field(default_factory=Votes)
     offset: Offset = field(default_factory=Offset)
     opponents: Sequence[str] = ()
-    """The sensors that last saw objects which it overlooked."""
+    """The sensors that last detected objects in its view which it did not."""
+    rounds_apart: int = 0
+    """For how many rounds in a row it has had opponents, and has agreed with nobody on any object."""
+    displacement: float = 0.0
+    """By how many metres its offset from the other sensors moves its detections; zero if that is not sure."""
 
     @property
     def faulty(self) -> bool:
@@ -68,6 +76,11 @@ class Standing:
     def muted(self) -> bool:
         """Whether this node, or one that its scans have passed through, holds the sensor to be faulty."""
         return self.faulty or is_muted(self.scan)
+
+    @property
+    def misplaced(self) -> bool:
+        """Whether its pose is worth searching for. A wall looks the same, but a search does no harm."""
+        return self.symptom is Symptom.MISPLACED and (self.votes.alarm or self.rounds_apart >= _APART)
 
     @property
     def suspect(self) -> bool:
@@ -104,6 +117,23 @@ class CrossCheck:
         """Which scans of the comparison are of sensors that are not muted."""
         return np.array([not self.standings[name].muted for name in comparison.snapshot.names])
 
+    def displaced(self, names: Sequence[str]) -> list[str]:
+        """Which of these sensors are to blame for the offsets between them.
+
+        Against two or more others it is the one with the greatest offset, since that shifts their mean too.
+        Against a single other, it is whichever has an uncertain pose.
+        """
+        standings = {name: self.standings[name] for name in names if self.standings[name].displacement}
+        worst = max(standings, key=lambda name: standings[name].displacement, default=None)
+        if worst and standings[worst].offset.checked > standings[worst].offset.count / 2:
+            return [worst]
+        return [name for name, standing in standings.items() if standing.scan.pose_estimate]
+
+    def forget_offsets(self) -> None:
+        """Begin the sums anew, since a pose is about to change."""
+        for standing in self.standings.values():
+            standing.offset, standing.displacement = Offset(), 0.0
+
     def _follow(self, scans: Sequence[Scan], time: int) -> None:
         """Keep a standing for each sensor that is heard, with the symptom that its new scan has."""
         for scan in scans:
@@ -134,8 +164,10 @@ class CrossCheck:
             standing = self.standings[name]
             standing.votes.count(ballot)
             standing.offset = standing.offset.after(offset)
-            if ballot.missed and standing.suspect:
-                opposing = trusted & comparison.detected[:, comparison.overlooked[index]].any(axis=1)
-                standing.opponents = [names[other] for other in opposing.nonzero()[0]]
+            standing.displacement = standing.offset.distance(_LEAST_OFFSET * self._settings.scales.length)
+            unseen = comparison.in_view[index] & ~comparison.detected[index]
+            opposing = (trusted & comparison.detected[:, unseen].any(axis=1)).nonzero()[0]
+            standing.opponents = [names[other] for other in opposing] or standing.opponents
+            standing.rounds_apart = standing.rounds_apart + 1 if len(opposing) and not ballot.agreed else 0
             if not standing.suspect:
                 standing.since = time

@@ -1,7 +1,7 @@
 """What a node tells the user of its sensors and its neighbours'. Each text names the sensor and what is
 done."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -64,7 +64,26 @@ def figure_changes(stated: Sensor, learned: Sensor) -> dict[str, str]:
     }
 
 
-def of_muting(name: str, standing: Standing, time: int, is_own: bool) -> str:
+def of_standings(standings: Mapping[str, Standing], still_used: Collection[str], time: int) -> dict[str, str]:
+    """The findings of the cross-check, by subject. The node itself goes on using the sensors `still_used`."""
+    found = {
+        f"{name} muted": _of_muting(name, standing, time, name in still_used)
+        for name, standing in standings.items()
+        if standing.muted
+    }
+    others = {name: standing for name, standing in standings.items() if not standing.muted}
+    if len(displaced := sorted(name for name in others if others[name].displacement)) > 1:
+        found["poses apart"] = _of_offset(displaced, max(others[name].displacement for name in displaced))
+    # A sensor that is about to be outvoted disputes the healthy ones too, which is not worth a finding.
+    elif not any(standing.suspect and standing.votes.against_a_majority for standing in others.values()):
+        for name, standing in others.items():
+            if standing.votes.alarm:
+                parties = sorted({name, *standing.opponents})
+                found[f"dispute of {' '.join(parties)}"] = _of_dispute(parties, standing, time)
+    return found
+
+
+def _of_muting(name: str, standing: Standing, time: int, is_own: bool) -> str:
     """The finding that a sensor is muted. `is_own` says that this node still uses it for its own tracks."""
     symptom = standing.symptom.value if standing.votes.statistic else "has been found faulty by another node"
     action = "This node still reports what it sees, but sends no tracks, and the other nodes ignore it"
@@ -77,17 +96,17 @@ def of_muting(name: str, standing: Standing, time: int, is_own: bool) -> str:
     )
 
 
-def of_dispute(name: str, standing: Standing, time: int) -> str:
+def _of_dispute(names: list[str], standing: Standing, time: int) -> str:
     """The finding that a sensor and its opponents see different objects, with no majority on either side."""
     return (
-        f"{name} and {' and '.join(standing.opponents)} disagree about which objects "
+        f"{' and '.join(names)} disagree about which objects "
         "are in their common view. "
         f"This began {_seconds(standing, time)} ago. No majority shows which is right, so none is muted. "
         "Check their poses, and give the less certain one a pose_std."
     )
 
 
-def of_offset(names: list[str], distance: float) -> str:
+def _of_offset(names: list[str], distance: float) -> str:
     """The finding that sensors place the same objects apart, with no third to tell which is right."""
     return (
         f"{' and '.join(names)} steadily place the same objects {distance:.2f} m "

@@ -36,16 +36,20 @@ class LearningSensor:
         astray."""
         return self._excess_clutter.mean > 0
 
-    def learn(self, scan: Scan, posterior: Density, time: int) -> None:
-        """Learn from a scan, against the `posterior` of the step at `time`, which came before it."""
+    def learn(self, scan: Scan, posterior: Density, time: int) -> bool:
+        """Learn from a scan, against the `posterior` of the step at `time`, which came before it.
+
+        Returns whether the figures in use have changed.
+        """
         self._scans += 1
         # At the first scan no track exists yet, and every object would pass for clutter.
         if self._scans == 1 or (self._scans > self._changed + _SETTLING and self._scans % _SAMPLING):
-            return
+            return False
         before = self.estimator.figures
         self.estimator.learn(scan, Objects.predicted(posterior, (scan.stamp - time) / SECOND, self._settings))
         if self.estimator.figures != before:
             self._changed = self._scans
+        return self._changed == self._scans
 
     def lasting_clutter_in(self, scan: Scan) -> Bools:
         """Which detections of a scan that locates lie at a place of lasting clutter."""

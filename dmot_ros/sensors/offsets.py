@@ -22,9 +22,10 @@ _MEMORY = 0.85
 """The share of its weight that a round keeps at the next one."""
 _ENOUGH = 12.0
 """The number of differences, by their remaining weights, that it takes to tell."""
-_MATTERS = 1.5
-"""An offset matters if its mean square is this many times the variance of ν along one axis. It is
-empirical."""
+_EXPLAINED = 0.6
+"""An offset must explain this share of the squared differences. It is empirical."""
+_SUSPECT = 3.5
+"""A mean squared Mahalanobis distance that calls for a closer look. Noise alone makes it 2."""
 
 
 class Offset(NamedTuple):
@@ -41,18 +42,23 @@ class Offset(NamedTuple):
 
     @property
     def suspect(self) -> bool:
-        """Whether the differences are larger than noise and an offset that just matters would make them."""
-        return bool(self.moments[3, 3] > (2 + _MATTERS) * self.count)
+        """Whether the differences are larger than noise would make them."""
+        return bool(self.moments[3, 3] > _SUSPECT * self.count)
 
-    def distance(self) -> float:
-        """By how many metres the offset moves the detections, or zero unless it is sure and it matters."""
-        if self.count < _ENOUGH or not self.suspect:
+    def distance(self, least: float) -> float:
+        """By how many metres the offset moves the detections, or zero unless that is sure and over `least`.
+
+        It is sure if it explains most of the differences. That test holds whatever noise has been learned.
+        """
+        if self.count < _ENOUGH:
             return 0.0
         matrix, vector, weight = self.moments[:3, :3], self.moments[:3, 3], self.moments[0, 0]
+        if self.moments[3, 3] < least**2 * weight:
+            return 0.0
         explained = float(vector @ np.linalg.lstsq(matrix, vector, rcond=None)[0])
         # One object that each sensor sees from its own side looks like an offset, but only at one place.
         spread = matrix[2, 2] - (matrix[0, 2] ** 2 + matrix[1, 2] ** 2) / weight
-        is_sure = max(_MATTERS * self.count, self.moments[3, 3] / 2) < explained < spread
+        is_sure = max(least**2 * weight, _EXPLAINED * self.moments[3, 3]) < explained < spread
         return float(np.sqrt(explained / weight)) if is_sure else 0.0
 
 

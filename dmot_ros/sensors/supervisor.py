@@ -18,10 +18,9 @@ from dmot_ros.registration.registrar import Registrar
 from dmot_ros.sensors import findings
 from dmot_ros.sensors.clutter import Places
 from dmot_ros.sensors.comparison import Comparison
-from dmot_ros.sensors.cross_check import CrossCheck, Symptom
+from dmot_ros.sensors.cross_check import CrossCheck
 from dmot_ros.sensors.learning import LearningSensor
 from dmot_ros.sensors.muting import muted
-from dmot_ros.sensors.offsets import Offset
 from dmot_ros.sensors.vouching import Vouching
 
 _GHOSTS = 2
@@ -87,14 +86,11 @@ class Supervisor:
         for scan in scans:
             name, standing = scan.sensor.name, self._check.standings.get(scan.sensor.name)
             # A fault is not what the sensor is like, and must not be learned as noise or misses.
-            if (sensor := self.learning.get(name)) and not (standing and standing.suspect):
-                before = sensor.estimator.figures
-                sensor.learn(scan, posterior, time)
-                if sensor.estimator.figures != before:
-                    self._ledger.find(
-                        f"{name} figures",
-                        findings.of_figures(sensor.estimator.stated, sensor.estimator.model),
-                    )
+            if name not in self.learning or (standing and standing.suspect):
+                continue
+            estimator = self.learning[name].estimator
+            if self.learning[name].learn(scan, posterior, time):
+                self._ledger.find(f"{name} figures", findings.of_figures(estimator.stated, estimator.model))
 
     def conclude(self, posterior: Density, relayed: Sequence[Scan], time: int) -> tuple[Density, Ints]:
         """End the step at `time`, in which the `relayed` scans came.
@@ -107,9 +103,9 @@ class Supervisor:
         scans = [scan for scan in (*self._registrar.placed_scans, *relayed) if scan.sensor.locates]
         unfounded = no_ints()
         # A sensor that is alone has nothing to be checked against, and vouches for no other.
-        if self._tracks is not None and (len(self._names) > 1 or relayed or self._check.standings):
-            if comparison := self._check.step(scans, self._tracks, time):
-                unfounded = self._act_on(comparison, time)
+        has_company = len(self._names) > 1 or relayed or self._check.standings
+        if has_company and self._tracks and (comparison := self._check.step(scans, self._tracks, time)):
+            unfounded = self._act_on(comparison, time)
         standings = self._check.standings
         trusted = [scan for scan in relayed if not ((one := standings.get(scan.sensor.name)) and one.muted)]
         return self._registrar.update(posterior, trusted, time), unfounded
@@ -164,7 +160,9 @@ class Supervisor:
         own = np.array([name in self._names for name in names])
         for index in own.nonzero()[0]:
             self._note_clutter(comparison, index, trusted)
-        found = self._of_votes(time) | self._of_offsets(names) | self._of_ghosts()
+        self._question_poses(names)
+        still_used = frozenset() if self._is_central else self._names
+        found = findings.of_standings(self._check.standings, still_used, time) | self._of_ghosts()
         for subject in self._findings.keys() | found.keys():
             self._ledger.find(subject, found.get(subject))
         self._findings = found
@@ -187,49 +185,18 @@ class Supervisor:
             suspect &= ~self._vouching.have_moved(ids)
             sensor.clutter.note(Places.of(scan, self._settings.region).take(suspect))
 
-    def _of_votes(self, time: int) -> dict[str, str]:
-        """Have the poses of contradicted sensors searched for, and give the findings of the votes."""
-        standings, found = self._check.standings, {}
-        # A sensor that is about to be outvoted disputes the healthy ones too.
-        is_open = not any(
-            one.suspect and one.votes.against_a_majority and not one.muted for one in standings.values()
-        )
-        for name, standing in standings.items():
-            is_disputed = standing.votes.alarm and is_open and not standing.muted
-            if standing.muted:
-                is_own = name in self._names and not self._is_central
-                found[f"{name} muted"] = findings.of_muting(name, standing, time, is_own)
-            elif is_disputed:
-                found[f"{name} disputed"] = findings.of_dispute(name, standing, time)
-            if name in self._names:
-                misplaced = standing.symptom is Symptom.MISPLACED
-                opponents = standing.opponents if misplaced and (standing.faulty or is_disputed) else ()
-                self._registrar.contradict(name, opponents, standing.faulty)
-        return found
-
-    def _of_offsets(self, names: Sequence[str]) -> dict[str, str]:
-        """Have the pose of the sensor with the greatest offset estimated anew, or say that it is not known
-        which."""
+    def _question_poses(self, names: Sequence[str]) -> None:
+        """Have registration search for the node's contradicted sensors, and estimate a displaced one anew."""
         standings = self._check.standings
-        distances = {name: distance for name in names if (distance := standings[name].offset.distance())}
-        if not distances:
-            return {}
-        worst = max(distances, key=distances.__getitem__)
-        offset = standings[worst].offset
-        if offset.checked > offset.count / 2 or any(standings[name].scan.pose_estimate for name in distances):
-            for name in self._names & distances.keys():
-                if name == worst or (
-                    standings[name].scan.pose_estimate and offset.checked <= offset.count / 2
-                ):
-                    self._registrar.doubt(name)
-            for name in distances:
-                standings[name].offset = Offset()
-            return {}
-        return (
-            {"poses apart": findings.of_offset(sorted(distances), distances[worst])}
-            if len(distances) > 1
-            else {}
-        )
+        for name in sorted(self._names.intersection(names)):
+            standing = standings[name]
+            self._registrar.contradict(
+                name, standing.opponents if standing.misplaced else (), standing.faulty
+            )
+        if blamed := self._check.displaced(names):
+            for name in sorted(self._names.intersection(blamed)):
+                self._registrar.doubt(name)
+            self._check.forget_offsets()
 
     def _of_ghosts(self) -> dict[str, str]:
         return {

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from misplaced import ASKEW, UNPLACED, lidar
 
-from dmot_ros.calibration import advise, calibrate
+from dmot_ros.calibration import advise
 from dmot_ros.calibration.printing import lines
 from dmot_ros.calibration.score_curve import fit_score_curve
 from dmot_ros.cli import main
@@ -101,7 +101,7 @@ def test_a_lone_sensors_bias_is_not_guessed_without_a_truth(advised):
     alone = {"camera": TRUE["camera"]}
     believed = {"camera": TRUE["camera"] | {"clutter_rate": 9}}
     text = advised(network(alone, 8), network(believed, 8), "--ignore-truth")
-    assert "other sensors check only 0%" in text
+    assert "Other sensors check few" in text
     assert "bias needs a truth" in text
     assert "bias:" not in text
 
@@ -112,7 +112,7 @@ def test_ranges_and_range_rates_of_a_moving_sensor_between_the_truths_rows():
     content = network({"s": true}, sensors={"s": {"rate": 7, "path": {"state": [0, 0, 0.4, 0.1]}}})
     simulation, believed = simulate(config_from_dict(content)), copy.deepcopy(content)
     believed["sensors"]["s"]["noise_std"]["range"] = 0.5
-    model = calibrate(config_from_dict(believed), list(simulation.scans()), simulation.truth())["s"].model
+    model = advise(config_from_dict(believed), list(simulation.scans()), simulation.truth()).fits["s"].model
     assert model.noise_std == pytest.approx((0.05, 0.1), rel=0.12)
     assert model.bias == pytest.approx((-0.2, 0.3), abs=0.02)
     assert model.detection_probability == pytest.approx(0.4, abs=0.05)
@@ -134,7 +134,7 @@ def test_the_printed_poses_are_the_true_ones(advised, keys, options):
     assert ("pose_std" in found) == bool(keys)
 
 
-def test_advice_that_tracks_worse_is_withheld():
+def test_a_lone_sensors_noise_is_not_lowered_without_a_truth():
     """Without a truth, a lone sensor's errors that change slowly pass for motion, and its noise for less."""
     config = config_from_dict(network({"a": lidar(0, 0, type="position", noise_std={"position": 0.3})}, 20))
     simulation = simulate(
@@ -144,12 +144,19 @@ def test_advice_that_tracks_worse_is_withheld():
         replace(scan, sensor=config.sensors["a"].model, detections=scan.detections + 0.6 * (index // 20 % 2))
         for index, scan in enumerate(simulation.scans())
     ]
-    advice = advise(config, scans)
-    assert "noise_std" in {change.key for change in advice.withheld}
-    assert not advice.after.worse_than(advice.before)
-    text = "\n".join(lines(config, advice))
-    assert "Withheld, since it tracks no better: noise_std" in text
-    assert "noise_std" not in (yaml.safe_load(text)["sensors"] or {}).get("a", {})
+    assert "noise_std" not in {change.key for change in advise(config, scans).changes}
+
+
+def test_advice_that_tracks_worse_is_printed_as_comments_only():
+    config = config_from_dict(network({"camera": TRUE["camera"]}, 10))
+    simulation = simulate(config_from_dict(network({"camera": TRUE["camera"] | {"clutter_rate": 9}}, 10)))
+    scans = [replace(scan, sensor=config.sensors["camera"].model) for scan in simulation.scans()]
+    advice = advise(config, scans, simulation.truth())
+    worse = advice._replace(after=advice.before._replace(mota=advice.before.mota - 0.1))
+    text = "\n".join(lines(config, worse))
+    assert "withheld" in text
+    assert "# clutter_rate: " in text
+    assert yaml.safe_load(text) == {"sensors": None}
 
 
 def test_the_score_curve_is_that_of_the_true_and_false_scores():
@@ -181,6 +188,6 @@ def test_in_three_dimensions(with_truth):
     content["scenario"]["sensors"] = {"b": {"noise_std": {"elevation": 0.04}}}
     config = config_from_dict(content)
     simulation = simulate(config)
-    fits = calibrate(config, list(simulation.scans()), simulation.truth() if with_truth else None)
+    fits = advise(config, list(simulation.scans()), simulation.truth() if with_truth else None).fits
     assert fits["a"].model.noise_std[2] == pytest.approx(0.02, rel=0.2)
     assert fits["b"].model.noise_std[2] == pytest.approx(0.04, rel=0.2)

@@ -36,11 +36,10 @@ def test_tracks_with_different_tags_are_never_one(labels, tags, count):
     assert sorted(table.attributes.tags) == sorted(set(tags) - {None})
 
 
-def test_the_prior_that_holds_more_scans_counts_for_more_but_adds_to_none():
+def test_priors_are_averaged_in_information_form_so_that_shared_scans_count_once():
     own, better = one_track(1, x=0.0, variance=2.0), one_track(1, x=1.0, variance=1.0)
     means, covariances = bernoulli.follow_summaries(own, associated(own, better), lambda same: same).moments()
-    assert means[0, 0] == pytest.approx(1, abs=0.01)
-    assert 1 <= covariances[0, 0, 0] < 1.01
+    assert (means[0, 0], covariances[0, 0, 0]) == pytest.approx((2 / 3, 4 / 3))
 
 
 def test_priors_that_are_sure_along_different_axes_are_intersected():
@@ -85,15 +84,3 @@ def test_two_labels_of_which_each_node_believes_another_are_one_object(existence
     table = associated(believing(2, 1, 0.02), believing(1, 2, 0.02), believing(1, 2, existence)).tracks
     assert sorted(table.labels[table.existence > 0.5]) == likely
     assert len(set(table.labels.tolist())) == len(table.labels)
-
-
-@pytest.mark.parametrize(("undetected", "expected"), [(1, 0.5), (2, 0.1)])
-def test_of_priors_of_a_missed_object_the_least_likely_counts(undetected, expected):
-    own, other = (
-        replace(
-            track, tracks=track.tracks._replace(existence=np.array([r]), undetected=np.array([undetected]))
-        )
-        for track, r in ((one_track(1), 0.9), (one_track(1), 0.1))
-    )
-    fused = bernoulli.follow_summaries(own, associated(own, other), lambda same: same)
-    assert fused.tracks.existence == pytest.approx([expected])

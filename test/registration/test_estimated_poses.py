@@ -6,7 +6,7 @@ from misplaced import ASKEW, DRIFTING, ROUND_TRIP, WALKERS, Run, lidar, room
 
 from dmot_ros.densities.density import Density
 from dmot_ros.errors import InputError, Ledger
-from dmot_ros.registration.registrar import Registrar
+from dmot_ros.sensors.supervisor import Supervisor
 from dmot_ros.simulation import simulate
 
 CENTRAL = "fusion.rule=centralized"
@@ -90,11 +90,12 @@ def test_a_restarted_node_ignores_its_own_old_scans():
     config = room(THREE, 1)
     scans = next(simulate(config).steps()).scans
     before, restarted = (
-        Registrar({"b": config.sensors["b"].pose_uncertainty}, config.filter, Ledger("b")) for _ in "12"
+        Supervisor({"b": config.sensors["b"].pose_uncertainty}, config.filter, Ledger("b"), False)
+        for _ in "12"
     )
-    relayed = before.correct(scans)
+    relayed = before.prepared(scans)
     posterior = Density.empty()
-    assert restarted.update(posterior, relayed, config.period) is posterior
+    assert restarted.conclude(posterior, relayed, config.period)[0] is posterior
 
 
 def test_in_space_x_y_and_yaw_are_corrected():

@@ -63,3 +63,18 @@ def test_a_sensor_that_is_knocked_after_long_agreement_is_noticed():
     run = Run(room({"a": lidar(0, 0), "b": lidar(12, 1, 2)}, 35, "fusion.rule=centralized", really=knocked))
     (finding,) = run.findings()
     assert "steadily place the same objects" in finding
+
+
+def test_a_jump_leaves_the_tracks_alone_that_another_sensor_holds():
+    sensors = {"post": lidar(0, 0), "robot": lidar(pose="moving")}
+    run = Run(room(sensors, 3, "fusion.rule=centralized", really={"robot": ROUND_TRIP | JUMP}))
+    assert run.scores(since=2.9)[0].mota == 1
+    assert run.scores(since=2.9)[0].rmse < 0.15
+
+
+def test_the_ids_survive_a_jump_of_a_sensor_that_is_faster_than_the_steps():
+    really = {
+        "robot": ROUND_TRIP | {"rate": 20, "pose_errors": [{"time": 0}, {"time": 3.07, "x": 1, "y": -0.6}]}
+    }
+    run = Run(room({"robot": lidar(pose="moving")}, 4, "filter.reidentify=false", really=really))
+    assert len(ids_after(run, 2)) == 4

@@ -6,6 +6,7 @@ from misplaced import DRIFTING, ROUND_TRIP, UNPLACED, Run, lidar, room
 
 from dmot_ros.arrays import SECOND
 from dmot_ros.models.geometry import Pose
+from dmot_ros.models.scales import Scales
 from dmot_ros.registration.search import Frame, Search
 
 
@@ -49,7 +50,7 @@ def test_a_sensor_that_is_carried_elsewhere_moves_and_its_placed_neighbours_stay
 
 def first_place(own, others, seed=0, seconds=10):
     """Where the search puts a sensor that is rightly placed, given what it and others see at each time."""
-    random, search = np.random.default_rng(seed), Search((0, 0, 0))
+    random, search = np.random.default_rng(seed), Search((0, 0, 0), Scales(time=1, length=0.07))
 
     def detected(points):
         return points + random.normal(0, 0.07, len(points)) + 1j * random.normal(0, 0.07, len(points))

@@ -128,7 +128,8 @@ class Phd:
 
     def _likely(self, density: Density) -> Bools:
         tracks, settings = density.tracks, self.settings
-        scores = track_scores(tracks)
+        # A group's weight is no probability, so the odds of its being true are judged apart from it.
+        scores = tracks.existence * (track_scores(tracks, np.ones(density.size)) >= 0.5)
         heavy = scores >= settings.report_existence
         if settings.extraction == "cardinality":
             return heavy & tracks.likeliest(self._count(density))

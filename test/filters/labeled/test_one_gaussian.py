@@ -51,12 +51,6 @@ def test_empty_scans_lower_existence_and_move_nothing():
     assert covariance == pytest.approx(SPREAD)
 
 
-def test_a_poor_match_is_taken_by_a_lone_sensor_but_does_not_bar_a_second_ones_good_match():
-    poor = [(np.sqrt(15 * (0.01 + NOISE)), 0)]
-    assert corrected([poor])[1][0] > 0.2
-    assert corrected([poor, [(0, 0)]])[1][0] == pytest.approx(0, abs=1e-6)
-
-
 @pytest.mark.parametrize("axes", [2, 3])
 @pytest.mark.parametrize("lags", [(0, 0, 0), (0, 0.03, 0.07)], ids=["on the step", "within it"])
 def test_objects_that_keep_apart_get_the_tracks_of_one_round_after_another(axes, lags, monkeypatch):

@@ -53,8 +53,8 @@ def test_a_hidden_object_is_not_reported_and_gets_its_id_back(names, kind):
 
 def test_an_about_turn_keeps_the_id():
     config = network_of("a")
-    history, _ = tracked(config, watching(config, lambda time: [(-1.5 * abs(time - 3), 2)], 60))
-    assert holds(history["a"][-1], [(-4.35, 2)])
+    history, _ = tracked(config, watching(config, lambda time: [(-np.hypot(time - 3, 0.25), 2)], 60))
+    assert holds(history["a"][-1], [(-2.91, 2)])
     assert len(all_ids(history["a"])) == 1
 
 

@@ -1,0 +1,92 @@
+"""Which new track takes a lost object's id, and which detections and tracks are of one object."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from worlds import PERIOD, SENSOR, all_ids, holds, network_of, scan, tracked, watching
+
+from dmot_ros import Attributes
+
+
+def id_at(tracks, point):
+    return int(tracks.ids[np.linalg.norm(tracks.positions - point, axis=1).argmin()])
+
+
+@pytest.mark.parametrize(
+    ("column", "before", "after", "same"),
+    [("classes", "dog", "dog", True), ("classes", "dog", "car", False), ("tags", "A", "B", False)],
+)
+def test_a_lost_id_goes_only_to_a_track_of_the_same_class_and_tag(column, before, after, same):
+    config, scans = network_of("a"), []
+    for step in range(1, 56):
+        one = scan(config, "a", step * PERIOD, [] if 20 <= step < 42 else [(step / 10 - 3, 2)])
+        said = np.full(len(one.detections), before if step < 20 else after)
+        scans.append(replace(one, attributes=Attributes(**{column: said})))
+    history = tracked(config, scans)[0]["a"]
+    assert (history[15].ids[0] == history[-1].ids[0]) == same
+
+
+def test_a_track_that_began_before_another_was_lost_is_not_its_continuation():
+    """The second object is so faint that its track is confirmed only after the first has gone."""
+    config = network_of("a", "filter.confirm_existence=0.999", sensor=SENSOR | {"detection_probability": 0.3})
+    scans = [
+        scan(config, "a", step * PERIOD, [(0, 0)] * (step < 30) + [(0.6, 0)] * (step == 20 or step > 31))
+        for step in range(1, 50)
+    ]
+    history = tracked(config, scans)[0]["a"]
+    assert id_at(history[-1], (0.6, 0)) != id_at(history[25], (0, 0))
+
+
+def test_two_lost_objects_each_get_their_own_id_back():
+    config = network_of("a")
+
+    def walkers(time):
+        return [(time - 3, 2), (time - 3, 3)]
+
+    history = tracked(config, watching(config, lambda time: walkers(time) * (not 2 <= time < 4.2), 55))[0][
+        "a"
+    ]
+    assert len(all_ids(history)) == 2
+    for before, after in zip(walkers(1.5), walkers(5.4), strict=True):
+        assert id_at(history[15], before) == id_at(history[-1], after)
+
+
+@pytest.mark.parametrize("side", [10, 10_000])
+def test_a_newcomer_beside_a_living_track_gets_its_own_id_in_a_region_of_any_size(side):
+    config = network_of("a", region={"x": [-side, side], "y": [-side, side]})
+    history = tracked(config, watching(config, lambda time: [(time, 0), (time, 0.8)][: 1 + (time > 2)], 40))[
+        0
+    ]["a"]
+    assert id_at(history[-1], (3.9, 0)) == history[15].ids[0]
+    assert len(all_ids(history)) == 2
+
+
+def test_the_two_ends_of_a_ship_are_one_track_but_two_objects_that_meet_stay_two():
+    config = network_of("a", "object_size=1")
+    ship = tracked(config, watching(config, lambda time: [(time - 0.4, 0), (time + 0.4, 0)], 20))[0]["a"]
+    assert holds(ship[-1], [(1.9, 0)])
+
+    def meeting(time):
+        return [(time, side * max(1.5 - 0.4 * time, 0.4)) for side in (-1, 1)]
+
+    assert holds(tracked(config, watching(config, meeting, 50))[0]["a"][-1], meeting(4.9))
+
+
+def test_a_lone_bearing_does_not_confirm_a_false_detection_in_line_with_an_object():
+    camera = {"type": "bearing", "pose": {}, "noise_std": {"bearing": 0.01}, "clutter_rate": 0.1}
+    config = network_of(
+        "ab", "fusion.rule=centralized", "filter.learn=false", sensors={"a": SENSOR, "b": camera}
+    )
+    scans = []
+    for step in range(1, 40):
+        if step % 5 == 1:
+            scans.append(scan(config, "a", step * PERIOD, [(3, 3)] + [(6, 6.1)] * (step == 21)))
+        scans.append(scan(config, "b", step * PERIOD, [(3, 3), (6, 6.1)]))
+    assert all(holds(tracks, [(3, 3)]) for tracks in tracked(config, scans)[0]["central"][15:])
+
+
+def test_a_track_at_the_edge_is_never_reported_outside_the_region():
+    config, random = network_of("a"), np.random.default_rng(0)
+    history = tracked(config, watching(config, lambda _: [random.normal((10, 0), 0.05)], 30))[0]["a"]
+    assert all(len(tracks.ids) == 1 and tracks.positions[0, 0] <= 10 for tracks in history[3:])
