@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 # The messages, `dmot_ros.msg`, are generated into the install prefix. This lets a checkout find them there.
 __path__ = extend_path(__path__, __name__)
 
+__version__ = "0.1.0"
+
 if TYPE_CHECKING:
     from dmot_ros.config import Config, config_from_dict, load_config
     from dmot_ros.errors import InputError
@@ -22,13 +24,14 @@ if TYPE_CHECKING:
     from dmot_ros.models.scan import Scan
     from dmot_ros.models.tracks import Tracks
     from dmot_ros.models.truth import Truth
-    from dmot_ros.network import Agent, FusionMessage, Network
+    from dmot_ros.network import Agent, Beacon, FusionMessage, Network
     from dmot_ros.recordings import Recording, open_recording
     from dmot_ros.simulation import simulate
 
 __all__ = [
     "Agent",
     "Attributes",
+    "Beacon",
     "Config",
     "FieldOfView",
     "FusionMessage",
@@ -63,7 +66,7 @@ _MODULES = {
     "models.scan": ("Scan",),
     "models.tracks": ("Tracks",),
     "models.truth": ("Truth",),
-    "network": ("Agent", "FusionMessage", "Network"),
+    "network": ("Agent", "Beacon", "FusionMessage", "Network"),
     "recordings": ("Recording", "open_recording"),
     "simulation": ("simulate",),
 }

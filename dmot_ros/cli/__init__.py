@@ -12,6 +12,7 @@ COMMANDS = {
     "demo": "run a live network on a bundled scenario, and score and draw it",
     "track": "run the whole network in one process, without ROS, on a recording",
     "run": "run the network, or one node of it, as ROS 2 nodes",
+    "status": "show the running fleet: each node's neighbours, clock, traffic and findings",
     "simulate": "write a recording, with its truth, from a scenario",
     "evaluate": "score tracks against the truth",
     "plot": "draw tracks, as a picture or an animation",

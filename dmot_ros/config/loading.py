@@ -11,7 +11,7 @@ from dmot_ros.config.document import Origin, parse
 from dmot_ros.config.models import filter_of, region_of
 from dmot_ros.config.sections import Section
 from dmot_ros.config.sensors import sensors_of
-from dmot_ros.config.settings import Config, FusionSettings, NodeConfig, SensorConfig, Timing
+from dmot_ros.config.settings import Config, FusionSettings, NodeConfig, SensorConfig, Timing, Topology
 from dmot_ros.config.validation import load_schema, suggestion, validated
 from dmot_ros.errors import InputError
 from dmot_ros.filters import FILTERS
@@ -74,6 +74,7 @@ def _build(raw: Section, origin: Origin) -> Config:
         sensors=sensors,
         nodes={node.name: node for node in _linked(_nodes(raw, sensors, origin), raw, origin)},
         raw=raw,
+        topology=_topology(raw, origin),
     )
 
 
@@ -104,6 +105,19 @@ def _check_registration(
         if reason := why_unsupported(sensor.model, raw["filter"]["type"], fusion.rule, fusion.steps):
             key = "pose_std" if "pose_std" in raw["sensors"][name] else "pose_drift"
             raise origin.error(("sensors", name, key), reason)
+
+
+def _topology(raw: Section, origin: Origin) -> Topology:
+    section, fusion = raw["topology"], raw["fusion"]
+    # The baselines bring their own graphs.
+    automatic = section["type"] == "auto" and fusion["rule"] not in ("centralized", "none", "global")
+    if automatic and fusion["likelihood_weight"] in ("node_count", "min_inverse_weight"):
+        raise origin.error(
+            ("fusion", "likelihood_weight"),
+            f"{fusion['likelihood_weight']} needs the whole graph, which no node knows under topology.type "
+            "auto. Use largest_share.",
+        )
+    return Topology(automatic, section["fleet"])
 
 
 def _timing(raw: Section, steps: int, origin: Origin) -> Timing:
@@ -148,13 +162,13 @@ def _nodes(raw: Section, sensors: Mapping[str, SensorConfig], origin: Origin) ->
         raise origin.error(
             ("sensors", sensor), "is on no node. List it under a node's sensors, or remove it."
         )
-    for key in ("partitions", "outages"):
+    for key in ("partitions", "outages", "clocks"):
         for index, spell in enumerate(raw["links"][key]):
             for other in sorted(set(spell["nodes"]) - sections.keys()):
                 raise origin.error(
                     ("links", key, index), f"{other} is not a node. {suggestion(other, sections)}"
                 )
-            if spell["end"] <= spell["start"]:
+            if "end" in spell and spell["end"] <= spell["start"]:
                 raise origin.error(("links", key, index), "must end after it starts.")
     return nodes
 
@@ -170,6 +184,8 @@ def _linked(nodes: list[NodeConfig], raw: Section, origin: Origin) -> list[NodeC
         return [node._replace(neighbours=()) for node in nodes]
     if rule == "global":
         return topology.generated(nodes, {"type": "full"})
+    if section["type"] == "auto":
+        return nodes
     if section["type"] != "file":
         return topology.generated(nodes, section)
     return nodes if "nodes" in raw else topology.generated(nodes, {"type": "ring"})

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from dmot_ros.config.validation import suggestion
@@ -47,6 +48,12 @@ class Timing(NamedTuple):
     patience: int
 
 
+class Topology(NamedTuple):
+    automatic: bool = False
+    """Whether nodes choose their neighbours by their beacons."""
+    fleet: str = "default"
+
+
 @dataclass(frozen=True)
 class Config:
     """The network as it runs: `nodes` holds the generated topology, or the one node `central`."""
@@ -63,12 +70,22 @@ class Config:
     nodes: Mapping[str, NodeConfig]
     raw: Mapping[str, Any]
     """The file's own content, with overrides and defaults; `config_from_dict` makes this config of it."""
+    topology: Topology = Topology()
 
     def node(self, name: str) -> NodeConfig:
         """The node of a name that a user gave."""
         if name not in self.nodes:
             raise InputError(f"{self.source}: there is no node {name}. {suggestion(name, self.nodes)}")
         return self.nodes[name]
+
+    @cached_property
+    def listeners(self) -> Mapping[str, list[str]]:
+        """For each node, those that have it among their neighbours."""
+        listeners: dict[str, list[str]] = {name: [] for name in self.nodes}
+        for node in self.nodes.values():
+            for neighbour in node.neighbours:
+                listeners[neighbour].append(node.name)
+        return listeners
 
     @property
     def region(self) -> Region:

@@ -41,8 +41,10 @@ class Summary:
         if self._truth is not None:
             self._history.append(tracks)
 
-    def lines(self, seconds: Mapping[str, float], sent: Mapping[str, float]) -> list[str]:
-        """`seconds` of work and bytes `sent` are each node's totals, as far as they are known."""
+    def lines(
+        self, seconds: Mapping[str, float], sent: Mapping[str, float], on_the_wire: Mapping[str, float] | None = None
+    ) -> list[str]:
+        """`seconds` of work, bytes `sent` and bytes `on_the_wire` are each node's totals, where they are known."""
         accuracy, notes = self._accuracy()
         rows: dict[str, dict[str, float]] = {}
         for name in self._config.nodes:
@@ -52,6 +54,8 @@ class Summary:
                     rows[name]["ms/step"] = 1000 * seconds[name] / steps
                 if name in sent:
                     rows[name]["bytes/step"] = round(sent[name] / steps)
+                if on_the_wire and name in on_the_wire:
+                    rows[name]["wire/step"] = round(on_the_wire[name] / steps)
         return node_table(rows) + notes if rows else ["No node finished a step."]
 
     def _accuracy(self) -> tuple[dict[str, dict[str, float]], list[str]]:

@@ -1,7 +1,9 @@
 """One node, as a state machine with no clock, thread or socket of its own."""
 
 import math
+from collections import defaultdict, deque
 from collections.abc import Iterator
+from itertools import chain
 from operator import attrgetter
 
 import numpy as np
@@ -15,20 +17,24 @@ from dmot_ros.filters.tracks.report import report
 from dmot_ros.fusion.weights import metropolis_weights
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.network.neighbours import Neighbours
+from dmot_ros.network.membership.adoption import with_labels_moved
+from dmot_ros.network.membership.member import Membership
+from dmot_ros.network.neighbours import BACKLOG, Neighbours
 from dmot_ros.network.prediction import predicted
 from dmot_ros.network.rules.protocol import Exchanges, Heard
 from dmot_ros.network.rules.registry import make_rule
 from dmot_ros.network.rules.supervised import Supervised
 from dmot_ros.network.rules.without_teammates import WithoutTeammates
 from dmot_ros.network.scan_queue import ScanQueue
+from dmot_ros.network.wire.beacon import Beacon
 from dmot_ros.network.wire.messages import FusionMessage, Payload, Signature
+from dmot_ros.network.wire.packets import bytes_on_the_wire
 from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import rounded
 from dmot_ros.network.wire.validation import BadMessageError, check_scan
 
-_BACKLOG = 3
-"""A node this many steps behind skips to the present. A clock that goes back as far has been reset."""
+_MOST_HELD = 256
+"""So many messages are kept while the node waits to learn the time. Older ones would be of no use."""
 _LONGEST_COAST = 50
 """After skipping more steps than this, predicting would only be a slow way to forget."""
 _OUTSIDE = 1.5
@@ -40,28 +46,45 @@ class Agent:
 
     Step k begins `timing.scan_wait` after k periods. Each of its exchanges ends when all neighbours that
     are present have been heard, or at its deadline.
+
+    Every time that goes in or comes out is on the robot's own clock. Steps, labels and the stamps within
+    fusion messages are in fleet time, which is the same as that clock unless beacons show otherwise.
     """
 
-    def __init__(self, config: Config, name: str, ledger: Ledger | None = None) -> None:
+    def __init__(
+        self, config: Config, name: str, ledger: Ledger | None = None, *, shared_clock: bool = False
+    ) -> None:
+        """`shared_clock` says that all nodes read one clock, as under simulated time, so none has an offset."""
         self.config, self.name = config, config.node(name).name
         self.ledger = ledger or Ledger(name)
         self.scans = ScanQueue(config.timing.max_age, self.ledger)
         self.neighbours = Neighbours(config, name, self.ledger)
+        self.membership = Membership(config, name, self.ledger, shared_clock)
         self.steps_done = self.steps_skipped = self.restarts = self.messages_sent = self.bytes_sent = 0
+        self.wire_bytes = 0
+        """The bytes of its fusion messages and beacons, with headers, and with a copy for each listener."""
         self.step = 0
         """The step that is under way, or else the next."""
         self._signature = Signature.of(config)
         self._coarse = not FILTERS[config.filter.type].single_object
         """Whether it has many tracks and detections to send, and rounds them to save bytes."""
         self._now: int | None = None
+        """The latest fleet time."""
+        self._clock = 0
+        """The latest time on the robot's own clock."""
+        self._held: deque[tuple[FusionMessage, int]] = deque(maxlen=_MOST_HELD)
         self._forget()
 
     @property
     def deadline(self) -> int:
         """When `advance` must next be called, if no message comes before."""
-        timing = self.config.timing
-        waits = 0 if self._exchanges is None else self._exchange + 1
-        return self.step * self.config.period + timing.scan_wait + waits * timing.exchange_wait
+        time = self.membership.time
+        return self._clock + self.config.period if time.in_doubt else self._due - time.offset
+
+    @property
+    def listening(self) -> tuple[str, ...]:
+        """The names of the nodes whose fusion messages it wants at present."""
+        return self.membership.listening
 
     @property
     def waiting(self) -> bool:
@@ -75,6 +98,7 @@ class Agent:
         except BadMessageError as error:
             self.ledger.note("scan dropped: it is malformed", f"{scan.sensor.name}: {error}")
         else:
+            self.membership.views.note_scan(scan)
             self._find_unreported(scan)
             scan = self._within_view(scan)
             # Under every rule alike, so that a network can equal the central filter.
@@ -82,23 +106,68 @@ class Agent:
 
     def receive(self, message: FusionMessage, now: int) -> None:
         """Take a neighbour's message. Call `advance` next, since the node may have been waiting for it."""
-        self._follow_clock(now)
-        self.neighbours.receive(message, now)
+        self._tick(now)
+        sender = message.sender
+        if (
+            self.config.topology.automatic
+            and sender in self.membership.peers
+            and sender not in self.listening
+        ):
+            return  # It was on its way when the node stopped listening to its sender.
+        was_in_doubt = self.membership.time.in_doubt
+        if len(self._held) == _MOST_HELD:
+            self.ledger.note(
+                "message dropped: the node is waiting to learn the time", self._held[0][0].sender
+            )
+        self._held.append((message, now))
+        self._follow_fleet(self.membership.note_message(message, now), now, was_in_doubt)
+
+    def beacon(self, now: int) -> Beacon | None:
+        """A beacon for every node in range, if one is due. Call it at any time, and as often as you like."""
+        self._tick(now)
+        membership = self.membership
+        if membership.beacon_wait > 0:
+            return None
+        was_in_doubt = membership.time.in_doubt
+        self._follow_fleet(membership.prepare_beacon(), now, was_in_doubt)
+        beacon = membership.beacon(now, self.neighbours, self.step, self.wire_bytes, self.steps_done)
+        self.wire_bytes += bytes_on_the_wire(len(beacon.to_bytes()), membership.beacon_copies())
+        return beacon
+
+    def hear(self, beacon: Beacon, now: int) -> None:
+        """Take another node's beacon. That may change `listening` and `deadline`, so call `advance` next."""
+        self._tick(now)
+        was_in_doubt = self.membership.time.in_doubt
+        self._follow_fleet(self.membership.hear(beacon, now), now, was_in_doubt)
 
     def advance(self, now: int) -> Iterator[FusionMessage | Tracks]:
         """Do what is due, as this is iterated. Each output comes as soon as it can be sent."""
-        self._follow_clock(now)
-        while now >= self.deadline or (
-            self.waiting and self.neighbours.all_heard((self.step, self._exchange))
-        ):
+        self._tick(now)
+        if self.membership.time.in_doubt:
+            return
+        now += self.membership.time.offset
+        while now >= self._due or (self.waiting and self.neighbours.all_heard((self.step, self._exchange))):
             try:
                 payload = self._resume() if self.waiting else self._begin(now)
             except StopIteration as finished:
-                yield self._finish(finished.value)
+                yield self._published(self._finish(finished.value))
             except np.linalg.LinAlgError as error:
-                yield self._finish(self._start_over(str(error)))
+                yield self._published(self._finish(self._start_over(str(error))))
             else:
                 yield self._message(payload, now)
+
+    @property
+    def _due(self) -> int:
+        """The deadline in fleet time."""
+        timing = self.config.timing
+        waits = 0 if self._exchanges is None else self._exchange + 1
+        return self.step * self.config.period + timing.scan_wait + waits * timing.exchange_wait
+
+    def _published(self, tracks: Tracks) -> Tracks:
+        """The tracks with their time on the robot's own clock."""
+        self.membership.views.note_tracks(tracks)
+        offset = self.membership.time.offset
+        return tracks._replace(time=tracks.time - offset) if offset else tracks
 
     def _find_unreported(self, scan: Scan) -> None:
         kind = self.config.filter.type
@@ -128,11 +197,56 @@ class Agent:
         self._exchanges: Exchanges | None = None
         self._exchange = 0
 
+    def _tick(self, now: int) -> None:
+        if now != self._clock or self._now is None:
+            self._clock = now
+            self.membership.tick(now)
+            self._follow_fleet(0, now, False)
+
+    def _follow_fleet(self, change: int, now: int, was_in_doubt: bool) -> None:
+        """Take up the neighbours and the time that membership has arrived at, with this change of offset."""
+        time = self.membership.time
+        # A change that ends a doubt only undoes a step of the robot's clock, and the fleet time runs on.
+        if change and not was_in_doubt:
+            self._adopt_time(change)
+        if not time.in_doubt:
+            self._follow_clock(now + time.offset)
+        if tuple(self.neighbours.by_name) != self.listening:
+            self.neighbours.listen_to(self.listening, self.step)
+        if change and was_in_doubt:
+            self.ledger.note("the robot's clock was stepped", f"by {-change / SECOND:+.3f} s")
+        while self._held and not time.in_doubt:
+            message, arrival = self._held.popleft()
+            self.neighbours.receive(message, arrival + time.offset)
+
+    def _adopt_time(self, change: int) -> None:
+        """Renumber the steps for another fleet time. No time has really passed, so the tracks stay."""
+        assert self._now is not None
+        self._now += change
+        steps = round(change / self.config.period)
+        if -BACKLOG <= steps <= 0:  # The node simply waits for its next deadline.
+            return
+        self.ledger.note("took up the time of its neighbours", f"{change / SECOND:+.3f} s from its own")
+        last_time, density = (self.step - 1) * self.config.period, self.density
+        self.step, self._exchanges = self.step + steps, None
+        self.neighbours.restart(self.step)
+        is_newcomer = not self.membership.time.has_company and steps > BACKLOG
+        if 0 < steps <= _LONGEST_COAST and not is_newcomer:  # To the rule this is a short gap in the scans.
+            return
+        # What the rule remembers besides the tracks has stamps of the old time, or labels that will change.
+        self.scans.restart()
+        self._forget()
+        kind = FILTERS[self.config.filter.type]
+        if is_newcomer and not (kind.single_object or kind.intensity):
+            density = with_labels_moved(density, last_time, change, self.membership.seen_by_peers)
+        if not kind.single_object:
+            self.density = density
+
     def _follow_clock(self, now: int) -> None:
         period, before = self.config.period, self._now
         if now == before:
             return
-        if before is not None and now > before - _BACKLOG * period:
+        if before is not None and now > before - BACKLOG * period:
             self._now = max(now, before)
             return
         if before is not None:
@@ -144,10 +258,11 @@ class Agent:
         self.neighbours.restart(self.step)
 
     def _begin(self, now: int) -> Payload:
-        if (behind := (now - self.deadline) // self.config.period) >= _BACKLOG:
+        if (behind := (now - self._due) // self.config.period) >= BACKLOG:
             self._skip(behind)
         time = self.step * self.config.period
-        self._exchanges, self._exchange = self._rule.step(self.density, self.scans.take(time, now), time), 0
+        scans = self.scans.take(time, now, self.membership.time.offset)
+        self._exchanges, self._exchange = self._rule.step(self.density, scans, time), 0
         return next(self._exchanges)
 
     def _skip(self, steps: int) -> None:
@@ -169,7 +284,12 @@ class Agent:
         ahead = self.neighbours.ahead(turn)
         batches = self.neighbours.close(turn)
         newest = [max(batch, key=_recency) for batch in batches]
-        relayed = [scan for batch in (*batches, ahead) for message in batch for scan in message.scans]
+        relayed, sources = [], defaultdict(set)
+        for message in chain(*batches, ahead):
+            relayed += message.scans
+            for scan, _ in message.scans:
+                sources[scan.key].add(message.sender)
+        in_time = (batch[-1].sender for batch in batches if (batch[-1].step, batch[-1].exchange) == turn)
         heard = Heard(
             payloads=[self._brought_forward(message) for message in newest],
             weights=metropolis_weights(self._degree(), [message.degree for message in newest])[1:],
@@ -179,6 +299,9 @@ class Agent:
             loss=self.neighbours.loss,
             carriers=[m.carriers for batch in batches for m in batch if m.carriers is not None],
             receipts={batch[-1].sender: batch[-1].receipts for batch in batches},
+            incomplete=self.neighbours.incomplete(self.step),
+            sources=sources,
+            audience=self.membership.audience(self.neighbours.present(self.step), in_time),
         )
         self._exchange += 1
         return self._exchanges.send(heard)
@@ -195,6 +318,7 @@ class Agent:
         return len(self.neighbours.present(self.step))
 
     def _message(self, payload: Payload, now: int) -> FusionMessage:
+        listeners = self.membership.listeners(self.neighbours.present(self.step))
         message = FusionMessage(
             *(self._signature, self.name, self.step, self._exchange, now, self._degree()),
             density=None if payload.density is None else pack(payload.density, self._coarse),
@@ -205,6 +329,7 @@ class Agent:
         )
         self.messages_sent += 1
         self.bytes_sent += len(message.to_bytes())
+        self.wire_bytes += bytes_on_the_wire(len(message.to_bytes()), len(listeners))
         return message
 
     def _finish(self, density: Density) -> Tracks:

@@ -1,5 +1,7 @@
 """The neighbours that a node listens to: their messages, and whether they are worth waiting for."""
 
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from dmot_ros.arrays import SECOND
@@ -11,9 +13,13 @@ from dmot_ros.network.wire.validation import BadMessageError
 Turn = tuple[int, int]
 """A step, and an exchange within it."""
 
+BACKLOG = 3
+"""A node this many steps behind skips to the present. A clock that moves as far at once has jumped."""
 _LOSS_MEMORY = 20
-"""For this many steps after a message was missed, the links count as lossy."""
+"""For this many steps after a message was lost, the links count as lossy."""
 _LOSS_SAMPLES = 40
+"""A share of lost messages is a running mean over about this many."""
+_OFFSET_SAMPLES = 10
 
 
 @dataclass
@@ -24,9 +30,17 @@ class Neighbour:
     """Of those, the ones that came after their exchange had closed. They are used in the next."""
     missed: int = 0
     """Exchanges that closed without it, while it was thought to be there."""
+    lost: int = 0
+    """Messages that never came, although later ones did."""
+    loss: float = 0.0
+    """The share of its messages that were lost, lately."""
     dropped: int = 0
-    clock_offset: float = 0.0
-    """Seconds by which its clock is ahead, less the time that a message takes; smoothed."""
+    offsets: deque[int] = field(default_factory=lambda: deque(maxlen=_OFFSET_SAMPLES))
+    """For its last messages, the time of sending less that of arrival."""
+    since: int | None = None
+    """The step at which the node began to listen to it, if that was after the start."""
+    counted: Turn | None = None
+    """The turn up to which its messages have been counted as come or lost."""
     mismatch: str = ""
     """How its settings differ from ours, if they do."""
     latest: Turn | None = None
@@ -35,6 +49,11 @@ class Neighbour:
     inbox: dict[Turn, FusionMessage] = field(default_factory=dict)
     accepted: set[Turn] = field(default_factory=set)
     """The recent turns that it has been heard in, by which a duplicate is known."""
+
+    @property
+    def clock_offset(self) -> float:
+        """Seconds by which its time is ahead, less the delay of the fastest of its last messages."""
+        return max(self.offsets, default=0) / SECOND
 
 
 class Neighbours:
@@ -46,15 +65,24 @@ class Neighbours:
         self._patience = config.timing.patience
         self._horizon = -(-config.timing.max_age // config.period)
         self._closed: Turn | None = None
+        self._last_miss: int | None = None
         self._last_loss: int | None = None
         self.loss = 0.0
-        """The share of expected messages that have not come in time, smoothed."""
+        """The share of all neighbours' messages that were lost, lately."""
+
+    def listen_to(self, names: Sequence[str], step: int) -> None:
+        """From this step on, these are the neighbours."""
+        self.by_name = {
+            name: self.by_name.get(name) or Neighbour(since=step, awaited_until=step + self._patience)
+            for name in names
+        }
 
     def restart(self, step: int) -> None:
         """Wait for every neighbour again, and forget what was said after the time that is now."""
-        self._closed, self._last_loss = None, None
+        self._closed = self._last_miss = self._last_loss = None
         for neighbour in self.by_name.values():
             neighbour.latest, neighbour.inbox, neighbour.accepted = None, {}, set()
+            neighbour.since = neighbour.counted = None
             neighbour.awaited_until = step + self._patience
 
     def expect_all(self, step: int) -> None:
@@ -67,9 +95,9 @@ class Neighbours:
         if neighbour is None:
             self._ledger.note("message dropped: its sender is not a neighbour", repr(message.sender[:80]))
             return
-        offset = (message.sent - now) / SECOND
-        memory = min(1 + neighbour.heard + neighbour.dropped, 10)
-        neighbour.clock_offset += (offset - neighbour.clock_offset) / memory
+        if neighbour.since is not None and 0 < neighbour.since - message.step <= self._horizon:
+            return  # A transient local topic hands a new subscriber what was said before it listened.
+        neighbour.offsets.append(message.sent - now)
         if refusal := self._refusal(neighbour, message, now):
             neighbour.dropped += 1
             self._ledger.note(f"message dropped: {refusal[0]}", f"from {message.sender}: {refusal[1]}")
@@ -94,6 +122,10 @@ class Neighbours:
                 return False
         return True
 
+    def incomplete(self, step: int) -> bool:
+        """Whether an exchange has lately closed without a message, be it late or lost."""
+        return self._last_miss is not None and step - self._last_miss < _LOSS_MEMORY
+
     def lossy(self, step: int) -> bool:
         return self._last_loss is not None and step - self._last_loss < _LOSS_MEMORY
 
@@ -109,11 +141,10 @@ class Neighbours:
         self._closed, batches = turn, []
         oldest = turn[0] - self._horizon - 1
         for name, neighbour in self.by_name.items():
-            if turn[0] < neighbour.awaited_until:
-                missed = turn not in neighbour.inbox
-                neighbour.missed += missed
-                self.loss += (missed - self.loss) / _LOSS_SAMPLES
-                self._last_loss = turn[0] if missed else self._last_loss
+            if turn[0] < neighbour.awaited_until and turn not in neighbour.inbox:
+                neighbour.missed += 1
+                self._last_miss = turn[0]
+            self._count_losses(neighbour, turn)
             batch = []
             for when in sorted(neighbour.inbox):
                 if when[0] < oldest:
@@ -126,6 +157,25 @@ class Neighbours:
             if len(neighbour.accepted) > 8 * self._horizon * self._signature.steps:
                 neighbour.accepted = {when for when in neighbour.accepted if when[0] >= oldest}
         return batches
+
+    def _count_losses(self, neighbour: Neighbour, turn: Turn) -> None:
+        """A message is lost if a later one has come, and it has not come itself by the next step.
+
+        So neither a slow neighbour nor messages that overtake each other cause repeats.
+        """
+        if neighbour.latest is None:
+            return
+        steps = self._signature.steps
+        first, last = neighbour.counted, min(neighbour.latest, (turn[0] - 1, steps - 1))
+        neighbour.counted = last
+        if first is None or last[0] - first[0] > BACKLOG:
+            return  # The neighbour has just started, or has skipped these steps.
+        for index in range(first[0] * steps + first[1] + 1, last[0] * steps + last[1] + 1):
+            is_lost = divmod(index, steps) not in neighbour.accepted
+            neighbour.lost += is_lost
+            neighbour.loss += (is_lost - neighbour.loss) / _LOSS_SAMPLES
+            self.loss += (is_lost - self.loss) / _LOSS_SAMPLES
+            self._last_loss = turn[0] if is_lost else self._last_loss
 
     def _refusal(self, neighbour: Neighbour, message: FusionMessage, now: int) -> tuple[str, str] | None:
         """Why the message cannot be used, as a reason and its detail."""

@@ -1,6 +1,7 @@
 """Scans waiting for their step, and the memory that keeps any scan from counting twice."""
 
 from collections import Counter
+from dataclasses import replace
 
 from dmot_ros import limits
 from dmot_ros.arrays import SECOND
@@ -25,23 +26,27 @@ class ScanQueue:
             self._drop(self._waiting.pop(0), "scan dropped: too many are waiting; is the clock running?")
         self._waiting.append(scan)
 
-    def take(self, time: int, now: int) -> list[Scan]:
-        """The node's own scans for the step at `time`: all that are stamped up to it and not too old."""
+    def take(self, time: int, now: int, offset: int = 0) -> list[Scan]:
+        """The node's own scans for the step at `time`: all that are stamped up to it and not too old.
+
+        They wait with stamps on the robot's clock, and leave in fleet time, which is `offset` ahead of that.
+        """
         self.shed_until(time - self._max_age)
         scans, waiting, self._waiting = [], self._waiting, []
-        for scan in sorted(waiting, key=lambda scan: scan.key):
+        for original in sorted(waiting, key=lambda scan: scan.key):
+            scan = replace(original, stamp=int(original.stamp) + offset) if offset else original
             if scan.stamp > now + self._max_age:
                 self._drop(
                     scan, "scan dropped: its stamp is in the future; check the clocks and use_sim_time"
                 )
             elif scan.stamp > time:
-                self._waiting.append(scan)
+                self._waiting.append(original)
             elif scan.key in self._taken:
                 self._drop(scan, "scan dropped: its sensor has already given one with that stamp")
             elif self.admit(scan):
                 scans.append(scan)
                 self.counts[scan.sensor.name] += 1
-                self.last_stamps[scan.sensor.name] = scan.stamp
+                self.last_stamps[scan.sensor.name] = original.stamp
         return scans
 
     def admit(self, scan: Scan) -> bool:

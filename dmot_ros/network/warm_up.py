@@ -12,6 +12,7 @@ from dmot_ros.models.geometry import AnyPose, Pose, Pose3D
 from dmot_ros.models.measurement.sensors import Sensor, measurable_intervals
 from dmot_ros.models.scan import Scan
 from dmot_ros.network.agent import Agent
+from dmot_ros.network.wire.beacon import Beacon
 from dmot_ros.network.wire.messages import FusionMessage
 
 _STEPS = 4
@@ -29,6 +30,8 @@ def warm_up(config: Config, name: str) -> None:
         now = time + config.timing.scan_wait
         for scan in _scans(config, name, time):
             agent.observe(scan)
+        if beacon := agent.beacon(now):
+            Beacon.from_bytes(beacon.to_bytes())
         for output in agent.advance(now):
             if isinstance(output, FusionMessage):
                 message = FusionMessage.from_bytes(output.to_bytes())

@@ -55,11 +55,11 @@ class RosClock:
         return self._agent_time
 
     def set_alarm(self) -> None:
-        """Wake at the agent's deadline, or when simulated time begins or goes back."""
+        """Wake at the agent's deadline or for its beacon, or when simulated time begins or goes back."""
         now, deadline = self.now(), self._agent.deadline
         self._asleep = range(0) if now is None else range(now, deadline)
         if now is not None and not self._clock.ros_time_is_active:
-            self._wake_in(deadline - now)
+            self._wake_in(min(deadline - now, self._agent.membership.beacon_wait))
         elif now is None or now < deadline:
             self._timer.cancel()
         else:
@@ -82,13 +82,15 @@ class CuedClock:
 
     def __init__(self, name: str) -> None:
         self.scans_heard = 0
+        self.nodes: list[str] = []
+        """All that are being played to."""
         self._name = name
         self._time: int | None = None
         self._cue: tuple[int, int] | None = None
 
     def hear(self, cue: Any) -> None:
         if (scans := dict(zip(cue.nodes, cue.scans, strict=False)).get(self._name)) is not None:
-            self._cue = cue.time, scans
+            self._cue, self.nodes = (cue.time, scans), list(cue.nodes)
 
     def now(self) -> int | None:
         if self._cue is not None and self.scans_heard >= self._cue[1]:

@@ -8,10 +8,12 @@ from dmot_ros.inputs.intake import Intake
 from dmot_ros.inputs.own_messages import TRUE_OBJECTS, TRUE_OBJECTS_TOPIC, TRUTH, TRUTH_TOPIC
 from dmot_ros.inputs.topics import MAP as MAP_TYPE
 from dmot_ros.inputs.topics import Subscription, map_topic, played_topics, token
+from dmot_ros.network.wire.beacon import MOST_LINKS
 
 NAMESPACE = "/dmot"
 MERGED, MERGED_OBJECTS = f"{NAMESPACE}/tracks", f"{NAMESPACE}/objects"
 MARKERS, MAP, CUE = f"{NAMESPACE}/markers", f"{NAMESPACE}/map", f"{NAMESPACE}/cue"
+BEACONS = f"{NAMESPACE}/beacons"
 CLOCK, DIAGNOSTICS = "/clock", "/diagnostics"
 FUSION, TRACKS, OBJECTS = (f"dmot_ros/msg/{name}" for name in ("FusionMessage", "Tracks", "TrackedObjects"))
 TRUTHS = {TRUTH_TOPIC: TRUTH, TRUE_OBJECTS_TOPIC: TRUE_OBJECTS}
@@ -26,6 +28,11 @@ def prefix(node: str) -> str:
 
 def fusion_topic(node: str) -> str:
     return f"{prefix(node)}/fusion"
+
+
+def beacons(lossless: bool = False) -> Subscription:
+    """All nodes share this topic, so its queue must hold a beacon of each."""
+    return Subscription(BEACONS, "dmot_ros/msg/Beacon", lossless, lossless, depth=MOST_LINKS)
 
 
 def tracks_topic(node: str) -> str:
@@ -78,10 +85,13 @@ def replayable(config: Config, nodes: list[str], has_player: bool) -> list[Subsc
 
 
 def recorded(config: Config, nodes: list[str], has_player: bool) -> list[Subscription]:
-    """What a bag of a run holds. Fusion messages stay out: played back, they would pass for live ones."""
+    """What a bag of a run holds. Fusion messages and beacons stay out: played, they would pass for live."""
+    return [*replayable(config, nodes, has_player), *outputs(nodes)]
+
+
+def outputs(nodes: list[str]) -> list[Subscription]:
     tracks = [lossless(tracks_topic(node), TRACKS) for node in nodes]
-    objects = [lossless(objects_topic(node), OBJECTS) for node in nodes]
-    return [*replayable(config, nodes, has_player), *tracks, *objects]
+    return [*tracks, *(lossless(objects_topic(node), OBJECTS) for node in nodes)]
 
 
 def lossless(topic: str, type_name: str) -> Subscription:

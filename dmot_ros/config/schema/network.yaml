@@ -331,6 +331,20 @@ properties:
       jitter: {<<: *amount, default: 0, description: "Up to this many seconds more, which reorders messages."}
       duplicates: {<<: *probability, default: 0, description: The share of messages that arrive twice.}
       seed: {type: integer, minimum: 0, default: 0, description: Of the random faults.}
+      range: {<<: *positive, description: "Nodes that are farther apart hear nothing of each other, m. Left out: no limit."}
+      clocks:
+        description: Errors of the nodes' clocks. The entries that name a node add up.
+        type: array
+        default: []
+        items:
+          type: object
+          additionalProperties: false
+          required: [nodes]
+          properties:
+            nodes: {<<: *names, description: The nodes concerned.}
+            start: {<<: *amount, default: 0, description: "Seconds from the first step. A later start steps the clock."}
+            offset: {<<: *coordinate, default: 0, description: Seconds by which the clock is ahead from then on.}
+            drift: {type: number, minimum: -0.1, maximum: 0.1, default: 0, description: Seconds that it gains in a second.}
       partitions:
         description: Times at which some nodes are cut off from the rest.
         type: array
@@ -354,11 +368,14 @@ properties:
     properties:
       type:
         type: string
-        enum: [file, ring, line, star, grid, full, range]
+        enum: [file, ring, line, star, grid, full, range, auto]
         default: file
         description: >-
           `file` takes each node's `neighbours`. `range` links the nodes within `range` of each other, and a
-          moving node with all. The others follow the order of `nodes`; a star's hub is the first.
+          moving node with all. The others follow the order of `nodes`; a star's hub is the first. Under `auto`
+          a node finds its neighbours by their beacons, so its file need list only its own sensors; it keeps a
+          listed neighbour only while that sends no beacons.
+      fleet: {<<: *name, default: default, description: "Under `auto`, only nodes of one fleet work together."}
       range: {<<: *positive, description: "The radio range, m."}
       columns: {type: integer, minimum: 1, description: "Of a grid. Left out: as square as can be."}
   sensors:

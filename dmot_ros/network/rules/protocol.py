@@ -4,7 +4,7 @@ A rule's step is a generator, so that it reads like the thesis's pseudo-code alt
 `heard = yield Payload(...)` sends to the neighbours, and goes on when they have answered or time is up.
 """
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Collection, Generator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,6 +16,7 @@ from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network.carriers import Carriers
+from dmot_ros.network.membership.audience import Audience
 from dmot_ros.network.wire.messages import Payload, RelayedScan
 
 
@@ -31,13 +32,19 @@ class Heard(NamedTuple):
     scans: Sequence[RelayedScan]
     """Those of all the messages that the node has not had before."""
     lossy: bool
-    """Whether messages have been going missing."""
+    """Whether messages have been getting lost."""
     loss: float = 0.0
     """What share of them, lately."""
     carriers: Sequence[Carriers] = ()
     """Those of all the messages."""
     receipts: Mapping[str, Sequence[int]] = {}
     """The latest of each neighbour heard."""
+    incomplete: bool = False
+    """Whether exchanges have lately closed without a neighbour's message, be it late or lost."""
+    sources: Mapping[tuple[int, str], Collection[str]] = {}
+    """For the key of each scan, the neighbours that sent it."""
+    audience: Audience | None = None
+    """Who listens to this node; None if no beacons say so."""
 
     def local_densities(self, own: Density) -> LocalDensities:
         """The node's density, and those that came."""

@@ -1,10 +1,11 @@
 """Scans on their way through the network: flooding with a limit on the hops, and selective repeat."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from dmot_ros import limits
 from dmot_ros.models.scan import Scan
+from dmot_ros.network.membership.audience import Audience
 from dmot_ros.network.rules.protocol import Heard
 from dmot_ros.network.wire.messages import RelayedScan
 
@@ -14,7 +15,8 @@ _HEAVY_LOSS = 0.3
 class ScanRelay:
     """A scan crosses one link in each exchange. The agent hands a rule each scan once, so none circles."""
 
-    def __init__(self, max_hops: int, max_age: int, capacity: int = limits.SCANS_PER_MESSAGE) -> None:
+    def __init__(self, max_hops: int, max_age: int, capacity: int | None = None) -> None:
+        """`capacity` is the most scans of others that go on in one message."""
         self._max_hops, self._max_age, self._capacity = max_hops, max_age, capacity
         self.outbox: list[RelayedScan] = []
         """What the next message is to carry."""
@@ -28,19 +30,39 @@ class ScanRelay:
     def pass_on(self, heard: Heard) -> None:
         """End an exchange. Of the scans that have further to go, the nearest `capacity` go on."""
         onward = [RelayedScan(scan, hops + 1) for scan, hops in heard.scans if hops < self._max_hops]
-        self.outbox = onward[: self._capacity]
+        self.outbox = [one for one in onward[: self._capacity] if self._is_needed(one.scan, heard)]
+
+    def _is_needed(self, scan: Scan, heard: Heard) -> bool:
+        """Whether some listener depends on this node for the scan.
+
+        Where several nodes could pass it on, one does. But all do on lossy links, where a second copy saves
+        a repeat, and under a capacity, where the elected node may have no room for it.
+        """
+        if (audience := heard.audience) is None:
+            return True
+        sources, is_redundant = heard.sources[scan.key], heard.lossy or self._capacity is not None
+        return any(
+            is_redundant
+            or heard.receipts.get(listener)
+            or audience.is_elected(listener, sources, scan.sensor.name)
+            for listener in audience.listeners
+            if audience.lacks(listener, sources)
+        )
 
 
 class SelectiveRepeat:
-    """A node that misses messages lists the recent scans that it holds, and its neighbours repeat the rest.
+    """A node that loses messages lists the recent scans that it holds, and its neighbours repeat the rest.
 
-    A scan is repeated until it is on the list or `window` nanoseconds old. Sound links carry no lists.
+    One holder repeats a scan, the nearest to its sensor, until it is on the list or `window` nanoseconds old.
+    Without beacons the holders do not know of each other, and all repeat it. Lossless links carry no lists.
     Under heavy loss the priors no longer bring what far sensors saw, so repeats go one hop further.
     """
 
     def __init__(self, max_hops: int, window: int) -> None:
         self._max_hops, self._window = max_hops, window
         self._held: list[RelayedScan] = []
+        self._sources: dict[tuple[int, str], Collection[str]] = {}
+        self._audience: Audience | None = None
         self._lists: dict[str, tuple[int, set[int]]] = {}
         """Of each neighbour that misses messages: when it last said so, and its list."""
         self._time, self._lossy, self._limit = 0, False, max_hops
@@ -49,10 +71,13 @@ class SelectiveRepeat:
         self._time, oldest = time, time - self._window
         held = self._held + [RelayedScan(scan, 0) for scan in scans]
         self._held = [relayed for relayed in held if relayed.scan.stamp > oldest]
+        self._sources = {key: sources for key, sources in self._sources.items() if key[0] > oldest}
         self._lists = {name: entry for name, entry in self._lists.items() if entry[0] > oldest}
 
     def hear(self, heard: Heard) -> None:
         self._held += heard.scans
+        self._sources.update((scan.key, heard.sources[scan.key]) for scan, _ in heard.scans)
+        self._audience = heard.audience
         self._lossy, self._limit = heard.lossy, self._max_hops + (heard.loss > _HEAVY_LOSS)
         for neighbour, receipts in heard.receipts.items():
             if receipts:
@@ -70,13 +95,25 @@ class SelectiveRepeat:
         """The scans that some neighbour may lack and that are not about to be sent anyway, newest first."""
         if not self._lists:
             return []
-        everywhere = set.intersection(*(receipts for _, receipts in self._lists.values()))
         sent = {scan.key for scan, _ in outbox}
         return [
             RelayedScan(scan, hops + 1)
             for scan, hops in reversed(self._held)
-            if hops < self._limit and scan.key not in sent and _receipt(scan) not in everywhere
+            if hops < self._limit and scan.key not in sent and self._is_ours_to_repeat(scan)
         ]
+
+    def _is_ours_to_repeat(self, scan: Scan) -> bool:
+        receipt, audience, sources = _receipt(scan), self._audience, self._sources.get(scan.key, ())
+        return any(
+            audience is None
+            or (
+                name in audience.listeners
+                and audience.lacks(name, sources)
+                and audience.is_elected(name, sources, scan.sensor.name)
+            )
+            for name, (_, receipts) in self._lists.items()
+            if receipt not in receipts
+        )
 
 
 def _receipt(scan: Scan) -> int:

@@ -15,6 +15,7 @@ from dmot_ros.network.rules.protocol import Heard
 from dmot_ros.network.rules.relay import ScanRelay, SelectiveRepeat
 from dmot_ros.network.wire.encoding import density_bytes
 from dmot_ros.network.wire.messages import FusionMessage, Payload, RelayedScan, Signature
+from dmot_ros.network.wire.packets import PACKET
 from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import scan_bytes
 
@@ -31,7 +32,9 @@ class Sharing:
         self._fusion, self._restrict, self._ledger = config.fusion, restrict, ledger
         self._hop = 1.0 if config.nodes[name].sensors else _RELAY_HOP
         envelope = FusionMessage(Signature.of(config), name, 0, 0, 0, 0).to_bytes()
-        self._budget = (config.fusion.max_bytes or np.inf) - len(envelope)
+        self._envelope = len(envelope)
+        self._budget = (config.fusion.max_bytes or np.inf) - self._envelope
+        self._exchanges_left = 0
         self._trigger = (
             EventTrigger(config.filter) if config.fusion.trigger or config.fusion.max_bytes else None
         )
@@ -41,6 +44,7 @@ class Sharing:
 
     def begin(self, scans: Sequence[Scan], time: int) -> None:
         """Start a step in which these scans of the node's own set out."""
+        self._exchanges_left = self._fusion.steps
         self._relay.begin(scans, time)
         self._repeat.begin(scans, time)
         if self._trigger:
@@ -48,6 +52,7 @@ class Sharing:
 
     def relay(self, heard: Heard) -> None:
         """Queue the scans that have further to go."""
+        self._exchanges_left -= 1
         self._relay.pass_on(heard)
         self._repeat.hear(heard)
 
@@ -65,12 +70,18 @@ class Sharing:
         receipts = self._repeat.receipts()
         if (room := room - 2 * len(receipts)) < 0:
             return Payload(density, scans)
-        repeats, _ = self._fitting(self._repeat.repeats(scans), room)
+        repeats = self._repeat.repeats(scans)
+        if repeats and self._exchanges_left > 1:
+            # A message is lost if any of its packets is, so repeats that would add one wait for the next.
+            size = self._envelope + reserved + 2 * len(receipts) + sum(scan_bytes(scan) for scan, _ in scans)
+            size += 0 if density is None else density_bytes(pack(density, coarse=True))
+            room = min(room, -size % PACKET)
+        repeats, _ = self._fitting(repeats, room)
         return Payload(density, (scans + repeats)[: limits.SCANS_PER_MESSAGE], receipts=receipts)
 
     def _fitting(self, scans: list[RelayedScan], room: float) -> tuple[list[RelayedScan], float]:
         """The scans that fit, nearest first. Part of a scan would pass for missed detections."""
-        if self._fusion.max_bytes is None:
+        if room == np.inf:
             return scans[: limits.SCANS_PER_MESSAGE], room
         fitting = []
         for relayed in sorted(scans, key=lambda relayed: relayed.hops):

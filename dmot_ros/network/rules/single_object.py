@@ -69,7 +69,8 @@ class _SingleObjectRule(Rule):
         self.filter = make_filter(config.filter)
         self.config, self.ledger = config, ledger
         self.neighbour_count = len(config.nodes[name].neighbours)
-        self._track_loss = TrackLossDetector(self.filter, not self.neighbour_count, ledger)
+        is_alone = not (self.neighbour_count or config.topology.automatic)
+        self._track_loss = TrackLossDetector(self.filter, is_alone, ledger)
         hops = _SEARCH_HOPS if config.fusion.steps else 0
         self._relay = ScanRelay(hops, config.timing.max_age, _SEARCH_SCANS)
         self._relayed: list[RelayedScan] = []
@@ -182,7 +183,7 @@ class SingleObjectCL(_SingleObjectRule):
             if prior.tracks.labels[0] != label:
                 likelihood = self._no_likelihood()  # It was linearized in the wrong place.
             likelihood, count = self._averaged_likelihood(likelihood, heard, prior.tracks.labels[0])
-            complete &= count == self.neighbour_count and not heard.lossy
+            complete &= count == self.neighbour_count and not heard.incomplete
         if not likelihood.sensor_fraction:
             return prior
         # Where messages go missing, the weights are not those of the file, and its ρ would count scans twice.

@@ -4,6 +4,7 @@ import heapq
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from time import thread_time
 
 from dmot_ros.config import Config
@@ -11,37 +12,52 @@ from dmot_ros.errors import Ledger
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network.agent import Agent
+from dmot_ros.network.simulator.clocks import Clocks
 from dmot_ros.network.simulator.links import Links
 from dmot_ros.network.simulator.steps import in_steps
+from dmot_ros.network.wire.beacon import Beacon
 from dmot_ros.network.wire.messages import FusionMessage
+
+Inbox = list[FusionMessage | Beacon]
+
+_TOTALS = ("steps_done", "messages_sent", "bytes_sent", "wire_bytes")
 
 
 class Network:
-    """Deterministic: the same config and scans give the same tracks."""
+    """Deterministic: the same config and scans give the same tracks.
+
+    Scans go in and tracks come out on the recording's clock, whatever errors `links.clocks` gives the nodes.
+    """
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.agents = {name: Agent(config, name) for name in config.nodes}
+        self._clocks = Clocks(config.raw["links"]["clocks"])
+        self.agents = {name: Agent(config, name, shared_clock=self._clocks.exact) for name in config.nodes}
         self.seconds = dict.fromkeys(config.nodes, 0.0)
         """The processor time that each node has taken."""
         self.lost: Counter[str] = Counter()
-        """For each node, the messages to it that the simulated faults took."""
+        """For each node, the fusion messages to it that the simulated faults took."""
         self.on_message: Callable[[FusionMessage], object] = lambda message: None
-        """Called with each message that a node sends."""
+        """Called with each fusion message that a node sends."""
+        self.on_beacon: Callable[[Beacon], object] = lambda beacon: None
         self.ledger = Ledger("network")
-        self._links = Links(config.raw["links"])
+        self._places = {node.name: node.position for node in config.nodes.values() if node.position}
+        self._links = Links(config.raw["links"], self._places)
+        # Beacons draw their faults apart, so that their number does not change which fusion messages are lost.
+        self._beacon_links = Links(config.raw["links"], self._places, stream="beacons")
         self._carriers = {sensor: node.name for node in config.nodes.values() for sensor in node.sensors}
-        self._listeners: dict[str, list[str]] = {name: [] for name in config.nodes}
-        for node in config.nodes.values():
-            for neighbour in node.neighbours:
-                self._listeners[neighbour].append(node.name)
-        self._events: dict[int, dict[str, list[FusionMessage]]] = {}
+        self._listening = {node.name: node.neighbours for node in config.nodes.values()}
+        self._listeners = {name: list(listeners) for name, listeners in config.listeners.items()}
+        self._events: dict[int, dict[str, Inbox]] = {}
         """For each time to come, the nodes that wake, with the messages that arrive for them."""
         self._deadlines: list[tuple[int, int, str]] = []
+        self._alarms: dict[str, int] = {}
+        """The one entry of `_deadlines` that still holds for each node."""
+        self._reported: dict[str, int] = {}
         self._order = itertools.count()
         self._down: set[str] = set()
-        self._epoch: int | None = None
-        self._start = 0
+        self._epoch = 0
+        self._start: int | None = None
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Tracks]:
         """Every node's tracks at every step, for scans in the order of their stamps."""
@@ -51,41 +67,86 @@ class Network:
     def step(self, step: int, scans: Iterable[Scan]) -> list[Tracks]:
         """Give the scans to their nodes and run one period. A step well before the last is a reset."""
         start = step * self.config.period + self.config.timing.scan_wait
-        if self._epoch is None or start < self._start:
-            self._epoch, self._events, self._deadlines = start, {}, []
+        if self._start is None or start < self._start:
+            self._epoch, self._events, self._deadlines, self._alarms = start, {}, [], {}
         self._start = start
         self._switch(self._links.down(start - self._epoch))
         for scan in scans:
-            carrier = self._carriers.get(scan.sensor.name)
-            if carrier is None:
-                self.ledger.note("scan dropped: its sensor is on no node", scan.sensor.name)
-            elif carrier in self._down:
-                self.ledger.note("scan dropped: its node is in a simulated outage", carrier)
-            else:
-                self.agents[carrier].observe(scan)
-        for name in self.agents:
+            self._hand_over(scan)
+        running = [name for name in self.agents if name not in self._down]
+        self._exchange_beacons(running, start)
+        for name in running:
             self._inbox(start, name)
-        finished: dict[str, Tracks] = {}
+        finished: dict[str, list[Tracks]] = {name: [] for name in running}
         for now, name, messages in self._wakings(start + self.config.period):
-            if name not in self._down and (
-                tracks := self._wake(name, messages, max(now, start), self._epoch)
-            ):
-                finished[name] = tracks
-        return [finished[name] for name in self.agents if name in finished]
+            if name not in self._down:
+                finished[name] += self._wake(name, messages, max(now, start))
+        return list(itertools.chain.from_iterable(finished.values()))
 
     def _switch(self, down: set[str]) -> None:
         for name in self._down - down:
             # The node has lost everything, but the account of the run goes on.
-            old, new = self.agents[name], Agent(self.config, name, self.agents[name].ledger)
-            new.steps_done, new.messages_sent, new.bytes_sent = (
-                old.steps_done,
-                old.messages_sent,
-                old.bytes_sent,
-            )
-            self.agents[name] = new
+            old = self.agents[name]
+            self.agents[name] = Agent(self.config, name, old.ledger, shared_clock=self._clocks.exact)
+            for total in _TOTALS:
+                setattr(self.agents[name], total, getattr(old, total))
         self._down = down
 
-    def _wakings(self, end: int) -> Iterator[tuple[int, str, list[FusionMessage]]]:
+    def _hand_over(self, scan: Scan) -> None:
+        carrier = self._carriers.get(scan.sensor.name)
+        if carrier is None:
+            self.ledger.note("scan dropped: its sensor is on no node", scan.sensor.name)
+            return
+        if self.config.sensors[scan.sensor.name].pose is None:
+            self._places[carrier] = scan.pose.x, scan.pose.y
+        if carrier in self._down:
+            self.ledger.note("scan dropped: its node is in a simulated outage", carrier)
+        elif self._clocks.exact:
+            self.agents[carrier].observe(scan)
+        else:
+            self.agents[carrier].observe(replace(scan, stamp=self._clock(carrier, scan.stamp)))
+
+    def _clock(self, name: str, time: int) -> int:
+        """What a node's clock shows at this time of the recording."""
+        return time + self._clocks.error(name, time - self._epoch)
+
+    def _exchange_beacons(self, names: Iterable[str], now: int) -> None:
+        """All nodes send before any hears, and all hear before any steps. Live nodes in lockstep do the same."""
+        arrived: dict[str, list[Beacon]] = {}
+        for name in names:
+            began = thread_time()
+            sent = self.agents[name].beacon(self._clock(name, now))
+            self.seconds[name] += thread_time() - began
+            if sent is None:
+                continue
+            self._follow_listening(name)
+            self.on_beacon(beacon := Beacon.from_bytes(sent.to_bytes()))  # with its numbers rounded
+            for other in self._beacon_audience(name):
+                for delay in self._beacon_links.delays(name, other, now - self._epoch):
+                    (self._inbox(now + delay, other) if delay else arrived.setdefault(other, [])).append(
+                        beacon
+                    )
+        for name, beacons in arrived.items():
+            if name not in self._down:
+                self._take(name, beacons, now)
+                self._set_alarm(name, now)
+
+    def _beacon_audience(self, name: str) -> Iterable[str]:
+        """A node with a fixed graph has no use for the beacons of nodes to which it has no link."""
+        if self.config.topology.automatic:
+            return (other for other in self.agents if other != name)
+        return dict.fromkeys((*self._listening[name], *self._listeners[name]))
+
+    def _follow_listening(self, name: str) -> None:
+        before, after = self._listening[name], self.agents[name].listening
+        if after != before:
+            for other in set(before).difference(after):
+                self._listeners[other].remove(name)
+            for other in set(after).difference(before):
+                self._listeners[other].append(name)
+            self._listening[name] = after
+
+    def _wakings(self, end: int) -> Iterator[tuple[int, str, Inbox]]:
         """Which node wakes when, and to which messages. Of two events at one time, a deadline comes last."""
         while True:
             arrival, deadline = (
@@ -97,31 +158,69 @@ class Network:
             if arrival <= deadline:
                 for name, messages in self._events.pop(arrival).items():
                     yield arrival, name, messages
-            elif self.agents[name := heapq.heappop(self._deadlines)[2]].deadline <= deadline:
+            elif self._alarms.get(name := heapq.heappop(self._deadlines)[2]) == deadline:
+                del self._alarms[name]
                 yield deadline, name, []
 
-    def _inbox(self, time: int, name: str) -> list[FusionMessage]:
+    def _inbox(self, time: int, name: str) -> Inbox:
         """The node is to wake at this time, to the messages in this list."""
         return self._events.setdefault(time, {}).setdefault(name, [])
 
-    def _wake(self, name: str, messages: list[FusionMessage], now: int, epoch: int) -> Tracks | None:
-        agent, began = self.agents[name], thread_time()
+    def _take(self, name: str, messages: Iterable[FusionMessage | Beacon], now: int) -> None:
+        agent, clock, began = self.agents[name], self._clock(name, now), thread_time()
         for message in messages:
-            agent.receive(message, now)
-        outputs = list(agent.advance(now))
+            if isinstance(message, Beacon):
+                agent.hear(message, clock)
+            else:
+                agent.receive(message, clock)
         self.seconds[name] += thread_time() - began
-        if outputs and agent.waiting:
-            heapq.heappush(self._deadlines, (agent.deadline, next(self._order), name))
-        tracks = None
+        self._follow_listening(name)
+
+    def _wake(self, name: str, messages: Inbox, now: int) -> list[Tracks]:
+        if messages:
+            self._take(name, messages, now)
+        began = thread_time()
+        outputs = list(self.agents[name].advance(self._clock(name, now)))
+        self.seconds[name] += thread_time() - began
+        finished = []
         for output in outputs:
             if isinstance(output, Tracks):
-                tracks = output
-                continue
-            self.on_message(output)
-            for listener in self._listeners[name]:
-                delays = self._links.delays(name, listener, now - epoch)
-                if not delays:
-                    self.lost[listener] += 1
-                for delay in delays:
-                    self._inbox(now + delay, listener).append(output)
-        return tracks
+                finished += [output] if self._clocks.exact else self._on_the_recordings_clock(output, now)
+            else:
+                self._send(output, now)
+        if not self._clocks.exact:
+            self._exchange_beacons([name], now)
+        self._set_alarm(name, now)
+        return finished
+
+    def _send(self, message: FusionMessage, now: int) -> None:
+        self.on_message(message)
+        for listener in self._listeners[message.sender]:
+            delays = self._links.delays(message.sender, listener, now - self._epoch)
+            if not delays:
+                self.lost[listener] += 1
+            for delay in delays:
+                self._inbox(now + delay, listener).append(message)
+
+    def _set_alarm(self, name: str, now: int) -> None:
+        """On exact clocks, the start of each period is soon enough for a node that is not waiting."""
+        agent = self.agents[name]
+        wait = agent.deadline - self._clock(name, now)
+        if not self._clocks.exact:
+            wait = min(wait, agent.membership.beacon_wait)
+        elif not agent.waiting:
+            self._alarms.pop(name, None)
+            return
+        if (alarm := now + max(wait, 1)) != self._alarms.get(name):
+            self._alarms[name] = alarm
+            heapq.heappush(self._deadlines, (alarm, next(self._order), name))
+
+    def _on_the_recordings_clock(self, tracks: Tracks, now: int) -> list[Tracks]:
+        """The tracks predicted to the recording's nearest step, unless the node has reported that one."""
+        period, name = self.config.period, tracks.node
+        time = tracks.time - (self._clock(name, now) - now)
+        nearest = (time + period // 2) // period * period
+        if self._reported.get(name) == nearest:
+            return []
+        self._reported[name] = nearest
+        return [tracks._replace(time=time).predicted(nearest, self.config.filter.motion.acceleration_std)]

@@ -1,5 +1,6 @@
 """Simulated radio faults, as the network file's `links` section describes them."""
 
+import math
 import random
 from collections.abc import Mapping
 from typing import Any
@@ -10,11 +11,17 @@ from dmot_ros.arrays import SECOND
 class Links:
     """Times are nanoseconds from the first step."""
 
-    def __init__(self, section: Mapping[str, Any]) -> None:
-        self._section = section
-        self._random = random.Random(section["seed"])
+    def __init__(
+        self,
+        section: Mapping[str, Any],
+        places: Mapping[str, tuple[float, float]] | None = None,
+        stream: str = "",
+    ) -> None:
+        """`places` has the nodes' present positions. Each `stream` has random faults of its own."""
+        self._section, self._places = section, {} if places is None else places
+        self._random = random.Random(f"{stream} {section['seed']}" if stream else section["seed"])
         self._faultless = not any(
-            section[key] for key in ("loss", "delay", "jitter", "duplicates", "partitions")
+            section.get(key) for key in ("loss", "delay", "jitter", "duplicates", "partitions", "range")
         )
         self._fading: dict[tuple[str, str], bool] = {}
 
@@ -23,7 +30,7 @@ class Links:
         if self._faultless:
             return [0]
         cut = any((sender in nodes) != (receiver in nodes) for nodes in self._during("partitions", time))
-        if self._lost((sender, receiver)) or cut:
+        if self._lost((sender, receiver)) or cut or self._is_out_of_range(sender, receiver):
             return []
         section, draw = self._section, self._random.random
         copies = 2 if section["duplicates"] and draw() < section["duplicates"] else 1
@@ -31,6 +38,11 @@ class Links:
 
     def down(self, time: int) -> set[str]:
         return {name for nodes in self._during("outages", time) for name in nodes}
+
+    def _is_out_of_range(self, sender: str, receiver: str) -> bool:
+        """A node whose place is not known is in range of all."""
+        here, there = self._places.get(sender), self._places.get(receiver)
+        return bool(here and there and math.dist(here, there) > self._section.get("range", math.inf))
 
     def _during(self, key: str, time: int) -> list[list[str]]:
         return [

@@ -68,6 +68,20 @@ class Reader:
     def __init__(self, data: bytes) -> None:
         self.data, self.offset = data, 0
 
+    @staticmethod
+    def of_message(data: bytes) -> "Reader":
+        """A reader of a whole serialized message, with its preamble."""
+        expect(data[:2] == PREAMBLE[:2], "it is not little-endian CDR")
+        return Reader(bytes(data[len(PREAMBLE) :]))
+
+    def expect_end(self) -> None:
+        """A message may be followed by spare bytes, but by fewer than it has itself.
+
+        DDS pads a message to a multiple of four bytes. On Fast DDS, rclpy's `serialize_message` returns a
+        buffer that is up to four bytes too long for each empty list, whose length takes four bytes too.
+        """
+        expect(len(self.data) < 2 * self.offset, "it goes on after its end")
+
     def skip(self, size: int, alignment: int = 1) -> int:
         """Go past so many bytes, and give the offset at which they begin."""
         start = self.offset + -self.offset % alignment

@@ -25,8 +25,6 @@ VERSION = 2
 
 _HEADER = struct.Struct("<3qH5B")
 """The numbers with which msg/FusionMessage.msg begins. Every version has its own at the same place."""
-_TRAILING = 3
-"""DDS may pad a message to a multiple of four bytes."""
 
 
 class Signature(NamedTuple):
@@ -94,7 +92,7 @@ class FusionMessage:
     exchange: int
     """Which exchange of the step, from zero."""
     sent: int
-    """The sender's clock, in nanoseconds."""
+    """The sender's fleet time, in nanoseconds."""
     degree: int
     """How many neighbours the sender hears, for the Metropolis weights."""
     density: PackedDensity | None = None
@@ -114,8 +112,7 @@ class FusionMessage:
 
         Of a message of another version only the header is read, by which the agent names the mismatch.
         """
-        expect(data[:2] == PREAMBLE[:2], "it is not little-endian CDR")
-        reader = Reader(bytes(data[len(PREAMBLE) :]))
+        reader = Reader.of_message(data)
         step, sent, period, degree, exchange, version, steps, modes, axes = reader.numbers(_HEADER)
         filter_type, rule, frame, sender = (reader.text() for _ in range(4))
         signature = Signature(version, filter_type, rule, steps, modes, period, frame, axes)
@@ -134,7 +131,7 @@ class FusionMessage:
             receipts=reader.array("<u2").tolist(),
             carriers=reader.optional(lambda reader: encoding.read_carriers(reader, space)),
         )
-        expect(len(reader.data) - reader.offset <= _TRAILING, "it goes on after its end")
+        reader.expect_end()
         return message
 
     @cached_property

@@ -3,19 +3,21 @@
 import itertools
 import os
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from dmot_ros.errors import logger
+from dmot_ros.errors import Ledger, logger
 from dmot_ros.evaluation.summary import Summary
+from dmot_ros.network import Beacon
 from dmot_ros.recordings.csv.corrections_file import corrections_path
 from dmot_ros.ros import topics
 from dmot_ros.ros.conversion.decoding import available
 from dmot_ros.ros.conversion.track_messages import Report
+from dmot_ros.ros.fleet_watch import FleetWatch
 from dmot_ros.ros.launching.discovery import check_process_count
 from dmot_ros.ros.launching.plan import MOST_PROCESSES, PLAYER, TRACKER, Plan
 from dmot_ros.ros.launching.processes import Processes, options_of
@@ -56,6 +58,9 @@ class LiveRun(ExitStack):
         self._summary = Summary(plan.config, self._player.truth if self._player else None)
         self._seconds: dict[str, float] = defaultdict(float)
         self._bytes: dict[str, float] = defaultdict(float)
+        self._steps: Counter[str] = Counter()
+        self._wire_per_step: dict[str, float] = {}
+        FleetWatch(self.node, Ledger(self.node.get_name())).on_beacon = self._tally_beacon
         self._notes: list[str] = []
         self.listener.sinks.append(self._tally)
 
@@ -91,10 +96,16 @@ class LiveRun(ExitStack):
 
     def summary(self) -> list[str]:
         """A table of each node's tracks, accuracy if there is a truth, step time and bytes."""
-        return self._summary.lines(self._seconds, self._bytes) + self._notes
+        on_the_wire = {name: rate * self._steps[name] for name, rate in self._wire_per_step.items()}
+        return self._summary.lines(self._seconds, self._bytes, on_the_wire) + self._notes
+
+    def _tally_beacon(self, beacon: Beacon) -> None:
+        if beacon.steps_done and beacon.sender in self._steps:
+            self._wire_per_step[beacon.sender] = beacon.wire_bytes / beacon.steps_done
 
     def _tally(self, report: Report) -> None:
         self._summary.add(report.tracks)
+        self._steps[report.tracks.node] += 1
         self._seconds[report.tracks.node] += report.step_time
         self._bytes[report.tracks.node] += report.bytes_sent
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from dmot_ros import __version__
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.inputs.topics import input_topic
@@ -16,6 +17,7 @@ from dmot_ros.models.tracks import Tracks
 from dmot_ros.network import Agent
 from dmot_ros.ros import topics
 from dmot_ros.ros.conversion.standard_messages import header
+from dmot_ros.ros.nodes.unheard import mismatch_subject
 from dmot_ros.ros.qos import advertise, publish_if_heard
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -30,6 +32,7 @@ class _Counts(NamedTuple):
     time: int | None
     steps: int
     bytes_sent: int
+    wire_bytes: int
     faults: Counter[str]
 
 
@@ -75,7 +78,7 @@ class Diagnostics:
 
     def _counts(self, now: int | None) -> _Counts:
         agent = self._agent
-        return _Counts(now, agent.steps_done, agent.bytes_sent, agent.ledger.counts.copy())
+        return _Counts(now, agent.steps_done, agent.bytes_sent, agent.wire_bytes, agent.ledger.counts.copy())
 
     def _tracker(self, since: _Counts, latest: _Counts) -> Any:
         agent, period, times = self._agent, self._config.period / SECOND, self._step_times
@@ -94,6 +97,7 @@ class Diagnostics:
         for reason in latest.faults - since.faults:
             complaints.append(f"{reason} ({detail})" if (detail := agent.ledger.details[reason]) else reason)
         values = {
+            "version": __version__,
             "tracks": self._tracks,
             "steps": agent.steps_done,
             "steps skipped": agent.steps_skipped,
@@ -107,6 +111,9 @@ class Diagnostics:
             "messages sent": agent.messages_sent,
             "bytes sent": agent.bytes_sent,
             "bytes per second": round((latest.bytes_sent - since.bytes_sent) / seconds),
+            "bytes on the wire": agent.wire_bytes,
+            "bytes per second on the wire": round((latest.wire_bytes - since.wire_bytes) / seconds),
+            "clock ahead of fleet time (s)": f"{-agent.membership.time.offset / SECOND:.3f}",
         }
         findings = {f"finding: {subject}": text for subject, text in agent.ledger.findings.items()}
         level, text = (level, "; ".join(complaints)) if complaints else (OK, "tracking")
@@ -157,17 +164,22 @@ class Diagnostics:
 
     def _neighbour(self, name: str) -> Any:
         neighbour = self._agent.neighbours.by_name[name]
+        measured = self._agent.membership.clock_offset(name)
+        offset = neighbour.clock_offset if measured is None else measured / SECOND
         level, text = OK, "heard"
-        if neighbour.mismatch:
+        if mismatch := self._agent.ledger.findings.get(mismatch_subject(name)):
+            level, text = ERROR, mismatch
+        elif neighbour.mismatch:
             level, text = ERROR, f"has other settings: {neighbour.mismatch}"
-        elif abs(neighbour.clock_offset) * SECOND > self._config.timing.exchange_wait:
-            level, text = WARN, f"its clock is off, or the link is slow, by {neighbour.clock_offset:+.3f} s"
+        elif neighbour.clock_offset * SECOND > self._config.timing.exchange_wait:
+            level, text = WARN, f"its clock is off: its messages come {neighbour.clock_offset:.3f} s early"
+        elif -neighbour.clock_offset * SECOND > self._config.timing.exchange_wait:
+            cause = "the link is slow" + (", or its clock is off" if measured is None else "")
+            level, text = WARN, f"its messages come {-neighbour.clock_offset:.3f} s late: {cause}"
         elif not self._is_heard(name):
             level, text = WARN, f"not heard on {self._node.resolve_topic_name(topics.fusion_topic(name))}"
-        values = {key: getattr(neighbour, key) for key in ("heard", "late", "missed", "dropped")}
-        return self._status(
-            f"neighbour {name}", level, text, {**values, "clock offset (s)": neighbour.clock_offset}
-        )
+        values = {key: getattr(neighbour, key) for key in ("heard", "late", "missed", "lost", "dropped")}
+        return self._status(f"neighbour {name}", level, text, {**values, "clock offset (s)": offset})
 
     def _status(self, part: str, level: bytes, text: str, values: dict[str, Any]) -> Any:
         pairs = [

@@ -14,10 +14,12 @@ from rclpy.node import Node
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger, logger
-from dmot_ros.inputs.topics import CAMERA_INFO, MAP, MAP_UPDATE, TF_MESSAGE, TF_STATIC, Subscription
+from dmot_ros.inputs.topics import CAMERA_INFO, MAP, MAP_UPDATE, TF_MESSAGE, TF_STATIC, Subscription, played_topics
+from dmot_ros.network.wire.beacon import MOST_LINKS, Beacon
 from dmot_ros.ros import topics
 from dmot_ros.ros.clocks import steady_timer
 from dmot_ros.ros.conversion.decoding import available
+from dmot_ros.ros.fleet_watch import FleetWatch, is_of_fleet
 from dmot_ros.ros.launching.plan import Plan
 from dmot_ros.ros.parameters import ConfiguredNode
 from dmot_ros.ros.runtime import Runtime, run_executable
@@ -50,6 +52,8 @@ class Recorder(ExitStack):
 
     The pace of playing is arbitrary, and `ros2 bag play` makes its /clock of the times of logging. A message
     that comes before the time is known is held, and logged at the first that is.
+
+    A recorder of all nodes of a file with `topology.type: auto` also records the nodes that beacons announce.
     """
 
     def __init__(
@@ -73,8 +77,11 @@ class Recorder(ExitStack):
         wishes = available(topics.recorded(config, names, has_player))
         self._bag = self.enter_context(_open_bag(path, storage, humble))
         self._subscriptions = Subscriptions(node, self._ledger, self._catch_up)
-        for wish in wishes:
-            self._subscriptions.add_raw(wish, partial(self._hear, wish))
+        self._config, self._names = config, set(names)
+        self._topics: set[str] = set()
+        self._add(wishes)
+        if config.topology.automatic and not has_player and self._names == config.nodes.keys():
+            FleetWatch(node, self._ledger).on_beacon = self._follow
         steady_timer(node, 1.0, self._bag.flush)
         self.callback(self._finish)
 
@@ -86,6 +93,24 @@ class Recorder(ExitStack):
             if {self._stamps.get(topics.tracks_topic(name)), self._stamps.get(topics.objects_topic(name))}
             != {time}
         ]
+
+    def _add(self, wishes: list[Subscription]) -> None:
+        for wish in wishes:
+            if wish.topic not in self._topics:
+                self._topics.add(wish.topic)
+                self._subscriptions.add_raw(wish, partial(self._hear, wish))
+
+    def _follow(self, beacon: Beacon) -> None:
+        """Record a new node's tracks, and its sensors' default topics. Only its own file knows any others."""
+        if beacon.sender in self._names or not is_of_fleet(beacon, self._config):
+            return
+        if len(self._names) >= MOST_LINKS:
+            self._ledger.note(f"node not recorded: the bag has {MOST_LINKS} already", beacon.sender)
+            return
+        self._names.add(beacon.sender)
+        scans = (topic for view in beacon.views if view.sensor for topic in played_topics(view.sensor).items())
+        self._add([Subscription(*topic, None, None, topics.PLAYED_DEPTH) for topic in scans])
+        self._add(topics.outputs([beacon.sender]))
 
     def _catch_up(self, listener: Callable[[bytes], None], data: bytes) -> None:
         listener(data)

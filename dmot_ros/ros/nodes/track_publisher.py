@@ -21,7 +21,9 @@ from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
 from dmot_ros.recordings.csv.corrections_file import no_tracks
 from dmot_ros.ros import topics
+from dmot_ros.ros.changing_subscriptions import ChangingSubscriptions
 from dmot_ros.ros.clocks import steady_timer
+from dmot_ros.ros.conversion.decoding import decode
 from dmot_ros.ros.conversion.markers import Markers
 from dmot_ros.ros.conversion.track_messages import (
     Report,
@@ -30,7 +32,9 @@ from dmot_ros.ros.conversion.track_messages import (
     report_of_tracks,
     tracks_bytes,
 )
+from dmot_ros.ros.fleet_watch import FleetWatch, is_of_fleet
 from dmot_ros.ros.launching.plan import Plan
+from dmot_ros.ros.nodes.fleet_layout import FleetLayout
 from dmot_ros.ros.nodes.outputs import StandardOutputs
 from dmot_ros.ros.parameters import ConfiguredNode
 from dmot_ros.ros.qos import advertise, publish_if_heard
@@ -38,12 +42,15 @@ from dmot_ros.ros.runtime import Runtime, run_executable
 from dmot_ros.ros.subscriptions import Listener, Subscriptions
 
 _DEPTH = 5
+_FOLLOWING = 0.5
+"""Seconds between two looks at who is in the fleet."""
 
 
 class TrackPublisher(ConfiguredNode):
     """It publishes a step as soon as every live node has reported it, or else when the next comes.
 
-    While nothing subscribes to it, it does not even decode what it hears.
+    While nothing subscribes to it, it does not even decode what it hears. Under `topology.type: auto` it also
+    follows the nodes that its file does not list, but only while it is watched, since that loads the radio.
     """
 
     def __init__(self, name: str = "track_publisher", **options: Any) -> None:
@@ -57,7 +64,8 @@ class TrackPublisher(ConfiguredNode):
         self._is_published = True
         self._poses: dict[str, AnyPose] = {}
         self._truth: Truth | None = None
-        self._ledger, self._markers = Ledger(name), Markers(self.config)
+        self._ledger, self._layout = Ledger(name), FleetLayout(self.config)
+        self._markers = Markers(self._layout.config)
         self._objects = advertise(self, msg.TrackedObjects, topics.MERGED_OBJECTS)
         self._tracks = advertise(self, msg.Tracks, topics.MERGED)
         self._drawings = advertise(self, MarkerArray, topics.MARKERS)
@@ -68,20 +76,36 @@ class TrackPublisher(ConfiguredNode):
         self._inputs = Subscriptions(self, self._ledger, self._if_watched)
         self._heard_by_tracks: set[str] = set()
         self._subscribe()
+        self._watch = FleetWatch(self, self._ledger)
+        self._unlisted = ChangingSubscriptions(self, _objects_of, self._hear_unlisted, self._if_watched)
+        if self.config.topology.automatic:
+            steady_timer(self, _FOLLOWING, self._follow_fleet)
         steady_timer(self, 1.0, self._fall_back_on_tracks)
         steady_timer(self, 1.0, self._clear_if_silent)
 
     def _subscribe(self) -> None:
         for node in self._names:
-            objects = Subscription(topics.objects_topic(node), topics.OBJECTS, reliable=True, depth=_DEPTH)
-            self._inputs.add(objects, partial(self._hear, node, report_of_objects))
+            self._inputs.add(_objects_of(node), partial(self._hear, node, report_of_objects))
         truth = TRUTH_TOPIC if self.config.region.space == PLANE else TRUE_OBJECTS_TOPIC
         self._inputs.add(Subscription(truth, topics.TRUTHS[truth], depth=1), self._hear_truth)
 
-    def _if_watched(self, listener: Listener, data: bytes) -> None:
+    def _is_watched(self) -> bool:
         publishers = (self._objects, self._tracks, self._drawings, *self._standard.publishers)
-        if any(publisher.get_subscription_count() for publisher in publishers):
+        return any(publisher.get_subscription_count() for publisher in publishers)
+
+    def _if_watched(self, listener: Listener, data: bytes) -> None:
+        if self._is_watched():
             listener(data)
+
+    def _follow_fleet(self) -> None:
+        """A node that has fallen silent leaves the drawing at once, and the subscriptions when it is forgotten."""
+        fleet = {name: one for name, one in self._watch.beacons().items() if is_of_fleet(one, self.config)}
+        follows_all = self._is_watched() and not self.settings["nodes"]
+        self._unlisted.follow(fleet.keys() - self._names if follows_all else ())
+        self._layout.show(beacon for name, beacon in fleet.items() if name in self._reports)
+
+    def _hear_unlisted(self, node: str, data: bytes) -> None:
+        self._hear(node, lambda data: report_of_objects(decode(data, msg.TrackedObjects)), data)
 
     def _fall_back_on_tracks(self) -> None:
         """Hear the Tracks of a node that has nothing else, as in a bag. Both would double the traffic."""
@@ -106,7 +130,8 @@ class TrackPublisher(ConfiguredNode):
         except ValueError as error:
             self._ledger.note("tracks dropped: they are malformed", f"from {node}: {error}")
             return
-        tracks, now = report.tracks, self.get_clock().now().nanoseconds
+        tracks = report.tracks._replace(time=self._watch.on_our_clock(node, report.tracks.time))
+        now = self.get_clock().now().nanoseconds
         if now and tracks.time > now + self.config.timing.max_age:  # every other node would seem dead
             self._ledger.note("tracks dropped: their stamp is in the future; check the clocks", node)
             return
@@ -150,7 +175,8 @@ class TrackPublisher(ConfiguredNode):
         if self._is_published or self._newest is None:
             return
         self._is_published, acceleration_std = True, self.config.raw["motion"]["acceleration_std"]
-        reports = [self._reports[name] for name in self._names if name in self._reports]
+        order = (*self._names, *sorted(self._reports.keys() - self._names))
+        reports = [self._reports[name] for name in order if name in self._reports]
         self._show(merged([report.predicted(self._newest, acceleration_std) for report in reports]))
 
     def _clear_if_silent(self) -> None:
@@ -166,6 +192,10 @@ class TrackPublisher(ConfiguredNode):
         self._standard.publish(picture)
         self._markers.follow(picture)
         publish_if_heard(self._drawings, self._markers.draw, picture, self._poses, self._truth)
+
+
+def _objects_of(node: str) -> Subscription:
+    return Subscription(topics.objects_topic(node), topics.OBJECTS, reliable=True, depth=_DEPTH)
 
 
 def _sound(*arrays: Any) -> bool:

@@ -106,7 +106,7 @@ def test_a_scan_that_comes_again_is_not_decoded_again_but_a_changed_one_is():
 @pytest.mark.parametrize("axes", [2, 3])
 def test_bytes_that_are_cut_short_or_run_on_are_refused(axes):
     data = full_message(axes).to_bytes()
-    for bad in (*(data[:end] for end in range(0, len(data), 3)), data + bytes(4)):
+    for bad in (*(data[:end] for end in range(0, len(data), 3)), data + data):
         with pytest.raises(InputError):
             FusionMessage.from_bytes(bad)
 

@@ -1,0 +1,35 @@
+"""Who listens to a node, and which scans they can be expected to get from others."""
+
+import zlib
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+
+class Audience(NamedTuple):
+    """A scan's `sources` are the neighbours that sent it to this node. Their other listeners have it too."""
+
+    name: str
+    listeners: Mapping[str, frozenset[str]]
+    """For each, the nodes that it hears. That is empty for a listener that sends no beacons."""
+    helpers: Mapping[str, frozenset[str]]
+    """The same for the neighbours that were heard in this exchange, which could pass a scan on in our place."""
+
+    def lacks(self, listener: str, sources: Collection[str]) -> bool:
+        """Whether the listener can get the scan from none of its sources."""
+        return listener not in sources and self.listeners[listener].isdisjoint(sources)
+
+    def is_elected(self, listener: str, sources: Collection[str], sensor: str) -> bool:
+        """Whether, of the listener's neighbours that hold the scan, this node is the one to send it.
+
+        All of them compute the same order from the names, so they need not confer (rendezvous hashing).
+        """
+        own = _rank(sensor, self.name)
+        return not any(
+            not self.helpers[other].isdisjoint(sources) and _rank(sensor, other) < own
+            for other in self.listeners[listener].intersection(self.helpers)
+        )
+
+
+def _rank(sensor: str, node: str) -> tuple[int, str]:
+    # CRC-32 is linear, so without the multiplication names of one length would have similar orders.
+    return zlib.crc32(f"{sensor} {node}".encode()) * 0x9E3779B1 % 2**32, node

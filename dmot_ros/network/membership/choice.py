@@ -1,0 +1,141 @@
+"""Which of the nodes in range a node listens to, under `topology.type: auto`.
+
+A node chooses its bridges first: its own links in a minimum spanning tree of the graph that the beacons show.
+They keep the fleet connected (Kruskal's algorithm). It then adds the nodes of the lowest cost, and listens in
+return to those that have chosen it. So links go both ways, as Metropolis weights need, and their number is
+bounded at both ends.
+"""
+
+import math
+import zlib
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from dmot_ros.network.membership.peers import Peer
+from dmot_ros.network.membership.views import Disc
+
+CHOSEN, MOST_NEIGHBOURS = 6, 8
+"""How many nodes one chooses, and listens to in all. Empirical, from fleets of 30 robots in one hall."""
+_SAME_PLACE = 0.1
+"""The cost of a node with the very same view. It is above zero so that loss counts for such nodes too."""
+_UNPLACED = 1.0
+"""A node whose place is unknown costs as much as one whose view just touches ours."""
+_LOYALTY = 0.7
+"""A link that exists costs this share of a new one, so that the graph changes seldom. Empirical."""
+_LONGEST_DEFERENCE = 4
+"""The most beacon intervals for which a node leaves a new bridge to nodes that are nearer to its far end."""
+
+
+class Choice(NamedTuple):
+    listening: frozenset[str] = frozenset()
+    chosen: frozenset[str] = frozenset()
+    bridges: frozenset[str] = frozenset()
+    costs: Mapping[str, float] = {}
+
+
+class Candidate(NamedTuple):
+    peer: Peer
+    is_two_way: bool
+    """False if it is known not to hear us, or if its file does not let it listen to us."""
+    intervals_known: float
+    """For how many beacon intervals it has been in range."""
+
+
+def choose(
+    name: str, disc: Disc | None, candidates: Mapping[str, Candidate], before: Collection[str]
+) -> Choice:
+    """The links of the node `name`, whose view is `disc`, and which has listened to `before` until now."""
+    costs = {other: _cost(name, disc, one.peer, other in before) for other, one in candidates.items()}
+    order = sorted(candidates, key=lambda other: (not candidates[other].is_two_way, costs[other], other))
+    bridges = _bridges(name, disc, candidates, costs)[:CHOSEN]
+    willing = [other for other in order if other not in bridges and _has_room(candidates[other].peer)]
+    chosen = (bridges + willing)[:CHOSEN]
+    asking = {other: link for other in order if (link := candidates[other].peer.link) and link.chosen}
+    essential = {*bridges, *(other for other, link in asking.items() if link.bridge)}
+    wanted = [other for other in order if other in chosen or other in asking]
+    listening = frozenset(sorted(wanted, key=lambda other: other not in essential)[:MOST_NEIGHBOURS])
+    return Choice(listening, listening.intersection(chosen), listening.intersection(bridges), costs)
+
+
+def _cost(name: str, disc: Disc | None, peer: Peer, is_linked: bool) -> float:
+    """How far apart the two views are, times the expected number of tries for a round trip (ETX)."""
+    # Nodes with equal costs would all choose the same few. Distance between hashes puts them on a line.
+    tie_break = abs(_hash(name) - _hash(peer.name)) / 2**42
+    tries = 1 / max(1 - peer.loss, 0.01) ** 2
+    return (_SAME_PLACE + _separation(disc, peer.disc) + tie_break) * tries * (_LOYALTY if is_linked else 1)
+
+
+def _hash(name: str) -> int:
+    return zlib.crc32(name.encode())
+
+
+def _separation(one: Disc | None, other: Disc | None) -> float:
+    """Zero for concentric views, and one for views that touch."""
+    if one is None or other is None:
+        return _UNPLACED
+    return math.dist(one.centre, other.centre) / (one.radius + other.radius)
+
+
+def _has_room(peer: Peer, for_bridge: bool = False) -> bool:
+    """Whether it would listen in return. For a bridge it gives up any link that is not one."""
+    links = peer.beacon.links if peer.beacon else ()
+    taken = sum(link.listening and (link.bridge or not for_bridge) for link in links)
+    return peer.listens or taken < MOST_NEIGHBOURS
+
+
+def _bridges(
+    name: str, disc: Disc | None, candidates: Mapping[str, Candidate], costs: Mapping[str, float]
+) -> list[str]:
+    """The nodes that cannot be reached over cheaper links than a direct one, the cheapest first."""
+    edges: dict[tuple[str, str], float] = {}
+
+    def add(one: str, other: str, cost: float) -> None:
+        # Both ends state a cost. All nodes take the greater, so that they rank the links alike.
+        ends = min(one, other), max(one, other)
+        edges[ends] = max(cost, edges.get(ends, 0.0))
+
+    for other, (peer, is_two_way, _) in candidates.items():
+        if is_two_way and _has_room(peer, for_bridge=True):
+            add(name, other, max(costs[other], peer.link.cost if peer.link and peer.listens else 0.0))
+        for link in peer.beacon.links if peer.beacon else ():
+            if link.listening and link.answered and link.name != name:
+                add(other, link.name, link.cost)
+    forest, bridges = _Forest(), []
+    for ends in sorted(edges, key=lambda ends: (edges[ends], ends)):
+        if forest.root(ends[0]) == forest.root(ends[1]):
+            continue
+        if name in ends:
+            other = ends[0] if ends[1] == name else ends[1]
+            if not _defers(disc, candidates[other], forest, forest.root(name), candidates):
+                bridges.append(other)
+        forest.join(*ends)
+    return bridges
+
+
+def _defers(
+    disc: Disc | None, far_end: Candidate, forest: "_Forest", root: str, candidates: Mapping[str, Candidate]
+) -> bool:
+    """Whether nodes on our side are nearer to a new node. Otherwise all would link to it at the same time."""
+    if far_end.peer.listens or far_end.intervals_known >= _LONGEST_DEFERENCE:
+        return False
+    ours = _separation(disc, far_end.peer.disc)
+    nearer = sum(
+        forest.root(other) == root and _separation(one.peer.disc, far_end.peer.disc) <= ours
+        for other, one in candidates.items()
+    )
+    return far_end.intervals_known < nearer
+
+
+class _Forest:
+    """Disjoint sets of names."""
+
+    def __init__(self) -> None:
+        self._parents: dict[str, str] = {}
+
+    def root(self, name: str) -> str:
+        while (parent := self._parents.get(name, name)) != name:
+            self._parents[name] = name = self._parents.get(parent, parent)
+        return name
+
+    def join(self, one: str, other: str) -> None:
+        self._parents[self.root(one)] = self.root(other)

@@ -1,0 +1,328 @@
+"""One node's membership of its fleet. It is handed beacons and the time, and has no I/O of its own."""
+
+import math
+import secrets
+from collections.abc import Iterable
+
+import numpy as np
+
+from dmot_ros import __version__
+from dmot_ros.arrays import Bools, Floats
+from dmot_ros.config import Config
+from dmot_ros.errors import Ledger
+from dmot_ros.network.membership import findings
+from dmot_ros.network.membership.audience import Audience
+from dmot_ros.network.membership.choice import MOST_NEIGHBOURS, Candidate, Choice, choose
+from dmot_ros.network.membership.fleet_time import FleetTime
+from dmot_ros.network.membership.peers import BEACON_INTERVAL, Peer, Spans, TimeBounds
+from dmot_ros.network.membership.views import OwnViews, disc_around
+from dmot_ros.network.neighbours import Neighbours
+from dmot_ros.network.wire.beacon import MOST_LINKS, Beacon, Link
+from dmot_ros.network.wire.messages import FusionMessage, Signature
+
+MOST_PEERS = 256
+"""How many nodes one remembers, besides those that its file links it with."""
+SHORTEST_INTERVAL = BEACON_INTERVAL // 10
+"""A beacon that answers a newcomer, or a question about the time, follows the last one no sooner."""
+_MOSTLY_LOST = 0.5
+"""A node that loses this share of another's messages cannot be relied on to get a scan from it."""
+
+
+class Membership:
+    """A peer is any node that has been heard lately. A neighbour is one whose fusion messages are wanted."""
+
+    def __init__(self, config: Config, name: str, ledger: Ledger, shared_clock: bool) -> None:
+        self.time = FleetTime(config, shared_clock)
+        self.views = OwnViews(config, name)
+        self.peers: dict[str, Peer] = {}
+        self.instance = secrets.randbits(64)
+        self._config, self._name, self._ledger = config, name, ledger
+        self._signature, self._spans = Signature.of(config), Spans.of(config)
+        self._listed = config.nodes[name].neighbours
+        self._listed_listeners = config.listeners[name]
+        self._linked_in_file = frozenset((*self._listed, *self._listed_listeners))
+        self._longest_view = float(np.linalg.norm(config.region.extent[:2])) / 2
+        self._choice = Choice()
+        self.listening: tuple[str, ...] = self._listed
+        """The neighbours, in the order in which their messages are fused."""
+        self._has_heard_beacons = False
+        self._sequence = self._sent_at = self._due = 0
+        self._namesake: tuple[int, int] | None = None
+        """The instance and the sequence number of the last beacon of another node with our name."""
+        self._twin_at: int | None = None
+
+    @property
+    def beacon_wait(self) -> int:
+        """Nanoseconds until the next beacon is due."""
+        return self._due - self.time.uptime
+
+    def tick(self, now: int) -> None:
+        """Follow the robot's clock. After a jump, ask the neighbours what time it is."""
+        if not self.time.tick(now):
+            return
+        for peer in self.peers.values():
+            peer.time.clear()
+        if any(peer.beacon for peer in self._linked()):
+            self.time.doubt()
+            self._due = self.time.uptime
+        else:
+            self.time.start_afresh()
+
+    def hear(self, beacon: Beacon, now: int) -> int:
+        """Take a beacon. Returns by how many nanoseconds that has changed the offset to the fleet time."""
+        if beacon.sender == self._name:
+            self._hear_namesake(beacon)
+            return 0
+        link = beacon.link_to.get(self._name)
+        if not (self._config.topology.automatic or link or beacon.sender in self._linked_in_file):
+            return 0  # The file says who is linked with whom, and this node has no business with us.
+        self._has_heard_beacons, peer = True, self._peer(beacon.sender)
+        if not self._is_news(peer, beacon):
+            return 0
+        self._remember(peer, beacon, link, now)
+        if peer.obstacle:
+            return 0
+        if self._config.topology.automatic and link and link.chosen:
+            self._listen_in_return(peer.name)
+        if not self._is_linked(peer):
+            return 0
+        if beacon.clock_jumped or (link and link.disagrees):
+            self._hurry()
+        self._compare_time(peer)
+        return self._reconcile()
+
+    def note_message(self, message: FusionMessage, now: int) -> int:
+        """A fusion message shows that its sender is there, and what time it has. Returns as `hear` does."""
+        if not self._has_heard_beacons or message.sender not in self.listening:
+            return 0
+        if message.signature != self._signature:
+            return 0
+        peer = self._peer(message.sender)
+        peer.time.note(self.time.uptime, message.sent - now - self.time.offset)
+        self._compare_time(peer)
+        return self._reconcile() if self.time.in_doubt or peer.disagrees_since is not None else 0
+
+    def prepare_beacon(self) -> int:
+        """Do what is due with each beacon: review the peers, the links and the time. Returns as `hear` does."""
+        self._forget_silent()
+        if self._config.topology.automatic:
+            self._choose()
+        change = self._reconcile()
+        self.time.break_ties(self._linked())
+        self._state_findings()
+        return change
+
+    def beacon(self, now: int, neighbours: Neighbours, step: int, wire_bytes: int, steps_done: int) -> Beacon:
+        time, topology = self.time, self._config.topology
+        present = set(neighbours.present(step))
+        others = dict.fromkeys((*self.listening, *(peer.name for peer in self._live() if peer.listens)))
+        links = [self._link(other, neighbours, other in present) for other in others]
+        # The first beacon is soon followed by a second, which answers the nodes that started at the same time.
+        is_urgent = time.in_doubt or not self._sequence
+        self._sequence, self._sent_at = self._sequence + 1, time.uptime
+        self._due = time.uptime + (SHORTEST_INTERVAL if is_urgent else BEACON_INTERVAL)
+        return Beacon(
+            *(self._signature, self._name, topology.fleet, __version__, self.instance, self._sequence),
+            *(now, time.offset, time.seniority, time.stratum, topology.automatic, time.is_shared),
+            *(time.in_doubt, wire_bytes, steps_done, links[:MOST_LINKS], self.views.current()),
+        )
+
+    def listeners(self, present: Iterable[str]) -> dict[str, frozenset[str]]:
+        """The nodes that listen to this one, each with the nodes that it hears, as far as its beacons say.
+
+        A node without beacons is taken to listen if the file says so, unless it is a neighbour that is absent.
+        """
+        heard = set(present)
+        assumed = (other for other in self._listed_listeners if other in heard or other not in self.listening)
+        listeners: dict[str, frozenset[str]] = dict.fromkeys(assumed, frozenset())
+        for other in listeners.keys() & self.peers.keys():
+            if self.peers[other].beacon:
+                del listeners[other]
+        return listeners | {peer.name: peer.hears for peer in self._live() if peer.listens}
+
+    def audience(self, present: Iterable[str], heard: Iterable[str]) -> Audience | None:
+        """For an exchange in which these neighbours were `heard`. None if no beacon has told us anything."""
+        if not self._has_heard_beacons:
+            return None
+        helpers = {other: self.peers[other].hears for other in heard if other in self.peers}
+        return Audience(self._name, self.listeners(present), helpers)
+
+    def beacon_copies(self) -> int:
+        """How many nodes a beacon goes to: all that are in range, or else all of the file."""
+        listed = 0 if self._config.topology.automatic else len(self._config.nodes) - 1
+        return max(listed, sum(peer.beacon is not None for peer in self._live()))
+
+    def seen_by_peers(self, positions: Floats) -> Bools:
+        """Which of these places on the floor some peer may be looking at."""
+        seen = np.zeros(len(positions), bool)
+        for peer in self._live():
+            if not peer.obstacle:
+                centre, radius = peer.disc or ((0.0, 0.0), math.inf)
+                seen |= np.linalg.norm(positions - centre, axis=1) <= radius
+        return seen
+
+    def clock_offset(self, name: str) -> int | None:
+        """By how many nanoseconds a peer's own clock is ahead of ours, once it has echoed a beacon."""
+        peer = self.peers.get(name)
+        if peer is None or peer.beacon is None or not math.isfinite(peer.time.upper - peer.time.lower):
+            return None
+        lower, upper = (int(bound) + self.time.offset - peer.beacon.offset for bound in peer.time.interval)
+        return 0 if self.time.is_shared or lower <= 0 <= upper else (lower + upper) // 2
+
+    def _live(self) -> list[Peer]:
+        oldest = self.time.uptime - self._spans.timeout
+        return [peer for peer in self.peers.values() if peer.heard_at >= oldest]
+
+    def _is_linked(self, peer: Peer) -> bool:
+        return (peer.listens or peer.name in self.listening) and not peer.obstacle
+
+    def _linked(self) -> list[Peer]:
+        return list(filter(self._is_linked, self._live()))
+
+    def _hurry(self) -> None:
+        self._due = min(self._due, self._sent_at + SHORTEST_INTERVAL)
+
+    def _peer(self, name: str) -> Peer:
+        """The record of a node that has just been heard."""
+        uptime, peer = self.time.uptime, self.peers.get(name)
+        if peer is None or uptime - peer.heard_at > self._spans.timeout:
+            if peer is not None or self._make_room():
+                self._hurry()
+            peer = self.peers[name] = Peer(name, TimeBounds(self._spans.timeout // 2), uptime, uptime, uptime)
+        peer.heard_at = uptime
+        return peer
+
+    def _make_room(self) -> bool:
+        """Whether there was room for another peer. If not, the one that was heard longest ago is forgotten."""
+        if len(self.peers) < MOST_PEERS + len(self._linked_in_file):
+            return True
+        others = self.peers.keys() - self._linked_in_file - set(self.listening)
+        oldest = min(others, key=lambda other: (self.peers[other].heard_at, other))
+        self._ledger.note(f"node forgotten: more than {MOST_PEERS} have been heard lately", oldest)
+        self._forget(oldest)
+        return False
+
+    def _forget(self, name: str) -> None:
+        del self.peers[name]
+        self._ledger.find(f"node {name}", None)
+
+    def _forget_silent(self) -> None:
+        for peer in list(self.peers.values()):
+            is_live = self.time.uptime - peer.heard_at <= self._spans.timeout
+            # A node whose fusion messages go on without beacons has been restarted in an earlier release.
+            has_stopped = peer.beacon and is_live and peer.heard_at - peer.beacon_at > 4 * self._spans.timeout
+            if has_stopped or self.time.uptime - peer.heard_at > self._spans.memory:
+                self._forget(peer.name)
+
+    def _hear_namesake(self, beacon: Beacon) -> None:
+        """One beacon with our name may be our own from before a restart. A second one is another robot's."""
+        if beacon.instance != self.instance:
+            if (
+                self._namesake
+                and self._namesake[0] == beacon.instance
+                and self._namesake[1] < beacon.sequence
+            ):
+                self._twin_at = self.time.uptime
+            self._namesake = beacon.instance, beacon.sequence
+
+    def _is_news(self, peer: Peer, beacon: Beacon) -> bool:
+        """False for a beacon that was overtaken or duplicated, or that is from a second robot of this name."""
+        last, uptime = peer.beacon, self.time.uptime
+        if last is None:
+            return True
+        if beacon.instance == last.instance:
+            if beacon.sequence > last.sequence:
+                peer.count_losses(beacon.sequence - last.sequence - 1)
+            return beacon.sequence > last.sequence
+        if beacon.instance == peer.former_instance and uptime - peer.beacon_at <= self._spans.timeout:
+            peer.twin_at = uptime
+            return False
+        peer.former_instance, peer.echoed_at = last.instance, uptime
+        peer.time.clear()
+        self._hurry()
+        return True
+
+    def _remember(self, peer: Peer, beacon: Beacon, link: Link | None, now: int) -> None:
+        uptime = self.time.uptime
+        if peer.beacon and (peer.beacon.offset != beacon.offset or peer.beacon.clock_jumped):
+            peer.time.clear()
+        if peer.beacon is None or peer.beacon.views != beacon.views:
+            peer.disc = disc_around(beacon.views, self._longest_view)
+        peer.beacon, peer.beacon_at, peer.lag, peer.link = beacon, uptime, now - beacon.clock, link
+        peer.hears = frozenset(one.name for one in beacon.links if one.heard and one.loss < _MOSTLY_LOST)
+        peer.obstacle = findings.obstacle(self._config, self._signature, beacon)
+        is_deaf = uptime - peer.echoed_at > 2 * self._spans.timeout
+        if (link and link.echo) or not (is_deaf or self._is_linked(peer)):
+            peer.echoed_at = uptime
+        offsets = beacon.offset - self.time.offset
+        peer.time.note(uptime, offsets - peer.lag, offsets + link.lag if link and link.echo else math.inf)
+
+    def _compare_time(self, peer: Peer) -> None:
+        if not self.time.disagrees(peer):
+            peer.disagrees_since = None
+        elif peer.disagrees_since is None:
+            peer.disagrees_since = self.time.uptime
+        if self._is_newly_disagreeing(peer):
+            self._hurry()
+
+    def _is_newly_disagreeing(self, peer: Peer) -> bool:
+        """Beacons come faster while two nodes settle their time, but not for ever if they cannot."""
+        since = peer.disagrees_since
+        return since is not None and self.time.uptime - since < self._spans.timeout
+
+    def _reconcile(self) -> int:
+        change = 0 if self.time.is_shared else self.time.reconcile(self._linked())
+        if change:
+            for peer in self.peers.values():
+                peer.time.shift(-change)
+                peer.disagrees_since = self.time.uptime if self.time.disagrees(peer) else None
+            self._hurry()
+        return change
+
+    def _listen_in_return(self, name: str) -> None:
+        if name not in self.listening and len(self._choice.listening) < MOST_NEIGHBOURS:
+            self._listen(self._choice._replace(listening=self._choice.listening | {name}))
+
+    def _choose(self) -> None:
+        uptime, candidates = self.time.uptime, {}
+        for peer in self._live():
+            if peer.beacon and not peer.obstacle:
+                hears_us = uptime - peer.echoed_at <= self._spans.timeout
+                is_two_way = hears_us and (peer.beacon.automatic or peer.listens)
+                known = (uptime - peer.live_since) / self._spans.interval
+                candidates[peer.name] = Candidate(peer, is_two_way, known)
+        disc = disc_around(self.views.current(), self._longest_view)
+        self._listen(choose(self._name, disc, candidates, self._choice.listening))
+
+    def _listen(self, choice: Choice) -> None:
+        """A listed neighbour that sends no beacons may be of an earlier release, and cannot be chosen."""
+        silent = (other for other in self._listed if other not in self.peers or not self.peers[other].beacon)
+        self._choice, self.listening = choice, tuple(sorted(choice.listening.union(silent)))
+
+    def _link(self, name: str, neighbours: Neighbours, is_present: bool) -> Link:
+        peer, choice, is_listened_to = self.peers.get(name), self._choice, name in self.listening
+        is_echoed = peer and peer.beacon and self.time.uptime - peer.heard_at <= self._spans.timeout
+        return Link(
+            name,
+            lag=peer.lag if peer and is_echoed else 0,
+            cost=choice.costs.get(name, 0.0),
+            loss=neighbours.by_name[name].loss if is_listened_to else 0.0,
+            listening=is_listened_to,
+            heard=is_present,
+            chosen=name in choice.chosen if self._config.topology.automatic else is_listened_to,
+            bridge=name in choice.bridges if self._config.topology.automatic else is_listened_to,
+            answered=peer is not None and peer.listens,
+            echo=bool(is_echoed),
+            disagrees=peer is not None and self._is_newly_disagreeing(peer),
+        )
+
+    def _state_findings(self) -> None:
+        uptime, timeout = self.time.uptime, self._spans.timeout
+        for peer in self.peers.values():
+            finding = None
+            if uptime - peer.heard_at <= timeout:
+                is_listened_to = peer.name in self.listening
+                finding = findings.finding_about(peer, self._config, self._name, is_listened_to, uptime)
+            self._ledger.find(f"node {peer.name}", finding)
+        has_twin = self._twin_at is not None and uptime - self._twin_at <= timeout
+        self._ledger.find(f"node {self._name}", findings.shared_name(self._name) if has_twin else None)

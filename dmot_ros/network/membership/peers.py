@@ -1,0 +1,106 @@
+"""What a node remembers of each other node that it has heard. All times here are the node's uptime."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dmot_ros.arrays import SECOND
+from dmot_ros.config import Config
+from dmot_ros.network.membership.views import Disc
+from dmot_ros.network.wire.beacon import Beacon, Link
+
+BEACON_INTERVAL = SECOND
+_LOSS_SAMPLES = 10
+"""The share of lost beacons is a running mean over about this many."""
+
+
+class Spans(NamedTuple):
+    """The time scales of membership, in nanoseconds."""
+
+    interval: int
+    """The longest time between two beacons of a node that is only woken for its steps, within a period."""
+    timeout: int
+    """A node that has been silent for this long is out of range, or off. It has missed three beacons."""
+    memory: int
+    """After this much silence it is forgotten."""
+
+    @staticmethod
+    def of(config: Config) -> "Spans":
+        interval = max(BEACON_INTERVAL, config.period)
+        return Spans(interval, 7 * interval // 2, 60 * interval)
+
+
+class TimeBounds:
+    """By how many nanoseconds another node's fleet time is ahead of ours, as a lower and an upper bound.
+
+    A message cannot arrive before it was sent. So each of its messages gives a lower bound, and each of ours
+    that it echoes gives an upper bound. Delay on the link or in a busy processor only loosens a bound, and
+    can never pass for an offset. As in NTP's clock filter, the least delayed recent samples count.
+    """
+
+    def __init__(self, window: int) -> None:
+        self._window, self._rotated = window, 0
+        self.clear()
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def clear(self) -> None:
+        self.lower, self.upper = self._recent = -math.inf, math.inf
+
+    def note(self, uptime: int, lower: float, upper: float = math.inf) -> None:
+        if upper < lower:  # One of the clocks was stepped between our beacon and its echo.
+            upper = math.inf
+        if lower > self.upper or upper < self.lower:  # A clock has drifted or was stepped since the others.
+            self.clear()
+        if uptime - self._rotated >= self._window:
+            (self.lower, self.upper), self._recent = self._recent, (-math.inf, math.inf)
+            self._rotated = uptime
+        self.lower, self.upper = max(self.lower, lower), min(self.upper, upper)
+        self._recent = max(self._recent[0], lower), min(self._recent[1], upper)
+
+    def shift(self, change: int) -> None:
+        self.lower, self.upper = self.lower + change, self.upper + change
+        self._recent = self._recent[0] + change, self._recent[1] + change
+
+
+@dataclass
+class Peer:
+    name: str
+    time: TimeBounds
+    live_since: int
+    """When it was first heard, or first heard again after a silence."""
+    heard_at: int
+    """When its last beacon or fusion message came."""
+    echoed_at: int
+    """When it last showed that it hears us, or when we last gave it no reason to."""
+    beacon: Beacon | None = None
+    """Its latest. A node of a release without beacons has none."""
+    beacon_at: int = 0
+    lag: int = 0
+    """Our clock when that beacon came, less the clock in it."""
+    link: Link | None = None
+    """What that beacon says about us."""
+    disc: Disc | None = None
+    hears: frozenset[str] = field(default_factory=frozenset)
+    """The nodes whose fusion messages mostly reach it."""
+    loss: float = 0.0
+    """The share of its beacons that were lost."""
+    obstacle: str = ""
+    """Why it cannot work with us, if it cannot."""
+    disagrees_since: int | None = None
+    """Since when its fleet time has differed from ours."""
+    former_instance: int | None = None
+    """Its instance before the last restart. If that one speaks again, two robots share the name."""
+    twin_at: int | None = None
+
+    @property
+    def listens(self) -> bool:
+        """Whether it says that it listens to us."""
+        return self.link is not None and self.link.listening
+
+    def count_losses(self, lost: int) -> None:
+        """Take a beacon that came after so many lost ones."""
+        kept = 1 - 1 / _LOSS_SAMPLES
+        self.loss = kept * (1 - (1 - self.loss) * kept ** min(lost, _LOSS_SAMPLES))
