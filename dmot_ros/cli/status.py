@@ -22,7 +22,9 @@ _HEADINGS = ("node", "version", "fleet", "loss %", "clock s", "kB/s", "load", "t
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    parser.add_argument("--seconds", type=float, default=4.0, metavar="S", help="how long to listen (%(default)g)")
+    parser.add_argument(
+        "--seconds", type=float, default=4.0, metavar="S", help="how long to listen (%(default)g)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -35,7 +37,9 @@ def run(arguments: argparse.Namespace) -> None:
     elif nodes:
         print(*table(nodes), sep="\n")
     else:
-        print(f"No node was heard in {arguments.seconds:g} s. Check ROS_DOMAIN_ID and the range of discovery.")
+        print(
+            f"No node was heard in {arguments.seconds:g} s. Check ROS_DOMAIN_ID and the range of discovery."
+        )
 
 
 def table(nodes: Sequence["NodeStatus"]) -> list[str]:

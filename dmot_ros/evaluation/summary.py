@@ -42,7 +42,10 @@ class Summary:
             self._history.append(tracks)
 
     def lines(
-        self, seconds: Mapping[str, float], sent: Mapping[str, float], on_the_wire: Mapping[str, float] | None = None
+        self,
+        seconds: Mapping[str, float],
+        sent: Mapping[str, float],
+        on_the_wire: Mapping[str, float] | None = None,
     ) -> list[str]:
         """`seconds` of work, bytes `sent` and bytes `on_the_wire` are each node's totals, where they are known."""
         accuracy, notes = self._accuracy()

@@ -27,7 +27,9 @@ class FleetLayout:
             places = ((view.pose.x, view.pose.y) for view in beacon.views if view.pose)
             own = tuple(view.sensor for view in beacon.views if view.sensor)
             node = nodes.get(beacon.sender) or NodeConfig(beacon.sender, own, (), next(places, None))
-            nodes[node.name] = node._replace(neighbours=tuple(link.name for link in beacon.links if link.heard))
+            nodes[node.name] = node._replace(
+                neighbours=tuple(link.name for link in beacon.links if link.heard)
+            )
         self._sensors.clear()
         self._sensors.update({**self._file.sensors, **sensors, **self._file.sensors})
         self._nodes.clear()
@@ -38,5 +40,7 @@ class FleetLayout:
         if view.pose and self._file.region.z is None:
             pose = Pose(view.pose.x, view.pose.y, view.pose.yaw)
         is_round = view.bearing[1] - view.bearing[0] >= 2 * math.pi
-        field = FieldOfView(view.range if view.range[1] < math.inf else None, None if is_round else view.bearing)
+        field = FieldOfView(
+            view.range if view.range[1] < math.inf else None, None if is_round else view.bearing
+        )
         return SensorConfig(Sensor(view.sensor, (), (), (), 1.0, 0.0, field), pose, {})

@@ -21,11 +21,18 @@ class Radio:
     """The fusion topics that it subscribes to are those of `Agent.listening`, as that changes."""
 
     def __init__(
-        self, node: Node, agent: Agent, clock: RosClock | CuedClock, has_player: bool, dispatch: Callable[..., None]
+        self,
+        node: Node,
+        agent: Agent,
+        clock: RosClock | CuedClock,
+        has_player: bool,
+        dispatch: Callable[..., None],
     ) -> None:
         self._agent, self._clock = agent, clock
         self._has_player, self._depth = has_player, 3 * agent.config.fusion.steps + 1
-        self._early: deque[FusionMessage] = deque(maxlen=self._depth * (len(agent.listening) + MOST_NEIGHBOURS))
+        self._early: deque[FusionMessage] = deque(
+            maxlen=self._depth * (len(agent.listening) + MOST_NEIGHBOURS)
+        )
         self._fusion_out = advertise(
             node, msg.FusionMessage, topics.fusion_topic(agent.name), self._depth, transient_local=True
         )
@@ -61,7 +68,9 @@ class Radio:
 
     def _wish(self, neighbour: str) -> Subscription:
         reliable = self._has_player or self._agent.config.raw["outputs"]["fusion_reliability"] == "reliable"
-        return Subscription(topics.fusion_topic(neighbour), topics.FUSION, reliable, self._has_player, self._depth)
+        return Subscription(
+            topics.fusion_topic(neighbour), topics.FUSION, reliable, self._has_player, self._depth
+        )
 
     def _hear_beacon(self, data: bytes) -> None:
         try:
@@ -122,7 +131,9 @@ class LockstepRadio(Radio):
         agent = self._agent
         if time != self._cue:
             self._cue = time
-            self._awaited = [name for name in self._cues.nodes if name != agent.name] * self._send_beacon(time)
+            self._awaited = [name for name in self._cues.nodes if name != agent.name] * self._send_beacon(
+                time
+            )
         if not all(name in self._beacons and self._beacons[name].clock == time for name in self._awaited):
             return False
         for name in self._awaited:

@@ -14,7 +14,15 @@ from rclpy.node import Node
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger, logger
-from dmot_ros.inputs.topics import CAMERA_INFO, MAP, MAP_UPDATE, TF_MESSAGE, TF_STATIC, Subscription, played_topics
+from dmot_ros.inputs.topics import (
+    CAMERA_INFO,
+    MAP,
+    MAP_UPDATE,
+    TF_MESSAGE,
+    TF_STATIC,
+    Subscription,
+    played_topics,
+)
 from dmot_ros.network.wire.beacon import MOST_LINKS, Beacon
 from dmot_ros.ros import topics
 from dmot_ros.ros.clocks import steady_timer
@@ -108,7 +116,9 @@ class Recorder(ExitStack):
             self._ledger.note(f"node not recorded: the bag has {MOST_LINKS} already", beacon.sender)
             return
         self._names.add(beacon.sender)
-        scans = (topic for view in beacon.views if view.sensor for topic in played_topics(view.sensor).items())
+        scans = (
+            topic for view in beacon.views if view.sensor for topic in played_topics(view.sensor).items()
+        )
         self._add([Subscription(*topic, None, None, topics.PLAYED_DEPTH) for topic in scans])
         self._add(topics.outputs([beacon.sender]))
 

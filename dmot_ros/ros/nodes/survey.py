@@ -55,7 +55,9 @@ class Survey:
     def _hear(self, report: Any) -> None:
         for name in {status.hardware_id for status in report.status}:
             prefix = f"dmot {name}: "
-            parts = {one.name.removeprefix(prefix): one for one in report.status if one.name.startswith(prefix)}
+            parts = {
+                one.name.removeprefix(prefix): one for one in report.status if one.name.startswith(prefix)
+            }
             if "tracker" not in parts:  # The topic is shared with every other package.
                 continue
             if name in self._diagnostics or len(self._diagnostics) < MOST_LINKS:
@@ -80,7 +82,9 @@ def survey(seconds: float) -> list[NodeStatus]:
 
 def _status(name: str, beacon: Beacon | None, parts: dict[str, Any]) -> NodeStatus:
     values = {pair.key: pair.value for pair in parts["tracker"].values} if parts else {}
-    links = {part.removeprefix("neighbour "): one for part, one in parts.items() if part.startswith("neighbour ")}
+    links = {
+        part.removeprefix("neighbour "): one for part, one in parts.items() if part.startswith("neighbour ")
+    }
     findings = [text for key, text in values.items() if key.startswith("finding: ")]
     # A neighbour that is not heard, a silent sensor or an overload is no finding of the ledger, but matters.
     troubled = ((part, one) for part, one in parts.items() if one.level > bytes([part == "tracker"]))

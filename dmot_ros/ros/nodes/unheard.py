@@ -48,7 +48,9 @@ class Unheard:
     def _mismatch(self, name: str) -> str | None:
         topic = topics.fusion_topic(name)
         offered = set(map(_type_of, self._node.get_publishers_info_by_topic(topic)))
-        ours = set(map(_type_of, self._node.get_publishers_info_by_topic(topics.fusion_topic(self._agent.name))))
+        ours = set(
+            map(_type_of, self._node.get_publishers_info_by_topic(topics.fusion_topic(self._agent.name)))
+        )
         if not offered or not ours or offered & ours:
             return None
         type_name = min(offered)[0]
@@ -62,7 +64,9 @@ class Unheard:
         agent = self._agent
         known = {token(name) for name in (agent.name, *agent.membership.peers, *agent.listening)}
         matches = (_FUSION_TOPIC.fullmatch(topic) for topic, _ in self._node.get_topic_names_and_types())
-        names = [one[1] for one in matches if one and one[1] not in known and self._node.count_publishers(one[0])]
+        names = [
+            one[1] for one in matches if one and one[1] not in known and self._node.count_publishers(one[0])
+        ]
         # A tracker sends no beacons until its clock runs, and under simulated time neither does this one.
         looks = int(agent.steps_done > 0)
         self._strangers = {name: self._strangers.get(name, 0) + looks for name in sorted(names)[:MOST_PEERS]}
