@@ -40,7 +40,8 @@ def run(arguments: argparse.Namespace) -> None:
                 summary.add(tracks)
                 recording.health.note_tracks(tracks)
     agents = network.agents
-    lines = summary.lines(network.seconds, {name: agent.bytes_sent for name, agent in agents.items()})
+    sent = {name: agent.bytes_sent for name, agent in agents.items()}
+    lines = summary.lines(network.seconds, sent, {name: agent.wire_bytes for name, agent in agents.items()})
     lines += figure_table(sensor for agent in agents.values() for sensor in agent.supervisor.figures())
     if corrections.path:
         lines.append(f"The corrected poses are in {corrections.path}.")

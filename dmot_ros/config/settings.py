@@ -1,7 +1,7 @@
 """A loaded network file. The schema documents each value and holds its default."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -70,7 +70,7 @@ class Config:
     nodes: Mapping[str, NodeConfig]
     raw: Mapping[str, Any]
     """The file's own content, with overrides and defaults; `config_from_dict` makes this config of it."""
-    topology: Topology = Topology()
+    topology: Topology = field(default_factory=Topology)
 
     def node(self, name: str) -> NodeConfig:
         """The node of a name that a user gave."""

@@ -8,8 +8,8 @@ from rclpy.node import Node
 
 from dmot_ros.config import Config
 from dmot_ros.errors import InputError, Ledger
-from dmot_ros.network.membership.fleet_time import SLOW_LINK, TOLERANCE
-from dmot_ros.network.membership.peers import BEACON_INTERVAL, TimeBounds
+from dmot_ros.network.membership.fleet_time import SLOW_LINK
+from dmot_ros.network.membership.peers import BEACON_INTERVAL, TOLERANCE, TimeBounds
 from dmot_ros.network.wire.beacon import MOST_LINKS, Beacon
 from dmot_ros.ros import topics
 from dmot_ros.ros.subscriptions import Subscriptions

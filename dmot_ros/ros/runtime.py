@@ -1,10 +1,10 @@
-"""The life of a process with nodes in it: start, spin, and a clean stop."""
+"""Initializes ROS for a process, spins its nodes, and shuts them down cleanly."""
 
 import gc
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import rclpy
@@ -16,7 +16,7 @@ from dmot_ros.ros.executor import Executor
 
 SomeNode = TypeVar("SomeNode", bound=Node)
 Script = Iterator[float]
-"""Code that yields whenever it waits, and says for how many seconds at most."""
+"""A generator that yields whenever it waits. It yields the longest wait in seconds."""
 
 POLL = 0.1
 """Seconds after which a process with nothing to do looks whether it should stop."""
@@ -39,9 +39,11 @@ class Runtime(ExitStack):
         for number in _SIGNALS:
             self.callback(signal.signal, number, signal.signal(number, self.stop))
         Runtime.has_run = True
-        rclpy.init(args=arguments or [], signal_handler_options=SignalHandlerOptions.NO)
-        self.callback(rclpy.shutdown)
         self._executor = Executor()
+        with _security_errors():
+            rclpy.init(args=arguments or [], signal_handler_options=SignalHandlerOptions.NO)
+        self.enter_context(_security_errors())
+        self.callback(rclpy.shutdown)
         self.callback(self._executor.close)
 
     def add(self, node: SomeNode) -> SomeNode:
@@ -53,7 +55,7 @@ class Runtime(ExitStack):
         self.stopping = True
 
     def spin(self) -> None:
-        gc.freeze()  # or a full collection, in the middle of a step, would walk over all that was imported
+        gc.freeze()  # Otherwise a full collection in the middle of a step would visit every imported object.
         while not self.stopping:
             self._executor.spin_once(POLL)
 
@@ -63,6 +65,24 @@ class Runtime(ExitStack):
             self._executor.spin_once(min(seconds, POLL))
             if self.stopping:
                 raise KeyboardInterrupt
+
+
+@contextmanager
+def _security_errors() -> Iterator[None]:
+    """Explain why SROS 2 cannot start. rcl reports that when it is initialized, or with the first node."""
+    try:
+        yield
+    except RuntimeError as error:
+        cause = str(error).partition(", at /")[0]
+        if "security libraries" in cause:
+            raise MissingExtraError(
+                "ROS_SECURITY_ENABLE is true, but this Fast DDS was built without its security plugins. The "
+                "ROS wheels from pip have none, so they cannot run SROS 2. Build dmot_ros with colcon on a "
+                "ROS 2 distribution whose DDS has them, or unset ROS_SECURITY_ENABLE."
+            ) from error
+        if "SECURITY ERROR" in cause:
+            raise InputError(f"SROS 2 cannot start ({cause}). Check ROS_SECURITY_KEYSTORE.") from error
+        raise
 
 
 def run_executable(body: Callable[[Runtime], None], arguments: list[str] | None = None) -> int:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from dmot_ros import Attributes, FieldOfView, FusionMessage, Pose, Pose3D, Scan, Sensor
+from dmot_ros import Attributes, Beacon, FieldOfView, FusionMessage, Pose, Pose3D, Scan, Sensor
 from dmot_ros.densities.density import Density, Hypotheses, TrackTable
 from dmot_ros.densities.likelihood import Likelihood
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.track_attributes import TrackAttributes
 from dmot_ros.models.geometry import PoseEstimate, PoseUncertainty
 from dmot_ros.network.carriers import Carriers
+from dmot_ros.network.wire.beacon import Link, View
 from dmot_ros.network.wire.likelihood_packing import pack_likelihood
 from dmot_ros.network.wire.messages import VERSION, RelayedScan, Signature
 from dmot_ros.network.wire.packing import pack
@@ -102,3 +103,25 @@ def spelled_out(value):
     if hasattr(value, "__dataclass_fields__"):
         return {name: spelled_out(getattr(value, name)) for name in value.__dataclass_fields__}
     return [spelled_out(part) for part in value] if isinstance(value, tuple | list) else value
+
+
+def full_beacon(sender="Küche"):
+    """Every number has a value of its own, which single precision holds exactly."""
+    links = [Link("b", -5, 0.25, 0.3, listening=True, bridge=True), Link("long name", 7, disagrees=True)]
+    views = [View("lidar", Pose3D(1, 2, 3, 0.1, 0.2, 0.3), (0.5, 9.0), (-1.0, 1.5)), View("", None, bearing=(0, 1))]
+    return Beacon(
+        Signature(VERSION, "lmb", "clcp", 4, 5, 200_000_000, "map", 3),
+        *(sender, "day shift", "1.2.3"),
+        instance=2**64 - 1,
+        sequence=11,
+        clock=12,
+        offset=-13,
+        seniority=14,
+        stratum=15,
+        automatic=True,
+        clock_jumped=True,
+        wire_bytes=16,
+        steps_done=17,
+        links=links,
+        views=views,
+    )

@@ -15,12 +15,10 @@ from typing import NamedTuple
 
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
-from dmot_ros.network.membership.peers import Peer, Spans
+from dmot_ros.network.membership.peers import TOLERANCE, Peer, Spans
 from dmot_ros.network.neighbours import BACKLOG
 from dmot_ros.network.wire.beacon import NO_STRATUM
 
-TOLERANCE = SECOND // 100
-"""Smaller differences are left alone. NTP keeps clocks closer than this, also over Wi-Fi."""
 SLOW_LINK = SECOND // 5
 """Without an echo, delay cannot be told from offset. The fastest recent message is taken to need less."""
 

@@ -10,8 +10,10 @@ from dmot_ros.network.membership.views import Disc
 from dmot_ros.network.wire.beacon import Beacon, Link
 
 BEACON_INTERVAL = SECOND
-_LOSS_SAMPLES = 10
-"""The share of lost beacons is a running mean over about this many."""
+TOLERANCE = SECOND // 100
+"""Smaller differences between two times are left alone. NTP usually keeps clocks closer than this."""
+_LOSS_SAMPLES = 30
+"""The share of lost beacons is a running mean over about this many. With fewer, its noise changes the graph."""
 
 
 class Spans(NamedTuple):
@@ -50,9 +52,10 @@ class TimeBounds:
         self.lower, self.upper = self._recent = -math.inf, math.inf
 
     def note(self, uptime: int, lower: float, upper: float = math.inf) -> None:
-        if upper < lower:  # One of the clocks was stepped between our beacon and its echo.
+        """Take the bounds from one message. On a fast link, the drift of a clock can make them cross a little."""
+        if lower - upper > TOLERANCE:  # One of the clocks was stepped between our beacon and its echo.
             upper = math.inf
-        if lower > self.upper or upper < self.lower:  # A clock has drifted or was stepped since the others.
+        if max(lower - self.upper, self.lower - upper) > TOLERANCE:  # The earlier samples are out of date.
             self.clear()
         if uptime - self._rotated >= self._window:
             (self.lower, self.upper), self._recent = self._recent, (-math.inf, math.inf)
