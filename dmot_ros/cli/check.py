@@ -72,6 +72,12 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _graph(config: Config) -> Iterator[str]:
+    if config.topology.automatic:
+        print(f"\nGraph: found by beacons, in the fleet {printable(config.topology.fleet)}")
+        _table(
+            ("node", "sensors"), [(one.name, " ".join(one.sensors) or "-") for one in config.nodes.values()]
+        )
+        return
     nodes, hops = config.nodes, diameter(config.nodes)
     links = {(speaker, node.name) for node in nodes.values() for speaker in node.neighbours}
     one_way = sum((listener, speaker) not in links for speaker, listener in links)

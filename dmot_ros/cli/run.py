@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--play", metavar="INPUT", help=f"a recording folder or a bag; `{SCENARIO}` simulates the config's")
     add("--rate", type=float, metavar="R", help="times real time (1); 0 is as fast as the nodes keep up")
-    add("--seed", type=int, metavar="N", help="of the scenario (0)")
+    add("--seed", type=int, metavar="N", help="the random seed of the scenario (0)")
     add("--node", action="append", default=[], metavar="NAME", help="run only this node; repeatable")
-    add("--namespace", default="", metavar="NAME", help="put before the config's relative topics")
+    add("--namespace", default="", metavar="NAME", help="a prefix for the config's relative topics")
     add("--out", type=Path, metavar="FILE", help="write the tracks as CSV")
     add("--record", type=Path, metavar="BAG", help="write the inputs, the truth and the tracks to a new bag")
     add_bag_arguments(parser)
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=MOST_PROCESSES,
         metavar="N",
-        help="at most this many for the trackers, which share them if there are more (%(default)s)",
+        help="the most processes for the trackers; further trackers share them (%(default)s)",
     )
 
 
@@ -69,8 +69,10 @@ def _plan(arguments: argparse.Namespace) -> Plan:
     }
     for problem in filter(needs.get, needs):
         raise InputError(f"{problem}.")
+    config = config_of(arguments)
+    is_part_of_fleet = arguments.node or (config.topology.automatic and not arguments.play)
     return Plan(
-        config_of(arguments),
+        config,
         arguments.overrides,
         only=arguments.node,
         play=arguments.play or "",
@@ -78,6 +80,6 @@ def _plan(arguments: argparse.Namespace) -> Plan:
         seed=arguments.seed or 0,
         sim_time=arguments.sim_time,
         namespace=arguments.namespace,
-        # With one on each robot, several would publish the same topics.
-        picture=arguments.view or not arguments.node,
+        # If each robot ran a track publisher, they would all publish the same topics.
+        picture=arguments.view or not is_part_of_fleet,
     )

@@ -1,4 +1,4 @@
-"""From a network file to a Config."""
+"""Loads a network file, checks it, and builds its Config."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -29,13 +29,13 @@ def load_config(file: str | Path, overrides: Sequence[str] = ()) -> Config:
 def config_from_dict(
     content: Mapping[str, Any], overrides: Sequence[str] = (), source: str = "config"
 ) -> Config:
-    """The same from a network file's content. `source` names it in error messages."""
+    """Build a Config from a network file's `content` and `overrides`. Errors name it as `source`."""
     origin = Origin(source)
     return _build(validated(content, load_schema("network"), origin, overrides), origin)
 
 
 def find_file(file: str | Path) -> Path:
-    """The file itself if there is one, or else the bundled one of that name."""
+    """The path of `file` if it exists, or else of the bundled file with that name."""
     path = Path(file)
     found = path if path.exists() and not path.is_dir() else bundled(str(file).removesuffix(".yaml"))
     if found is None:
@@ -47,7 +47,7 @@ def find_file(file: str | Path) -> Path:
 
 
 def read_document(file: str | Path) -> tuple[Any, Origin]:
-    """A YAML file's tree, not yet held to a schema."""
+    """The content of a YAML file, before it is validated, and the origin that error messages name."""
     path = find_file(file)
     origin = Origin(str(path))
     if path.stat().st_size > limits.CONFIG_BYTES:
@@ -109,7 +109,7 @@ def _check_registration(
 
 def _topology(raw: Section, origin: Origin) -> Topology:
     section, fusion = raw["topology"], raw["fusion"]
-    # The baselines bring their own graphs.
+    # These rules are baselines with graphs of their own.
     automatic = section["type"] == "auto" and fusion["rule"] not in ("centralized", "none", "global")
     if automatic and fusion["likelihood_weight"] in ("node_count", "min_inverse_weight"):
         raise origin.error(
@@ -174,7 +174,7 @@ def _nodes(raw: Section, sensors: Mapping[str, SensorConfig], origin: Origin) ->
 
 
 def _linked(nodes: list[NodeConfig], raw: Section, origin: Origin) -> list[NodeConfig]:
-    """The nodes as the rule and the topology have them."""
+    """The nodes with the neighbours that the fusion rule and the topology give them."""
     rule, section = raw["fusion"]["rule"], raw["topology"]
     if section["type"] == "range" and "range" not in section:
         raise origin.error(("topology",), "range is missing. Give the radio range in metres.")

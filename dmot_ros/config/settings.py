@@ -15,10 +15,10 @@ from dmot_ros.models.measurement.sensors import Sensor
 class SensorConfig(NamedTuple):
     model: Sensor
     pose: AnyPose | None
-    """None for a sensor that moves."""
+    """The fixed pose, or None for a sensor that moves."""
     input: Mapping[str, Any]
     pose_uncertainty: PoseUncertainty | None = None
-    """None for a sensor whose pose is exact."""
+    """How wrong the stated pose may be, or None if it is exact."""
 
 
 class NodeConfig(NamedTuple):
@@ -31,7 +31,7 @@ class NodeConfig(NamedTuple):
 class FusionSettings(NamedTuple):
     rule: str
     steps: int
-    """L, the exchanges in a step; none for `centralized` and `none`."""
+    """The number of exchanges in a step, L. It is zero for `centralized` and `none`."""
     prior_steps: int
     reach: int
     likelihood_weight: str
@@ -40,7 +40,7 @@ class FusionSettings(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """In nanoseconds, except `patience`, which is in steps."""
+    """The `timing` section in nanoseconds, except `patience`, which is in steps."""
 
     scan_wait: int
     exchange_wait: int
@@ -49,6 +49,8 @@ class Timing(NamedTuple):
 
 
 class Topology(NamedTuple):
+    """The part of the `topology` section that matters at run time."""
+
     automatic: bool = False
     """Whether nodes choose their neighbours by their beacons."""
     fleet: str = "default"
@@ -59,10 +61,10 @@ class Config:
     """The network as it runs: `nodes` holds the generated topology, or the one node `central`."""
 
     source: str
-    """Where it came from, for messages."""
+    """The name of the file, for error messages."""
     frame: str
     period: int
-    """Nanoseconds."""
+    """The time between steps, in nanoseconds."""
     filter: FilterSettings
     fusion: FusionSettings
     timing: Timing
@@ -73,14 +75,14 @@ class Config:
     topology: Topology = field(default_factory=Topology)
 
     def node(self, name: str) -> NodeConfig:
-        """The node of a name that a user gave."""
+        """The node with a `name` that a user gave. Raises InputError with a suggestion if there is none."""
         if name not in self.nodes:
             raise InputError(f"{self.source}: there is no node {name}. {suggestion(name, self.nodes)}")
         return self.nodes[name]
 
     @cached_property
     def listeners(self) -> Mapping[str, list[str]]:
-        """For each node, those that have it among their neighbours."""
+        """For each node, the nodes that have it among their neighbours."""
         listeners: dict[str, list[str]] = {name: [] for name in self.nodes}
         for node in self.nodes.values():
             for neighbour in node.neighbours:

@@ -15,7 +15,7 @@ from dmot_ros.recordings import Recording, Truth
 
 
 class Summary:
-    """Show it the scans and the tracks of a run. It keeps a history only if there is a truth to score on."""
+    """Collects the scans and tracks of a run. It keeps their history only if there is a truth to score."""
 
     def __init__(
         self,
@@ -47,7 +47,11 @@ class Summary:
         sent: Mapping[str, float],
         on_the_wire: Mapping[str, float] | None = None,
     ) -> list[str]:
-        """`seconds` of work, bytes `sent` and bytes `on_the_wire` are each node's totals, where they are known."""
+        """The table's lines, given each node's totals as far as they are known.
+
+        Those are its `seconds` of work, the bytes of the fusion messages that it has `sent`, and its bytes
+        `on_the_wire`, which include beacons, headers and a copy for each listener.
+        """
         accuracy, notes = self._accuracy()
         rows: dict[str, dict[str, float]] = {}
         for name in self._config.nodes:
@@ -78,7 +82,7 @@ class Summary:
 
 
 def account(ledgers: Iterable[Ledger]) -> list[str]:
-    """What was dropped or mended, and then the faults that lasted to the end."""
+    """Lines that count what was dropped or repaired, and then name the faults that lasted to the end."""
     ledgers = list(ledgers)
     counts = [line for ledger in ledgers for line in ledger.lines()]
     findings = [f"  {ledger.owner}: {text}" for ledger in ledgers for text in ledger.findings.values()]

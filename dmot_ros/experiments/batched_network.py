@@ -168,6 +168,8 @@ def _check(config: Config) -> None:
         "sensors without clutter": not any(sensor.clutter_rate for sensor in sensors),
         "sensors that see the whole region": not any(sensor.field_of_view.limited for sensor in sensors),
         "links without faults": not any(config.raw["links"][fault] for fault in _FAULTS),
+        "a fixed topology": not (config.topology.automatic or "range" in config.raw["links"]),
+        "exact clocks": not config.raw["links"]["clocks"],
     }
     if unmet := [need for need, met in needs.items() if not met]:
         raise InputError(f"{config.source}: lockstep needs {', and '.join(unmet)}. {_CURE}")

@@ -34,27 +34,30 @@ from dmot_ros.network.wire.scan_encoding import rounded
 from dmot_ros.network.wire.validation import BadMessageError, check_scan
 
 _MOST_HELD = 256
-"""So many messages are kept while the node waits to learn the time. Older ones would be of no use."""
+"""The most fusion messages that are kept while the node waits to learn the time after a clock jump."""
 _LONGEST_COAST = 50
-"""After skipping more steps than this, predicting would only be a slow way to forget."""
+"""After more skipped steps than this, the node starts afresh, since no predicted track would be of use."""
 _OUTSIDE = 1.5
-"""A detection is clearly outside the field of view at this many deviations of its noise and the edge."""
+"""A detection is dropped if it lies this many standard deviations outside the field of view."""
 
 
 class Agent:
-    """Hand it scans, neighbours' messages and the time in nanoseconds; it yields messages and tracks.
+    """One node of the network. It takes scans, messages and the time, and yields messages and tracks.
 
     Step k begins `timing.scan_wait` after k periods. Each of its exchanges ends when all neighbours that
     are present have been heard, or at its deadline.
 
-    Every time that goes in or comes out is on the robot's own clock. Steps, labels and the stamps within
-    fusion messages are in fleet time, which is the same as that clock unless beacons show otherwise.
+    Every time that goes in or comes out is in nanoseconds on the robot's own clock. Steps, labels and the
+    stamps within fusion messages are in fleet time, which equals that clock unless beacons show otherwise.
     """
 
     def __init__(
         self, config: Config, name: str, ledger: Ledger | None = None, *, shared_clock: bool = False
     ) -> None:
-        """`shared_clock` says that all nodes read one clock, as under simulated time, so none has an offset."""
+        """Make the node `name` of `config`, which reports dropped input and findings to `ledger`.
+
+        `shared_clock` says that all nodes read one clock, as under simulated time, so none has an offset.
+        """
         self.config, self.name = config, config.node(name).name
         self.ledger = ledger or Ledger(name)
         self.scans = ScanQueue(config.timing.max_age, self.ledger)
@@ -67,7 +70,7 @@ class Agent:
         """The step that is under way, or else the next."""
         self._signature = Signature.of(config)
         self._coarse = not FILTERS[config.filter.type].single_object
-        """Whether it has many tracks and detections to send, and rounds them to save bytes."""
+        """Whether the node rounds its tracks and detections to save bytes, as multi-object filters do."""
         self._now: int | None = None
         """The latest fleet time."""
         self._clock = 0
@@ -77,13 +80,13 @@ class Agent:
 
     @property
     def deadline(self) -> int:
-        """When `advance` must next be called, if no message comes before."""
+        """The time at which `advance` must next be called, if no message comes before."""
         time = self.membership.time
         return self._clock + self.config.period if time.in_doubt else self._due - time.offset
 
     @property
     def listening(self) -> tuple[str, ...]:
-        """The names of the nodes whose fusion messages it wants at present."""
+        """The names of the nodes whose fusion messages this node wants at present."""
         return self.membership.listening
 
     @property
@@ -101,11 +104,11 @@ class Agent:
             self.membership.views.note_scan(scan)
             self._find_unreported(scan)
             scan = self._within_view(scan)
-            # Under every rule alike, so that a network can equal the central filter.
+            # The scan is rounded under every rule, so that a network can equal the central filter.
             self.scans.add(rounded(scan) if self._coarse else scan)
 
     def receive(self, message: FusionMessage, now: int) -> None:
-        """Take a neighbour's message. Call `advance` next, since the node may have been waiting for it."""
+        """Take a neighbour's message that arrived at `now`. Call `advance` next, which may be awaiting it."""
         self._tick(now)
         sender = message.sender
         if (
@@ -123,7 +126,7 @@ class Agent:
         self._follow_fleet(self.membership.note_message(message, now), now, was_in_doubt)
 
     def beacon(self, now: int) -> Beacon | None:
-        """A beacon for every node in range, if one is due. Call it at any time, and as often as you like."""
+        """Return a beacon for all nodes in range if one is due at `now`. It may be called at any time."""
         self._tick(now)
         membership = self.membership
         if membership.beacon_wait > 0:
@@ -135,13 +138,13 @@ class Agent:
         return beacon
 
     def hear(self, beacon: Beacon, now: int) -> None:
-        """Take another node's beacon. That may change `listening` and `deadline`, so call `advance` next."""
+        """Take another node's beacon that arrived at `now`. That may change `listening` and `deadline`."""
         self._tick(now)
         was_in_doubt = self.membership.time.in_doubt
         self._follow_fleet(self.membership.hear(beacon, now), now, was_in_doubt)
 
     def advance(self, now: int) -> Iterator[FusionMessage | Tracks]:
-        """Do what is due, as this is iterated. Each output comes as soon as it can be sent."""
+        """Do the work that is due at `now`, and yield each output once it is ready. Iterate it to the end."""
         self._tick(now)
         if self.membership.time.in_doubt:
             return
@@ -179,7 +182,7 @@ class Agent:
             )
 
     def _within_view(self, scan: Scan) -> Scan:
-        """The filter expects no detection outside the view, so each would start a track of its own."""
+        """Drop the detections outside the field of view. The filter would start a track at each of them."""
         outside = scan.outside_view > _OUTSIDE
         if not np.count_nonzero(outside):
             return scan
@@ -204,7 +207,7 @@ class Agent:
             self._follow_fleet(0, now, False)
 
     def _follow_fleet(self, change: int, now: int, was_in_doubt: bool) -> None:
-        """Take up the neighbours and the time that membership has arrived at, with this change of offset."""
+        """Apply membership's latest neighbours and fleet time, whose offset has just moved by `change`."""
         time = self.membership.time
         # A change that ends a doubt only undoes a step of the robot's clock, and the fleet time runs on.
         if change and not was_in_doubt:
@@ -266,7 +269,7 @@ class Agent:
         return next(self._exchanges)
 
     def _skip(self, steps: int) -> None:
-        """Shed the steps that are overdue, with their scans, so that the node never falls further behind."""
+        """Skip the overdue steps and drop their scans, so that the node never falls further behind."""
         self.ledger.note("step skipped: the clock jumped ahead, or the node is overloaded", count=steps)
         self.steps_skipped += steps
         self.step += steps
@@ -345,7 +348,7 @@ class Agent:
         )
 
     def _start_over(self, cause: str) -> Density:
-        """The last defence against extreme input. The neighbours' tracks come back within a step."""
+        """Reset the filter after a numerical failure. The neighbours' tracks come back within a step."""
         self.ledger.note("started afresh: the filter broke down numerically", cause)
         self.restarts += 1
         self._forget()
@@ -353,5 +356,5 @@ class Agent:
 
 
 def _recency(message: FusionMessage) -> tuple[bool, int, int]:
-    """A late message may be followed by one with scans only, and its density is still the newest."""
+    """Rank a neighbour's messages. One with a density ranks above a later one that has only scans."""
     return message.density is not None, message.step, message.exchange

@@ -24,23 +24,25 @@ _OFFSET_SAMPLES = 10
 
 @dataclass
 class Neighbour:
+    """What a node has received from one neighbour."""
+
     heard: int = 0
-    """Messages accepted."""
+    """The number of its messages that were accepted."""
     late: int = 0
-    """Of those, the ones that came after their exchange had closed. They are used in the next."""
+    """The accepted messages that came after their exchange had closed. They are used in the next."""
     missed: int = 0
-    """Exchanges that closed without it, while it was thought to be there."""
+    """The exchanges that closed without its message while it counted as present."""
     lost: int = 0
-    """Messages that never came, although later ones did."""
+    """The messages that never came, although later ones did."""
     loss: float = 0.0
     """The share of its messages that were lost, lately."""
     dropped: int = 0
     offsets: deque[int] = field(default_factory=lambda: deque(maxlen=_OFFSET_SAMPLES))
-    """For its last messages, the time of sending less that of arrival."""
+    """The time of sending minus the time of arrival, for each of its last messages."""
     since: int | None = None
     """The step at which the node began to listen to it, if that was after the start."""
     counted: Turn | None = None
-    """The turn up to which its messages have been counted as come or lost."""
+    """The turn up to which its messages have been counted as received or lost."""
     mismatch: str = ""
     """How its settings differ from ours, if they do."""
     latest: Turn | None = None
@@ -48,7 +50,7 @@ class Neighbour:
     """The step from which it counts as absent, unless it is heard before."""
     inbox: dict[Turn, FusionMessage] = field(default_factory=dict)
     accepted: set[Turn] = field(default_factory=set)
-    """The recent turns that it has been heard in, by which a duplicate is known."""
+    """The turns of its recent messages, which reveal duplicates and losses."""
 
     @property
     def clock_offset(self) -> float:
@@ -57,6 +59,8 @@ class Neighbour:
 
 
 class Neighbours:
+    """Checks the neighbours' messages, and keeps them until their exchange closes."""
+
     def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
         self.by_name = {
             other: Neighbour(awaited_until=config.timing.patience) for other in config.nodes[name].neighbours
@@ -71,14 +75,14 @@ class Neighbours:
         """The share of all neighbours' messages that were lost, lately."""
 
     def listen_to(self, names: Sequence[str], step: int) -> None:
-        """From this step on, these are the neighbours."""
+        """Make the nodes `names` the neighbours from `step` on."""
         self.by_name = {
             name: self.by_name.get(name) or Neighbour(since=step, awaited_until=step + self._patience)
             for name in names
         }
 
     def restart(self, step: int) -> None:
-        """Wait for every neighbour again, and forget what was said after the time that is now."""
+        """Forget all messages after a change of time, and wait for every neighbour again from `step` on."""
         self._closed = self._last_miss = self._last_loss = None
         for neighbour in self.by_name.values():
             neighbour.latest, neighbour.inbox, neighbour.accepted = None, {}, set()
@@ -86,11 +90,12 @@ class Neighbours:
             neighbour.awaited_until = step + self._patience
 
     def expect_all(self, step: int) -> None:
-        """After a gap in which nobody spoke, silence says nothing of who is there."""
+        """Count all neighbours as present at `step`. In a gap of the clock, none could have been heard."""
         for neighbour in self.by_name.values():
             neighbour.awaited_until = max(neighbour.awaited_until, step + self._patience)
 
     def receive(self, message: FusionMessage, now: int) -> None:
+        """Keep a message that arrived at the fleet time `now`, or note in the ledger why it is dropped."""
         neighbour = self.by_name.get(message.sender)
         if neighbour is None:
             self._ledger.note("message dropped: its sender is not a neighbour", repr(message.sender[:80]))
@@ -112,11 +117,11 @@ class Neighbours:
         neighbour.late += self._closed is not None and turn <= self._closed
 
     def present(self, step: int) -> list[str]:
-        """The neighbours heard lately. At the start all are, so that the first steps wait for them."""
+        """The neighbours that have been heard lately. New ones count too, so that steps wait for them."""
         return [name for name, neighbour in self.by_name.items() if step < neighbour.awaited_until]
 
     def all_heard(self, turn: Turn) -> bool:
-        """Whether waiting is pointless. One that has gone on to a later turn will not repeat this one."""
+        """Whether every neighbour that is present has sent its message of this turn, or a later one."""
         for neighbour in self.by_name.values():
             if turn[0] < neighbour.awaited_until and (neighbour.latest is None or neighbour.latest < turn):
                 return False
@@ -127,17 +132,18 @@ class Neighbours:
         return self._last_miss is not None and step - self._last_miss < _LOSS_MEMORY
 
     def lossy(self, step: int) -> bool:
+        """Whether a message has lately been lost. One that is merely late does not count."""
         return self._last_loss is not None and step - self._last_loss < _LOSS_MEMORY
 
     def ahead(self, turn: Turn) -> list[FusionMessage]:
-        """The later messages of this step from those whose message of this turn was lost."""
+        """The later messages of this step from the neighbours whose message of `turn` is missing."""
         inboxes = (neighbour.inbox for neighbour in self.by_name.values() if turn not in neighbour.inbox)
         return [
             inbox[when] for inbox in inboxes for when in sorted(inbox) if when > turn and when[0] == turn[0]
         ]
 
     def close(self, turn: Turn) -> list[list[FusionMessage]]:
-        """The unused messages up to this turn, oldest first, of each neighbour that has any."""
+        """End the exchange `turn`. Returns each neighbour's unused messages up to it, oldest first."""
         self._closed, batches = turn, []
         oldest = turn[0] - self._horizon - 1
         for name, neighbour in self.by_name.items():

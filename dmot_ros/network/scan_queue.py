@@ -1,4 +1,4 @@
-"""Scans waiting for their step, and the memory that keeps any scan from counting twice."""
+"""Holds a node's scans until their step, and keeps any scan from being used twice."""
 
 from collections import Counter
 from dataclasses import replace
@@ -12,7 +12,7 @@ from dmot_ros.models.scan import Scan
 class ScanQueue:
     def __init__(self, max_age: int, ledger: Ledger) -> None:
         self.counts: Counter[str] = Counter()
-        """The scans taken from each of the node's own sensors."""
+        """The number of scans taken from each of the node's own sensors."""
         self.last_stamps: dict[str, int] = {}
         self._max_age, self._ledger = max_age, ledger
         self._waiting: list[Scan] = []
@@ -50,7 +50,7 @@ class ScanQueue:
         return scans
 
     def admit(self, scan: Scan) -> bool:
-        """Whether the scan is news. Relayed scans arrive by several ways, so a repeat is no fault."""
+        """Whether the scan is new and recent enough. Copies of a relayed scan are no fault."""
         if (key := scan.key) in self._taken:
             return False
         self._taken.add(key)
@@ -62,12 +62,12 @@ class ScanQueue:
     def shed_until(self, time: int) -> None:
         """From now on, scans stamped up to `time` are too old."""
         oldest = self._oldest = time if self._oldest is None else max(time, self._oldest)
-        if len(self._taken) > 2 * self._kept:  # Only now and then, since it goes through them all.
+        if len(self._taken) > 2 * self._kept:  # Pruning visits every key, so it is done seldom.
             self._taken = {key for key in self._taken if key[0] > oldest}
             self._kept = len(self._taken)
 
     def restart(self) -> None:
-        """Forget the past. Waiting scans stay, since they may have come just ahead of the new clock."""
+        """Forget the used scans after a change of time. Waiting ones stay: they may be on the new clock."""
         self._taken, self._oldest = set(), None
         self.last_stamps.clear()
 

@@ -1,4 +1,4 @@
-"""A few steps on made-up scans, so that nothing is imported in a live node's first real one."""
+"""Runs a few steps on made-up scans, so that a live node's first real step need not import anything."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,12 +19,12 @@ _STEPS = 4
 
 
 def warm_up(config: Config, name: str) -> None:
-    """Run a throwaway agent of this node, with its own messages for its neighbours'."""
+    """Run a throwaway agent of the node `name`. Its own messages stand in for those of its neighbours."""
     agent, neighbours = Agent(config, name), config.nodes[name].neighbours
     agent.ledger.quiet = True
     import_module("scipy.sparse.csgraph")  # for the first contested assignment
     if any(config.sensors[sensor].pose_uncertainty for sensor in config.nodes[name].sensors):
-        import_module("scipy.spatial")  # for the search for a sensor's place
+        import_module("scipy.spatial")  # The search for a sensor's pose needs it.
     for step in range(_STEPS):
         time = step * config.period
         now = time + config.timing.scan_wait
@@ -40,12 +40,12 @@ def warm_up(config: Config, name: str) -> None:
 
 
 def _scans(config: Config, name: str, time: int) -> Iterator[Scan]:
-    """One of a sensor that says all that a detector can, and one of each kind that the node has."""
+    """Yield a scan with every kind of attribute, and a scan for each kind of sensor that the node has."""
     region, axes = config.region, config.region.space.axes
     origin: AnyPose = Pose() if region.z is None else Pose3D()
     spread = float(region.extent.min()) / 100
     sensor = Sensor("warm-up", region.space.names[:axes], (spread,) * axes, (0.0,) * axes, 0.9, 1.0)
-    # Objects close together, so that the code for contested detections runs as well.
+    # The objects are close together, so that the code for contested detections runs as well.
     detections = region.centre + spread * np.array(((0, 0, 0), (1, 0, 0), (0, 2, 0)))[:, :axes]
     names = np.array(("a", "b", ""))
     attributes = Attributes(np.full(3, 0.9), names, names, np.full((3, 3), spread), np.zeros(3))

@@ -14,6 +14,8 @@ from dmot_ros.ros.qos import qos, subscribe
 
 
 class ChangingSubscriptions:
+    """Subscribes to the topic of each node that it is told to follow, and ends the other subscriptions."""
+
     def __init__(
         self,
         node: Node,
@@ -21,7 +23,10 @@ class ChangingSubscriptions:
         listener: Callable[[str, bytes], None],
         dispatch: Callable[..., None] = lambda call, data: call(data),
     ) -> None:
-        """`wish` gives the topic for a name. `dispatch(listener, data)` is as in `Subscriptions`."""
+        """`wish` gives the topic for a node's name, and `listener` takes that name and a message's bytes.
+
+        `dispatch(listener, data)` stands between the executor and the listener, as in `Subscriptions`.
+        """
         self._node, self._wish, self._listener, self._dispatch = node, wish, listener, dispatch
         self._subscriptions: dict[str, Any] = {}
         self.names: Collection[str] = ()

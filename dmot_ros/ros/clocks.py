@@ -13,7 +13,7 @@ from dmot_ros.network import Agent
 
 
 def steady_timer(node: Node, seconds: float, callback: Callable[[], None]) -> Any:
-    """A timer that runs whatever the ROS clock does."""
+    """A timer on the steady clock, which runs on while the ROS clock is paused or jumps."""
     return node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
@@ -21,7 +21,7 @@ class RosClock:
     """The node's ROS clock, with an alarm. A ROS timer would spin while a simulation is paused near it.
 
     Simulated time moves in ticks, and one tick may pass many deadlines. The agent is then led through them
-    one by one, so that it skips no step. An exchange for which the ticks leave no time gets it on the wall.
+    one by one, so that it skips no step. If the ticks leave an exchange no time, it waits in wall time.
     """
 
     def __init__(self, node: Node, agent: Agent, wake: Callable[[], None]) -> None:
@@ -38,7 +38,7 @@ class RosClock:
         self._jumps = self._clock.create_jump_callback(any_change, post_callback=self._hear_tick)
 
     def now(self) -> int | None:
-        """None while there is no clock, which simulated time shows as zero."""
+        """The time in nanoseconds, or None until simulated time has begun."""
         return int(self._clock.now().nanoseconds) or None
 
     def agent_time(self, now: int) -> int:
@@ -83,7 +83,7 @@ class CuedClock:
     def __init__(self, name: str) -> None:
         self.scans_heard = 0
         self.nodes: list[str] = []
-        """All that are being played to."""
+        """The names of all nodes that the player is playing to."""
         self._name = name
         self._time: int | None = None
         self._cue: tuple[int, int] | None = None
@@ -101,4 +101,4 @@ class CuedClock:
         return now
 
     def set_alarm(self) -> None:
-        """This time moves only with a message, which wakes the node anyway."""
+        """Do nothing, since this clock moves only with a message, which wakes the node anyway."""

@@ -1,4 +1,4 @@
-"""The fleet as a process sees it that only listens to the beacons: who is there, and on which clock."""
+"""Follows the beacons for a process that is no tracker, to learn which nodes run and on which clocks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,10 +25,12 @@ class _Member:
     time: TimeBounds
     """Its fleet time less our clock."""
     offset: int = 0
-    """The estimate of that."""
+    """The estimate of that difference."""
 
 
 class FleetWatch:
+    """Keeps each node's last beacon, and calls `on_beacon` with every beacon that arrives."""
+
     def __init__(self, node: Node, ledger: Ledger) -> None:
         self.on_beacon: Callable[[Beacon], None] = lambda beacon: None
         self._node, self._ledger = node, ledger
@@ -47,7 +49,7 @@ class FleetWatch:
         return {name: member.beacon for name, member in self._members.items()}
 
     def on_our_clock(self, name: str, stamp: int) -> int:
-        """The time of a step that a node has stamped on its own clock. It is the same for all of one fleet."""
+        """Convert the `stamp` of a step from that node's clock to ours. A whole fleet gets equal stamps."""
         member = self._members.get(name)
         if member is None or not (member.offset or member.beacon.offset):
             return stamp
@@ -74,7 +76,7 @@ class FleetWatch:
         self.on_beacon(beacon)
 
     def _estimate_offset(self, member: _Member) -> None:
-        """Nobody echoes a listener, so it has only lower bounds. It keeps to one offset for all that fit it."""
+        """Estimate the offset from its lower bound, since nobody echoes us. Prefer one that is in use."""
         now = self._node.get_clock().now().nanoseconds
         member.time.note(member.heard_at, member.beacon.clock + member.beacon.offset - now)
         lower = int(member.time.lower)
@@ -84,6 +86,6 @@ class FleetWatch:
 
 
 def is_of_fleet(beacon: Beacon, config: Config) -> bool:
-    """Whether its sender's tracks belong in one picture with those of this config's nodes."""
+    """Whether the beacon's sender has tracks that belong in one picture with those of this config's nodes."""
     ours = config.topology.fleet, config.frame, config.region.space.axes
     return (beacon.fleet, beacon.signature.frame, beacon.signature.axes) == ours

@@ -31,7 +31,7 @@ def fusion_topic(node: str) -> str:
 
 
 def beacons(lossless: bool = False) -> Subscription:
-    """All nodes share this topic, so its queue must hold a beacon of each."""
+    """The subscription to the beacons. All nodes share the topic, so its queue holds a beacon of each."""
     return Subscription(BEACONS, "dmot_ros/msg/Beacon", lossless, lossless, depth=MOST_LINKS)
 
 
@@ -57,19 +57,19 @@ def sensors_of(config: Config, nodes: Iterable[str]) -> list[str]:
 
 
 def inputs(config: Config, nodes: Iterable[str]) -> list[Subscription]:
-    """What these nodes track from, on real sensors."""
+    """The input topics of these nodes when they run on real sensors."""
     return Intake(config, sensors_of(config, nodes), Ledger("inputs")).subscriptions
 
 
 def played(config: Config, nodes: Iterable[str]) -> list[Subscription]:
-    """What a player sends them in its place: finished scans, none of which may be lost."""
+    """The topics on which a player sends these nodes finished scans, none of which may be lost."""
     return [
         lossless(*topic) for sensor in sensors_of(config, nodes) for topic in played_topics(sensor).items()
     ]
 
 
 def replayable(config: Config, nodes: list[str], has_player: bool) -> list[Subscription]:
-    """What a run takes in and shows, without what it puts out. Unless told, it may have a player or not."""
+    """The inputs, truth and map of a run. Unless `has_player` is true, both kinds of input are covered."""
     extras = [lossless(*topic) for topic in TRUTHS.items()]
     if grid := map_topic(config):
         extras.append(lossless(grid, MAP_TYPE))
@@ -85,11 +85,12 @@ def replayable(config: Config, nodes: list[str], has_player: bool) -> list[Subsc
 
 
 def recorded(config: Config, nodes: list[str], has_player: bool) -> list[Subscription]:
-    """What a bag of a run holds. Fusion messages and beacons stay out: played, they would pass for live."""
+    """The topics in a run's bag. Fusion messages and beacons are left out: a replay would seem live."""
     return [*replayable(config, nodes, has_player), *outputs(nodes)]
 
 
 def outputs(nodes: list[str]) -> list[Subscription]:
+    """The topics on which these nodes publish their tracks."""
     tracks = [lossless(tracks_topic(node), TRACKS) for node in nodes]
     return [*tracks, *(lossless(objects_topic(node), OBJECTS) for node in nodes)]
 

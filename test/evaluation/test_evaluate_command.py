@@ -141,7 +141,7 @@ def test_tracks_summary_agrees_with_evaluate_and_does_without_a_truth(tmp_path, 
     )
     (tmp_path / "truth.csv").write_text("not a table")
     without = table("track", "demo", tmp_path, "--out", tmp_path / "tracks.csv")
-    assert list(without["west"]) == ["node", "steps", "tracks", "ms/step", "bytes/step"]
+    assert list(without["west"]) == ["node", "steps", "tracks", "ms/step", "bytes/step", "wire/step"]
 
 
 def test_track_ends_by_saying_why_nothing_was_tracked(tmp_path, capsys):

@@ -8,6 +8,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+import dmot_ros
+
 tomllib = pytest.importorskip("tomllib" if sys.version_info >= (3, 11) else "tomli")
 
 ROOT = Path(__file__).parents[2]
@@ -110,3 +112,7 @@ def test_colcon_and_pip_install_the_same_programs():
     assert scripts.keys() == PROJECT["scripts"].keys()
     for name, entry in PROJECT["scripts"].items():
         assert "from {} import {}\n".format(*entry.split(":")) in scripts[name]
+
+
+def test_the_version_that_beacons_report_is_that_of_the_package():
+    assert dmot_ros.__version__ == PROJECT["version"] == MANIFEST.findtext("version")

@@ -169,6 +169,11 @@ class Rig(Runtime):
         self._clocked += [node] if spec.parameters.get("use_sim_time") else []
         return node
 
+    def remove(self, node):
+        """Stop serving a node, as if its robot had been switched off."""
+        self._executor.nodes.remove(node)
+        self._clocked.remove(node)
+
     def tracker(self, name, options=(), **parameters):
         """A node of the last `config`, on simulated time."""
         given = {"config": str(self.file), "node": name, "use_sim_time": True, **parameters}

@@ -106,9 +106,9 @@ def spelled_out(value):
 
 
 def full_beacon(sender="Küche"):
-    """Every number has a value of its own, which single precision holds exactly."""
+    """A beacon in which every number has a value of its own, and survives being sent."""
     links = [Link("b", -5, 0.25, 0.3, listening=True, bridge=True), Link("long name", 7, disagrees=True)]
-    views = [View("lidar", Pose3D(1, 2, 3, 0.1, 0.2, 0.3), (0.5, 9.0), (-1.0, 1.5)), View("", None, bearing=(0, 1))]
+    lidar = View("lidar", Pose3D(1, 2, 3, 0.1, 0.2, 0.3), (0.5, 9.0), (-1.0, 1.5))
     return Beacon(
         Signature(VERSION, "lmb", "clcp", 4, 5, 200_000_000, "map", 3),
         *(sender, "day shift", "1.2.3"),
@@ -123,5 +123,5 @@ def full_beacon(sender="Küche"):
         wire_bytes=16,
         steps_done=17,
         links=links,
-        views=views,
+        views=[lidar, View("", None, bearing=(0, 1))],
     )

@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 
 class Audience(NamedTuple):
-    """A scan's `sources` are the neighbours that sent it to this node. Their other listeners have it too."""
+    """The listeners of the node `name`.
+
+    A scan's `sources` are the neighbours that sent it to this node. Their other listeners have it too.
+    """
 
     name: str
     listeners: Mapping[str, frozenset[str]]
-    """For each, the nodes that it hears. That is empty for a listener that sends no beacons."""
+    """For each listener, the nodes that it hears. The set is empty if it sends no beacons."""
     helpers: Mapping[str, frozenset[str]]
-    """The same for the neighbours that were heard in this exchange, which could pass a scan on in our place."""
+    """For each neighbour heard in this exchange, the nodes that it hears. It may relay in our place."""
 
     def lacks(self, listener: str, sources: Collection[str]) -> bool:
         """Whether the listener can get the scan from none of its sources."""

@@ -27,6 +27,8 @@ _LONGEST_DEFERENCE = 4
 
 
 class Choice(NamedTuple):
+    """A node's links. Its `bridges` are among the `chosen`, and those are among the `listening`."""
+
     listening: frozenset[str] = frozenset()
     chosen: frozenset[str] = frozenset()
     bridges: frozenset[str] = frozenset()
@@ -34,6 +36,8 @@ class Choice(NamedTuple):
 
 
 class Candidate(NamedTuple):
+    """A node in range whose settings allow fusion."""
+
     peer: Peer
     is_two_way: bool
     """False if it is known not to hear us, or if its file does not let it listen to us."""
@@ -70,14 +74,14 @@ def _hash(name: str) -> int:
 
 
 def _separation(one: Disc | None, other: Disc | None) -> float:
-    """Zero for concentric views, and one for views that touch."""
+    """The distance between two views: zero if they are concentric, and one if they just touch."""
     if one is None or other is None:
         return _UNPLACED
     return math.dist(one.centre, other.centre) / (one.radius + other.radius)
 
 
 def _has_room(peer: Peer, for_bridge: bool = False) -> bool:
-    """Whether it would listen in return. For a bridge it gives up any link that is not one."""
+    """Whether the peer would listen in return. For a bridge it gives up any link that is not one."""
     links = peer.beacon.links if peer.beacon else ()
     taken = sum(link.listening and (link.bridge or not for_bridge) for link in links)
     return peer.listens or taken < MOST_NEIGHBOURS

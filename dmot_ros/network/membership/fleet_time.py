@@ -34,6 +34,8 @@ class _Vote(NamedTuple):
 
 
 class FleetTime:
+    """One node's fleet time, with its rank in the rules above."""
+
     def __init__(self, config: Config, is_shared: bool) -> None:
         """`is_shared` says that all nodes read the very same clock, as under simulated time."""
         self.offset = 0
@@ -41,6 +43,7 @@ class FleetTime:
         self.uptime = 0
         """How long the node has run. It never goes back, and a jump of the clock hardly counts."""
         self.stratum = NO_STRATUM
+        """The number of links to the nearest node that keeps this time and sends no beacons."""
         self.has_company = False
         """Whether another node has been seen to keep this time, since it was last adopted."""
         self.is_shared, self._period, self._spans = is_shared, config.period, Spans.of(config)
@@ -52,6 +55,7 @@ class FleetTime:
 
     @property
     def seniority(self) -> int:
+        """For how many nanoseconds this fleet time has run, at any of the nodes that keep it."""
         return self.uptime - self._origin
 
     @property
@@ -71,16 +75,17 @@ class FleetTime:
         return has_jumped and not self.is_shared
 
     def doubt(self) -> None:
-        """A stalled process and a stepped clock look alike from within, so the neighbours are asked."""
+        """Wait for the neighbours' time after a jump. A node cannot tell a stall from a step of its clock."""
         if self._jumped_at is None:
             self._jumped_at = self.uptime
 
     def start_afresh(self) -> None:
-        """Nobody can vouch for the time after a jump, so the node will adopt that of the next one it meets."""
+        """Give up all seniority after a jump that nobody explains. The node adopts the next time it meets."""
         self._jumped_at, self._origin = None, self.uptime
         self.stratum, self.has_company = NO_STRATUM, False
 
     def disagrees(self, peer: Peer) -> bool:
+        """Whether the bounds prove that the peer's fleet time differs from ours."""
         return not self.is_shared and (
             peer.time.lower > self._tolerance or peer.time.upper < -self._tolerance
         )
@@ -90,7 +95,7 @@ class FleetTime:
         votes = self._votes(peers)
         agreeing = [vote for vote in votes if not self._side(vote)]
         if self.in_doubt:
-            # After a step of the clock, an echo from before it proves nothing, so the lower bound must be tight.
+            # An echo from before a step of the clock proves nothing, so the lower bound must be tight.
             confirmed = [peer.time.lower > -self._slow_link and not self.disagrees(peer) for peer in peers]
             is_confirmed = any(vote.lower > -self._slow_link for vote in agreeing) or all(confirmed)
             change = 0 if is_confirmed else self._adopt(self._most_senior(votes), needed=0)
@@ -123,7 +128,7 @@ class FleetTime:
         return 2 * self._spans.interval
 
     def _votes(self, peers: Sequence[Peer]) -> list[_Vote]:
-        """A peer that has never echoed us gets an assumed upper bound, once it has had time to echo."""
+        """The peers' times and ranks. A peer that has long failed to echo gets an assumed upper bound."""
         votes = []
         for peer in peers:
             beacon, lower, upper = peer.beacon, peer.time.lower, peer.time.upper

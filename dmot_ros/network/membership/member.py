@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Membership:
         self.time = FleetTime(config, shared_clock)
         self.views = OwnViews(config, name)
         self.peers: dict[str, Peer] = {}
+        self._subscribers: dict[str, Peer] = {}
+        """The peers that listen to this node. Each exchange needs them, and must not search the fleet."""
         self.instance = secrets.randbits(64)
         self._config, self._name, self._ledger = config, name, ledger
         self._signature, self._spans = Signature.of(config), Spans.of(config)
@@ -53,7 +55,7 @@ class Membership:
 
     @property
     def beacon_wait(self) -> int:
-        """Nanoseconds until the next beacon is due."""
+        """The time until the next beacon is due, in nanoseconds."""
         return self._due - self.time.uptime
 
     def tick(self, now: int) -> None:
@@ -92,7 +94,7 @@ class Membership:
         return self._reconcile()
 
     def note_message(self, message: FusionMessage, now: int) -> int:
-        """A fusion message shows that its sender is there, and what time it has. Returns as `hear` does."""
+        """Take a fusion message as evidence of its sender's time. Returns the change of the offset."""
         if not self._has_heard_beacons or message.sender not in self.listening:
             return 0
         if message.signature != self._signature:
@@ -103,7 +105,7 @@ class Membership:
         return self._reconcile() if self.time.in_doubt or peer.disagrees_since is not None else 0
 
     def prepare_beacon(self) -> int:
-        """Do what is due with each beacon: review the peers, the links and the time. Returns as `hear` does."""
+        """Review the peers, the links and the time before a beacon. Returns the change of the offset."""
         self._forget_silent()
         if self._config.topology.automatic:
             self._choose()
@@ -113,11 +115,12 @@ class Membership:
         return change
 
     def beacon(self, now: int, neighbours: Neighbours, step: int, wire_bytes: int, steps_done: int) -> Beacon:
+        """Make the beacon of the time `now`, in which the node reports its `neighbours` and its totals."""
         time, topology = self.time, self._config.topology
         present = set(neighbours.present(step))
-        others = dict.fromkeys((*self.listening, *(peer.name for peer in self._live() if peer.listens)))
+        others = dict.fromkeys((*self.listening, *(peer.name for peer in self._live(self._subscribers))))
         links = [self._link(other, neighbours, other in present) for other in others]
-        # The first beacon is soon followed by a second, which answers the nodes that started at the same time.
+        # A second beacon soon follows the first, to answer the nodes that started at the same time.
         is_urgent = time.in_doubt or not self._sequence
         self._sequence, self._sent_at = self._sequence + 1, time.uptime
         self._due = time.uptime + (SHORTEST_INTERVAL if is_urgent else BEACON_INTERVAL)
@@ -130,7 +133,7 @@ class Membership:
     def listeners(self, present: Iterable[str]) -> dict[str, frozenset[str]]:
         """The nodes that listen to this one, each with the nodes that it hears, as far as its beacons say.
 
-        A node without beacons is taken to listen if the file says so, unless it is a neighbour that is absent.
+        A node without beacons is taken to listen if the file says so, unless it is an absent neighbour.
         """
         heard = set(present)
         assumed = (other for other in self._listed_listeners if other in heard or other not in self.listening)
@@ -138,10 +141,10 @@ class Membership:
         for other in listeners.keys() & self.peers.keys():
             if self.peers[other].beacon:
                 del listeners[other]
-        return listeners | {peer.name: peer.hears for peer in self._live() if peer.listens}
+        return listeners | {peer.name: peer.hears for peer in self._live(self._subscribers)}
 
     def audience(self, present: Iterable[str], heard: Iterable[str]) -> Audience | None:
-        """For an exchange in which these neighbours were `heard`. None if no beacon has told us anything."""
+        """The audience of an exchange in which these neighbours were `heard`, or None without beacons."""
         if not self._has_heard_beacons:
             return None
         helpers = {other: self.peers[other].hears for other in heard if other in self.peers}
@@ -169,9 +172,10 @@ class Membership:
         lower, upper = (int(bound) + self.time.offset - peer.beacon.offset for bound in peer.time.interval)
         return 0 if self.time.is_shared or lower <= 0 <= upper else (lower + upper) // 2
 
-    def _live(self) -> list[Peer]:
+    def _live(self, peers: Mapping[str, Peer] | None = None) -> list[Peer]:
+        """Those of `peers`, by default of all, that are in range."""
         oldest = self.time.uptime - self._spans.timeout
-        return [peer for peer in self.peers.values() if peer.heard_at >= oldest]
+        return [peer for peer in (self.peers if peers is None else peers).values() if peer.heard_at >= oldest]
 
     def _is_linked(self, peer: Peer) -> bool:
         return (peer.listens or peer.name in self.listening) and not peer.obstacle
@@ -193,7 +197,7 @@ class Membership:
         return peer
 
     def _make_room(self) -> bool:
-        """Whether there was room for another peer. If not, the one that was heard longest ago is forgotten."""
+        """Whether there was room for another peer. If not, the one heard longest ago is forgotten."""
         if len(self.peers) < MOST_PEERS + len(self._linked_in_file):
             return True
         others = self.peers.keys() - self._linked_in_file - set(self.listening)
@@ -204,6 +208,7 @@ class Membership:
 
     def _forget(self, name: str) -> None:
         del self.peers[name]
+        self._subscribers.pop(name, None)
         self._ledger.find(f"node {name}", None)
 
     def _forget_silent(self) -> None:
@@ -215,7 +220,7 @@ class Membership:
                 self._forget(peer.name)
 
     def _hear_namesake(self, beacon: Beacon) -> None:
-        """One beacon with our name may be our own from before a restart. A second one is another robot's."""
+        """Note a beacon with our name. One may be our own from before a restart, but two are another's."""
         if beacon.instance != self.instance:
             if (
                 self._namesake
@@ -226,7 +231,7 @@ class Membership:
             self._namesake = beacon.instance, beacon.sequence
 
     def _is_news(self, peer: Peer, beacon: Beacon) -> bool:
-        """False for a beacon that was overtaken or duplicated, or that is from a second robot of this name."""
+        """Whether to use the beacon: it is not overtaken, duplicated, or from a second robot of one name."""
         last, uptime = peer.beacon, self.time.uptime
         if last is None:
             return True
@@ -249,6 +254,10 @@ class Membership:
         if peer.beacon is None or peer.beacon.views != beacon.views:
             peer.disc = disc_around(beacon.views, self._longest_view)
         peer.beacon, peer.beacon_at, peer.lag, peer.link = beacon, uptime, now - beacon.clock, link
+        if peer.listens:
+            self._subscribers[peer.name] = peer
+        else:
+            self._subscribers.pop(peer.name, None)
         peer.hears = frozenset(one.name for one in beacon.links if one.heard and one.loss < _MOSTLY_LOST)
         peer.obstacle = findings.obstacle(self._config, self._signature, beacon)
         is_deaf = uptime - peer.echoed_at > 2 * self._spans.timeout

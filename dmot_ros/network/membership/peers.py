@@ -13,7 +13,8 @@ BEACON_INTERVAL = SECOND
 TOLERANCE = SECOND // 100
 """Smaller differences between two times are left alone. NTP usually keeps clocks closer than this."""
 _LOSS_SAMPLES = 30
-"""The share of lost beacons is a running mean over about this many. With fewer, its noise changes the graph."""
+"""The share of lost beacons is a running mean over about this many. It is empirical: with a third as many,
+its noise changes twice as many links at 30% loss."""
 
 
 class Spans(NamedTuple):
@@ -24,7 +25,7 @@ class Spans(NamedTuple):
     timeout: int
     """A node that has been silent for this long is out of range, or off. It has missed three beacons."""
     memory: int
-    """After this much silence it is forgotten."""
+    """After this much silence a node is forgotten."""
 
     @staticmethod
     def of(config: Config) -> "Spans":
@@ -52,7 +53,7 @@ class TimeBounds:
         self.lower, self.upper = self._recent = -math.inf, math.inf
 
     def note(self, uptime: int, lower: float, upper: float = math.inf) -> None:
-        """Take the bounds from one message. On a fast link, the drift of a clock can make them cross a little."""
+        """Take the bounds from one message. On a fast link, a drifting clock makes them cross a little."""
         if lower - upper > TOLERANCE:  # One of the clocks was stepped between our beacon and its echo.
             upper = math.inf
         if max(lower - self.upper, self.lower - upper) > TOLERANCE:  # The earlier samples are out of date.
@@ -70,6 +71,8 @@ class TimeBounds:
 
 @dataclass
 class Peer:
+    """Another node that has been heard lately."""
+
     name: str
     time: TimeBounds
     live_since: int
@@ -79,7 +82,7 @@ class Peer:
     echoed_at: int
     """When it last showed that it hears us, or when we last gave it no reason to."""
     beacon: Beacon | None = None
-    """Its latest. A node of a release without beacons has none."""
+    """Its latest beacon. A node of a release without beacons has none."""
     beacon_at: int = 0
     lag: int = 0
     """Our clock when that beacon came, less the clock in it."""

@@ -1,4 +1,4 @@
-"""The terms between the agent and a fusion rule.
+"""The interface between the agent and a fusion rule.
 
 A rule's step is a generator, so that it reads like the thesis's pseudo-code although it has to wait:
 `heard = yield Payload(...)` sends to the neighbours, and goes on when they have answered or time is up.
@@ -24,21 +24,21 @@ class Heard(NamedTuple):
     """The outcome of one exchange."""
 
     payloads: Sequence[Payload]
-    """The newest of each neighbour heard, with a late density predicted to this step."""
+    """The newest payload of each neighbour that was heard. A late density is predicted to this step."""
     weights: Floats
-    """The Metropolis weight of each. The node's own is what they leave of one."""
+    """The Metropolis weight of each payload. The node's own weight is one minus their sum."""
     delays: Ints
-    """How many steps late each is."""
+    """How many steps late each payload is."""
     scans: Sequence[RelayedScan]
-    """Those of all the messages that the node has not had before."""
+    """The scans in these messages that the node has not had before."""
     lossy: bool
     """Whether messages have been getting lost."""
     loss: float = 0.0
-    """What share of them, lately."""
+    """The share of messages that were lost lately."""
     carriers: Sequence[Carriers] = ()
-    """Those of all the messages."""
+    """The positions of the robots that these messages report."""
     receipts: Mapping[str, Sequence[int]] = {}
-    """The latest of each neighbour heard."""
+    """For each neighbour that was heard, its latest list of the scans that it holds."""
     incomplete: bool = False
     """Whether exchanges have lately closed without a neighbour's message, be it late or lost."""
     sources: Mapping[tuple[int, str], Collection[str]] = {}
@@ -47,7 +47,7 @@ class Heard(NamedTuple):
     """Who listens to this node; None if no beacons say so."""
 
     def local_densities(self, own: Density) -> LocalDensities:
-        """The node's density, and those that came."""
+        """The node's `own` density and those that it received, with their weights and delays."""
         densities = {index: payload.density for index, payload in enumerate(self.payloads) if payload.density}
         weights, delays = self.weights.tolist(), self.delays.tolist()
         theirs = [weights[index] for index in densities]
@@ -66,10 +66,13 @@ class Rule(Protocol):
 
     filter: Filter
     reserved_bytes: int = 0
-    """Of `fusion.max_bytes`, what others add to its next message."""
+    """The part of `fusion.max_bytes` that wrapping rules need for their additions to the next message."""
 
     def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
-        """From the last posterior to the next, given the node's own scans, in `fusion.steps` yields."""
+        """Compute the posterior at `time` from the last one and the node's own `scans`.
+
+        The generator yields once for each of the `fusion.steps` exchanges.
+        """
 
     def coast(self, posterior: Density, steps: int) -> Density:
         """The posterior after steps that the node has skipped."""

@@ -10,19 +10,23 @@ from dmot_ros.network.rules.protocol import Heard
 from dmot_ros.network.wire.messages import RelayedScan
 
 _HEAVY_LOSS = 0.3
+"""Above this share of lost messages, repeats go one hop further. It is empirical."""
 
 
 class ScanRelay:
-    """A scan crosses one link in each exchange. The agent hands a rule each scan once, so none circles."""
+    """Passes scans on by one link in each exchange. The agent hands over each scan once, so none loops."""
 
     def __init__(self, max_hops: int, max_age: int, capacity: int | None = None) -> None:
-        """`capacity` is the most scans of others that go on in one message."""
+        """A scan travels for at most `max_hops` links and `max_age` nanoseconds.
+
+        `capacity` is the most scans of other nodes that are passed on in one message.
+        """
         self._max_hops, self._max_age, self._capacity = max_hops, max_age, capacity
         self.outbox: list[RelayedScan] = []
-        """What the next message is to carry."""
+        """The scans that the next message is to carry."""
 
     def begin(self, scans: Sequence[Scan], time: int) -> None:
-        """Start the step at `time`, in which these scans of the node's own set out."""
+        """Start the step at `time`, in which the node sends these `scans` of its own sensors."""
         own = [RelayedScan(scan, 1) for scan in scans] if self._max_hops else []
         oldest = time - self._max_age
         self.outbox = own + [relayed for relayed in self.outbox if relayed.scan.stamp > oldest]
@@ -64,7 +68,7 @@ class SelectiveRepeat:
         self._sources: dict[tuple[int, str], Collection[str]] = {}
         self._audience: Audience | None = None
         self._lists: dict[str, tuple[int, set[int]]] = {}
-        """Of each neighbour that misses messages: when it last said so, and its list."""
+        """For each neighbour that loses messages, the time of its last list of receipts, and that list."""
         self._time, self._lossy, self._limit = 0, False, max_hops
 
     def begin(self, scans: Sequence[Scan], time: int) -> None:
@@ -86,7 +90,7 @@ class SelectiveRepeat:
                 self._lists.pop(neighbour, None)
 
     def receipts(self) -> list[int]:
-        """The node's own list. One that holds nothing asks with a receipt that is of no scan."""
+        """The list of scans that this node holds, if it loses messages. A lone zero says that it has none."""
         if not self._lossy:
             return []
         return [_receipt(scan) for scan, _ in self._held[-limits.SCANS_PER_MESSAGE :]] or [0]
@@ -117,5 +121,5 @@ class SelectiveRepeat:
 
 
 def _receipt(scan: Scan) -> int:
-    """A checksum of the scan's name, of 16 bits and never zero. A clash costs one repeat."""
+    """A 16-bit checksum of the scan's sensor and stamp, never zero. A collision prevents one repeat."""
     return 1 + zlib.crc32(f"{scan.sensor.name} {scan.stamp}".encode()) % 0xFFFF

@@ -1,4 +1,4 @@
-"""What goes on the radio: the scans still on their way, and the tracks that neighbours have a use for."""
+"""Chooses what a multi-object rule sends: the scans to relay, and the tracks that neighbours can use."""
 
 from collections.abc import Callable, Sequence
 
@@ -20,9 +20,9 @@ from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import scan_bytes
 
 _REPEATED_STEPS = 3
-"""For so long a lost scan is worth repeating. After that the priors have brought most of what it says."""
+"""A lost scan is repeated for this many steps. By then the priors have brought most of its information."""
 _RELAY_HOP = 1 / 8
-"""A relay brings no tracks of its own, so passing through one costs little of a track's reach."""
+"""A node without sensors adds no tracks, so it counts as only this part of a hop towards `fusion.reach`."""
 
 
 class Sharing:
@@ -43,7 +43,7 @@ class Sharing:
         self._repeat = SelectiveRepeat(config.fusion.steps, window)
 
     def begin(self, scans: Sequence[Scan], time: int) -> None:
-        """Start a step in which these scans of the node's own set out."""
+        """Start the step at `time`, in which the node sends these `scans` of its own sensors."""
         self._exchanges_left = self._fusion.steps
         self._relay.begin(scans, time)
         self._repeat.begin(scans, time)
@@ -59,7 +59,10 @@ class Sharing:
     def payload(
         self, density: Density | None, worth_sending: Bools | None = None, reserved: int = 0
     ) -> Payload:
-        """The next message. Scans come first under a budget, because only they hold anything new."""
+        """The content of the next message, with the tracks of `density` that are `worth_sending`.
+
+        `reserved` bytes of the budget are left free. Scans come first, since only they bring news.
+        """
         scans, room = self._fitting(self._relay.outbox, self._budget - reserved)
         if len(scans) < len(self._relay.outbox):
             self._ledger.note(
@@ -80,7 +83,7 @@ class Sharing:
         return Payload(density, (scans + repeats)[: limits.SCANS_PER_MESSAGE], receipts=receipts)
 
     def _fitting(self, scans: list[RelayedScan], room: float) -> tuple[list[RelayedScan], float]:
-        """The scans that fit, nearest first. Part of a scan would pass for missed detections."""
+        """The scans that fit, nearest first. None is split, since a part would look like missed detections."""
         if room == np.inf:
             return scans[: limits.SCANS_PER_MESSAGE], room
         fitting = []

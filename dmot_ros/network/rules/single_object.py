@@ -42,7 +42,7 @@ def mode_exchanges(config: Config) -> int:
 
 
 def planned_weights(config: Config, names: Sequence[str]) -> Floats | None:
-    """ρ for these nodes, if it is chosen from the network file and not by consensus."""
+    """The likelihood weight ρ of each of the nodes `names`, or None if they find it by consensus."""
     if config.fusion.likelihood_weight in ("largest_share", "sensor_fraction"):
         return None
     if config.fusion.likelihood_weight == "node_count":
@@ -89,13 +89,13 @@ class _SingleObjectRule(Rule):
         return self.filter.reduce(self._track_loss.conclude(density, observations + relayed))
 
     def fuse(self, prior: Density, posterior: Density, corrections: Sequence[pda.Correction]) -> Exchanges:
-        """The step's exchanges, given the node's prior, what its own scans make of it, and how."""
+        """Run the step's exchanges, given the prior, the local posterior and the corrections between them."""
         raise NotImplementedError
 
     def exchange(
         self, density: Density | None, likelihood: PackedLikelihood | None = None
     ) -> Generator[Payload, Heard, Heard]:
-        """Send and hear, with the scans of any search passed along."""
+        """Run one exchange, and relay the scans of any search for the object."""
         heard = yield Payload(density=density, scans=self._relay.outbox, likelihood=likelihood)
         self._relayed += heard.scans
         self._relay.pass_on(heard)
@@ -122,7 +122,7 @@ class _SingleObjectRule(Rule):
         self._track_loss.watch(corrections)
         for correction in corrections:
             scan = correction.observation.scan
-            # Of a sensor that has clutter, detections far from the object are expected.
+            # If a sensor has clutter, detections far from the object are expected.
             if not scan.sensor.clutter_rate and (ignored := len(scan.detections) - correction.used):
                 self.ledger.note(
                     "detection ignored: it is too far from the one object", scan.sensor.name, ignored
@@ -196,7 +196,7 @@ class SingleObjectCL(_SingleObjectRule):
         return Density(bank.normalized().mixture(), just_detected(int(prior.tracks.labels[0])))
 
     def _averaged_likelihood(self, own: Likelihood, heard: Heard, label: int) -> tuple[Likelihood, int]:
-        """The weighted mean, and how many neighbours have a part in it."""
+        """The weighted mean of the likelihoods, and the number of neighbours that contributed to it."""
         parts, weights = [], []
         for payload, weight, delay in zip(heard.payloads, heard.weights, heard.delays, strict=True):
             density, likelihood = payload.density, payload.likelihood

@@ -24,7 +24,7 @@ _TOTALS = ("steps_done", "messages_sent", "bytes_sent", "wire_bytes")
 
 
 class Network:
-    """Deterministic: the same config and scans give the same tracks.
+    """All nodes of a config, in one process. The same config and scans always give the same tracks.
 
     Scans go in and tracks come out on the recording's clock, whatever errors `links.clocks` gives the nodes.
     """
@@ -36,14 +36,14 @@ class Network:
         self.seconds = dict.fromkeys(config.nodes, 0.0)
         """The processor time that each node has taken."""
         self.lost: Counter[str] = Counter()
-        """For each node, the fusion messages to it that the simulated faults took."""
+        """For each node, how many fusion messages to it were lost to simulated faults."""
         self.on_message: Callable[[FusionMessage], object] = lambda message: None
-        """Called with each fusion message that a node sends."""
+        """This is called with each fusion message that a node sends, and `on_beacon` with each beacon."""
         self.on_beacon: Callable[[Beacon], object] = lambda beacon: None
         self.ledger = Ledger("network")
         self._places = {node.name: node.position for node in config.nodes.values() if node.position}
         self._links = Links(config.raw["links"], self._places)
-        # Beacons draw their faults apart, so that their number does not change which fusion messages are lost.
+        # Beacons have their own random stream, so that they do not change which fusion messages are lost.
         self._beacon_links = Links(config.raw["links"], self._places, stream="beacons")
         self._carriers = {sensor: node.name for node in config.nodes.values() for sensor in node.sensors}
         self._listening = {node.name: node.neighbours for node in config.nodes.values()}
@@ -111,8 +111,8 @@ class Network:
         return time + self._clocks.error(name, time - self._epoch)
 
     def _exchange_beacons(self, names: Iterable[str], now: int) -> None:
-        """All nodes send before any hears, and all hear before any steps. Live nodes in lockstep do the same."""
-        arrived: dict[str, list[Beacon]] = {}
+        """Let all nodes send their beacons, and then hear the others'. Live nodes in lockstep do the same."""
+        arrived: dict[str, Inbox] = {}
         for name in names:
             began = thread_time()
             sent = self.agents[name].beacon(self._clock(name, now))
@@ -120,19 +120,19 @@ class Network:
             if sent is None:
                 continue
             self._follow_listening(name)
-            self.on_beacon(beacon := Beacon.from_bytes(sent.to_bytes()))  # with its numbers rounded
+            beacon = Beacon.from_bytes(sent.to_bytes())  # This rounds its numbers as the radio does.
+            self.on_beacon(beacon)
             for other in self._beacon_audience(name):
                 for delay in self._beacon_links.delays(name, other, now - self._epoch):
-                    (self._inbox(now + delay, other) if delay else arrived.setdefault(other, [])).append(
-                        beacon
-                    )
+                    inbox = self._inbox(now + delay, other) if delay else arrived.setdefault(other, [])
+                    inbox.append(beacon)
         for name, beacons in arrived.items():
             if name not in self._down:
                 self._take(name, beacons, now)
                 self._set_alarm(name, now)
 
     def _beacon_audience(self, name: str) -> Iterable[str]:
-        """A node with a fixed graph has no use for the beacons of nodes to which it has no link."""
+        """The nodes that get this node's beacons. In a fixed graph, only those linked with it use them."""
         if self.config.topology.automatic:
             return (other for other in self.agents if other != name)
         return dict.fromkeys((*self._listening[name], *self._listeners[name]))
@@ -147,7 +147,7 @@ class Network:
             self._listening[name] = after
 
     def _wakings(self, end: int) -> Iterator[tuple[int, str, Inbox]]:
-        """Which node wakes when, and to which messages. Of two events at one time, a deadline comes last."""
+        """Yield the time, the node and the messages of each event. At equal times, deadlines come last."""
         while True:
             arrival, deadline = (
                 min(self._events, default=end),
@@ -163,7 +163,7 @@ class Network:
                 yield deadline, name, []
 
     def _inbox(self, time: int, name: str) -> Inbox:
-        """The node is to wake at this time, to the messages in this list."""
+        """Schedule the node to wake at `time`, and return the list of the messages that it will get then."""
         return self._events.setdefault(time, {}).setdefault(name, [])
 
     def _take(self, name: str, messages: Iterable[FusionMessage | Beacon], now: int) -> None:

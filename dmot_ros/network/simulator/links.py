@@ -9,7 +9,7 @@ from dmot_ros.arrays import SECOND
 
 
 class Links:
-    """Times are nanoseconds from the first step."""
+    """Decides the fate of each message. Its times are in nanoseconds from the first step."""
 
     def __init__(
         self,
@@ -37,6 +37,7 @@ class Links:
         return [round((section["delay"] + section["jitter"] * draw()) * SECOND) for _ in range(copies)]
 
     def down(self, time: int) -> set[str]:
+        """The nodes that are in an outage at `time`."""
         return {name for nodes in self._during("outages", time) for name in nodes}
 
     def _is_out_of_range(self, sender: str, receiver: str) -> bool:

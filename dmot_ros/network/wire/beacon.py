@@ -16,14 +16,15 @@ from dmot_ros.network.wire.messages import Signature
 from dmot_ros.network.wire.validation import expect
 
 MOST_LINKS = 2_000
-"""A network file has no more nodes than this."""
+"""The most links in one beacon. A network file has no more nodes than this."""
 MOST_VIEWS = 16
+"""A beacon describes only the first so many of its sender's sensors."""
 NO_STRATUM = 16
 """As in NTP, this stratum means that no reference clock is within reach."""
 
 _HEADER, _LINK, _VIEW = struct.Struct("<4q3QI5B3?"), struct.Struct("<qf2B"), struct.Struct("<6d4f")
 _LONGEST_TIME = 1 << 62
-"""Nanoseconds, about 146 years. The sum of two such times still fits into 64 bits."""
+"""The bound on times, about 146 years in nanoseconds. The sum of two still fits into 64 bits."""
 _UNPLACED = (math.nan,) * len(Pose3D._fields)
 
 
@@ -58,7 +59,7 @@ class View(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Beacon:
-    """Pass it on to every node in range, as it is or as `to_bytes` gives it. `sender` is public."""
+    """What a node tells every node in range, about once a second. Its `sender` is public."""
 
     signature: Signature
     sender: str
@@ -88,7 +89,7 @@ class Beacon:
 
     @staticmethod
     def from_bytes(data: bytes) -> Beacon:
-        """Raises InputError if the bytes are no beacon, or if it holds a value that is out of bounds."""
+        """Decode `data`, or raise InputError if it is no beacon or holds a value that is out of bounds."""
         reader = Reader.of_message(data)
         numbers = reader.numbers(_HEADER)
         clock, offset, seniority, period, instance, wire_bytes, steps_done, sequence = numbers[:8]

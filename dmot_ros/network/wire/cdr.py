@@ -18,7 +18,7 @@ from dmot_ros.network.wire.validation import BadMessageError, expect
 Part = TypeVar("Part")
 
 PREAMBLE = b"\x00\x01\x00\x00"
-"""Names the representation. Offsets count from its end."""
+"""These bytes name the representation. Offsets count from their end."""
 _LENGTH = struct.Struct("<I")
 _PADDING = bytes(8)
 
@@ -34,11 +34,11 @@ class Writer:
         self.raw(_LENGTH.pack(count), _LENGTH.size)
 
     def array(self, values: Array | Sequence[Any] | None, dtype: str = "<f8") -> None:
-        """A list of numbers, which None leaves empty."""
+        """Write a list of numbers. None gives an empty list."""
         self.arrays([_empty(dtype) if values is None else np.asarray(values, dtype)])
 
     def arrays(self, arrays: Iterable[Array]) -> None:
-        """Lists of numbers that have their types already."""
+        """Write several lists of numbers, each in the type of its array."""
         data = self.data
         for array in arrays:
             data += _PADDING[: -len(data) % _LENGTH.size] + _LENGTH.pack(array.size)
@@ -56,14 +56,14 @@ class Writer:
             self.text(text)
 
     def optional(self, part: Part | None, write: Callable[["Writer", Part], None]) -> None:
-        """A list of one nested message, or of none."""
+        """Write a list that holds one nested message, or none."""
         self.length(part is not None)
         if part is not None:
             write(self, part)
 
 
 class Reader:
-    """Raises BadMessageError where the bytes run out or make no sense. Arrays are views of them."""
+    """Reads fields in order, and raises BadMessageError for bad bytes. Arrays are views of the bytes."""
 
     def __init__(self, data: bytes) -> None:
         self.data, self.offset = data, 0
@@ -83,7 +83,7 @@ class Reader:
         expect(len(self.data) < 2 * self.offset, "it goes on after its end")
 
     def skip(self, size: int, alignment: int = 1) -> int:
-        """Go past so many bytes, and give the offset at which they begin."""
+        """Skip `size` bytes after any padding, and return the offset at which they begin."""
         start = self.offset + -self.offset % alignment
         self.offset = start + size
         if self.offset > len(self.data):
@@ -118,14 +118,14 @@ class Reader:
             raise BadMessageError("a text is not UTF-8") from error
 
     def texts(self) -> list[str]:
-        """Classes or tags. An array of them is as wide as the longest, so that is checked first."""
+        """Read classes or tags. Their length is bounded, since an array is as wide as its longest text."""
         texts = [self.text() for _ in self.entries(limits.TRACKS_PER_MESSAGE, "texts in a list")]
         short = max(map(len, texts), default=0) <= limits.TEXT_LENGTH
         expect(short, f"a class or a tag is longer than {limits.TEXT_LENGTH} characters")
         return texts
 
     def entries(self, limit: int, what: str) -> Iterable[int]:
-        """To loop over a list of nested messages."""
+        """Read the length of a list of at most `limit` nested messages, and return a range to loop over."""
         if (count := self.length()) > limit:
             raise BadMessageError(f"it has more than {limit} {what}")
         return range(count)
@@ -139,7 +139,7 @@ class Reader:
 
 @functools.cache
 def _empty(dtype: str) -> Array:
-    """Most lists of a message are empty."""
+    """A shared empty array. Most lists of a message are empty, so this saves many allocations."""
     return np.zeros(0, dtype)
 
 

@@ -37,7 +37,7 @@ class Signature(NamedTuple):
     modes: int
     """The number of motion modes."""
     period: int
-    """Nanoseconds."""
+    """The time between steps, in nanoseconds."""
     frame: str
     axes: int = 2
 
@@ -84,13 +84,13 @@ class Payload(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FusionMessage:
-    """Pass it on as it is, or as `to_bytes` gives it. `sender`, `step` and `exchange` are public."""
+    """A node's message of one exchange. Its `sender`, `step` and `exchange` are public."""
 
     signature: Signature
     sender: str
     step: int
     exchange: int
-    """Which exchange of the step, from zero."""
+    """The number of the exchange within the step, from zero."""
     sent: int
     """The sender's fleet time, in nanoseconds."""
     degree: int
@@ -108,9 +108,9 @@ class FusionMessage:
 
     @staticmethod
     def from_bytes(data: bytes) -> FusionMessage:
-        """Raises InputError if the bytes are no fusion message. `Agent.receive` checks what it says.
+        """Decode `data`, or raise InputError if it is no fusion message. `Agent.receive` checks the values.
 
-        Of a message of another version only the header is read, by which the agent names the mismatch.
+        If the message is of another version, only its header is read, so that the agent can name it.
         """
         reader = Reader.of_message(data)
         step, sent, period, degree, exchange, version, steps, modes, axes = reader.numbers(_HEADER)

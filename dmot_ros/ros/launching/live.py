@@ -29,10 +29,10 @@ from dmot_ros.ros.runtime import POLL, RunError, Runtime, Script
 
 
 class LiveRun(ExitStack):
-    """A context manager. Say what to do with the results, then `run`."""
+    """A context manager for one live run. Call `write`, `record` or `view` as needed, and then `run`."""
 
     def __init__(self, plan: Plan, processes: int = MOST_PROCESSES) -> None:
-        """The trackers share at most this many processes."""
+        """Prepare the nodes of `plan`, whose trackers share at most so many `processes`."""
         super().__init__()
         self._plan = plan
         self._player: ScenarioPlayer | None = None
@@ -110,7 +110,7 @@ class LiveRun(ExitStack):
         self._bytes[report.tracks.node] += report.bytes_sent
 
     def _watched(self, script: Script) -> Script:
-        """On real sensors the others go on without a node that has ended. A played run would be spoilt."""
+        """Run `script` and watch the processes. A node's end stops a played run, but not one on sensors."""
         for seconds in script:
             for news in self.processes.ended():
                 specs = (spec for group in self.processes.running.values() for spec in group)

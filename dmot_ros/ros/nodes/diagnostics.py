@@ -25,7 +25,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 _WINDOW = 10
 """The rate of bytes and the warnings look back over this many reports, which come a second apart."""
 _PAUSE = 1.5
-"""Seconds for which a clock must stand still to count as paused."""
+"""A clock counts as paused after it has stood still for this many seconds."""
 
 
 class _Counts(NamedTuple):
@@ -38,7 +38,7 @@ class _Counts(NamedTuple):
 
 class Diagnostics:
     def __init__(self, node: Node, agent: Agent, config: Config) -> None:
-        """`config` has the inputs that the node listens to."""
+        """Report on `agent` through `node`. `config` names the input topics that the node listens to."""
         self._node, self._agent, self._config = node, agent, config
         self._publisher = advertise(node, DiagnosticArray, topics.DIAGNOSTICS)
         self._history = deque([self._counts(None)], maxlen=_WINDOW)

@@ -1,4 +1,4 @@
-"""A network file that grows and shrinks with the fleet, so that pictures show robots that it does not list."""
+"""Extends a config by the sensors and links that beacons report, so that pictures show the whole fleet."""
 
 import math
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ class FleetLayout:
         """The file's sensors and nodes, and those of the last `show`. It is only good for drawing."""
 
     def show(self, beacons: Iterable[Beacon]) -> None:
-        """The senders of these beacons are now the fleet, with the links that they report."""
+        """Make the senders of these beacons the fleet that is drawn, with the links that they report."""
         sensors, nodes = {}, dict(self._file.nodes)
         for beacon in beacons:
             sensors |= {view.sensor: self._sensor(view) for view in beacon.views if view.sensor}
@@ -31,7 +31,7 @@ class FleetLayout:
                 neighbours=tuple(link.name for link in beacon.links if link.heard)
             )
         self._sensors.clear()
-        self._sensors.update({**self._file.sensors, **sensors, **self._file.sensors})
+        self._sensors.update(sensors | dict(self._file.sensors))
         self._nodes.clear()
         self._nodes.update(nodes)
 

@@ -18,7 +18,7 @@ from dmot_ros.ros.subscriptions import Subscriptions
 
 
 class Radio:
-    """The fusion topics that it subscribes to are those of `Agent.listening`, as that changes."""
+    """Publishes an agent's messages, and subscribes to the nodes in `Agent.listening` as that changes."""
 
     def __init__(
         self,

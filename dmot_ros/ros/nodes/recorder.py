@@ -1,4 +1,4 @@
-"""Writes a run's topics to a bag that replays: it is logged on the clock that the stamps are on."""
+"""Writes a run's topics to a bag. Messages are logged on the clock of their stamps, so that it replays."""
 
 import os
 import struct
@@ -44,11 +44,11 @@ class _Message(NamedTuple):
     wish: Subscription
     data: bytes
     arrival: int
-    """Zero before the first /clock."""
+    """The time of arrival, which is zero before the first /clock."""
 
     @property
     def stamp(self) -> int | None:
-        """From the header, with which it begins. The second byte gives the byte order."""
+        """The stamp in the header that begins the message. The second byte gives the byte order."""
         if self.wish.type in _UNTIMED or len(self.data) < 12:
             return None
         seconds, nanoseconds = struct.unpack_from("<iI" if self.data[1] & 1 else ">iI", self.data, 4)
@@ -56,7 +56,7 @@ class _Message(NamedTuple):
 
 
 class Recorder(ExitStack):
-    """A context manager. A message is logged at its arrival; but a played one at its stamp.
+    """A context manager that logs each message at its arrival or, in a played run, at its stamp.
 
     The pace of playing is arbitrary, and `ros2 bag play` makes its /clock of the times of logging. A message
     that comes before the time is known is held, and logged at the first that is.
@@ -77,11 +77,11 @@ class Recorder(ExitStack):
         super().__init__()
         self._node, self._ledger = node, Ledger("recorder")
         self._by_stamp: bool | None = has_player or None
-        """None until the first stamp shows which clock the network is on."""
+        """Whether messages are logged at their stamps. It is None until the first stamp shows the clock."""
         self._time: int | None = None
         self._held: list[_Message] = []
         self._stamps: dict[str, int | None] = {}
-        """The last on each topic."""
+        """The last stamp on each topic."""
         wishes = available(topics.recorded(config, names, has_player))
         self._bag = self.enter_context(_open_bag(path, storage, humble))
         self._subscriptions = Subscriptions(node, self._ledger, self._catch_up)
@@ -166,7 +166,7 @@ class Recorder(ExitStack):
 
 
 def _open_bag(path: Path, storage: str | None, humble: bool) -> Any:
-    """With the extra `bags` or, on a robot that has only its ROS distribution, with rosbag2."""
+    """Open a writer from the extra `bags` or, on a robot that has only its ROS distribution, rosbag2's."""
     if find_spec("rosbags") is None and find_spec("rosbag2_py") and not humble:
         from dmot_ros.ros.nodes.rosbag2 import Rosbag2Writer
 

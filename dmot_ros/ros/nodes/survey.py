@@ -1,10 +1,11 @@
-"""Listens to the fleet for a while, for `dmot status`. It publishes nothing, so no tracker takes note of it."""
+"""Listens to the fleet for `dmot status`. It sends no beacon, so no tracker takes it for a neighbour."""
 
 import math
 import os
 from time import monotonic
 from typing import Any, NamedTuple
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 
 from dmot_ros.arrays import SECOND
@@ -30,14 +31,18 @@ class NodeStatus(NamedTuple):
     clock_offset: float | None
     """Seconds by which its clock is ahead of the fleet time."""
     bytes_per_second: float | None
-    """On the wire."""
+    """What it sends, with headers and with a copy for each listener."""
     load: float | None
+    """The mean time of a step, divided by the period."""
     tracks: int | None
     findings: list[str]
 
 
 class Survey:
-    """Beacons give the graph and the clocks. Diagnostics give the rest, also of nodes that send no beacons."""
+    """Collects the graph and the clocks from beacons, and the rest from /diagnostics.
+
+    A node that sends no beacons is known from its diagnostics alone.
+    """
 
     def __init__(self, node: Node) -> None:
         self._ledger = Ledger("status")
@@ -87,8 +92,9 @@ def _status(name: str, beacon: Beacon | None, parts: dict[str, Any]) -> NodeStat
     }
     findings = [text for key, text in values.items() if key.startswith("finding: ")]
     # A neighbour that is not heard, a silent sensor or an overload is no finding of the ledger, but matters.
-    troubled = ((part, one) for part, one in parts.items() if one.level > bytes([part == "tracker"]))
-    findings += [f"{part}: {one.message}" for part, one in troubled if one.message not in findings]
+    for part, status in parts.items():
+        if status.level != DiagnosticStatus.OK and (rest := _without(status.message, findings)):
+            findings.append(f"{part}: {rest}")
     neighbours, loss = [other for other, one in links.items() if one.message == "heard"], None
     if beacon is not None:
         heard = [link for link in beacon.links if link.heard]
@@ -107,6 +113,13 @@ def _status(name: str, beacon: Beacon | None, parts: dict[str, Any]) -> NodeStat
         tracks=None if tracks is None else round(tracks),
         findings=findings,
     )
+
+
+def _without(message: str, findings: list[str]) -> str:
+    """A status message without the findings that it repeats. Its parts are joined by semicolons."""
+    for finding in findings:
+        message = message.replace(finding, "")
+    return "; ".join(filter(None, message.split("; ")))
 
 
 def _number(values: dict[str, str], key: str) -> float | None:

@@ -47,7 +47,7 @@ _FOLLOWING = 0.5
 
 
 class TrackPublisher(ConfiguredNode):
-    """It publishes a step as soon as every live node has reported it, or else when the next comes.
+    """Publishes a step as soon as every live node has reported it, or else when the next step comes.
 
     While nothing subscribes to it, it does not even decode what it hears. Under `topology.type: auto` it also
     follows the nodes that its file does not list, but only while it is watched, since that loads the radio.
@@ -57,10 +57,10 @@ class TrackPublisher(ConfiguredNode):
         super().__init__(name, {"nodes": []}, **options)
         self._names = Plan(self.config, only=self.settings["nodes"]).names
         self._reports: dict[str, Tracks] = {}
-        """The last of each node that is alive."""
+        """The last report of each node that is alive."""
         self._newest: int | None = None
         self._heard = 0
-        """When, on our own clock, tracks last came."""
+        """The time on our own clock at which tracks last arrived."""
         self._is_published = True
         self._poses: dict[str, AnyPose] = {}
         self._truth: Truth | None = None
@@ -98,7 +98,7 @@ class TrackPublisher(ConfiguredNode):
             listener(data)
 
     def _follow_fleet(self) -> None:
-        """A node that has fallen silent leaves the drawing at once, and the subscriptions when it is forgotten."""
+        """Subscribe to the nodes that beacons announce, and draw those whose tracks are arriving."""
         fleet = {name: one for name, one in self._watch.beacons().items() if is_of_fleet(one, self.config)}
         follows_all = self._is_watched() and not self.settings["nodes"]
         self._unlisted.follow(fleet.keys() - self._names if follows_all else ())
@@ -108,7 +108,7 @@ class TrackPublisher(ConfiguredNode):
         self._hear(node, lambda data: report_of_objects(decode(data, msg.TrackedObjects)), data)
 
     def _fall_back_on_tracks(self) -> None:
-        """Hear the Tracks of a node that has nothing else, as in a bag. Both would double the traffic."""
+        """Subscribe to a node's Tracks if it publishes no objects, as in a bag. Both would double traffic."""
         for node in set(self._names) - self._heard_by_tracks:
             if self._has_publisher(topics.tracks_topic(node)) and not self._has_publisher(
                 topics.objects_topic(node)
@@ -132,7 +132,7 @@ class TrackPublisher(ConfiguredNode):
             return
         tracks = report.tracks._replace(time=self._watch.on_our_clock(node, report.tracks.time))
         now = self.get_clock().now().nanoseconds
-        if now and tracks.time > now + self.config.timing.max_age:  # every other node would seem dead
+        if now and tracks.time > now + self.config.timing.max_age:  # All other nodes would seem dead.
             self._ledger.note("tracks dropped: their stamp is in the future; check the clocks", node)
             return
         self._heard = now
@@ -180,7 +180,7 @@ class TrackPublisher(ConfiguredNode):
         self._show(merged([report.predicted(self._newest, acceleration_std) for report in reports]))
 
     def _clear_if_silent(self) -> None:
-        """When every node has gone, so have the tracks."""
+        """Publish an empty picture when all nodes have fallen silent."""
         now = self.get_clock().now().nanoseconds
         if self._newest is not None and abs(now - self._heard) > 2 * self.config.timing.max_age:
             self._show(no_tracks(now, "", self.config.region.space))

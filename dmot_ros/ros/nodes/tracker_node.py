@@ -48,7 +48,7 @@ class TrackerNode(ConfiguredNode):
         self._last_time = 0
         self._busy = self._busy_since = 0.0
         self._scans: list[Scan] = []
-        """Finished, and not yet handed to the agent."""
+        """The finished scans that have not been handed to the agent yet."""
         self._inputs = Subscriptions(self, self.agent.ledger, self._work)
         self._subscribe(has_player)
         self._radio = (
@@ -71,12 +71,12 @@ class TrackerNode(ConfiguredNode):
             )
 
     def _work(self, callback: Callable[..., None] | None = None, *arguments: Any) -> None:
-        """All that wakes the node comes through here: handle it, do what is due, and go back to sleep."""
+        """Handle whatever has woken the node, do the work that is due, and set the next alarm."""
         self._busy_since = perf_counter()
         if callback:
             callback(*arguments)
         if (now := self._now()) is not None and now >= self.agent.deadline:
-            self._inputs.drain()  # what came while the process was busy has come in time
+            self._inputs.drain()  # Input that arrived while the process was busy is not late.
             self._radio.drain()
         if (now := self._now()) is not None:
             self._advance(now)
@@ -99,7 +99,7 @@ class TrackerNode(ConfiguredNode):
                 self._radio.send(output)
 
     def _hand_over_scans(self, withheld: range = range(0)) -> None:
-        """All but those whose stamps are `withheld`."""
+        """Give the agent the finished scans, except those whose stamps are in `withheld`."""
         scans, self._scans = self._scans, []
         for scan in scans:
             if int(scan.stamp) in withheld:
@@ -112,7 +112,7 @@ class TrackerNode(ConfiguredNode):
         finished = perf_counter()
         seconds = self._busy + finished - self._busy_since
         self._busy, self._busy_since = 0.0, finished
-        if tracks.time >= 0:  # with a long `scan_wait`, simulated time begins with steps before zero
+        if tracks.time >= 0:  # With a long `scan_wait`, simulated time begins with steps before zero.
             self._outputs.publish(tracks, seconds)
         self._intake.health.note_tracks(tracks)
         self._diagnostics.note_step(tracks, seconds)
@@ -131,14 +131,14 @@ class TrackerNode(ConfiguredNode):
             self._timekeeper.scans_heard += 1
 
     def _report(self) -> None:
-        """Count all that was dropped, and repeat what is still wrong. A running node says each only once."""
+        """Log the counts of dropped input and the lasting findings. A running node logs each only once."""
         ledger = self.agent.ledger
         for line in (*ledger.lines(), *(f"{ledger.owner}: {text}" for text in ledger.findings.values())):
             logger.warning("%s", line)
 
 
 def _without(config: Config, absent: list[str]) -> Config:
-    """The config in which nobody listens to these nodes."""
+    """A copy of the config in which nobody listens to the `absent` nodes."""
     nodes = {
         name: node._replace(neighbours=tuple(other for other in node.neighbours if other not in absent))
         for name, node in config.nodes.items()

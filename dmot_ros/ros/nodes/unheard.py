@@ -24,7 +24,7 @@ def mismatch_subject(neighbour: str) -> str:
 
 
 class Unheard:
-    """DDS does not connect two ends whose types differ, and tells neither of them."""
+    """Names such trackers in findings. DDS silently leaves two ends unconnected if their types differ."""
 
     def __init__(self, node: Node, agent: Agent) -> None:
         self._node, self._agent = node, agent
@@ -72,14 +72,14 @@ class Unheard:
         self._strangers = {name: self._strangers.get(name, 0) + looks for name in sorted(names)[:MOST_PEERS]}
         return {
             f"beacons of {name}": self._mismatch(name)
-            or f"{name} is a tracker whose beacons are not heard, so its scans are not used. If it runs a release "
-            "without beacons, upgrade it, or list it among this node's neighbours."
+            or f"{name} is a tracker whose beacons are not heard, so its scans are not used. If it runs a "
+            "release without beacons, upgrade it, or list it among this node's neighbours."
             for name, looks in self._strangers.items()
             if looks >= _LOOKS
         }
 
 
 def _type_of(publisher: Any) -> tuple[str, bytes]:
-    """The name of its type, and the hash of the definition. Humble has no hashes."""
+    """The name of a publisher's type, and the hash of its definition. Humble has no hashes."""
     type_hash = getattr(publisher, "topic_type_hash", None)
     return publisher.topic_type, b"" if type_hash is None else bytes(type_hash.value)

@@ -18,7 +18,7 @@ def looking_from(x, y, reach=5):
 
 
 def settled_graph(sensors, *overrides):
-    """Who listens to whom after twelve seconds without scans, and how many links changed in the last three."""
+    """Who listens to whom after twelve seconds, and how many links changed in the last three."""
     network = Network(network_of("", "period=1", "topology.type=auto", *overrides, sensors=sensors))
     graphs = []
     for step in range(12):

@@ -1,15 +1,16 @@
 """Fusion messages as their ROS type: nothing is lost, and a malformed one harms no node."""
 
 import math
+from dataclasses import replace
 
 import pytest
 from live_rig import PAIR, detections
-from messages import full_message, spelled_out
+from messages import full_beacon, full_message, spelled_out
 from numpy.testing import assert_equal
 from rclpy.serialization import deserialize_message, serialize_message
 
 import dmot_ros.msg as msg
-from dmot_ros import FusionMessage
+from dmot_ros import Beacon, FusionMessage
 from dmot_ros.network.wire.packing import LISTS
 
 
@@ -56,6 +57,36 @@ def test_each_field_of_the_ros_type_holds_what_its_name_says():
         5,
         [1, 1],
     )
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+def test_what_rclpy_serializes_is_read_despite_its_spare_bytes(axes):
+    full = full_message(axes)
+    for sent in (full, replace(full, likelihood=None, carriers=None), replace(full, density=None, scans=[])):
+        data = serialize_message(deserialize_message(sent.to_bytes(), msg.FusionMessage))
+        assert FusionMessage.from_bytes(data).to_bytes() == sent.to_bytes()
+
+
+def test_a_beacon_is_its_ros_type_and_a_later_release_may_extend_it():
+    for sent in (full_beacon("a" * length) for length in range(1, 9)):
+        message = deserialize_message(sent.to_bytes(), msg.Beacon)
+        assert tuple(getattr(message, name) for name in sent.signature._fields) == sent.signature
+        for name in Beacon.__dataclass_fields__.keys() - {"signature", "links", "views"}:
+            assert getattr(message, name) == getattr(sent, name)
+        (link, other), (view, _) = message.links, message.views
+        assert (link.name, link.lag, link.cost, link.loss) == ("b", -5, 0.25, 30)
+        assert (link.flags, other.flags) == (link.LISTENING + link.BRIDGE, link.DISAGREES)
+        assert (view.sensor, *view.pose[2:4], *view.range, *view.bearing) == (
+            "lidar",
+            3,
+            0.1,
+            0.5,
+            9,
+            -1,
+            1.5,
+        )
+        message.extension = [7] * 1000
+        assert Beacon.from_bytes(serialize_message(message)).to_bytes() == sent.to_bytes()
 
 
 FAULTS = {

@@ -56,7 +56,7 @@ def test_at_rate_0_separate_processes_write_the_tracks_of_dmot_track_and_so_does
     output = rig.finish(run)
     assert (rig.folder / "live.csv").read_text() == expected
     assert offline(rig, rig.folder / "bag") == expected
-    assert all(word in output for word in ("relay", "OSPA", "ms/step", "bytes/step"))
+    assert all(word in output for word in ("relay", "OSPA", "ms/step", "bytes/step", "wire/step"))
     assert "WARN" not in output
 
 

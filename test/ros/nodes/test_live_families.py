@@ -4,9 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from live_rig import ASKEW, ROAD, SKY, YARD, values
+from live_rig import ASKEW, PAIR, ROAD, SKY, YARD, values
 from numpy.testing import assert_equal
 from rclpy.serialization import deserialize_message
 
@@ -85,6 +86,16 @@ def test_live_equals_offline_with_classes_boxes_and_tags(rig, rule):
     relayed = [report.tracks for report in reports if report.tracks.node == "relay"][-1].attributes
     assert sorted(zip(relayed.classes, relayed.tags, strict=True)) == [("car", ""), ("person", "badge 7")]
     assert np.sort(relayed.sizes[:, 0]) == pytest.approx([0.6, 4], abs=0.3)
+
+
+def test_live_equals_offline_where_nodes_choose_their_neighbours(rig):
+    """Ten nodes, so that none listens to all the others, and links change while the graph settles."""
+    content = yaml.safe_load(PAIR) | {"period": 0.5, "fusion": {}, "topology": {"type": "auto"}}
+    sensor = content["sensors"]["a"] | {"field_of_view": {"range": [0, 15]}}
+    content["sensors"] = {f"r{i}": sensor | {"pose": {"x": 2 * i, "y": i * i % 7}} for i in range(10)}
+    content["scenario"] = {"duration": 4, "objects": [{"state": [8, 8, 1, 0]}]}
+    network, _ = play_and_compare(rig, rig.config(content))
+    assert all(5 <= len(agent.listening) <= 8 for agent in network.agents.values())
 
 
 def test_live_equals_offline_in_three_dimensions(rig):

@@ -40,7 +40,7 @@ def pair(rig):
 def test_a_node_hears_only_its_sensors_and_its_neighbours(rig, pair):
     node = pair.start("a")
     heard = {subscription.topic_name for subscription in node.subscriptions}
-    assert heard == {"/dmot/a/detections", "/dmot/a/scan", "/dmot/b/fusion", "/clock"}
+    assert heard == {"/dmot/a/detections", "/dmot/a/scan", "/dmot/b/fusion", "/dmot/beacons", "/clock"}
 
 
 def test_no_clock_and_a_paused_clock_hang_nothing(rig, pair):
