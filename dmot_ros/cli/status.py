@@ -54,7 +54,7 @@ def table(nodes: Sequence["NodeStatus"]) -> list[str]:
     ]
     neighbours = ["neighbours", *(printable(" ".join(node.neighbours)) or "-" for node in nodes)]
     lines = [f"{row}  {names}" for row, names in zip(aligned([_HEADINGS, *rows]), neighbours, strict=True)]
-    findings = [printable(f"  {node.name}: {text}") for node in nodes for text in node.findings]
+    findings = [f"  {printable(node.name)}: {printable(text)}" for node in nodes for text in node.findings]
     return [*lines, "", "Findings:", *findings] if findings else lines
 
 

@@ -64,7 +64,7 @@ def test_what_rclpy_serializes_is_read_despite_its_spare_bytes(axes):
     full = full_message(axes)
     for sent in (full, replace(full, likelihood=None, carriers=None), replace(full, density=None, scans=[])):
         data = serialize_message(deserialize_message(sent.to_bytes(), msg.FusionMessage))
-        assert FusionMessage.from_bytes(data).to_bytes() == sent.to_bytes()
+        assert_equal(spelled_out(FusionMessage.from_bytes(data)), spelled_out(sent))
 
 
 def test_a_beacon_is_its_ros_type_and_a_later_release_may_extend_it():

@@ -1,6 +1,7 @@
 """Each node on a host of its own, on a private bridge with no route out. `make test-network` runs this."""
 
 import ctypes
+import json
 import os
 import re
 import shutil
@@ -16,11 +17,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 from live_rig import YARD, Rig, detections, values
 
 import dmot_ros.msg as msg
+from dmot_ros.inputs.transforms import stamp_of
 
 pytestmark = pytest.mark.namespaces
 
 NEW_NETWORK = 0x40000000
-ADDRESSES = {"a": "10.77.0.1", "b": "10.77.0.2", "c": "10.77.0.3"}
+ADDRESSES = {"a": "10.77.0.1", "b": "10.77.0.2", "c": "10.77.0.3", "d": "10.77.0.4"}
 TRIANGLE = """
 period: 0.4
 region: {x: [0, 20], y: [0, 20]}
@@ -33,6 +35,38 @@ sensors:
 """
 
 
+ROBOT = """
+period: 0.4
+region: {{x: [0, 20], y: [0, 20]}}
+motion: {{acceleration_std: 0.1}}
+birth: {{type: adaptive, velocity_std: 0.3}}
+topology: {{type: auto}}
+sensors:
+  {name}: {{type: position, pose: {{x: 0, y: 0}}, noise_std: {{position: 0.1}}, clutter_rate: 0.1}}
+"""
+"""The file of a robot that knows of no other."""
+SEND_DATAGRAMS = """
+import socket, sys, time
+sender = socket.socket(type=socket.SOCK_DGRAM)
+for size in [100, 14_000] * 200 + [0] * 30:
+    sender.sendto(bytes(size), (sys.argv[1], 5000))
+    time.sleep(0.002)
+"""
+COUNT_DATAGRAMS = """
+import socket
+receiver = socket.socket(type=socket.SOCK_DGRAM)
+receiver.bind(("", 5000))
+print("listening", flush=True)
+sizes = list(iter(lambda: len(receiver.recv(65_536)), 0))
+print(sizes.count(100), sizes.count(14_000))
+"""
+
+
+def require(tool, package):
+    if not shutil.which(tool):
+        pytest.skip(f"there is no `{tool}`: install {package}")
+
+
 def run(command, prefix=(), given=None):
     subprocess.run([*prefix, *command.split()], input=given, text=True, check=True)
 
@@ -41,8 +75,7 @@ def run(command, prefix=(), given=None):
 def rig(tmp_path, monkeypatch):
     """This thread, and all that it starts, moves to a new network that has only its loopback."""
     for tool, package in {"ip": "iproute2", "nft": "nftables", "nsenter": "util-linux"}.items():
-        if not shutil.which(tool):
-            pytest.skip(f"there is no `{tool}`: install {package}")
+        require(tool, package)
     libc = ctypes.CDLL(None, use_errno=True)
     with Path("/proc/thread-self/ns/net").open("rb") as home, ExitStack() as stack:
         if libc.unshare(NEW_NETWORK):
@@ -61,29 +94,37 @@ def rig(tmp_path, monkeypatch):
 
 
 class Host:
-    def __init__(self, rig, name):
-        self._rig, self._name = rig, name
+    """A tracker in a network namespace of its own. Its clock is ahead by `clock_error` seconds."""
+
+    def __init__(self, rig, name, file=None, clock_error=0):
+        self._rig, self._name, self._file, self.clock_error = rig, name, file or rig.file, clock_error
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         holder = rig.enter_context(subprocess.Popen(["unshare", "--net", "sh", "-c", "echo; cat"], **pipes))
         assert holder.stdout.readline()
-        self._inside = ("nsenter", "--net", "--target", str(holder.pid))
+        self.inside = ("nsenter", "--net", "--target", str(holder.pid))
         run(f"ip link add to_{name} up master hub type veth peer name radio netns {holder.pid}")
         for command in ("link set lo up", "link set radio up", f"address add {ADDRESSES[name]}/24 dev radio"):
-            run(f"ip {command}", self._inside)
+            run(f"ip {command}", self.inside)
         self.tracks = rig.hear(f"/dmot/{name}/tracks", msg.Tracks)
         self.start()
 
     def start(self):
-        parameters = {"config": self._rig.file, "node": self._name}
-        self.process = self._rig.executable("tracker_node", prefix=self._inside, **parameters)
+        prefix = self.inside
+        if self.clock_error:
+            # The library is preloaded directly, since the `faketime` command passes no signal on.
+            library = subprocess.check_output(["faketime", "-m", "now", "printenv", "LD_PRELOAD"], text=True)
+            faked = f"LD_PRELOAD={library.strip()}", f"FAKETIME={self.clock_error:+}", "DONT_FAKE_MONOTONIC=1"
+            prefix += ("env", *faked)
+        self.process = self._rig.executable("tracker_node", prefix=prefix, config=self._file, node=self._name)
 
     def drop(self, senders="", percent=100):
-        """Lose this share of the packets from these other hosts."""
+        """Lose this share of the packets from these hosts, before the kernel reassembles fragments."""
         rules = [
             f"ip saddr {ADDRESSES[name]} numgen random mod 100 <= {percent - 1} drop;" for name in senders
         ]
-        table = f"table ip radio {{ chain in {{ type filter hook input priority 0; {' '.join(rules)} }}; }}"
-        run("nft -f -", self._inside, f"flush ruleset\n{table}\n")
+        hook = "type filter hook prerouting priority -450;"  # This comes before even conntrack's reassembly.
+        table = f"table ip radio {{ chain in {{ {hook} {' '.join(rules)} }}; }}"
+        run("nft -f -", self.inside, f"flush ruleset\n{table}\n")
 
     @property
     def ids(self):
@@ -94,9 +135,9 @@ class Host:
 
 def test_the_ids_agree_through_loss_a_partition_and_a_kill(rig):
     rig.config(TRIANGLE)
-    a, b, c = hosts = [Host(rig, name) for name in ADDRESSES]
+    a, b, c = hosts = [Host(rig, name) for name in "abc"]
     objects, reports = [(3, 5)], rig.hear("/diagnostics", DiagnosticArray)
-    sensors = [rig.publisher(f"/dmot/{name}/detections", msg.Detections) for name in ADDRESSES]
+    sensors = [rig.publisher(f"/dmot/{name}/detections", msg.Detections) for name in "abc"]
 
     def scan():
         for sensor in sensors:
@@ -138,6 +179,56 @@ def test_the_ids_agree_through_loss_a_partition_and_a_kill(rig):
     b.start()
     rig.until(lambda: agree(*hosts))
     assert b.ids[:3] == before
+
+
+def test_packets_are_dropped_one_by_one_so_that_a_large_datagram_seldom_arrives(rig):
+    """A datagram of ten packets survives a loss of 30% with a probability of 0.7¹⁰, which is 3%."""
+    rig.config(TRIANGLE)
+    a, b = Host(rig, "a"), Host(rig, "b")
+    b.drop("a", 30)
+    receiver = rig.spawn("-c", COUNT_DATAGRAMS, prefix=b.inside)
+    rig.until(lambda: "listening" in receiver.log.read_text())
+    rig.finish(rig.spawn("-c", SEND_DATAGRAMS, ADDRESSES["b"], prefix=a.inside))
+    small, large = map(int, rig.finish(receiver).split()[-2:])
+    assert 110 <= small <= 170
+    assert large <= 25
+
+
+@pytest.mark.parametrize("clock_error", [0, -3600.13], ids=["synchronized", "an hour behind"])
+def test_a_robot_that_no_file_lists_joins_and_shares_its_scans(rig, clock_error):
+    if clock_error:
+        require("faketime", "faketime")
+
+    def robot(name, clock_error=0):
+        (rig.folder / f"{name}.yaml").write_text(ROBOT.format(name=name))
+        host = Host(rig, name, rig.folder / f"{name}.yaml", clock_error)
+        sensors[host] = rig.publisher(f"/dmot/{name}/detections", msg.Detections, subscribers=0)
+        return host
+
+    def now():
+        return rig.node.get_clock().now().nanoseconds / 1e9
+
+    def scan():
+        for host, sensor in sensors.items():
+            sensor.publish(detections(now() + host.clock_error, *objects))
+
+    sensors, objects = {}, [(3, 5)]
+    rig.node.create_timer(0.4, scan)
+    a, b = robot("a"), robot("b")
+    rig.until(lambda: len(a.tracks) > 8 and a.ids == b.ids != [])
+    ids, d = a.ids, robot("d", clock_error)
+    rig.until(lambda: d.ids == ids)
+    assert stamp_of(d.tracks[-1].header) / 1e9 == pytest.approx(now() + clock_error, abs=2)
+
+    del sensors[a], sensors[b]
+    objects.append((7, 5))
+    rig.until(lambda: len(d.ids) == 2 and a.ids == b.ids == d.ids)
+    assert a.ids[:1] == ids
+
+    output = rig.finish(rig.dmot("status", "--json"))
+    nodes = {node["name"]: node for node in json.loads(output[output.index('{\n  "nodes"') :])["nodes"]}
+    assert [node["neighbours"] for node in nodes.values()] == [["b", "d"], ["a", "d"], ["a", "b"]]
+    assert [node["clock_offset"] for node in nodes.values()] == pytest.approx([0, 0, clock_error], abs=0.05)
 
 
 def test_the_viewer_listens_on_localhost_only_and_is_sent_the_tracks(rig):

@@ -50,7 +50,7 @@ class Fleet:
             self.time += 1
             self.rig.tick(self.time - 0.05)
             self.rig.send(f"/dmot/{seeing}/detections", detections(self.time, (5, 5)))
-            self.rig.tick(self.time + 0.2, self._has_waited())
+            self.rig.tick(self.time + 0.2)
             self.rig.step(self.time, *self.tracks.values(), after=0.95)
             if condition():
                 return
@@ -58,11 +58,6 @@ class Fleet:
 
     def ids(self, name):
         return [track.id for track in self.tracks[name][-1].tracks]
-
-    def _has_waited(self):
-        """A condition that leaves DDS a few rounds to deliver the step's messages."""
-        rounds = iter(range(6, -1, -1))
-        return lambda: not next(rounds, 0)
 
 
 @pytest.fixture
@@ -107,7 +102,8 @@ def test_the_picture_and_the_recorder_follow_robots_that_their_file_does_not_lis
 
 def test_dmot_status_reports_each_node_without_a_network_file(rig):
     for name, fleet in (("a", "day"), ("b", "day"), ("c", "night")):
-        rig.tracker(name, config=own_file(rig, name, fleet=fleet), use_sim_time=False, period=0.2)
+        rig.file = own_file(rig, name, fleet=fleet)
+        rig.tracker(name, use_sim_time=False, period=0.2)
     output = rig.finish(rig.dmot("status", "--json", "--seconds", 2.5))
     a, b, c = json.loads(output[output.index('{\n  "nodes"') :])["nodes"]
     assert [(node["name"], node["neighbours"]) for node in (a, b, c)] == [
