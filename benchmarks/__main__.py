@@ -16,6 +16,7 @@ BENCHMARKS = (
     "phd_speed",
     "filters",
     "scaling",
+    "fleet",
     "bandwidth",
     "live",
     "raw_returns",

@@ -1,6 +1,6 @@
 """Listen to the trackers of this ROS domain for a few seconds, and print what each says of itself.
 
-It needs no network file.
+It needs no network file. DDS may take two seconds to find the nodes, and each reports once a second.
 """
 
 import argparse
@@ -23,7 +23,7 @@ _HEADINGS = ("node", "version", "fleet", "loss %", "clock s", "kB/s", "load", "t
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     parser.add_argument(
-        "--seconds", type=float, default=4.0, metavar="S", help="how long to listen (%(default)g)"
+        "--seconds", type=float, default=5.0, metavar="S", help="how long to listen (%(default)g)"
     )
 
 

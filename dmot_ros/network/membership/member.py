@@ -24,6 +24,8 @@ MOST_PEERS = 256
 """How many nodes one remembers, besides those that its file links it with."""
 SHORTEST_INTERVAL = BEACON_INTERVAL // 10
 """A beacon that answers a newcomer, or a question about the time, follows the last one no sooner."""
+_CALLING = 5 * BEACON_INTERVAL
+"""For this long after its start, a node that nobody listens to sends its beacons more often."""
 _MOSTLY_LOST = 0.5
 """A node that loses this share of another's messages cannot be relied on to get a scan from it."""
 
@@ -120,10 +122,8 @@ class Membership:
         present = set(neighbours.present(step))
         others = dict.fromkeys((*self.listening, *(peer.name for peer in self._live(self._subscribers))))
         links = [self._link(other, neighbours, other in present) for other in others]
-        # A second beacon soon follows the first, to answer the nodes that started at the same time.
-        is_urgent = time.in_doubt or not self._sequence
+        self._due = time.uptime + self._interval()
         self._sequence, self._sent_at = self._sequence + 1, time.uptime
-        self._due = time.uptime + (SHORTEST_INTERVAL if is_urgent else BEACON_INTERVAL)
         return Beacon(
             *(self._signature, self._name, topology.fleet, __version__, self.instance, self._sequence),
             *(now, time.offset, time.seniority, time.stratum, topology.automatic, time.is_shared),
@@ -182,6 +182,14 @@ class Membership:
 
     def _linked(self) -> list[Peer]:
         return list(filter(self._is_linked, self._live()))
+
+    def _interval(self) -> int:
+        """The time from the beacon that is being sent to the next one, unless something hurries that."""
+        if self.time.in_doubt or not self._sequence:  # The second answers nodes that started with this one.
+            return SHORTEST_INTERVAL
+        # What a node sends is lost until DDS has discovered it, so a newcomer calls more often at first.
+        is_calling = not (self._subscribers or self.time.is_shared) and self.time.uptime < _CALLING
+        return 2 * SHORTEST_INTERVAL if is_calling else BEACON_INTERVAL
 
     def _hurry(self) -> None:
         self._due = min(self._due, self._sent_at + SHORTEST_INTERVAL)

@@ -15,7 +15,7 @@ from dmot_ros.network.rules.protocol import Heard
 from dmot_ros.network.rules.relay import ScanRelay, SelectiveRepeat
 from dmot_ros.network.wire.encoding import density_bytes
 from dmot_ros.network.wire.messages import FusionMessage, Payload, RelayedScan, Signature
-from dmot_ros.network.wire.packets import PACKET
+from dmot_ros.network.wire.packets import room_in_last_packet
 from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import scan_bytes
 
@@ -78,7 +78,7 @@ class Sharing:
             # A message is lost if any of its packets is, so repeats that would add one wait for the next.
             size = self._envelope + reserved + 2 * len(receipts) + sum(scan_bytes(scan) for scan, _ in scans)
             size += 0 if density is None else density_bytes(pack(density, coarse=True))
-            room = min(room, -size % PACKET)
+            room = min(room, room_in_last_packet(size))
         repeats, _ = self._fitting(repeats, room)
         return Payload(density, (scans + repeats)[: limits.SCANS_PER_MESSAGE], receipts=receipts)
 

@@ -1,15 +1,19 @@
-"""What a message costs on the radio. DDS sends each listener a copy of its own, in UDP packets."""
+"""What a message costs on the radio. DDS sends each listener its own UDP datagram, which IP fragments."""
 
-PACKET = 1330
-"""The bytes of a message that fit into one packet of 1,500 bytes, with a margin for what DDS may add."""
-HEADERS = 110
-"""The bytes that Ethernet, IP, UDP and RTPS add to each packet."""
+_DATAGRAM_HEADERS = 156
+"""The bytes that UDP and RTPS add to a message. They were counted in the packets of Kilted's Fast DDS."""
+_PACKET_HEADERS = 34
+"""The bytes that Ethernet and IPv4 add to each packet."""
+_PACKET_PAYLOAD = 1480
+"""The bytes of a datagram that fit into one packet, at the usual MTU of 1,500 bytes."""
 
 
-def packet_count(size: int) -> int:
-    return -(-size // PACKET)
+def room_in_last_packet(size: int) -> int:
+    """By how many bytes a message of `size` bytes can grow without needing another packet."""
+    return -(size + _DATAGRAM_HEADERS) % _PACKET_PAYLOAD
 
 
 def bytes_on_the_wire(size: int, copies: int) -> int:
-    """The bytes that a message of this size takes, with its headers, if it goes to so many listeners."""
-    return copies * (size + HEADERS * packet_count(size))
+    """The bytes that so many `copies` of a message of `size` bytes take, with all their headers."""
+    datagram = size + _DATAGRAM_HEADERS
+    return copies * (datagram + _PACKET_HEADERS * -(-datagram // _PACKET_PAYLOAD))

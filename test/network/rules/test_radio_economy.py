@@ -53,7 +53,7 @@ def test_repeats_add_no_packet_to_the_message_with_the_tracks():
     for message in (one for one in repeating if one.exchange == 0):
         fresh = [relayed for relayed in message.scans if relayed.scan.stamp == message.step * PERIOD]
         sizes = len(message.to_bytes()), len(replace(message, scans=fresh).to_bytes())
-        assert math.ceil(sizes[0] / 1330) == math.ceil(sizes[1] / 1330)
+        assert len({math.ceil((size + 156) / 1480) for size in sizes}) == 1
 
 
 def test_the_bytes_on_the_wire_have_headers_and_a_copy_for_each_receiver():
@@ -62,5 +62,5 @@ def test_the_bytes_on_the_wire_have_headers_and_a_copy_for_each_receiver():
     robots.run(1.5)
     counted, robots.sent["a"] = a.agent.wire_bytes, []
     robots.run(1.5)
-    expected = sum(copies * (len(data) + 110) for _, data, copies in robots.sent["a"])
+    expected = sum(copies * (len(data) + 190) for _, data, copies in robots.sent["a"])
     assert a.agent.wire_bytes - counted == expected > 0

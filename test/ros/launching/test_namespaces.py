@@ -126,6 +126,19 @@ class Host:
         table = f"table ip radio {{ chain in {{ {hook} {' '.join(rules)} }}; }}"
         run("nft -f -", self.inside, f"flush ruleset\n{table}\n")
 
+    def count_bytes_to(self, receivers):
+        """Returns a function that gives the bytes of the Ethernet frames sent to these hosts from now on."""
+        rule = f"ip daddr {{ {', '.join(ADDRESSES[name] for name in receivers)} }} counter;"
+        chain = f"chain out {{ type filter hook output priority 0; {rule} }};"
+        run("nft -f -", self.inside, f"table ip sent {{ {chain} }}\n")
+
+        def counted():
+            table = subprocess.check_output([*self.inside, "nft", "list", "table", "ip", "sent"], text=True)
+            packets, size = map(int, re.search(r"packets (\d+) bytes (\d+)", table).groups())
+            return size + 14 * packets
+
+        return counted
+
     @property
     def ids(self):
         """By the x of each object."""
@@ -212,6 +225,9 @@ def test_a_robot_that_no_file_lists_joins_and_shares_its_scans(rig, clock_error)
         for host, sensor in sensors.items():
             sensor.publish(detections(now() + host.clock_error, *objects))
 
+    def wire_bytes():
+        return int(values(rig.status("a: tracker"))["bytes on the wire"])
+
     sensors, objects = {}, [(3, 5)]
     rig.node.create_timer(0.4, scan)
     a, b = robot("a"), robot("b")
@@ -224,6 +240,11 @@ def test_a_robot_that_no_file_lists_joins_and_shares_its_scans(rig, clock_error)
     objects.append((7, 5))
     rig.until(lambda: len(d.ids) == 2 and a.ids == b.ids == d.ids)
     assert a.ids[:1] == ids
+
+    reported, counted, steps = wire_bytes(), a.count_bytes_to("bd"), len(a.tracks)
+    rig.until(lambda: len(a.tracks) > steps + 15)
+    # The rest is DDS's own discovery and heartbeats, which weigh much beside messages as small as these.
+    assert 0.7 < (wire_bytes() - reported) / counted() < 1.1
 
     output = rig.finish(rig.dmot("status", "--json"))
     nodes = {node["name"]: node for node in json.loads(output[output.index('{\n  "nodes"') :])["nodes"]}

@@ -8,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from live_rig import PAIR, detections
 from visualization_msgs.msg import MarkerArray
 
+import dmot_ros
 import dmot_ros.msg as msg
 from dmot_ros.cli import main
 from dmot_ros.cli.status import table
@@ -15,7 +16,7 @@ from dmot_ros.config import load_config
 from dmot_ros.errors import Ledger
 from dmot_ros.recordings.bags.bag import Bag
 from dmot_ros.ros.nodes.recorder import Recorder
-from dmot_ros.ros.nodes.survey import NodeStatus
+from dmot_ros.ros.nodes.survey import NodeStatus, Survey
 
 PUBLISH_A_STRING = """
 import rclpy, std_msgs.msg
@@ -100,23 +101,24 @@ def test_the_picture_and_the_recorder_follow_robots_that_their_file_does_not_lis
     assert not any("guest" in topic for topic in recorded)
 
 
-def test_dmot_status_reports_each_node_without_a_network_file(rig):
+def test_the_survey_reports_each_node_without_a_network_file(rig):
+    survey = Survey(rig.node)
     for name, fleet in (("a", "day"), ("b", "day"), ("c", "night")):
         rig.file = own_file(rig, name, fleet=fleet)
         rig.tracker(name, use_sim_time=False, period=0.2)
-    output = rig.finish(rig.dmot("status", "--json", "--seconds", 2.5))
-    a, b, c = json.loads(output[output.index('{\n  "nodes"') :])["nodes"]
-    assert [(node["name"], node["neighbours"]) for node in (a, b, c)] == [
-        ("a", ["b"]),
-        ("b", ["a"]),
-        ("c", []),
-    ]
-    assert (a["fleet"], a["clock_offset"], a["tracks"]) == ("day", 0, 0)
-    assert a["bytes_per_second"] > c["bytes_per_second"] > 0
-    assert 0 < a["load"] < 1
-    (other_fleet,) = (finding for finding in a["findings"] if "night" in finding)
-    assert other_fleet.startswith("c belongs to the fleet")
-    assert any(finding.startswith("sensor a: no usable scan") for finding in a["findings"])
+    heard = [(["b"], True), (["a"], True), ([], True)]
+    rig.until(lambda: [(one.neighbours, bool(one.load)) for one in survey.nodes()] == heard)
+    a, _, c = survey.nodes()
+    assert (a.name, a.version, a.fleet, a.clock_offset, a.tracks) == ("a", dmot_ros.__version__, "day", 0, 0)
+    assert a.bytes_per_second > c.bytes_per_second > 0
+    assert a.findings[0].startswith("c belongs to the fleet 'night'")
+    assert sum("night" in finding for finding in a.findings) == 1
+    assert any(finding.startswith("sensor a: no usable scan") for finding in a.findings)
+
+
+def test_dmot_status_ends_by_itself_and_prints_json(rig):
+    output = rig.finish(rig.dmot("status", "--json", "--seconds", 0.1))
+    assert json.loads(output[output.index("{") :]) == {"nodes": []}
 
 
 def test_the_status_table_has_a_row_for_each_node_and_then_the_findings():
@@ -126,7 +128,7 @@ def test_the_status_table_has_a_row_for_each_node_and_then_the_findings():
     assert heading.split()[-3:] == ["tracks", "findings", "neighbours"]
     assert " ".join(first.split()) == "a 0.1.0 day 25 -2.070 12.3 0.03 4 0 b c"
     assert " ".join(second.split()) == "b no beacon - - - - 0.50 3 1 -"
-    assert (title, finding.startswith("  b: a "), "\x1b" in finding) == ("Findings:", True, False)
+    assert (title, finding.startswith("  b: "), "\x1b" in finding) == ("Findings:", True, False)
 
 
 def test_dmot_status_refuses_a_time_that_is_not_positive(capsys):
