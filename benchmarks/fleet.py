@@ -20,7 +20,7 @@ from dmot_ros.network.wire.packets import bytes_on_the_wire
 from dmot_ros.simulation import Moment
 
 SIZES = (5, 10, 20, 50, 100)
-PERIOD, SETTLING, MEASURED = 0.2, 6, 4
+PERIOD, SETTLING, MEASURED = 0.2, 7, 4
 """The period, the time in which the graph settles, and the time that is measured, all in seconds."""
 TIMED = 5
 """The number of robots whose processor time is measured."""

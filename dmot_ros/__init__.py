@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Any
 # The messages, `dmot_ros.msg`, are generated into the install prefix. This lets a checkout find them there.
 __path__ = extend_path(__path__, __name__)
 
-__version__ = "0.1.0"
-
 if TYPE_CHECKING:
     from dmot_ros.config import Config, config_from_dict, load_config
     from dmot_ros.errors import InputError

@@ -27,7 +27,7 @@ from dmot_ros.network.rules.supervised import Supervised
 from dmot_ros.network.rules.without_teammates import WithoutTeammates
 from dmot_ros.network.scan_queue import ScanQueue
 from dmot_ros.network.wire.beacon import Beacon
-from dmot_ros.network.wire.messages import FusionMessage, Payload, Signature
+from dmot_ros.network.wire.messages import FusionMessage, Payload, RelayedScan, Signature
 from dmot_ros.network.wire.packets import bytes_on_the_wire
 from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import rounded
@@ -287,7 +287,8 @@ class Agent:
         ahead = self.neighbours.ahead(turn)
         batches = self.neighbours.close(turn)
         newest = [max(batch, key=_recency) for batch in batches]
-        relayed, sources = [], defaultdict(set)
+        relayed: list[RelayedScan] = []
+        sources = defaultdict(set)
         for message in chain(*batches, ahead):
             relayed += message.scans
             for scan, _ in message.scans:

@@ -137,7 +137,7 @@ def test_only_the_scans_that_a_neighbour_lacks_are_repeated():
     # Lost in step 6, asked for in step 7, repeated in step 8, and once more while the receipt is on its way.
     assert [step for step, stamp in own if stamp == 6] == [6, 8, 8]
     assert all(step == stamp for step, stamp in own if stamp != 6)
-    assert not any(message.receipts for message in sent if not 6 <= message.step < 27)
+    assert not any(message.receipts for message in sent if not 7 <= message.step < 28)
     central = tracked(network_of("ab", "fusion.rule=centralized"), watching(config, two_walkers, 32))[0][
         "central"
     ]

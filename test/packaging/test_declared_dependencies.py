@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-import dmot_ros
+from dmot_ros.version import RELEASE
 
 tomllib = pytest.importorskip("tomllib" if sys.version_info >= (3, 11) else "tomli")
 
@@ -115,4 +115,4 @@ def test_colcon_and_pip_install_the_same_programs():
 
 
 def test_the_version_that_beacons_report_is_that_of_the_package():
-    assert dmot_ros.__version__ == PROJECT["version"] == MANIFEST.findtext("version")
+    assert RELEASE == PROJECT["version"] == MANIFEST.findtext("version")

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from dmot_ros import __version__
 from dmot_ros.arrays import Bools, Floats
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger
@@ -19,6 +18,7 @@ from dmot_ros.network.membership.views import OwnViews, disc_around
 from dmot_ros.network.neighbours import Neighbours
 from dmot_ros.network.wire.beacon import MOST_LINKS, Beacon, Link
 from dmot_ros.network.wire.messages import FusionMessage, Signature
+from dmot_ros.version import RELEASE
 
 MOST_PEERS = 256
 """How many nodes one remembers, besides those that its file links it with."""
@@ -125,7 +125,7 @@ class Membership:
         self._due = time.uptime + self._interval()
         self._sequence, self._sent_at = self._sequence + 1, time.uptime
         return Beacon(
-            *(self._signature, self._name, topology.fleet, __version__, self.instance, self._sequence),
+            *(self._signature, self._name, topology.fleet, RELEASE, self.instance, self._sequence),
             *(now, time.offset, time.seniority, time.stratum, topology.automatic, time.is_shared),
             *(time.in_doubt, wire_bytes, steps_done, links[:MOST_LINKS], self.views.current()),
         )

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from dmot_ros import __version__
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.inputs.topics import input_topic
@@ -19,6 +18,7 @@ from dmot_ros.ros import topics
 from dmot_ros.ros.conversion.standard_messages import header
 from dmot_ros.ros.nodes.unheard import mismatch_subject
 from dmot_ros.ros.qos import advertise, publish_if_heard
+from dmot_ros.version import RELEASE
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
@@ -97,7 +97,7 @@ class Diagnostics:
         for reason in latest.faults - since.faults:
             complaints.append(f"{reason} ({detail})" if (detail := agent.ledger.details[reason]) else reason)
         values = {
-            "version": __version__,
+            "version": RELEASE,
             "tracks": self._tracks,
             "steps": agent.steps_done,
             "steps skipped": agent.steps_skipped,

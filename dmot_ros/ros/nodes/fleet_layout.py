@@ -21,7 +21,8 @@ class FleetLayout:
 
     def show(self, beacons: Iterable[Beacon]) -> None:
         """Make the senders of these beacons the fleet that is drawn, with the links that they report."""
-        sensors, nodes = {}, dict(self._file.nodes)
+        sensors: dict[str, SensorConfig] = {}
+        nodes = dict(self._file.nodes)
         for beacon in beacons:
             sensors |= {view.sensor: self._sensor(view) for view in beacon.views if view.sensor}
             places = ((view.pose.x, view.pose.y) for view in beacon.views if view.pose)

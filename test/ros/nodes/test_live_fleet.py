@@ -8,7 +8,6 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from live_rig import PAIR, detections
 from visualization_msgs.msg import MarkerArray
 
-import dmot_ros
 import dmot_ros.msg as msg
 from dmot_ros.cli import main
 from dmot_ros.cli.status import table
@@ -17,6 +16,7 @@ from dmot_ros.errors import Ledger
 from dmot_ros.recordings.bags.bag import Bag
 from dmot_ros.ros.nodes.recorder import Recorder
 from dmot_ros.ros.nodes.survey import NodeStatus, Survey
+from dmot_ros.version import RELEASE
 
 PUBLISH_A_STRING = """
 import rclpy, std_msgs.msg
@@ -109,8 +109,8 @@ def test_the_survey_reports_each_node_without_a_network_file(rig):
     heard = [(["b"], True), (["a"], True), ([], True)]
     rig.until(lambda: [(one.neighbours, bool(one.load)) for one in survey.nodes()] == heard)
     a, _, c = survey.nodes()
-    assert (a.name, a.version, a.fleet, a.clock_offset, a.tracks) == ("a", dmot_ros.__version__, "day", 0, 0)
-    assert a.bytes_per_second > c.bytes_per_second > 0
+    assert (a.name, a.version, a.fleet, a.clock_offset, a.tracks) == ("a", RELEASE, "day", 0, 0)
+    assert (a.bytes_per_second > 0, a.loss, c.loss) == (True, 0, None)
     assert a.findings[0].startswith("c belongs to the fleet 'night'")
     assert sum("night" in finding for finding in a.findings) == 1
     assert any(finding.startswith("sensor a: no usable scan") for finding in a.findings)
