@@ -25,7 +25,7 @@ _ARGUMENTS: dict[str, tuple[str | None, str]] = {
     "set": ("", "Overrides, as for `dmot --set`, with spaces between them: 'period=0.1 fusion.rule=kla'."),
     "namespace": ("", "Put before the network file's relative sensor, pose and map topics."),
     "node": (None, "Which node of the network file this is."),
-    "topology": ("", "ring, line, star, grid, full, or range=METRES. Left out: the file's."),
+    "topology": ("", "auto, ring, line, star, grid, full, or range=METRES. Left out: the file's."),
     "play": ("", "A recording folder, a bag, or `scenario`. Left out: listen to real sensors."),
     "rate": ("1", "Times real time. With `play`, 0 is as fast as the nodes keep up."),
     "out": ("", "With `play`, a CSV file for the tracks."),
