@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 from rclpy.node import Node
 
@@ -14,7 +15,7 @@ from dmot_ros.ros import topics
 from dmot_ros.ros.changing_subscriptions import ChangingSubscriptions
 from dmot_ros.ros.clocks import CuedClock, RosClock
 from dmot_ros.ros.qos import advertise
-from dmot_ros.ros.subscriptions import Subscriptions
+from dmot_ros.ros.subscriptions import Listener, Subscriptions
 
 
 class Radio:
@@ -37,7 +38,7 @@ class Radio:
             node, msg.FusionMessage, topics.fusion_topic(agent.name), self._depth, transient_local=True
         )
         self._beacons_out = advertise(node, msg.Beacon, topics.BEACONS, depth=1, transient_local=True)
-        self._beacons_in = Subscriptions(node, agent.ledger, dispatch)
+        self._beacons_in = Subscriptions(node, agent.ledger, partial(dispatch, self._hear_all_beacons))
         self._beacons_in.add_raw(topics.beacons(lossless=isinstance(clock, CuedClock)), self._hear_beacon)
         self._fusion_in = ChangingSubscriptions(node, self._wish, self._hear_neighbour, dispatch)
         self._fusion_in.follow(agent.listening)
@@ -71,6 +72,11 @@ class Radio:
         return Subscription(
             topics.fusion_topic(neighbour), topics.FUSION, reliable, self._has_player, self._depth
         )
+
+    def _hear_all_beacons(self, listener: Listener, data: bytes) -> None:
+        """Take the beacons that wait behind this one too, which saves waking the node for each."""
+        listener(data)
+        self._beacons_in.drain()
 
     def _hear_beacon(self, data: bytes) -> None:
         try:
