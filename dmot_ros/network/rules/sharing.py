@@ -83,7 +83,7 @@ class Sharing:
         return Payload(density, (scans + repeats)[: limits.SCANS_PER_MESSAGE], receipts=receipts)
 
     def _fitting(self, scans: list[RelayedScan], room: float) -> tuple[list[RelayedScan], float]:
-        """The scans that fit, nearest first. None is split, since a part would look like missed detections."""
+        """The scans that fit, nearest first. A part of a scan would look like missed detections."""
         if room == np.inf:
             return scans[: limits.SCANS_PER_MESSAGE], room
         fitting = []

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from worlds import SENSOR, all_ids, holds, network_of, reasons, tracked, two_walkers, watching
 
 from dmot_ros import Agent, InputError, Network
+from dmot_ros.cli import main
 from dmot_ros.network.membership.choice import MOST_NEIGHBOURS
 from dmot_ros.network.membership.member import MOST_PEERS
 
@@ -53,6 +54,21 @@ def test_the_graph_is_connected_bounded_symmetric_and_steady(layout):
     assert graph.sum(axis=1).max() <= MOST_NEIGHBOURS
     assert (graph == graph.T).all()
     assert changes == 0
+
+
+def test_a_newcomer_gets_links_both_ways_within_three_seconds_where_most_nodes_are_full():
+    places = np.random.default_rng(1).uniform(-9, 9, (24, 2)).tolist()
+    sensors = {f"r{i}": looking_from(*at) for i, at in enumerate([(0, 0), *places])}
+    graph, _ = settled_graph(sensors, "links.outages=[{start: 0, end: 8.5, nodes: [r0]}]")
+    assert (graph[0] & graph[:, 0]).sum() >= 2
+    assert connected_components(graph & graph.T)[0] == 1
+
+
+def test_dmot_check_does_not_call_an_automatic_graph_unconnected(capsys):
+    assert main(["check", "crowd", "--set", "topology.type=auto"]) == 0
+    output = capsys.readouterr().out
+    assert "found by beacons" in output
+    assert "not connected" not in output
 
 
 def test_neighbours_are_those_that_look_at_the_same_place():

@@ -1,11 +1,13 @@
 """Live robots that each have their own file: they join, are followed by the tools, and are surveyed."""
 
 import json
+from dataclasses import replace
 
 import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
-from live_rig import PAIR, detections
+from live_rig import PAIR, detections, ns
+from messages import full_beacon
 from visualization_msgs.msg import MarkerArray
 
 import dmot_ros.msg as msg
@@ -14,6 +16,7 @@ from dmot_ros.cli.status import table
 from dmot_ros.config import load_config
 from dmot_ros.errors import Ledger
 from dmot_ros.recordings.bags.bag import Bag
+from dmot_ros.ros.fleet_watch import FleetWatch
 from dmot_ros.ros.nodes.recorder import Recorder
 from dmot_ros.ros.nodes.survey import NodeStatus, Survey
 from dmot_ros.version import RELEASE
@@ -99,6 +102,27 @@ def test_the_picture_and_the_recorder_follow_robots_that_their_file_does_not_lis
     recorded = {topic.name for topic, _, _ in Bag(rig.folder / "bag", Ledger("bag")).entries()}
     assert {"/dmot/b/detections", "/dmot/b/objects", "/dmot/c/tracks"} <= recorded
     assert not any("guest" in topic for topic in recorded)
+
+
+def test_a_listener_converts_the_stamps_of_a_fleet_to_its_own_clock(rig):
+    """The fleet time is an hour ahead of the listener. Robot a keeps that time, and b is 2.07 s behind it."""
+    watch, publisher = FleetWatch(rig.node, Ledger("test")), rig.publisher("/dmot/beacons", msg.Beacon)
+    ahead, behind = ns(3600), {"a": 0, "b": ns(2.07)}
+
+    def send():
+        for name, offset in behind.items():
+            clock = rig.node.get_clock().now().nanoseconds + ahead - offset
+            beacon = replace(full_beacon(name), clock=clock, offset=offset, clock_jumped=False)
+            publisher.publish(beacon.to_bytes())
+
+    def are_converted():
+        step = ns(1_800_000_000)
+        stamps = {watch.on_our_clock(name, step - offset) for name, offset in behind.items()}
+        return len(stamps) == 1 and abs(stamps.pop() - (step - ahead)) < ns(0.2)
+
+    assert not are_converted()
+    rig.node.create_timer(0.1, send)
+    rig.until(are_converted)
 
 
 def test_the_survey_reports_each_node_without_a_network_file(rig):
