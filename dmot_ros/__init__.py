@@ -22,13 +22,14 @@ if TYPE_CHECKING:
     from dmot_ros.models.scan import Scan
     from dmot_ros.models.tracks import Tracks
     from dmot_ros.models.truth import Truth
-    from dmot_ros.network import Agent, FusionMessage, Network
+    from dmot_ros.network import Agent, Beacon, FusionMessage, Network
     from dmot_ros.recordings import Recording, open_recording
     from dmot_ros.simulation import simulate
 
 __all__ = [
     "Agent",
     "Attributes",
+    "Beacon",
     "Config",
     "FieldOfView",
     "FusionMessage",
@@ -63,7 +64,7 @@ _MODULES = {
     "models.scan": ("Scan",),
     "models.tracks": ("Tracks",),
     "models.truth": ("Truth",),
-    "network": ("Agent", "FusionMessage", "Network"),
+    "network": ("Agent", "Beacon", "FusionMessage", "Network"),
     "recordings": ("Recording", "open_recording"),
     "simulation": ("simulate",),
 }

@@ -1,4 +1,4 @@
-"""From a network file to a Config."""
+"""Loads a network file, checks it, and builds its Config."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,7 +11,7 @@ from dmot_ros.config.document import Origin, parse
 from dmot_ros.config.models import filter_of, region_of
 from dmot_ros.config.sections import Section
 from dmot_ros.config.sensors import sensors_of
-from dmot_ros.config.settings import Config, FusionSettings, NodeConfig, SensorConfig, Timing
+from dmot_ros.config.settings import Config, FusionSettings, NodeConfig, SensorConfig, Timing, Topology
 from dmot_ros.config.validation import load_schema, suggestion, validated
 from dmot_ros.errors import InputError
 from dmot_ros.filters import FILTERS
@@ -29,13 +29,13 @@ def load_config(file: str | Path, overrides: Sequence[str] = ()) -> Config:
 def config_from_dict(
     content: Mapping[str, Any], overrides: Sequence[str] = (), source: str = "config"
 ) -> Config:
-    """The same from a network file's content. `source` names it in error messages."""
+    """Build a Config from a network file's `content` and `overrides`. Errors name it as `source`."""
     origin = Origin(source)
     return _build(validated(content, load_schema("network"), origin, overrides), origin)
 
 
 def find_file(file: str | Path) -> Path:
-    """The file itself if there is one, or else the bundled one of that name."""
+    """The path of `file` if it exists, or else of the bundled file with that name."""
     path = Path(file)
     found = path if path.exists() and not path.is_dir() else bundled(str(file).removesuffix(".yaml"))
     if found is None:
@@ -47,7 +47,7 @@ def find_file(file: str | Path) -> Path:
 
 
 def read_document(file: str | Path) -> tuple[Any, Origin]:
-    """A YAML file's tree, not yet held to a schema."""
+    """The content of a YAML file, before it is validated, and the origin that error messages name."""
     path = find_file(file)
     origin = Origin(str(path))
     if path.stat().st_size > limits.CONFIG_BYTES:
@@ -74,6 +74,7 @@ def _build(raw: Section, origin: Origin) -> Config:
         sensors=sensors,
         nodes={node.name: node for node in _linked(_nodes(raw, sensors, origin), raw, origin)},
         raw=raw,
+        topology=_topology(raw, origin),
     )
 
 
@@ -104,6 +105,19 @@ def _check_registration(
         if reason := why_unsupported(sensor.model, raw["filter"]["type"], fusion.rule, fusion.steps):
             key = "pose_std" if "pose_std" in raw["sensors"][name] else "pose_drift"
             raise origin.error(("sensors", name, key), reason)
+
+
+def _topology(raw: Section, origin: Origin) -> Topology:
+    section, fusion = raw["topology"], raw["fusion"]
+    # These rules are baselines with graphs of their own.
+    automatic = section["type"] == "auto" and fusion["rule"] not in ("centralized", "none", "global")
+    if automatic and fusion["likelihood_weight"] in ("node_count", "min_inverse_weight"):
+        raise origin.error(
+            ("fusion", "likelihood_weight"),
+            f"{fusion['likelihood_weight']} needs the whole graph, which no node knows under topology.type "
+            "auto. Use largest_share.",
+        )
+    return Topology(automatic, section["fleet"])
 
 
 def _timing(raw: Section, steps: int, origin: Origin) -> Timing:
@@ -148,19 +162,19 @@ def _nodes(raw: Section, sensors: Mapping[str, SensorConfig], origin: Origin) ->
         raise origin.error(
             ("sensors", sensor), "is on no node. List it under a node's sensors, or remove it."
         )
-    for key in ("partitions", "outages"):
+    for key in ("partitions", "outages", "clocks"):
         for index, spell in enumerate(raw["links"][key]):
             for other in sorted(set(spell["nodes"]) - sections.keys()):
                 raise origin.error(
                     ("links", key, index), f"{other} is not a node. {suggestion(other, sections)}"
                 )
-            if spell["end"] <= spell["start"]:
+            if "end" in spell and spell["end"] <= spell["start"]:
                 raise origin.error(("links", key, index), "must end after it starts.")
     return nodes
 
 
 def _linked(nodes: list[NodeConfig], raw: Section, origin: Origin) -> list[NodeConfig]:
-    """The nodes as the rule and the topology have them."""
+    """The nodes with the neighbours that the fusion rule and the topology give them."""
     rule, section = raw["fusion"]["rule"], raw["topology"]
     if section["type"] == "range" and "range" not in section:
         raise origin.error(("topology",), "range is missing. Give the radio range in metres.")
@@ -170,6 +184,8 @@ def _linked(nodes: list[NodeConfig], raw: Section, origin: Origin) -> list[NodeC
         return [node._replace(neighbours=()) for node in nodes]
     if rule == "global":
         return topology.generated(nodes, {"type": "full"})
+    if section["type"] == "auto":
+        return nodes
     if section["type"] != "file":
         return topology.generated(nodes, section)
     return nodes if "nodes" in raw else topology.generated(nodes, {"type": "ring"})

@@ -15,7 +15,7 @@ from dmot_ros.recordings import Recording, Truth
 
 
 class Summary:
-    """Show it the scans and the tracks of a run. It keeps a history only if there is a truth to score on."""
+    """Collects the scans and tracks of a run. It keeps their history only if there is a truth to score."""
 
     def __init__(
         self,
@@ -41,8 +41,17 @@ class Summary:
         if self._truth is not None:
             self._history.append(tracks)
 
-    def lines(self, seconds: Mapping[str, float], sent: Mapping[str, float]) -> list[str]:
-        """`seconds` of work and bytes `sent` are each node's totals, as far as they are known."""
+    def lines(
+        self,
+        seconds: Mapping[str, float],
+        sent: Mapping[str, float],
+        on_the_wire: Mapping[str, float] | None = None,
+    ) -> list[str]:
+        """The table's lines, given each node's totals as far as they are known.
+
+        Those are its `seconds` of work, the bytes of the fusion messages that it has `sent`, and its bytes
+        `on_the_wire`, which include beacons, headers and a copy for each listener.
+        """
         accuracy, notes = self._accuracy()
         rows: dict[str, dict[str, float]] = {}
         for name in self._config.nodes:
@@ -52,6 +61,8 @@ class Summary:
                     rows[name]["ms/step"] = 1000 * seconds[name] / steps
                 if name in sent:
                     rows[name]["bytes/step"] = round(sent[name] / steps)
+                if on_the_wire and name in on_the_wire:
+                    rows[name]["wire/step"] = round(on_the_wire[name] / steps)
         return node_table(rows) + notes if rows else ["No node finished a step."]
 
     def _accuracy(self) -> tuple[dict[str, dict[str, float]], list[str]]:
@@ -71,7 +82,7 @@ class Summary:
 
 
 def account(ledgers: Iterable[Ledger]) -> list[str]:
-    """What was dropped or mended, and then the faults that lasted to the end."""
+    """Lines that count what was dropped or repaired, and then name the faults that lasted to the end."""
     ledgers = list(ledgers)
     counts = [line for ledger in ledgers for line in ledger.lines()]
     findings = [f"  {ledger.owner}: {text}" for ledger in ledgers for text in ledger.findings.values()]

@@ -1,5 +1,7 @@
 """The neighbours that a node listens to: their messages, and whether they are worth waiting for."""
 
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from dmot_ros.arrays import SECOND
@@ -11,22 +13,36 @@ from dmot_ros.network.wire.validation import BadMessageError
 Turn = tuple[int, int]
 """A step, and an exchange within it."""
 
+BACKLOG = 3
+"""A node this many steps behind skips to the present. A clock that moves as far at once has jumped."""
 _LOSS_MEMORY = 20
-"""For this many steps after a message was missed, the links count as lossy."""
+"""For this many steps after a message was lost, the links count as lossy."""
 _LOSS_SAMPLES = 40
+"""A share of lost messages is a running mean over about this many."""
+_OFFSET_SAMPLES = 10
 
 
 @dataclass
 class Neighbour:
+    """What a node has received from one neighbour."""
+
     heard: int = 0
-    """Messages accepted."""
+    """The number of its messages that were accepted."""
     late: int = 0
-    """Of those, the ones that came after their exchange had closed. They are used in the next."""
+    """The accepted messages that came after their exchange had closed. They are used in the next."""
     missed: int = 0
-    """Exchanges that closed without it, while it was thought to be there."""
+    """The exchanges that closed without its message while it counted as present."""
+    lost: int = 0
+    """The messages that never came, although later ones did."""
+    loss: float = 0.0
+    """The share of its messages that were lost, lately."""
     dropped: int = 0
-    clock_offset: float = 0.0
-    """Seconds by which its clock is ahead, less the time that a message takes; smoothed."""
+    offsets: deque[int] = field(default_factory=lambda: deque(maxlen=_OFFSET_SAMPLES))
+    """The time of sending minus the time of arrival, for each of its last messages."""
+    since: int | None = None
+    """The step at which the node began to listen to it, if that was after the start."""
+    counted: Turn | None = None
+    """The turn up to which its messages have been counted as received or lost."""
     mismatch: str = ""
     """How its settings differ from ours, if they do."""
     latest: Turn | None = None
@@ -34,10 +50,17 @@ class Neighbour:
     """The step from which it counts as absent, unless it is heard before."""
     inbox: dict[Turn, FusionMessage] = field(default_factory=dict)
     accepted: set[Turn] = field(default_factory=set)
-    """The recent turns that it has been heard in, by which a duplicate is known."""
+    """The turns of its recent messages, which reveal duplicates and losses."""
+
+    @property
+    def clock_offset(self) -> float:
+        """Seconds by which its time is ahead, less the delay of the fastest of its last messages."""
+        return max(self.offsets, default=0) / SECOND
 
 
 class Neighbours:
+    """Checks the neighbours' messages, and keeps them until their exchange closes."""
+
     def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
         self.by_name = {
             other: Neighbour(awaited_until=config.timing.patience) for other in config.nodes[name].neighbours
@@ -46,30 +69,40 @@ class Neighbours:
         self._patience = config.timing.patience
         self._horizon = -(-config.timing.max_age // config.period)
         self._closed: Turn | None = None
+        self._last_miss: int | None = None
         self._last_loss: int | None = None
         self.loss = 0.0
-        """The share of expected messages that have not come in time, smoothed."""
+        """The share of all neighbours' messages that were lost, lately."""
+
+    def listen_to(self, names: Sequence[str], step: int) -> None:
+        """Make the nodes `names` the neighbours from `step` on."""
+        self.by_name = {
+            name: self.by_name.get(name) or Neighbour(since=step, awaited_until=step + self._patience)
+            for name in names
+        }
 
     def restart(self, step: int) -> None:
-        """Wait for every neighbour again, and forget what was said after the time that is now."""
-        self._closed, self._last_loss = None, None
+        """Forget all messages after a change of time, and wait for every neighbour again from `step` on."""
+        self._closed = self._last_miss = self._last_loss = None
         for neighbour in self.by_name.values():
             neighbour.latest, neighbour.inbox, neighbour.accepted = None, {}, set()
+            neighbour.since = neighbour.counted = None
             neighbour.awaited_until = step + self._patience
 
     def expect_all(self, step: int) -> None:
-        """After a gap in which nobody spoke, silence says nothing of who is there."""
+        """Count all neighbours as present at `step`. In a gap of the clock, none could have been heard."""
         for neighbour in self.by_name.values():
             neighbour.awaited_until = max(neighbour.awaited_until, step + self._patience)
 
     def receive(self, message: FusionMessage, now: int) -> None:
+        """Keep a message that arrived at the fleet time `now`, or note in the ledger why it is dropped."""
         neighbour = self.by_name.get(message.sender)
         if neighbour is None:
             self._ledger.note("message dropped: its sender is not a neighbour", repr(message.sender[:80]))
             return
-        offset = (message.sent - now) / SECOND
-        memory = min(1 + neighbour.heard + neighbour.dropped, 10)
-        neighbour.clock_offset += (offset - neighbour.clock_offset) / memory
+        if neighbour.since is not None and 0 < neighbour.since - message.step <= self._horizon:
+            return  # A transient local topic hands a new subscriber what was said before it listened.
+        neighbour.offsets.append(message.sent - now)
         if refusal := self._refusal(neighbour, message, now):
             neighbour.dropped += 1
             self._ledger.note(f"message dropped: {refusal[0]}", f"from {message.sender}: {refusal[1]}")
@@ -84,36 +117,40 @@ class Neighbours:
         neighbour.late += self._closed is not None and turn <= self._closed
 
     def present(self, step: int) -> list[str]:
-        """The neighbours heard lately. At the start all are, so that the first steps wait for them."""
+        """The neighbours that have been heard lately. New ones count too, so that steps wait for them."""
         return [name for name, neighbour in self.by_name.items() if step < neighbour.awaited_until]
 
     def all_heard(self, turn: Turn) -> bool:
-        """Whether waiting is pointless. One that has gone on to a later turn will not repeat this one."""
+        """Whether every neighbour that is present has sent its message of this turn, or a later one."""
         for neighbour in self.by_name.values():
             if turn[0] < neighbour.awaited_until and (neighbour.latest is None or neighbour.latest < turn):
                 return False
         return True
 
+    def incomplete(self, step: int) -> bool:
+        """Whether an exchange has lately closed without a message, be it late or lost."""
+        return self._last_miss is not None and step - self._last_miss < _LOSS_MEMORY
+
     def lossy(self, step: int) -> bool:
+        """Whether a message has lately been lost. One that is merely late does not count."""
         return self._last_loss is not None and step - self._last_loss < _LOSS_MEMORY
 
     def ahead(self, turn: Turn) -> list[FusionMessage]:
-        """The later messages of this step from those whose message of this turn was lost."""
+        """The later messages of this step from the neighbours whose message of `turn` is missing."""
         inboxes = (neighbour.inbox for neighbour in self.by_name.values() if turn not in neighbour.inbox)
         return [
             inbox[when] for inbox in inboxes for when in sorted(inbox) if when > turn and when[0] == turn[0]
         ]
 
     def close(self, turn: Turn) -> list[list[FusionMessage]]:
-        """The unused messages up to this turn, oldest first, of each neighbour that has any."""
+        """End the exchange `turn`. Returns each neighbour's unused messages up to it, oldest first."""
         self._closed, batches = turn, []
         oldest = turn[0] - self._horizon - 1
         for name, neighbour in self.by_name.items():
-            if turn[0] < neighbour.awaited_until:
-                missed = turn not in neighbour.inbox
-                neighbour.missed += missed
-                self.loss += (missed - self.loss) / _LOSS_SAMPLES
-                self._last_loss = turn[0] if missed else self._last_loss
+            if turn[0] < neighbour.awaited_until and turn not in neighbour.inbox:
+                neighbour.missed += 1
+                self._last_miss = turn[0]
+            self._count_losses(neighbour, turn)
             batch = []
             for when in sorted(neighbour.inbox):
                 if when[0] < oldest:
@@ -126,6 +163,25 @@ class Neighbours:
             if len(neighbour.accepted) > 8 * self._horizon * self._signature.steps:
                 neighbour.accepted = {when for when in neighbour.accepted if when[0] >= oldest}
         return batches
+
+    def _count_losses(self, neighbour: Neighbour, turn: Turn) -> None:
+        """A message is lost if a later one has come, and it has not come itself by the next step.
+
+        So neither a slow neighbour nor messages that overtake each other cause repeats.
+        """
+        if neighbour.latest is None:
+            return
+        steps = self._signature.steps
+        first, last = neighbour.counted, min(neighbour.latest, (turn[0] - 1, steps - 1))
+        neighbour.counted = last
+        if first is None or last[0] - first[0] > BACKLOG:
+            return  # The neighbour has just started, or has skipped these steps.
+        for index in range(first[0] * steps + first[1] + 1, last[0] * steps + last[1] + 1):
+            is_lost = divmod(index, steps) not in neighbour.accepted
+            neighbour.lost += is_lost
+            neighbour.loss += (is_lost - neighbour.loss) / _LOSS_SAMPLES
+            self.loss += (is_lost - self.loss) / _LOSS_SAMPLES
+            self._last_loss = turn[0] if is_lost else self._last_loss
 
     def _refusal(self, neighbour: Neighbour, message: FusionMessage, now: int) -> tuple[str, str] | None:
         """Why the message cannot be used, as a reason and its detail."""

@@ -16,7 +16,7 @@ from dmot_ros.filters.labeled import glmb_update
 from dmot_ros.filters.labeled.glmb_estimate import best_hypothesis, object_probabilities
 from dmot_ros.filters.labeled.lmb import LabeledMultiBernoulli
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.score import reported, track_scores
+from dmot_ros.filters.tracks.score import probably_true, reported, track_scores
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class DeltaGlmb:
             existence = marginal.tracks.existence[glmb.label_numbers(density)]
             tracks = density.tracks._replace(existence=existence)
             marginal = Density(density.mixture, tracks).keep(best_hypothesis(density))
-            likely = track_scores(marginal.tracks, np.ones(marginal.size)) >= 0.5
+            likely = probably_true(marginal.tracks)
         else:
             scores = track_scores(marginal.tracks, object_probabilities(density))
             likely = marginal.tracks.confirmed & (scores >= settings.report_existence)

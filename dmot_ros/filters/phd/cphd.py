@@ -10,6 +10,7 @@ from dmot_ros.densities.density import Density
 from dmot_ros.densities.intensity import components, of_components, reweighted, total
 from dmot_ros.filters.phd.intensity_update import POISSON, PoissonMultiBernoulli
 from dmot_ros.filters.phd.phd import Phd
+from dmot_ros.filters.tracks.score import probably_true
 from dmot_ros.fusion.phd.cardinality import fused_cardinality
 from dmot_ros.fusion.phd.intensity import FusedIntensity
 from dmot_ros.fusion.weights import LocalDensities
@@ -83,7 +84,7 @@ class CardinalizedPhd(Phd):
         likely, tracks = super()._likely(density), density.tracks
         if self.settings.extraction == "cardinality":
             return likely
-        return likely | (tracks.confirmed & tracks.likeliest(self._count(density)))
+        return likely | (tracks.confirmed & tracks.likeliest(self._count(density)) & probably_true(tracks))
 
     def _count(self, density: Density) -> int:
         return int(density.cardinality.argmax())

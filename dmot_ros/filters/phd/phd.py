@@ -12,7 +12,7 @@ from dmot_ros.filters.kalman import Observation
 from dmot_ros.filters.phd import component_groups, intensity_update
 from dmot_ros.filters.phd.intensity_update import PoissonMultiBernoulli
 from dmot_ros.filters.settings import FilterSettings
-from dmot_ros.filters.tracks.score import reported, track_scores, worth_sending
+from dmot_ros.filters.tracks.score import probably_true, reported, worth_sending
 from dmot_ros.filters.tracks.termination import ended
 from dmot_ros.fusion.phd.intensity import FusedIntensity, average
 from dmot_ros.fusion.phd.priors import follow_summaries
@@ -129,7 +129,7 @@ class Phd:
     def _likely(self, density: Density) -> Bools:
         tracks, settings = density.tracks, self.settings
         # A group's weight is no probability, so the odds of its being true are judged apart from it.
-        scores = tracks.existence * (track_scores(tracks, np.ones(density.size)) >= 0.5)
+        scores = tracks.existence * probably_true(tracks)
         heavy = scores >= settings.report_existence
         if settings.extraction == "cardinality":
             return heavy & tracks.likeliest(self._count(density))

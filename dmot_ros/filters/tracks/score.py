@@ -47,6 +47,11 @@ def track_scores(tracks: TrackTable, existence: Floats | None = None) -> Floats:
     return existence * np.where(known.counts[:, SCORE] > 0, logistic(known.means[:, SCORE]), 1.0)
 
 
+def probably_true(tracks: TrackTable) -> Bools:
+    """Which tracks are likelier of true objects than of lasting clutter, whatever their existence."""
+    return track_scores(tracks, np.ones(len(tracks.labels))) >= 0.5
+
+
 def likely(tracks: TrackTable, settings: FilterSettings) -> Bools:
     """Which Bernoulli tracks score high enough to report."""
     scores = track_scores(tracks)

@@ -1,4 +1,4 @@
-"""What goes on the radio: the scans still on their way, and the tracks that neighbours have a use for."""
+"""Chooses what a multi-object rule sends: the scans to relay, and the tracks that neighbours can use."""
 
 from collections.abc import Callable, Sequence
 
@@ -15,13 +15,14 @@ from dmot_ros.network.rules.protocol import Heard
 from dmot_ros.network.rules.relay import ScanRelay, SelectiveRepeat
 from dmot_ros.network.wire.encoding import density_bytes
 from dmot_ros.network.wire.messages import FusionMessage, Payload, RelayedScan, Signature
+from dmot_ros.network.wire.packets import room_in_last_packet
 from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import scan_bytes
 
 _REPEATED_STEPS = 3
-"""For so long a lost scan is worth repeating. After that the priors have brought most of what it says."""
+"""A lost scan is repeated for this many steps. By then the priors have brought most of its information."""
 _RELAY_HOP = 1 / 8
-"""A relay brings no tracks of its own, so passing through one costs little of a track's reach."""
+"""A node without sensors adds no tracks, so it counts as only this part of a hop towards `fusion.reach`."""
 
 
 class Sharing:
@@ -31,7 +32,9 @@ class Sharing:
         self._fusion, self._restrict, self._ledger = config.fusion, restrict, ledger
         self._hop = 1.0 if config.nodes[name].sensors else _RELAY_HOP
         envelope = FusionMessage(Signature.of(config), name, 0, 0, 0, 0).to_bytes()
-        self._budget = (config.fusion.max_bytes or np.inf) - len(envelope)
+        self._envelope = len(envelope)
+        self._budget = (config.fusion.max_bytes or np.inf) - self._envelope
+        self._exchanges_left = 0
         self._trigger = (
             EventTrigger(config.filter) if config.fusion.trigger or config.fusion.max_bytes else None
         )
@@ -40,7 +43,8 @@ class Sharing:
         self._repeat = SelectiveRepeat(config.fusion.steps, window)
 
     def begin(self, scans: Sequence[Scan], time: int) -> None:
-        """Start a step in which these scans of the node's own set out."""
+        """Start the step at `time`, in which the node sends these `scans` of its own sensors."""
+        self._exchanges_left = self._fusion.steps
         self._relay.begin(scans, time)
         self._repeat.begin(scans, time)
         if self._trigger:
@@ -48,13 +52,17 @@ class Sharing:
 
     def relay(self, heard: Heard) -> None:
         """Queue the scans that have further to go."""
+        self._exchanges_left -= 1
         self._relay.pass_on(heard)
         self._repeat.hear(heard)
 
     def payload(
         self, density: Density | None, worth_sending: Bools | None = None, reserved: int = 0
     ) -> Payload:
-        """The next message. Scans come first under a budget, because only they hold anything new."""
+        """The content of the next message, with the tracks of `density` that are `worth_sending`.
+
+        `reserved` bytes of the budget are left free. Scans come first, since only they bring news.
+        """
         scans, room = self._fitting(self._relay.outbox, self._budget - reserved)
         if len(scans) < len(self._relay.outbox):
             self._ledger.note(
@@ -65,12 +73,18 @@ class Sharing:
         receipts = self._repeat.receipts()
         if (room := room - 2 * len(receipts)) < 0:
             return Payload(density, scans)
-        repeats, _ = self._fitting(self._repeat.repeats(scans), room)
+        repeats = self._repeat.repeats(scans)
+        if repeats and self._exchanges_left > 1:
+            # A message is lost if any of its packets is, so repeats that would add one wait for the next.
+            size = self._envelope + reserved + 2 * len(receipts) + sum(scan_bytes(scan) for scan, _ in scans)
+            size += 0 if density is None else density_bytes(pack(density, coarse=True))
+            room = min(room, room_in_last_packet(size))
+        repeats, _ = self._fitting(repeats, room)
         return Payload(density, (scans + repeats)[: limits.SCANS_PER_MESSAGE], receipts=receipts)
 
     def _fitting(self, scans: list[RelayedScan], room: float) -> tuple[list[RelayedScan], float]:
-        """The scans that fit, nearest first. Part of a scan would pass for missed detections."""
-        if self._fusion.max_bytes is None:
+        """The scans that fit, nearest first. A part of a scan would look like missed detections."""
+        if room == np.inf:
             return scans[: limits.SCANS_PER_MESSAGE], room
         fitting = []
         for relayed in sorted(scans, key=lambda relayed: relayed.hops):

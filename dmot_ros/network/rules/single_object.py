@@ -42,7 +42,7 @@ def mode_exchanges(config: Config) -> int:
 
 
 def planned_weights(config: Config, names: Sequence[str]) -> Floats | None:
-    """ρ for these nodes, if it is chosen from the network file and not by consensus."""
+    """The likelihood weight ρ of each of the nodes `names`, or None if they find it by consensus."""
     if config.fusion.likelihood_weight in ("largest_share", "sensor_fraction"):
         return None
     if config.fusion.likelihood_weight == "node_count":
@@ -69,7 +69,8 @@ class _SingleObjectRule(Rule):
         self.filter = make_filter(config.filter)
         self.config, self.ledger = config, ledger
         self.neighbour_count = len(config.nodes[name].neighbours)
-        self._track_loss = TrackLossDetector(self.filter, not self.neighbour_count, ledger)
+        is_alone = not (self.neighbour_count or config.topology.automatic)
+        self._track_loss = TrackLossDetector(self.filter, is_alone, ledger)
         hops = _SEARCH_HOPS if config.fusion.steps else 0
         self._relay = ScanRelay(hops, config.timing.max_age, _SEARCH_SCANS)
         self._relayed: list[RelayedScan] = []
@@ -88,13 +89,13 @@ class _SingleObjectRule(Rule):
         return self.filter.reduce(self._track_loss.conclude(density, observations + relayed))
 
     def fuse(self, prior: Density, posterior: Density, corrections: Sequence[pda.Correction]) -> Exchanges:
-        """The step's exchanges, given the node's prior, what its own scans make of it, and how."""
+        """Run the step's exchanges, given the prior, the local posterior and the corrections between them."""
         raise NotImplementedError
 
     def exchange(
         self, density: Density | None, likelihood: PackedLikelihood | None = None
     ) -> Generator[Payload, Heard, Heard]:
-        """Send and hear, with the scans of any search passed along."""
+        """Run one exchange, and relay the scans of any search for the object."""
         heard = yield Payload(density=density, scans=self._relay.outbox, likelihood=likelihood)
         self._relayed += heard.scans
         self._relay.pass_on(heard)
@@ -121,7 +122,7 @@ class _SingleObjectRule(Rule):
         self._track_loss.watch(corrections)
         for correction in corrections:
             scan = correction.observation.scan
-            # Of a sensor that has clutter, detections far from the object are expected.
+            # If a sensor has clutter, detections far from the object are expected.
             if not scan.sensor.clutter_rate and (ignored := len(scan.detections) - correction.used):
                 self.ledger.note(
                     "detection ignored: it is too far from the one object", scan.sensor.name, ignored
@@ -182,7 +183,7 @@ class SingleObjectCL(_SingleObjectRule):
             if prior.tracks.labels[0] != label:
                 likelihood = self._no_likelihood()  # It was linearized in the wrong place.
             likelihood, count = self._averaged_likelihood(likelihood, heard, prior.tracks.labels[0])
-            complete &= count == self.neighbour_count and not heard.lossy
+            complete &= count == self.neighbour_count and not heard.incomplete
         if not likelihood.sensor_fraction:
             return prior
         # Where messages go missing, the weights are not those of the file, and its ρ would count scans twice.
@@ -195,7 +196,7 @@ class SingleObjectCL(_SingleObjectRule):
         return Density(bank.normalized().mixture(), just_detected(int(prior.tracks.labels[0])))
 
     def _averaged_likelihood(self, own: Likelihood, heard: Heard, label: int) -> tuple[Likelihood, int]:
-        """The weighted mean, and how many neighbours have a part in it."""
+        """The weighted mean of the likelihoods, and the number of neighbours that contributed to it."""
         parts, weights = [], []
         for payload, weight, delay in zip(heard.payloads, heard.weights, heard.delays, strict=True):
             density, likelihood = payload.density, payload.likelihood

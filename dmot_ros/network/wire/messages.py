@@ -25,8 +25,6 @@ VERSION = 2
 
 _HEADER = struct.Struct("<3qH5B")
 """The numbers with which msg/FusionMessage.msg begins. Every version has its own at the same place."""
-_TRAILING = 3
-"""DDS may pad a message to a multiple of four bytes."""
 
 
 class Signature(NamedTuple):
@@ -39,7 +37,7 @@ class Signature(NamedTuple):
     modes: int
     """The number of motion modes."""
     period: int
-    """Nanoseconds."""
+    """The time between steps, in nanoseconds."""
     frame: str
     axes: int = 2
 
@@ -86,15 +84,15 @@ class Payload(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FusionMessage:
-    """Pass it on as it is, or as `to_bytes` gives it. `sender`, `step` and `exchange` are public."""
+    """A node's message of one exchange. Its `sender`, `step` and `exchange` are public."""
 
     signature: Signature
     sender: str
     step: int
     exchange: int
-    """Which exchange of the step, from zero."""
+    """The number of the exchange within the step, from zero."""
     sent: int
-    """The sender's clock, in nanoseconds."""
+    """The sender's fleet time, in nanoseconds."""
     degree: int
     """How many neighbours the sender hears, for the Metropolis weights."""
     density: PackedDensity | None = None
@@ -110,12 +108,11 @@ class FusionMessage:
 
     @staticmethod
     def from_bytes(data: bytes) -> FusionMessage:
-        """Raises InputError if the bytes are no fusion message. `Agent.receive` checks what it says.
+        """Decode `data`, or raise InputError if it is no fusion message. `Agent.receive` checks the values.
 
-        Of a message of another version only the header is read, by which the agent names the mismatch.
+        If the message is of another version, only its header is read, so that the agent can name it.
         """
-        expect(data[:2] == PREAMBLE[:2], "it is not little-endian CDR")
-        reader = Reader(bytes(data[len(PREAMBLE) :]))
+        reader = Reader.of_message(data)
         step, sent, period, degree, exchange, version, steps, modes, axes = reader.numbers(_HEADER)
         filter_type, rule, frame, sender = (reader.text() for _ in range(4))
         signature = Signature(version, filter_type, rule, steps, modes, period, frame, axes)
@@ -134,7 +131,7 @@ class FusionMessage:
             receipts=reader.array("<u2").tolist(),
             carriers=reader.optional(lambda reader: encoding.read_carriers(reader, space)),
         )
-        expect(len(reader.data) - reader.offset <= _TRAILING, "it goes on after its end")
+        reader.expect_end()
         return message
 
     @cached_property

@@ -12,30 +12,35 @@ from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.inputs.topics import input_topic
 from dmot_ros.models.geometry import PoseCorrection
+from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.network import Agent
 from dmot_ros.ros import topics
 from dmot_ros.ros.conversion.standard_messages import header
+from dmot_ros.ros.nodes.unheard import mismatch_subject
 from dmot_ros.ros.qos import advertise, publish_if_heard
+from dmot_ros.sensors.findings import figure_changes
+from dmot_ros.version import RELEASE
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 _WINDOW = 10
 """The rate of bytes and the warnings look back over this many reports, which come a second apart."""
 _PAUSE = 1.5
-"""Seconds for which a clock must stand still to count as paused."""
+"""A clock counts as paused after it has stood still for this many seconds."""
 
 
 class _Counts(NamedTuple):
     time: int | None
     steps: int
     bytes_sent: int
+    wire_bytes: int
     faults: Counter[str]
 
 
 class Diagnostics:
     def __init__(self, node: Node, agent: Agent, config: Config) -> None:
-        """`config` has the inputs that the node listens to."""
+        """Report on `agent` through `node`. `config` names the input topics that the node listens to."""
         self._node, self._agent, self._config = node, agent, config
         self._publisher = advertise(node, DiagnosticArray, topics.DIAGNOSTICS)
         self._history = deque([self._counts(None)], maxlen=_WINDOW)
@@ -44,11 +49,13 @@ class Diagnostics:
         """For each sensor, its count of scans and its last stamp, after the last steps that had one."""
         self._tracks = 0
         self._corrections: dict[str, PoseCorrection] = {}
+        self._muted: list[str] = []
         self._clock_moved = monotonic()
 
     def note_step(self, tracks: Tracks, seconds: float) -> None:
         self._step_times.append(seconds)
         self._tracks, self._corrections = len(tracks.ids), dict(tracks.corrections)
+        self._muted = list(tracks.muted)
         for name, stamp in self._agent.scans.last_stamps.items():
             history = self._scans[name]
             if history and stamp < history[-1][1]:
@@ -65,17 +72,24 @@ class Diagnostics:
 
     def _report(self, latest: _Counts) -> Any:
         sensors = self._config.nodes[self._agent.name].sensors
+        estimated = [
+            name
+            for name in sensors
+            if self._config.sensors[name].pose_uncertainty or name in self._corrections
+        ]
         statuses = [
             self._tracker(self._history[0], latest),
             *(self._sensor(name, latest.time) for name in sensors),
-            *(self._pose(name) for name in sensors if self._config.sensors[name].pose_uncertainty),
+            *(self._figures(*models) for models in self._agent.supervisor.figures()),
+            *map(self._pose, estimated),
+            *map(self._muted_sensor, self._muted),
             *(self._neighbour(name) for name in self._agent.neighbours.by_name),
         ]
         return DiagnosticArray(header=header(latest.time or 0, ""), status=statuses)
 
     def _counts(self, now: int | None) -> _Counts:
         agent = self._agent
-        return _Counts(now, agent.steps_done, agent.bytes_sent, agent.ledger.counts.copy())
+        return _Counts(now, agent.steps_done, agent.bytes_sent, agent.wire_bytes, agent.ledger.counts.copy())
 
     def _tracker(self, since: _Counts, latest: _Counts) -> Any:
         agent, period, times = self._agent, self._config.period / SECOND, self._step_times
@@ -94,11 +108,13 @@ class Diagnostics:
         for reason in latest.faults - since.faults:
             complaints.append(f"{reason} ({detail})" if (detail := agent.ledger.details[reason]) else reason)
         values = {
+            "version": RELEASE,
             "tracks": self._tracks,
             "steps": agent.steps_done,
             "steps skipped": agent.steps_skipped,
             "restarts": agent.restarts,
             "detections of teammates": agent.teammates.detections,
+            "detections merged into another": agent.supervisor.doubles,
             "period (s)": period,
             "step time, mean (s)": mean,
             "step time, longest (s)": max(times, default=0.0),
@@ -107,6 +123,9 @@ class Diagnostics:
             "messages sent": agent.messages_sent,
             "bytes sent": agent.bytes_sent,
             "bytes per second": round((latest.bytes_sent - since.bytes_sent) / seconds),
+            "bytes on the wire": agent.wire_bytes,
+            "bytes per second on the wire": round((latest.wire_bytes - since.wire_bytes) / seconds),
+            "clock ahead of fleet time (s)": f"{-agent.membership.time.offset / SECOND:.3f}",
         }
         findings = {f"finding: {subject}": text for subject, text in agent.ledger.findings.items()}
         level, text = (level, "; ".join(complaints)) if complaints else (OK, "tracking")
@@ -125,6 +144,15 @@ class Diagnostics:
         values["silence (s)"] = silence / SECOND
         level, text = (WARN, f"silent for {silence / SECOND:.1f} s") if is_silent else (OK, "heard")
         return self._status(f"sensor {name}", level, text, values)
+
+    def _figures(self, stated: Sensor, learned: Sensor) -> Any:
+        finding = self._agent.ledger.findings.get(f"{stated.name} figures")
+        level, text = (WARN, finding) if finding else (OK, "as stated" if learned == stated else "learned")
+        return self._status(f"figures of {stated.name}", level, text, dict(figure_changes(stated, learned)))
+
+    def _muted_sensor(self, name: str) -> Any:
+        text = self._agent.ledger.findings.get(f"{name} muted", "muted")
+        return self._status(f"muted sensor {name}", ERROR, text, {})
 
     def _pose(self, name: str) -> Any:
         correction = self._corrections.get(name)
@@ -157,17 +185,22 @@ class Diagnostics:
 
     def _neighbour(self, name: str) -> Any:
         neighbour = self._agent.neighbours.by_name[name]
+        measured = self._agent.membership.clock_offset(name)
+        offset = neighbour.clock_offset if measured is None else measured / SECOND
         level, text = OK, "heard"
-        if neighbour.mismatch:
+        if mismatch := self._agent.ledger.findings.get(mismatch_subject(name)):
+            level, text = ERROR, mismatch
+        elif neighbour.mismatch:
             level, text = ERROR, f"has other settings: {neighbour.mismatch}"
-        elif abs(neighbour.clock_offset) * SECOND > self._config.timing.exchange_wait:
-            level, text = WARN, f"its clock is off, or the link is slow, by {neighbour.clock_offset:+.3f} s"
+        elif neighbour.clock_offset * SECOND > self._config.timing.exchange_wait:
+            level, text = WARN, f"its clock is off: its messages come {neighbour.clock_offset:.3f} s early"
+        elif -neighbour.clock_offset * SECOND > self._config.timing.exchange_wait:
+            cause = "the link is slow" + (", or its clock is off" if measured is None else "")
+            level, text = WARN, f"its messages come {-neighbour.clock_offset:.3f} s late: {cause}"
         elif not self._is_heard(name):
             level, text = WARN, f"not heard on {self._node.resolve_topic_name(topics.fusion_topic(name))}"
-        values = {key: getattr(neighbour, key) for key in ("heard", "late", "missed", "dropped")}
-        return self._status(
-            f"neighbour {name}", level, text, {**values, "clock offset (s)": neighbour.clock_offset}
-        )
+        values = {key: getattr(neighbour, key) for key in ("heard", "late", "missed", "lost", "dropped")}
+        return self._status(f"neighbour {name}", level, text, {**values, "clock offset (s)": offset})
 
     def _status(self, part: str, level: bytes, text: str, values: dict[str, Any]) -> Any:
         pairs = [

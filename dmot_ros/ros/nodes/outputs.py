@@ -175,7 +175,9 @@ class MutedMarkers:
         if not tracks.muted:
             return
         # A healthy node never loads the marker types.
-        from dmot_ros.ros.conversion.markers import MarkerArray, Markers
+        from dmot_ros.ros.conversion.markers import Markers
 
-        self._publisher = self._publisher or advertise(self._node, MarkerArray, topics.MARKERS)
+        self._publisher = self._publisher or advertise(
+            self._node, message_type("visualization_msgs/msg/MarkerArray"), topics.MARKERS
+        )
         publish_if_heard(self._publisher, Markers(self._config).muted, tracks)

@@ -1,4 +1,4 @@
-"""Writes a run's topics to a bag that replays: it is logged on the clock that the stamps are on."""
+"""Writes a run's topics to a bag. Messages are logged on the clock of their stamps, so that it replays."""
 
 import os
 import struct
@@ -14,10 +14,20 @@ from rclpy.node import Node
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger, logger
-from dmot_ros.inputs.topics import CAMERA_INFO, MAP, MAP_UPDATE, TF_MESSAGE, TF_STATIC, Subscription
+from dmot_ros.inputs.topics import (
+    CAMERA_INFO,
+    MAP,
+    MAP_UPDATE,
+    TF_MESSAGE,
+    TF_STATIC,
+    Subscription,
+    played_topics,
+)
+from dmot_ros.network.wire.beacon import MOST_LINKS, Beacon
 from dmot_ros.ros import topics
 from dmot_ros.ros.clocks import steady_timer
 from dmot_ros.ros.conversion.decoding import available
+from dmot_ros.ros.fleet_watch import FleetWatch, is_of_fleet
 from dmot_ros.ros.launching.plan import Plan
 from dmot_ros.ros.parameters import ConfiguredNode
 from dmot_ros.ros.runtime import Runtime, run_executable
@@ -34,11 +44,11 @@ class _Message(NamedTuple):
     wish: Subscription
     data: bytes
     arrival: int
-    """Zero before the first /clock."""
+    """The time of arrival, which is zero before the first /clock."""
 
     @property
     def stamp(self) -> int | None:
-        """From the header, with which it begins. The second byte gives the byte order."""
+        """The stamp in the header that begins the message. The second byte gives the byte order."""
         if self.wish.type in _UNTIMED or len(self.data) < 12:
             return None
         seconds, nanoseconds = struct.unpack_from("<iI" if self.data[1] & 1 else ">iI", self.data, 4)
@@ -46,10 +56,12 @@ class _Message(NamedTuple):
 
 
 class Recorder(ExitStack):
-    """A context manager. A message is logged at its arrival; but a played one at its stamp.
+    """A context manager that logs each message at its arrival or, in a played run, at its stamp.
 
     The pace of playing is arbitrary, and `ros2 bag play` makes its /clock of the times of logging. A message
     that comes before the time is known is held, and logged at the first that is.
+
+    A recorder of all nodes of a file with `topology.type: auto` also records the nodes that beacons announce.
     """
 
     def __init__(
@@ -65,16 +77,19 @@ class Recorder(ExitStack):
         super().__init__()
         self._node, self._ledger = node, Ledger("recorder")
         self._by_stamp: bool | None = has_player or None
-        """None until the first stamp shows which clock the network is on."""
+        """Whether messages are logged at their stamps. It is None until the first stamp shows the clock."""
         self._time: int | None = None
         self._held: list[_Message] = []
         self._stamps: dict[str, int | None] = {}
-        """The last on each topic."""
+        """The last stamp on each topic."""
         wishes = available(topics.recorded(config, names, has_player))
         self._bag = self.enter_context(_open_bag(path, storage, humble))
         self._subscriptions = Subscriptions(node, self._ledger, self._catch_up)
-        for wish in wishes:
-            self._subscriptions.add_raw(wish, partial(self._hear, wish))
+        self._config, self._names = config, set(names)
+        self._topics: set[str] = set()
+        self._add(wishes)
+        if config.topology.automatic and not has_player and self._names == config.nodes.keys():
+            FleetWatch(node, self._ledger).on_beacon = self._follow
         steady_timer(node, 1.0, self._bag.flush)
         self.callback(self._finish)
 
@@ -86,6 +101,26 @@ class Recorder(ExitStack):
             if {self._stamps.get(topics.tracks_topic(name)), self._stamps.get(topics.objects_topic(name))}
             != {time}
         ]
+
+    def _add(self, wishes: list[Subscription]) -> None:
+        for wish in wishes:
+            if wish.topic not in self._topics:
+                self._topics.add(wish.topic)
+                self._subscriptions.add_raw(wish, partial(self._hear, wish))
+
+    def _follow(self, beacon: Beacon) -> None:
+        """Record a new node's tracks, and its sensors' default topics. Only its own file knows any others."""
+        if beacon.sender in self._names or not is_of_fleet(beacon, self._config):
+            return
+        if len(self._names) >= MOST_LINKS:
+            self._ledger.note(f"node not recorded: the bag has {MOST_LINKS} already", beacon.sender)
+            return
+        self._names.add(beacon.sender)
+        scans = (
+            topic for view in beacon.views if view.sensor for topic in played_topics(view.sensor).items()
+        )
+        self._add([Subscription(*topic, None, None, topics.PLAYED_DEPTH) for topic in scans])
+        self._add(topics.outputs([beacon.sender]))
 
     def _catch_up(self, listener: Callable[[bytes], None], data: bytes) -> None:
         listener(data)
@@ -131,7 +166,7 @@ class Recorder(ExitStack):
 
 
 def _open_bag(path: Path, storage: str | None, humble: bool) -> Any:
-    """With the extra `bags` or, on a robot that has only its ROS distribution, with rosbag2."""
+    """Open a writer from the extra `bags` or, on a robot that has only its ROS distribution, rosbag2's."""
     if find_spec("rosbags") is None and find_spec("rosbag2_py") and not humble:
         from dmot_ros.ros.nodes.rosbag2 import Rosbag2Writer
 
