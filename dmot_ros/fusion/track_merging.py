@@ -34,7 +34,7 @@ def merged(reports: Sequence[Tracks]) -> Tracks:
     partners = match_tracks(tracks.positions[surest], covariances, holders, sound, tags)
     _, objects = numbered(partners[objects])
     # A tag's id says nothing of an age, and is the one that lasts.
-    untagged = np.ones(len(nodes), bool) if tags is None else tracks.attributes.tags == ""
+    untagged = np.ones(len(nodes), bool) if tags is None else np.asarray(tracks.attributes.tags == "")
     oldest = tracks.ids[first_of_each(objects, tracks.ids, untagged)]
     picture = tracks.take(first_of_each(objects, spreads))._replace(node="", ids=oldest)
     return picture.take(oldest.argsort(kind="stable"))

@@ -50,6 +50,11 @@ class OwnSensor:
         self._widening: Floats | None = None
         """How uncertain its pose is relative to the sensors that see the same objects."""
 
+    @property
+    def _has_started(self) -> bool:
+        """Whether its estimate has begun. The pose filter may know it from before, as an exact sensor."""
+        return math.isfinite(self._started)
+
     def correct(
         self, scan: Scan, tracks: Tracks | None, settings: FilterSettings
     ) -> tuple[Scan, Floats | None]:
@@ -60,7 +65,7 @@ class OwnSensor:
             if first:
                 self._ledger.find(f"{self.name} searching", _SEARCHING.format(name=self.name))
             return scan, None
-        if self.name in self._poses.sensors:
+        if self._has_started:
             self._poses.predict(self.name, scan.pose, scan.stamp)
         else:
             # Odometry has run for a moment by the time of the first scan.
@@ -120,7 +125,7 @@ class OwnSensor:
 
     def doubt(self) -> None:
         """Let the estimate move again, however sure it had become, since the sensor may have been knocked."""
-        if self.name in self._poses.sensors:
+        if self._has_started:
             (_, stated, stamp), estimate = self._poses.sensors[self.name], self._poses.estimate(self.name)
             widened = estimate.covariance + np.diag(np.square(plausible_error(self._scales)))
             self._start(stated, stamp, estimate.correction, widened)

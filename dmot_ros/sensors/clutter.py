@@ -80,8 +80,7 @@ class LastingClutter:
         """Which of these lie at a place of lasting clutter."""
         if self.places is None:
             return np.zeros(len(detections.values), bool)
-        covered: Bools = detections.meet(self.places).any(axis=1)
-        return covered
+        return np.asarray(detections.meet(self.places).any(axis=1))
 
     def count(self) -> int:
         """The number of separate places."""

@@ -45,7 +45,8 @@ class Comparison(NamedTuple):
         distances = mahalanobis(
             positions[rows] - snapshot.positions[columns], spreads[rows] + snapshot.covariances[columns]
         )
-        rows, columns, distances = (column[distances < gate] for column in (rows, columns, distances))
+        gated = distances < gate
+        rows, columns, distances = rows[gated], columns[gated], distances[gated]
         detected = np.zeros((len(snapshot.scans), len(positions)), bool)
         detected[snapshot.owners[columns], rows] = True
         # A sensor with an offset starts tracks of its own, which must not hide the shared ones from it.
@@ -55,7 +56,7 @@ class Comparison(NamedTuple):
 
         in_view = _in_view(snapshot, positions, space.position_std(tracks.covariances))
         overlooked = in_view & ~detected & detected.any(axis=0)
-        for index in overlooked.any(axis=1).nonzero()[0]:
+        for index in np.flatnonzero(overlooked.any(axis=1)).tolist():
             scan, missed = snapshot.scans[index], overlooked[index].copy()
             lines = sight[scan.sensor.name].reaching(scan.pose.position, positions[missed], tolerance)
             overlooked[index, missed] = lines > 0

@@ -57,7 +57,9 @@ class Standing:
     since: int
     """The time of the last round in which nothing was held against it."""
     symptom: Symptom = Symptom.MISPLACED
-    """What its latest scans suggest, should it be faulty."""
+    """What its scan suggested in the last round that counted against it."""
+    repeats: bool = False
+    """Whether its scans of the last two rounds have the very same detections."""
     votes: Votes = field(default_factory=Votes)
     offset: Offset = field(default_factory=Offset)
     opponents: Sequence[str] = ()
@@ -125,7 +127,7 @@ class CrossCheck:
         """
         standings = {name: self.standings[name] for name in names if self.standings[name].displacement}
         worst = max(standings, key=lambda name: standings[name].displacement, default=None)
-        if worst and standings[worst].offset.checked > standings[worst].offset.count / 2:
+        if worst and standings[worst].offset.checked > standings[worst].offset.size / 2:
             return [worst]
         return [name for name, standing in standings.items() if standing.scan.pose_estimate]
 
@@ -135,17 +137,12 @@ class CrossCheck:
             standing.offset, standing.displacement = Offset(), 0.0
 
     def _follow(self, scans: Sequence[Scan], time: int) -> None:
-        """Keep a standing for each sensor that is heard, with the symptom that its new scan has."""
+        """Keep a standing for each sensor that is heard, with its new scan."""
         for scan in scans:
             if (standing := self.standings.get(scan.sensor.name)) is None:
                 self.standings[scan.sensor.name] = Standing(scan, time)
                 continue
-            if not len(scan.detections):
-                standing.symptom = Symptom.BLIND
-            elif np.array_equal(scan.detections, standing.scan.detections):
-                standing.symptom = Symptom.FROZEN
-            else:
-                standing.symptom = Symptom.MISPLACED
+            standing.repeats = np.array_equal(scan.detections, standing.scan.detections)
             standing.scan = scan
         oldest = time - self._settings.scales.nanoseconds(_LONGEST_SILENCE)
         for name in [name for name, standing in self.standings.items() if standing.scan.stamp < oldest]:
@@ -163,6 +160,8 @@ class CrossCheck:
         for index, (name, ballot, offset) in enumerate(results):
             standing = self.standings[name]
             standing.votes.count(ballot)
+            if ballot.missed + ballot.extra > ballot.agreed:
+                standing.symptom = _symptom(standing)
             standing.offset = standing.offset.after(offset)
             standing.displacement = standing.offset.distance(_LEAST_OFFSET * self._settings.scales.length)
             unseen = comparison.in_view[index] & ~comparison.detected[index]
@@ -171,3 +170,9 @@ class CrossCheck:
             standing.rounds_apart = standing.rounds_apart + 1 if len(opposing) and not ballot.agreed else 0
             if not standing.suspect:
                 standing.since = time
+
+
+def _symptom(standing: Standing) -> Symptom:
+    if not len(standing.scan.detections):
+        return Symptom.BLIND
+    return Symptom.FROZEN if standing.repeats else Symptom.MISPLACED

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmot_ros.arrays import SECOND, Bools
+from dmot_ros.arrays import SECOND, Bools, no_floats
 from dmot_ros.densities.density import Density
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.measurement.sensors import Sensor
@@ -26,6 +26,7 @@ class LearningSensor:
         self.clutter = LastingClutter(_CLUTTER_MEMORY)
         self._settings = settings
         self._scans = self._changed = 0
+        self._last_detections = no_floats()
         self._excess_clutter = RunningMean(_SETTLING)
         """How many more of a scan's detections are lasting clutter than are of objects, if it does not
         locate."""
@@ -41,6 +42,9 @@ class LearningSensor:
 
         Returns whether the figures in use have changed.
         """
+        previous, self._last_detections = self._last_detections, scan.detections
+        if len(previous) and np.array_equal(scan.detections, previous):
+            return False  # A frozen driver's scans would pass for ever more noise, and so hide its fault.
         self._scans += 1
         # At the first scan no track exists yet, and every object would pass for clutter.
         if self._scans == 1 or (self._scans > self._changed + _SETTLING and self._scans % _SAMPLING):

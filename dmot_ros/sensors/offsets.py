@@ -33,24 +33,30 @@ class Offset(NamedTuple):
 
     moments: Floats = np.zeros((4, 4))
     """Σ [H ν]ᵀ [H ν] / v, which holds the normal equations of δ."""
-    count: float = 0.0  # type: ignore[assignment]
+    size: float = 0.0
+    """The number of differences."""
     checked: float = 0.0
     """How many of them were against two or more other sensors."""
 
     def after(self, news: Offset) -> Offset:
-        return Offset(*(_MEMORY * old + new for old, new in zip(self, news, strict=True)))  # type: ignore[arg-type]
+        """The sums after one more round."""
+        return Offset(
+            _MEMORY * self.moments + news.moments,
+            _MEMORY * self.size + news.size,
+            _MEMORY * self.checked + news.checked,
+        )
 
     @property
     def suspect(self) -> bool:
         """Whether the differences are larger than noise would make them."""
-        return bool(self.moments[3, 3] > _SUSPECT * self.count)
+        return bool(self.moments[3, 3] > _SUSPECT * self.size)
 
     def distance(self, least: float) -> float:
         """By how many metres the offset moves the detections, or zero unless that is sure and over `least`.
 
         It is sure if it explains most of the differences. That test holds whatever noise has been learned.
         """
-        if self.count < _ENOUGH:
+        if self.size < _ENOUGH:
             return 0.0
         matrix, vector, weight = self.moments[:3, :3], self.moments[:3, 3], self.moments[0, 0]
         if self.moments[3, 3] < least**2 * weight:

@@ -9,8 +9,10 @@ _LEAST_WEIGHT = 0.2
 
 
 class RunningMean:
-    """A weighted mean that forgets. Its memory grows with the data, so that a poor start is soon
-    forgotten."""
+    """A weighted mean over about the last `memory` samples, or over all of them if that is infinite.
+
+    A finite memory starts short and grows with the data, so that a poor start is soon forgotten.
+    """
 
     def __init__(self, memory: float) -> None:
         self._memory = memory
@@ -21,9 +23,14 @@ class RunningMean:
         if weight <= 0:
             return
         self.total_weight += weight
-        kept = self.weight * math.exp(-weight / min(self._memory, 1 + self.total_weight / 3))
+        memory = self._memory if math.isinf(self._memory) else min(self._memory, 1 + self.total_weight / 3)
+        kept = self.weight * math.exp(-weight / memory)
         self.weight = kept + weight
         self.mean = (kept * self.mean + total) / self.weight
+
+    def with_prior(self, value: float, weight: float) -> float:
+        """The mean, if samples of this value and weight were added to it."""
+        return (self.weight * self.mean + weight * value) / (self.weight + weight)
 
     def differs(self, value: float, sample_std: float) -> bool:
         """Whether the mean is further from the value than chance would put it."""

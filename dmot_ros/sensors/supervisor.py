@@ -84,13 +84,8 @@ class Supervisor:
     def learn(self, scans: Sequence[Scan], posterior: Density, time: int) -> None:
         """Learn from the node's own scans, against the `posterior` of the step before them, at `time`."""
         for scan in scans:
-            name, standing = scan.sensor.name, self._check.standings.get(scan.sensor.name)
-            # A fault is not what the sensor is like, and must not be learned as noise or misses.
-            if name not in self.learning or (standing and standing.suspect):
-                continue
-            estimator = self.learning[name].estimator
-            if self.learning[name].learn(scan, posterior, time):
-                self._ledger.find(f"{name} figures", findings.of_figures(estimator.stated, estimator.model))
+            if (sensor := self.learning.get(scan.sensor.name)) and sensor.learn(scan, posterior, time):
+                self._report_figures(scan.sensor.name)
 
     def conclude(self, posterior: Density, relayed: Sequence[Scan], time: int) -> tuple[Density, Ints]:
         """End the step at `time`, in which the `relayed` scans came.
@@ -119,6 +114,14 @@ class Supervisor:
     def figures(self) -> list[tuple[Sensor, Sensor]]:
         """For each of the node's sensors that is being learned, its stated model and the one in use."""
         return [(one.estimator.stated, one.estimator.model) for one in self.learning.values()]
+
+    def _report_figures(self, name: str) -> None:
+        """A wrong pose passes for noise, so the figures are no advice while the sensor's pose is in doubt."""
+        estimator, standing = self.learning[name].estimator, self._check.standings.get(name)
+        in_doubt = standing is not None and (standing.suspect or standing.displacement > 0)
+        self._ledger.find(
+            f"{name} figures", None if in_doubt else findings.of_figures(estimator.stated, estimator.model)
+        )
 
     def _without_doubles(self, scan: Scan) -> Scan:
         single = without_doubles(scan, self._settings.object_size, self._settings.region, self._tracks)
@@ -158,8 +161,10 @@ class Supervisor:
         trusted, names = self._check.trusted(comparison), comparison.snapshot.names
         self._vouching.note(comparison, trusted)
         own = np.array([name in self._names for name in names])
-        for index in own.nonzero()[0]:
-            self._note_clutter(comparison, index, trusted)
+        for index, name in enumerate(names):
+            if name in self.learning:
+                self._note_clutter(comparison, index, trusted)
+                self._report_figures(name)
         self._question_poses(names)
         still_used = frozenset() if self._is_central else self._names
         found = findings.of_standings(self._check.standings, still_used, time) | self._of_ghosts()
@@ -176,14 +181,11 @@ class Supervisor:
         """A detection is suspect if other sensors see through its place, unless it is of something that has
         moved."""
         scan = comparison.snapshot.scans[index]
-        if sensor := self.learning.get(scan.sensor.name):
-            width = self._settings.object_size or self._settings.coast_std
-            suspect = comparison.refuted(index, trusted, self._check.sight, width) & trusted[index]
-            ids = np.append(comparison.tracks.ids, -1)[
-                comparison.nearest[comparison.snapshot.owners == index]
-            ]
-            suspect &= ~self._vouching.have_moved(ids)
-            sensor.clutter.note(Places.of(scan, self._settings.region).take(suspect))
+        width = self._settings.object_size or self._settings.coast_std
+        suspect = comparison.refuted(index, trusted, self._check.sight, width) & trusted[index]
+        ids = np.append(comparison.tracks.ids, -1)[comparison.nearest[comparison.snapshot.owners == index]]
+        suspect &= ~self._vouching.have_moved(ids)
+        self.learning[scan.sensor.name].clutter.note(Places.of(scan, self._settings.region).take(suspect))
 
     def _question_poses(self, names: Sequence[str]) -> None:
         """Have registration search for the node's contradicted sensors, and estimate a displaced one anew."""

@@ -75,7 +75,7 @@ class Votes:
     def count(self, ballot: Ballot) -> None:
         """Take the sensor's ballot of one round."""
         past = self._agreement
-        healthy = min((past.mean * past.weight + _AT_FIRST * _WORTH) / (past.weight + _WORTH), _AT_MOST)
+        healthy = min(past.with_prior(_AT_FIRST, _WORTH), _AT_MOST)
         faulty, disagreements = _BY_CHANCE * healthy, ballot.missed + ballot.extra
         # A sensor that misses nothing, and only sees more than the others, is not faulty. See clutter.py.
         counted = max(disagreements - _EXCUSED, 0) if ballot.missed else 0

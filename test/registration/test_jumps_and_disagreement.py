@@ -62,7 +62,8 @@ def test_a_sensor_that_is_knocked_after_long_agreement_is_noticed():
     knocked = {"b": {"pose_errors": [{"time": 0}, {"time": 8, "x": 0.5}]}}
     run = Run(room({"a": lidar(0, 0), "b": lidar(12, 1, 2)}, 35, "fusion.rule=centralized", really=knocked))
     (finding,) = run.findings()
-    assert "steadily place the same objects" in finding
+    assert finding.startswith("a and b ")
+    assert "pose_std" in finding
 
 
 def test_a_jump_leaves_the_tracks_alone_that_another_sensor_holds():

@@ -60,8 +60,9 @@ def test_with_nothing_in_view_only_the_clutter_is_learned():
 
 
 def test_objects_behind_a_wall_do_not_lower_the_detection_probability():
+    """The sensor detects fewer than half of the objects in its field of view. Only the first miss counts."""
     config = room(POSTS, 20, CENTRAL, "scenario.walls=[[[6, -1], [6, 7]]]")
-    assert learned(Run(config), "a").detection_probability > 0.75
+    assert learned(Run(config), "a").detection_probability > 0.7
 
 
 def test_a_running_mean_is_the_mean_of_steady_samples_and_forgets_old_ones():

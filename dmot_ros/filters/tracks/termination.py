@@ -26,7 +26,5 @@ def lost(tracks: TrackTable, covariances: Floats, settings: FilterSettings, fact
 def ended(tracks: TrackTable, means: Floats, covariances: Floats, settings: FilterSettings) -> Bools:
     """Which tracks have left the region, or have been lost until nothing is known of where they are."""
     spread = np.sqrt(settings.space.position_variances(covariances))
-    outside: Bools = (settings.region.overshoot(settings.space.positions(means)) > _OUTSIDE * spread).any(
-        axis=1
-    )
+    outside = (settings.region.overshoot(settings.space.positions(means)) > _OUTSIDE * spread).any(axis=1)
     return outside | lost(tracks, covariances, settings, _PAST_FINDING)

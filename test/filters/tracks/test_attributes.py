@@ -38,7 +38,7 @@ def test_of_two_doubtful_boxes_the_one_that_points_any_way_stays_unreported():
 def test_only_a_track_with_good_scores_is_reported_while_it_is_missed():
     config = network_of("a")
     scans = [saying(config, k, [(-5, 1), (5, 5)], scores=[0.99, 0.55]) for k in range(1, 7)]
-    before, missed = tracked(config, [*scans, scan(config, "a", 7 * PERIOD, [])])[0]["a"][-2:]
+    before, missed = tracked(config, [*scans, saying(config, 7, [(0, -8)], scores=[0.1])])[0]["a"][-2:]
     assert holds(before, [(-5, 1), (5, 5)])
     assert holds(missed, [(-5, 1)])
 

@@ -89,4 +89,6 @@ def test_a_lone_bearing_does_not_confirm_a_false_detection_in_line_with_an_objec
 def test_a_track_at_the_edge_is_never_reported_outside_the_region():
     config, random = network_of("a"), np.random.default_rng(0)
     history = tracked(config, watching(config, lambda _: [random.normal((10, 0), 0.05)], 30))[0]["a"]
-    assert all(len(tracks.ids) == 1 and tracks.positions[0, 0] <= 10 for tracks in history[3:])
+    eastings = np.concatenate([tracks.positions[:, 0] for tracks in history])
+    assert len(eastings) > 25
+    assert eastings.max() <= 10

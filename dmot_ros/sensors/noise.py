@@ -1,0 +1,73 @@
+"""The noise of one measured quantity, learned from a sensor's innovations ν.
+
+The variance of ν is S = H P Hᵀ + R, so each pair of a track and a detection gives a sample ν² - H P Hᵀ of R.
+The estimate is their mean, with each weighted by its probability β and by its Fisher information (R / S)².
+All variances here are in units of the stated one.
+"""
+
+import math
+
+from dmot_ros.arrays import Floats
+from dmot_ros.sensors.running_mean import RunningMean
+
+_MEMORY = 150.0
+"""The number of samples that the estimate remembers once it has settled. It is empirical."""
+_MARGIN, _LONE_MARGIN = 1.4, 1.7
+"""The stated noise is given up when √S is off by this ratio. The second is for a sensor that no other checks,
+whose innovations also hold every sharp turn of an object. They are empirical."""
+_STEP = 1.2
+"""Once the stated noise has been given up, the noise in use follows the estimate in steps of this ratio."""
+_LEAST_SHARE = 0.5
+"""R is not lowered below this share of H P Hᵀ. There the likelihood is flat, and the filter gains nothing."""
+_FEWEST_TO_LOWER = 2.0
+"""One small innovation must not close the gate, since then no large one could open it again."""
+_MOST_FACTOR = 30.0
+"""The noise in use stays within this factor of the stated one."""
+
+
+class NoiseEstimator:
+    def __init__(self, memory: float, factor: float = 1.0) -> None:
+        """`memory` multiplies how much is remembered, and `factor` is the first one in use."""
+        self.factor = factor
+        """The standard deviation in use, over the stated one."""
+        self._noise, self._prediction = RunningMean(memory * _MEMORY), RunningMean(memory * _MEMORY)
+
+    @property
+    def estimate(self) -> float:
+        """The estimated standard deviation over the stated one, with no margin of caution."""
+        return self._bounded(self._noise.mean) if self._noise.weight else self.factor
+
+    def add(
+        self, weights: Floats, innovations: Floats, noise: Floats, prediction: Floats, is_checked: bool
+    ) -> None:
+        """Take the β, ν, R in use and H P Hᵀ of one scan's pairs, in the quantity's own units.
+
+        `is_checked` says that other sensors detect the same objects. A track follows the slow errors of its
+        only sensor, which then seems far better than it is, so the noise of such a sensor is never lowered.
+        """
+        weights = weights * (noise / (noise + prediction)) ** 2
+        total, scaled = float(weights.sum()), weights * self.factor**2 / noise
+        self._noise.add(float(scaled @ (innovations**2 - prediction)), total)
+        self._prediction.add(float(scaled @ prediction), total)
+
+        if self._noise.mean >= 1:
+            wanted = self._bounded(self._noise.mean)
+        else:
+            wanted = min(self._bounded(_MARGIN**2 * self._noise.mean), 1.0) if is_checked else 1.0
+        if self._is_off(wanted, is_checked) and (
+            wanted > self.factor or self._noise.weight > _FEWEST_TO_LOWER
+        ):
+            self.factor = wanted
+
+    def _is_off(self, wanted: float, is_checked: bool) -> bool:
+        """Whether the factor in use is far enough from the wanted one to be changed."""
+        if self.factor != 1:
+            return not 1 / _STEP < wanted / self.factor < _STEP
+        prediction, margin = self._prediction.mean, _MARGIN if is_checked else _LONE_MARGIN
+        ratio = math.sqrt((prediction + wanted**2) / (prediction + 1))
+        return not 1 / margin < ratio < margin and self._noise.differs(1, sample_std=math.sqrt(2))
+
+    def _bounded(self, variance: float) -> float:
+        """The factor that goes with this variance, within its limits."""
+        least = min(_LEAST_SHARE * self._prediction.mean, 1.0)
+        return min(math.sqrt(max(variance, least, _MOST_FACTOR**-2)), _MOST_FACTOR)
