@@ -42,8 +42,8 @@ def test_odometry_carries_the_covariance_by_the_jacobian_of_its_mean():
 
 @pytest.mark.parametrize("distance", [5.0, 40.0])
 def test_the_error_of_a_boxs_foot_is_that_of_rays_that_are_turned_at_random(distance):
-    """The camera is 3 m high, with a focal length of 800 pixels, and 0.4% of its 500 rows is 2 pixels."""
-    info = SimpleNamespace(k=np.diag((800.0, 800, 1)).ravel(), height=500)
+    """The camera is 3 m high, with a focal length of 800 pixels, and 0.8% of its 250 rows is 2 pixels."""
+    info = SimpleNamespace(k=np.diag((800.0, 800, 1)).ravel(), height=250)
     ray = np.array((distance, 0, -3)) / np.hypot(distance, 3)
     rays = ray + np.random.default_rng(0).normal(0, 2 / 800, (50_000, 3))
     feet = rays * (-3 / rays[:, 2:])

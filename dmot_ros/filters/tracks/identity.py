@@ -47,6 +47,8 @@ class Identities(NamedTuple):
     """The objects that have had an id, each as one Gaussian predicted from its last detection."""
     arrivals: Arrivals
     """Where new objects have been appearing. A high birth intensity lowers the odds of re-identification."""
+    age: float = 0.0
+    """The seconds for which the node has had tracks."""
 
     @staticmethod
     def initial(settings: FilterSettings) -> Identities:
@@ -76,9 +78,12 @@ class Identities(NamedTuple):
             table = _continuations(
                 newcomers, known, arrivals.intensity(positions, time), time, birth, settings
             )
-            arrivals = arrivals.joined_by(time, positions)
+            # The objects that are found at first were there already, and say nothing of where others appear.
+            if self.age > settings.scales.time:
+                arrivals = arrivals.joined_by(time, positions)
         density = _without(density, tracks.labels[going], settings.min_existence)
-        return _handed_over(density, table, settings.min_existence), Identities(known, arrivals)
+        age = self.age + settings.motion.period * bool(self.age or density.size)
+        return _handed_over(density, table, settings.min_existence), Identities(known, arrivals, age)
 
 
 def _refreshed(known: Density, objects: Density, settings: FilterSettings) -> Density:

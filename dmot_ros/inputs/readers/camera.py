@@ -10,7 +10,7 @@ from dmot_ros.arrays import Bools, Floats
 
 _ITERATIONS = 20
 _EDGE_PIXELS, _EDGE_SHARE = 2.0, 0.005
-_BOX_ERROR = 0.004
+_BOX_ERROR = 0.008
 """The error of a box's foot, as a share of the image's height. It is empirical, from detectors of people."""
 
 
