@@ -19,6 +19,7 @@ from dmot_ros.densities.track_attributes import SIZE
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.tracks import attributes
 from dmot_ros.filters.tracks.naming import relabeled
+from dmot_ros.filters.tracks.score import track_scores
 from dmot_ros.filters.tracks.termination import ended, lost
 from dmot_ros.fusion.same_object import best_matching, log_ratios
 from dmot_ros.models.attributes import NO_ATTRIBUTES
@@ -87,11 +88,13 @@ class Identities(NamedTuple):
 
 
 def _refreshed(known: Density, objects: Density, settings: FilterSettings) -> Density:
-    """The known objects one step on. A confirmed track with a later detection replaces its object's entry."""
+    """The known objects one step on. A reported track with a later detection replaces its object's entry."""
     predicted = settings.motion.advance_any_mode(known.mixture, settings.noise_scales(known.tracks))
     known = Density(predicted, known.tracks.aged(settings.survival_probability))
     entries, tracks = find(objects.tracks.labels, known.tracks.labels), objects.tracks
-    later = tracks.confirmed & (tracks.undetected < np.append(known.tracks.undetected, np.inf)[entries])
+    # A track that a new one has beaten to its detections may still get a stray one, and is lost all the same.
+    is_reported = tracks.confirmed & (track_scores(tracks) >= settings.report_existence)
+    later = is_reported & (tracks.undetected < np.append(known.tracks.undetected, np.inf)[entries])
     kept = ~ended(known.tracks, *known.moments(), settings) & (
         known.tracks.existence >= settings.min_existence
     )
