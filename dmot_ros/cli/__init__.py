@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from dmot_ros.cli.startup import import_whole, prepare_process
 from dmot_ros.errors import InputError, MissingExtraError
+from dmot_ros.version import RELEASE
 
 COMMANDS = {
     "demo": "run a live network on a bundled scenario, and score and draw it",
@@ -45,6 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parser(chosen: str) -> argparse.ArgumentParser:
     """Only the chosen subcommand is imported, so that none pays for another's libraries."""
     parser = argparse.ArgumentParser(prog="dmot", description="Distributed multi-object tracking.")
+    parser.add_argument("--version", action="version", version=f"dmot {RELEASE}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary)

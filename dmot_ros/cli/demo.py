@@ -50,7 +50,9 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.view:
             live.view()
         live.run()
-    print(*live.summary(), sep="\n")
+    print(*live.summary(), sep="\n", flush=True)
+    for line in live.account():
+        print(line, file=sys.stderr)
     reports = read_tracks(tracks, config.region.space) + read_corrections(tracks, config)
     still(Scene(config, reports, truth, simulation.scans()), picture)
     print(f"The tracks are in {tracks}, and drawn in {picture}.")

@@ -56,7 +56,9 @@ def run(arguments: argparse.Namespace) -> None:
             live.record(arguments.record, arguments.storage, arguments.humble)
         live.run()
     is_piped = arguments.out and not arguments.out.is_file()
-    print(*live.summary(), sep="\n", file=sys.stderr if is_piped else sys.stdout)
+    print(*live.summary(), sep="\n", file=sys.stderr if is_piped else sys.stdout, flush=True)
+    for line in live.account():
+        print(line, file=sys.stderr)
 
 
 def _plan(arguments: argparse.Namespace) -> Plan:

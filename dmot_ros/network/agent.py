@@ -1,10 +1,8 @@
 """One node, as a state machine with no clock, thread or socket of its own."""
 
 import math
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterator
-from itertools import chain
-from operator import attrgetter
 
 import numpy as np
 
@@ -14,31 +12,28 @@ from dmot_ros.densities.density import Density
 from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS
 from dmot_ros.filters.tracks.report import report
-from dmot_ros.fusion.weights import metropolis_weights
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
+from dmot_ros.network.exchange import close_exchange
 from dmot_ros.network.membership.adoption import with_labels_moved
 from dmot_ros.network.membership.member import Membership
 from dmot_ros.network.neighbours import BACKLOG, Neighbours
-from dmot_ros.network.prediction import predicted
-from dmot_ros.network.rules.protocol import Exchanges, Heard
+from dmot_ros.network.own_scans import prepared_scan
+from dmot_ros.network.rule_ledger import RuleLedger
+from dmot_ros.network.rules.protocol import Exchanges
 from dmot_ros.network.rules.registry import make_rule
 from dmot_ros.network.rules.supervised import Supervised
 from dmot_ros.network.rules.without_teammates import WithoutTeammates
 from dmot_ros.network.scan_queue import ScanQueue
 from dmot_ros.network.wire.beacon import Beacon
-from dmot_ros.network.wire.messages import FusionMessage, Payload, RelayedScan, Signature
+from dmot_ros.network.wire.messages import FusionMessage, Payload, Signature
 from dmot_ros.network.wire.packets import bytes_on_the_wire
 from dmot_ros.network.wire.packing import pack
-from dmot_ros.network.wire.scan_encoding import rounded
-from dmot_ros.network.wire.validation import BadMessageError, check_scan
 
 _MOST_HELD = 256
 """The most fusion messages that are kept while the node waits to learn the time after a clock jump."""
 _LONGEST_COAST = 50
 """After more skipped steps than this, the node starts afresh, since no predicted track would be of use."""
-_OUTSIDE = 1.5
-"""A detection is dropped if it lies this many standard deviations outside the field of view."""
 
 
 class Agent:
@@ -76,7 +71,9 @@ class Agent:
         self._clock = 0
         """The latest time on the robot's own clock."""
         self._held: deque[tuple[FusionMessage, int]] = deque(maxlen=_MOST_HELD)
-        self._forget()
+        """The messages that wait while the fleet time is in doubt, each with its time of arrival."""
+        self._rule_ledger = RuleLedger(self.ledger)
+        self._reset_filter()
 
     @property
     def deadline(self) -> int:
@@ -96,16 +93,9 @@ class Agent:
 
     def observe(self, scan: Scan) -> None:
         """Take a scan of one of the node's own sensors. Scans may come in any order."""
-        try:
-            check_scan(scan, self.config.region.space)
-        except BadMessageError as error:
-            self.ledger.note("scan dropped: it is malformed", f"{scan.sensor.name}: {error}")
-        else:
-            self.membership.views.note_scan(scan)
-            self._find_unreported(scan)
-            scan = self._within_view(scan)
-            # The scan is rounded under every rule, so that a network can equal the central filter.
-            self.scans.add(rounded(scan) if self._coarse else scan)
+        if (prepared := prepared_scan(scan, self.config, self.ledger)) is not None:
+            self.membership.views.note_scan(prepared)
+            self.scans.add(prepared)
 
     def receive(self, message: FusionMessage, now: int) -> None:
         """Take a neighbour's message that arrived at `now`. Call `advance` next, which may be awaiting it."""
@@ -122,8 +112,12 @@ class Agent:
             self.ledger.note(
                 "message dropped: the node is waiting to learn the time", self._held[0][0].sender
             )
-        self._held.append((message, now))
-        self._follow_fleet(self.membership.note_message(message, now), now, was_in_doubt)
+        change = self.membership.note_message(message, now)
+        if change or was_in_doubt:
+            self._held.append((message, now))
+            self._follow_fleet(change, now, was_in_doubt)
+        else:
+            self.neighbours.receive(message, now + self.membership.time.offset)
 
     def beacon(self, now: int) -> Beacon | None:
         """Return a beacon for all nodes in range if one is due at `now`. It may be called at any time."""
@@ -172,28 +166,13 @@ class Agent:
         offset = self.membership.time.offset
         return tracks._replace(time=tracks.time - offset) if offset else tracks
 
-    def _find_unreported(self, scan: Scan) -> None:
-        kind = self.config.filter.type
-        if FILTERS[kind].intensity and not scan.attributes._replace(scores=None).empty:
-            self.ledger.find(
-                f"{scan.sensor.name} attributes",
-                f"{scan.sensor.name} gives classes, boxes or tags, which the {kind} filter does not report, "
-                "since it keeps no identities. To have them, set filter.type to lmb.",
-            )
-
-    def _within_view(self, scan: Scan) -> Scan:
-        """Drop the detections outside the field of view. The filter would start a track at each of them."""
-        outside = scan.outside_view > _OUTSIDE
-        if not np.count_nonzero(outside):
-            return scan
-        reason = "detection dropped: it is outside the sensor's field_of_view"
-        self.ledger.note(reason, scan.sensor.name, int(outside.sum()))
-        return scan.select(~outside)
-
-    def _forget(self) -> None:
-        rule = WithoutTeammates(make_rule(self.config, self.name, self.ledger), self.config, self.ledger)
+    def _reset_filter(self) -> None:
+        """Start a new filter and fusion rule, with no tracks and with nothing learned about the sensors."""
+        config, ledger = self.config, self._rule_ledger
+        ledger.withdraw_findings()
+        rule = WithoutTeammates(make_rule(config, self.name, ledger), config, ledger)
         self.teammates = rule.teammates
-        self._rule = Supervised(rule, self.config, self.name, self.ledger)
+        self._rule = Supervised(rule, config, self.name, ledger)
         self.supervisor = self._rule.supervisor
         self.density: Density = self._rule.filter.initial()
         """The posterior of the last finished step."""
@@ -238,7 +217,7 @@ class Agent:
             return
         # What the rule remembers besides the tracks has stamps of the old time, or labels that will change.
         self.scans.restart()
-        self._forget()
+        self._reset_filter()
         kind = FILTERS[self.config.filter.type]
         if is_newcomer and not (kind.single_object or kind.intensity):
             density = with_labels_moved(density, last_time, change, self.membership.seen_by_peers)
@@ -256,7 +235,7 @@ class Agent:
             self.ledger.note("started afresh: the clock went back", f"by {(before - now) / SECOND:.3f} s")
             self.restarts += 1
             self.scans.restart()
-            self._forget()
+            self._reset_filter()
         self._now, self.step = now, -((self.config.timing.scan_wait - now) // period)
         self.neighbours.restart(self.step)
 
@@ -276,55 +255,22 @@ class Agent:
         self.scans.shed_until((self.step - 1) * self.config.period)
         if steps > _LONGEST_COAST:
             self.neighbours.expect_all(self.step)
-            self._forget()
+            self._reset_filter()
             return
         self.density = self._rule.coast(self.density, steps)
 
     def _resume(self) -> Payload:
         assert self._exchanges is not None
         turn = self.step, self._exchange
-        # A lost message's scans are repeated in the next, and can go on at once if that has come already.
-        ahead = self.neighbours.ahead(turn)
-        batches = self.neighbours.close(turn)
-        newest = [max(batch, key=_recency) for batch in batches]
-        relayed: list[RelayedScan] = []
-        sources = defaultdict(set)
-        for message in chain(*batches, ahead):
-            relayed += message.scans
-            for scan, _ in message.scans:
-                sources[scan.key].add(message.sender)
-        in_time = (batch[-1].sender for batch in batches if (batch[-1].step, batch[-1].exchange) == turn)
-        heard = Heard(
-            payloads=[self._brought_forward(message) for message in newest],
-            weights=metropolis_weights(self._degree(), [message.degree for message in newest])[1:],
-            delays=np.array([self.step - message.step for message in newest], np.int64),
-            scans=[one for one in sorted(relayed, key=attrgetter("hops")) if self.scans.admit(one.scan)],
-            lossy=self.neighbours.lossy(self.step),
-            loss=self.neighbours.loss,
-            carriers=[m.carriers for batch in batches for m in batch if m.carriers is not None],
-            receipts={batch[-1].sender: batch[-1].receipts for batch in batches},
-            incomplete=self.neighbours.incomplete(self.step),
-            sources=sources,
-            audience=self.membership.audience(self.neighbours.present(self.step), in_time),
-        )
+        heard = close_exchange(turn, self.neighbours, self.membership, self.scans, self.config.filter)
         self._exchange += 1
         return self._exchanges.send(heard)
 
-    def _brought_forward(self, message: FusionMessage) -> Payload:
-        density = message.payload.density
-        if density is None or message.step == self.step:
-            return message.payload
-        for _ in range(self.step - message.step):
-            density = predicted(density, self.config.filter)
-        return message.payload._replace(density=density)
-
-    def _degree(self) -> int:
-        return len(self.neighbours.present(self.step))
-
     def _message(self, payload: Payload, now: int) -> FusionMessage:
-        listeners = self.membership.listeners(self.neighbours.present(self.step))
+        present = self.neighbours.present(self.step)
+        listeners = self.membership.listeners(present)
         message = FusionMessage(
-            *(self._signature, self.name, self.step, self._exchange, now, self._degree()),
+            *(self._signature, self.name, self.step, self._exchange, now, len(present)),
             density=None if payload.density is None else pack(payload.density, self._coarse),
             scans=payload.scans,
             likelihood=payload.likelihood,
@@ -352,10 +298,5 @@ class Agent:
         """Reset the filter after a numerical failure. The neighbours' tracks come back within a step."""
         self.ledger.note("started afresh: the filter broke down numerically", cause)
         self.restarts += 1
-        self._forget()
+        self._reset_filter()
         return self.density
-
-
-def _recency(message: FusionMessage) -> tuple[bool, int, int]:
-    """Rank a neighbour's messages. One with a density ranks above a later one that has only scans."""
-    return message.density is not None, message.step, message.exchange

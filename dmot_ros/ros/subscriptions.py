@@ -19,8 +19,8 @@ from dmot_ros.ros.qos import overridden, qos, subscribe
 
 Listener = Callable[[bytes], None]
 
-_MATCHING, _CHECKING = 0.25, 2.0
-"""Seconds between two looks at the publishers: if a subscription is to follow them, and if none is."""
+_MATCHING, _CHECKING = 0.25, 1.0
+"""Seconds between two queries of the publishers' QoS: while a subscription has yet to match, and after."""
 
 
 class Policies(NamedTuple):
@@ -82,6 +82,8 @@ class Subscriptions:
     def _match(self) -> None:
         for topic in self._topics:
             topic.match()
+        is_settled = all(topic.is_settled for topic in self._topics)
+        self._timer.timer_period_ns = round((_CHECKING if is_settled else _MATCHING) * SECOND)
 
 
 class _Topic:
@@ -116,6 +118,11 @@ class _Topic:
         """Each message's checksum, and the subscriptions that have brought it."""
         self._subscribe(self._request(Policies(reliable=False, transient_local=False)))
         self.match()
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the QoS is fixed, or else every subscription has received a message."""
+        return not self.is_open or self._working == self._subscriptions.keys()
 
     def drain(self) -> None:
         for policies, subscription in self._subscriptions.items():

@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -13,15 +13,14 @@ from dmot_ros.network.membership import findings
 from dmot_ros.network.membership.audience import Audience
 from dmot_ros.network.membership.choice import MOST_NEIGHBOURS, Candidate, Choice, choose
 from dmot_ros.network.membership.fleet_time import FleetTime
-from dmot_ros.network.membership.peers import BEACON_INTERVAL, Peer, Spans, TimeBounds
+from dmot_ros.network.membership.peer_table import PeerTable
+from dmot_ros.network.membership.peers import BEACON_INTERVAL, Peer, Spans
 from dmot_ros.network.membership.views import OwnViews, disc_around
 from dmot_ros.network.neighbours import Neighbours
 from dmot_ros.network.wire.beacon import MOST_LINKS, Beacon, Link
 from dmot_ros.network.wire.messages import FusionMessage, Signature
 from dmot_ros.version import RELEASE
 
-MOST_PEERS = 256
-"""How many nodes one remembers, besides those that its file links it with."""
 SHORTEST_INTERVAL = BEACON_INTERVAL // 10
 """A beacon that answers a newcomer, or a question about the time, follows the last one no sooner."""
 _CALLING = 5 * BEACON_INTERVAL
@@ -36,15 +35,14 @@ class Membership:
     def __init__(self, config: Config, name: str, ledger: Ledger, shared_clock: bool) -> None:
         self.time = FleetTime(config, shared_clock)
         self.views = OwnViews(config, name)
-        self.peers: dict[str, Peer] = {}
-        self._subscribers: dict[str, Peer] = {}
-        """The peers that listen to this node. Each exchange needs them, and must not search the fleet."""
         self.instance = secrets.randbits(64)
         self._config, self._name, self._ledger = config, name, ledger
         self._signature, self._spans = Signature.of(config), Spans.of(config)
         self._listed = config.nodes[name].neighbours
         self._listed_listeners = config.listeners[name]
         self._linked_in_file = frozenset((*self._listed, *self._listed_listeners))
+        self._table = PeerTable(self._spans, self._linked_in_file, ledger)
+        self.peers = self._table.by_name
         self._longest_view = float(np.linalg.norm(config.region.extent[:2])) / 2
         self._choice = Choice()
         self.listening: tuple[str, ...] = self._listed
@@ -102,13 +100,15 @@ class Membership:
         if message.signature != self._signature:
             return 0
         peer = self._peer(message.sender)
+        if self.time.is_shared:  # All nodes read one clock, so there is no offset to estimate.
+            return 0
         peer.time.note(self.time.uptime, message.sent - now - self.time.offset)
         self._compare_time(peer)
         return self._reconcile() if self.time.in_doubt or peer.disagrees_since is not None else 0
 
     def prepare_beacon(self) -> int:
         """Review the peers, the links and the time before a beacon. Returns the change of the offset."""
-        self._forget_silent()
+        self._table.forget_silent(self.time.uptime)
         if self._config.topology.automatic:
             self._choose()
         change = self._reconcile()
@@ -120,7 +120,8 @@ class Membership:
         """Make the beacon of the time `now`, in which the node reports its `neighbours` and its totals."""
         time, topology = self.time, self._config.topology
         present = set(neighbours.present(step))
-        others = dict.fromkeys((*self.listening, *(peer.name for peer in self._live(self._subscribers))))
+        subscribers = self._table.subscribers_in_range(time.uptime)
+        others = dict.fromkeys((*self.listening, *(peer.name for peer in subscribers)))
         links = [self._link(other, neighbours, other in present) for other in others]
         self._due = time.uptime + self._interval()
         self._sequence, self._sent_at = self._sequence + 1, time.uptime
@@ -130,20 +131,21 @@ class Membership:
             *(time.in_doubt, wire_bytes, steps_done, links[:MOST_LINKS], self.views.current()),
         )
 
-    def listeners(self, present: Iterable[str]) -> dict[str, frozenset[str]]:
+    def listeners(self, present: Collection[str]) -> dict[str, frozenset[str]]:
         """The nodes that listen to this one, each with the nodes that it hears, as far as its beacons say.
 
         A node without beacons is taken to listen if the file says so, unless it is an absent neighbour.
         """
-        heard = set(present)
-        assumed = (other for other in self._listed_listeners if other in heard or other not in self.listening)
-        listeners: dict[str, frozenset[str]] = dict.fromkeys(assumed, frozenset())
-        for other in listeners.keys() & self.peers.keys():
-            if self.peers[other].beacon:
-                del listeners[other]
-        return listeners | {peer.name: peer.hears for peer in self._live(self._subscribers)}
+        listeners: dict[str, frozenset[str]] = {
+            other: frozenset()
+            for other in self._listed_listeners
+            if not self._sends_beacons(other) and (other in present or other not in self.listening)
+        }
+        for peer in self._table.subscribers_in_range(self.time.uptime):
+            listeners[peer.name] = peer.hears
+        return listeners
 
-    def audience(self, present: Iterable[str], heard: Iterable[str]) -> Audience | None:
+    def audience(self, present: Collection[str], heard: Iterable[str]) -> Audience | None:
         """The audience of an exchange in which these neighbours were `heard`, or None without beacons."""
         if not self._has_heard_beacons:
             return None
@@ -153,12 +155,12 @@ class Membership:
     def beacon_copies(self) -> int:
         """How many nodes a beacon goes to: all that are in range, or else all of the file."""
         listed = 0 if self._config.topology.automatic else len(self._config.nodes) - 1
-        return max(listed, sum(peer.beacon is not None for peer in self._live()))
+        return max(listed, sum(peer.beacon is not None for peer in self._table.in_range(self.time.uptime)))
 
     def seen_by_peers(self, positions: Floats) -> Bools:
         """Which of these places on the floor some peer may be looking at."""
         seen = np.zeros(len(positions), bool)
-        for peer in self._live():
+        for peer in self._table.in_range(self.time.uptime):
             if not peer.obstacle:
                 centre, radius = peer.disc or ((0.0, 0.0), math.inf)
                 seen |= np.linalg.norm(positions - centre, axis=1) <= radius
@@ -172,23 +174,21 @@ class Membership:
         lower, upper = (int(bound) + self.time.offset - peer.beacon.offset for bound in peer.time.interval)
         return 0 if self.time.is_shared or lower <= 0 <= upper else (lower + upper) // 2
 
-    def _live(self, peers: Mapping[str, Peer] | None = None) -> list[Peer]:
-        """Those of `peers`, by default of all, that are in range."""
-        oldest = self.time.uptime - self._spans.timeout
-        return [peer for peer in (self.peers if peers is None else peers).values() if peer.heard_at >= oldest]
+    def _sends_beacons(self, name: str) -> bool:
+        return name in self.peers and self.peers[name].beacon is not None
 
     def _is_linked(self, peer: Peer) -> bool:
         return (peer.listens or peer.name in self.listening) and not peer.obstacle
 
     def _linked(self) -> list[Peer]:
-        return list(filter(self._is_linked, self._live()))
+        return list(filter(self._is_linked, self._table.in_range(self.time.uptime)))
 
     def _interval(self) -> int:
         """The time from the beacon that is being sent to the next one, unless something hurries that."""
         if self.time.in_doubt or not self._sequence:  # The second answers nodes that started with this one.
             return SHORTEST_INTERVAL
         # What a node sends is lost until DDS has discovered it, so a newcomer calls more often at first.
-        is_calling = not (self._subscribers or self.time.is_shared) and self.time.uptime < _CALLING
+        is_calling = not (self._table.subscribers or self.time.is_shared) and self.time.uptime < _CALLING
         return 2 * SHORTEST_INTERVAL if is_calling else BEACON_INTERVAL
 
     def _hurry(self) -> None:
@@ -196,36 +196,10 @@ class Membership:
 
     def _peer(self, name: str) -> Peer:
         """The record of a node that has just been heard."""
-        uptime, peer = self.time.uptime, self.peers.get(name)
-        if peer is None or uptime - peer.heard_at > self._spans.timeout:
-            if peer is not None or self._make_room():
-                self._hurry()
-            peer = self.peers[name] = Peer(name, TimeBounds(self._spans.timeout // 2), uptime, uptime, uptime)
-        peer.heard_at = uptime
+        peer, should_answer = self._table.note_heard(name, self.time.uptime, self.listening)
+        if should_answer:
+            self._hurry()
         return peer
-
-    def _make_room(self) -> bool:
-        """Whether there was room for another peer. If not, the one heard longest ago is forgotten."""
-        if len(self.peers) < MOST_PEERS + len(self._linked_in_file):
-            return True
-        others = self.peers.keys() - self._linked_in_file - set(self.listening)
-        oldest = min(others, key=lambda other: (self.peers[other].heard_at, other))
-        self._ledger.note(f"node forgotten: more than {MOST_PEERS} have been heard lately", oldest)
-        self._forget(oldest)
-        return False
-
-    def _forget(self, name: str) -> None:
-        del self.peers[name]
-        self._subscribers.pop(name, None)
-        self._ledger.find(f"node {name}", None)
-
-    def _forget_silent(self) -> None:
-        for peer in list(self.peers.values()):
-            is_live = self.time.uptime - peer.heard_at <= self._spans.timeout
-            # A node whose fusion messages go on without beacons has been restarted in an earlier release.
-            has_stopped = peer.beacon and is_live and peer.heard_at - peer.beacon_at > 4 * self._spans.timeout
-            if has_stopped or self.time.uptime - peer.heard_at > self._spans.memory:
-                self._forget(peer.name)
 
     def _hear_namesake(self, beacon: Beacon) -> None:
         """Note a beacon with our name. One may be our own from before a restart, but two are another's."""
@@ -262,10 +236,7 @@ class Membership:
         if peer.beacon is None or peer.beacon.views != beacon.views:
             peer.disc = disc_around(beacon.views, self._longest_view)
         peer.beacon, peer.beacon_at, peer.lag, peer.link = beacon, uptime, now - beacon.clock, link
-        if peer.listens:
-            self._subscribers[peer.name] = peer
-        else:
-            self._subscribers.pop(peer.name, None)
+        self._table.update_subscriber(peer)
         peer.hears = frozenset(one.name for one in beacon.links if one.heard and one.loss < _MOSTLY_LOST)
         peer.obstacle = findings.obstacle(self._config, self._signature, beacon)
         is_deaf = uptime - peer.echoed_at > 2 * self._spans.timeout
@@ -302,7 +273,7 @@ class Membership:
 
     def _choose(self) -> None:
         uptime, candidates = self.time.uptime, {}
-        for peer in self._live():
+        for peer in self._table.in_range(self.time.uptime):
             if peer.beacon and not peer.obstacle:
                 hears_us = uptime - peer.echoed_at <= self._spans.timeout
                 is_two_way = hears_us and (peer.beacon.automatic or peer.listens)
@@ -313,7 +284,7 @@ class Membership:
 
     def _listen(self, choice: Choice) -> None:
         """A listed neighbour that sends no beacons may be of an earlier release, and cannot be chosen."""
-        silent = (other for other in self._listed if other not in self.peers or not self.peers[other].beacon)
+        silent = (other for other in self._listed if not self._sends_beacons(other))
         self._choice, self.listening = choice, tuple(sorted(choice.listening.union(silent)))
 
     def _link(self, name: str, neighbours: Neighbours, is_present: bool) -> Link:

@@ -87,6 +87,7 @@ class Network:
         for name in self._down - down:
             # The node has lost everything, but the account of the run goes on.
             old = self.agents[name]
+            old.ledger.findings.clear()
             self.agents[name] = Agent(self.config, name, old.ledger, shared_clock=self._clocks.exact)
             for total in _TOTALS:
                 setattr(self.agents[name], total, getattr(old, total))

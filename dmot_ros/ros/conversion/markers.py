@@ -29,6 +29,8 @@ Colour = tuple[float, float, float, float]
 _SENSOR, _VIEW, _CORRECTION = (0.45, 0.7, 1.0, 1.0), (0.45, 0.7, 1.0, 0.35), (1.0, 0.65, 0.2, 1.0)
 _LINK, _REGION, _TRUTH = (0.6, 0.6, 0.6, 0.6), (0.5, 0.5, 0.5, 1.0), (1.0, 1.0, 1.0, 0.8)
 _WALL, _MUTED = (0.85, 0.85, 0.85, 1.0), (1.0, 0.15, 0.15, 0.8)
+MUTED_NAMESPACES = frozenset(("muted", "muted_names"))
+"""The namespaces that the trackers publish themselves. All others come from the track publisher."""
 _CORNERS = 24
 """The number of corners of the polygon that stands for an ellipse."""
 _LIFETIME = 3

@@ -11,7 +11,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from dmot_ros.errors import Ledger, logger
-from dmot_ros.evaluation.summary import Summary
+from dmot_ros.evaluation.summary import Summary, account
+from dmot_ros.evaluation.tables import figure_table
 from dmot_ros.network import Beacon
 from dmot_ros.recordings.csv.corrections_file import corrections_path
 from dmot_ros.ros import topics
@@ -83,21 +84,33 @@ class LiveRun(ExitStack):
 
     def run(self) -> None:
         """Play to the end, or else listen until Ctrl-C. Interrupted playing raises KeyboardInterrupt."""
-        with self.processes:
-            self.processes.start()
-            check_process_count(1 + len(self.processes.running))
-            if self._player:
-                self._runtime.follow(self._watched(self._player.play(self._summary.observe)))
-            else:
-                print(f"running {', '.join(self._plan.names)}; Ctrl-C ends the run", file=sys.stderr)
-                with suppress(KeyboardInterrupt):
-                    self._runtime.follow(self._watched(itertools.repeat(POLL)))
+        try:
+            with self.processes:
+                self._serve()
+        except (KeyboardInterrupt, RunError):
+            for line in account(self.processes.ledgers):  # No summary follows, and these may show the cause.
+                print(line, file=sys.stderr)
+            raise
         self.listener.flush()
 
     def summary(self) -> list[str]:
         """A table of each node's tracks, accuracy if there is a truth, step time and bytes."""
         on_the_wire = {name: rate * self._steps[name] for name, rate in self._wire_per_step.items()}
         return self._summary.lines(self._seconds, self._bytes, on_the_wire) + self._notes
+
+    def account(self) -> list[str]:
+        """Return the lines that follow the summary: learned figures, dropped input and lasting findings."""
+        return figure_table(self.processes.figures) + account(self.processes.ledgers)
+
+    def _serve(self) -> None:
+        self.processes.start()
+        check_process_count(1 + len(self.processes.running))
+        if self._player:
+            self._runtime.follow(self._watched(self._player.play(self._summary.observe)))
+        else:
+            print(f"running {', '.join(self._plan.names)}; Ctrl-C ends the run", file=sys.stderr)
+            with suppress(KeyboardInterrupt):
+                self._runtime.follow(self._watched(itertools.repeat(POLL)))
 
     def _tally_beacon(self, beacon: Beacon) -> None:
         if beacon.steps_done and beacon.sender in self._steps:

@@ -1,7 +1,7 @@
 """The processes of `dmot run`: it starts nodes in them, watches them, and stops them.
 
-Each process has a pipe to the command. It starts its nodes when told, and ends when the pipe is closed, so
-no node outlives the command, however that ends.
+Each process has a pipe to the command. It starts its nodes when told, and ends when told or when the pipe is
+closed, so no node outlives the command, however that ends. At its end it sends back its trackers' accounts.
 """
 
 import gc
@@ -13,11 +13,13 @@ import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection
 from typing import Any
 
 from rclpy.parameter import Parameter
 
+from dmot_ros.errors import Ledger
+from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.network.warm_up import warm_up
 from dmot_ros.ros.launching.plan import PUBLISHER, TRACKER, NodeSpec, Plan
 from dmot_ros.ros.nodes.track_publisher import TrackPublisher
@@ -26,6 +28,7 @@ from dmot_ros.ros.parameters import load_once
 from dmot_ros.ros.runtime import Runtime, run_executable
 from dmot_ros.ros.topics import NAMESPACE
 
+_START, _STOP = b"start", b"stop"
 _STOPPING = 20
 """Seconds for which a process may take to end."""
 
@@ -40,6 +43,10 @@ class Processes(ExitStack):
     def __init__(self, plan: Plan, most: int) -> None:
         super().__init__()
         self.running: dict[Any, Sequence[NodeSpec]] = {}
+        self.ledgers: list[Ledger] = []
+        """Each tracker's counts of dropped input and its findings, once the processes have been stopped."""
+        self.figures: list[tuple[Sensor, Sensor]] = []
+        """The stated and the learned model of each sensor, once the processes have been stopped."""
         self._pipes: list[Connection] = []
         trackers = [spec for spec in plan.nodes() if spec.executable == TRACKER]
         count = min(most, len(trackers))
@@ -54,7 +61,7 @@ class Processes(ExitStack):
         with ExitStack() as stack:
             stack.callback(self._stop)
             for group in groups:
-                theirs, ours = context.Pipe(duplex=False)
+                theirs, ours = context.Pipe()
                 self._pipes.append(ours)
                 with theirs:
                     process = context.Process(target=_host, args=(group, theirs, self._pipes))
@@ -64,8 +71,8 @@ class Processes(ExitStack):
 
     def start(self) -> None:
         for pipe in self._pipes:
-            with suppress(BrokenPipeError):  # `ended` will tell
-                pipe.send_bytes(b"start")
+            with suppress(OSError):  # `ended` reports a process that has died.
+                pipe.send_bytes(_START)
 
     def ended(self) -> list[str]:
         """A sentence for each process that has ended since the last call."""
@@ -78,7 +85,14 @@ class Processes(ExitStack):
 
     def _stop(self) -> None:
         for pipe in self._pipes:
-            pipe.close()
+            with suppress(OSError):
+                pipe.send_bytes(_STOP)
+        for pipe in self._pipes:
+            with pipe, suppress(EOFError, OSError):  # The pipe ends when the process does.
+                while pipe.poll(_STOPPING):
+                    ledger, figures = pipe.recv()
+                    self.ledgers.append(ledger)
+                    self.figures += figures
         for process in self.running:
             process.join(_STOPPING)
             process.kill()
@@ -103,19 +117,26 @@ def _host(specs: Sequence[NodeSpec], pipe: Connection, others: list[Connection])
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for other in others:
         other.close()
-    with suppress(EOFError):
-        pipe.recv_bytes()
-        sys.exit(run_executable(partial(_serve, specs, pipe), arguments=[]))
+    with suppress(EOFError, ConnectionError):
+        if pipe.recv_bytes() == _START:
+            sys.exit(run_executable(partial(_serve, specs, pipe), arguments=[]))
 
 
 def _serve(specs: Sequence[NodeSpec], pipe: Connection, runtime: Runtime) -> None:
     def stop_with_the_command() -> None:
-        wait([pipe])
+        with suppress(EOFError, OSError):
+            pipe.recv_bytes()
         runtime.stop()
 
     threading.Thread(target=stop_with_the_command, daemon=True).start()
+    trackers = []
     for spec in specs:
         kind = TrackerNode if spec.executable == TRACKER else TrackPublisher
         # The executor walks over every service in each round, and the parameters have six for each node.
-        runtime.add(kind(**options_of(spec), start_parameter_services=len(specs) == 1))
+        node = runtime.add(kind(**options_of(spec), start_parameter_services=len(specs) == 1))
+        if isinstance(node, TrackerNode):
+            trackers.append(node)
     runtime.spin()
+    with suppress(OSError):  # The command may have been killed.
+        for tracker in trackers:
+            pipe.send((tracker.agent.ledger, tracker.agent.supervisor.figures()))

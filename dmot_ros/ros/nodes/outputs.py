@@ -170,14 +170,15 @@ class MutedMarkers:
     def __init__(self, node: Node, config: Config) -> None:
         self._node, self._config = node, config
         self._publisher: Any = None
+        self._markers: Any = None
 
     def publish(self, tracks: Tracks) -> None:
         if not tracks.muted:
             return
-        # A healthy node never loads the marker types.
-        from dmot_ros.ros.conversion.markers import Markers
+        if self._publisher is None:
+            from dmot_ros.ros.conversion.markers import Markers  # A healthy node never loads these types.
 
-        self._publisher = self._publisher or advertise(
-            self._node, message_type("visualization_msgs/msg/MarkerArray"), topics.MARKERS
-        )
-        publish_if_heard(self._publisher, Markers(self._config).muted, tracks)
+            kind = message_type("visualization_msgs/msg/MarkerArray")
+            self._publisher = advertise(self._node, kind, topics.MARKERS)
+            self._markers = Markers(self._config)
+        publish_if_heard(self._publisher, self._markers.muted, tracks)

@@ -11,6 +11,7 @@ from rclpy.node import Node
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger
 from dmot_ros.recordings.csv.corrections_file import CorrectionWriter
+from dmot_ros.recordings.csv.muted_file import MutedWriter
 from dmot_ros.recordings.csv.tracks_file import TrackWriter
 from dmot_ros.ros import topics
 from dmot_ros.ros.conversion.track_messages import Report, report_of_objects
@@ -40,7 +41,8 @@ class TrackListener:
     @contextmanager
     def writing(self, path: Path, config: Config) -> Iterator[None]:
         """Write the files of `dmot track`, which take their names if the block ends well."""
-        with TrackWriter(path) as tracks, CorrectionWriter(path, config) as corrections:
+        # The messages do not name muted sensors, so MutedWriter only removes the file of an earlier run.
+        with TrackWriter(path) as tracks, CorrectionWriter(path, config) as corrections, MutedWriter(path):
             self.sinks.append(lambda report: tracks.write(report.tracks))
             self.sinks.append(lambda report: corrections.write(report.tracks))
             yield

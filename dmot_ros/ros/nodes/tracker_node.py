@@ -41,7 +41,6 @@ class TrackerNode(ConfiguredNode):
         heard = as_played(self.config, sensors if has_player else self.settings["played"])
         is_simulated = source == "lockstep" or self.get_clock().ros_time_is_active
         self.agent = Agent(_without(self.config, self.settings["absent"]), name, shared_clock=is_simulated)
-        self.at_end.callback(self._report)
         warm_up(self.config, name)
         self._intake = Intake(heard, sensors, self.agent.ledger)
         self._timekeeper = CuedClock(name) if source == "lockstep" else RosClock(self, self.agent, self._work)
@@ -75,10 +74,12 @@ class TrackerNode(ConfiguredNode):
         self._busy_since = perf_counter()
         if callback:
             callback(*arguments)
-        if (now := self._now()) is not None and now >= self.agent.deadline:
+        now = self._now()
+        if now is not None and now >= self.agent.deadline:
             self._inputs.drain()  # Input that arrived while the process was busy is not late.
             self._radio.drain()
-        if (now := self._now()) is not None:
+            now = self._now()
+        if now is not None:
             self._advance(now)
         else:
             self._hand_over_scans()
@@ -130,7 +131,7 @@ class TrackerNode(ConfiguredNode):
         if isinstance(self._timekeeper, CuedClock):
             self._timekeeper.scans_heard += 1
 
-    def _report(self) -> None:
+    def log_account(self) -> None:
         """Log the counts of dropped input and the lasting findings. A running node logs each only once."""
         ledger = self.agent.ledger
         for line in (*ledger.lines(), *(f"{ledger.owner}: {text}" for text in ledger.findings.values())):
@@ -147,7 +148,7 @@ def _without(config: Config, absent: list[str]) -> Config:
 
 
 def _run(runtime: Runtime) -> None:
-    runtime.add(TrackerNode())
+    runtime.callback(runtime.add(TrackerNode()).log_account)
     runtime.spin()
 
 

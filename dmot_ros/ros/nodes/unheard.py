@@ -7,7 +7,7 @@ from rclpy.node import Node
 
 from dmot_ros.inputs.topics import token
 from dmot_ros.network import Agent
-from dmot_ros.network.membership.member import MOST_PEERS
+from dmot_ros.network.membership.peer_table import MOST_PEERS
 from dmot_ros.ros import topics
 from dmot_ros.ros.clocks import steady_timer
 

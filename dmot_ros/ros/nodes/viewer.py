@@ -16,7 +16,7 @@ import numpy as np
 from rclpy.node import Node
 from visualization_msgs.msg import Marker
 
-from dmot_ros.arrays import Floats
+from dmot_ros.arrays import SECOND, Floats
 from dmot_ros.config import Config
 from dmot_ros.densities.state_space import PLANE
 from dmot_ros.errors import Ledger, logger, require
@@ -24,6 +24,7 @@ from dmot_ros.inputs.map import map_of
 from dmot_ros.inputs.topics import MAP, Subscription
 from dmot_ros.inputs.transforms import stamp_of
 from dmot_ros.ros import topics
+from dmot_ros.ros.conversion.markers import MUTED_NAMESPACES
 from dmot_ros.ros.runtime import RunError
 from dmot_ros.ros.subscriptions import Subscriptions
 
@@ -43,6 +44,8 @@ class Picture:
         centre = config.region.centre[PLANE.position]
         self._stream, self._origin = stream, np.round(centre / _GRID) * _GRID
         self._shown: set[str] = set()
+        self._muted_times = range(0)
+        """The stamps for which the last markers of muted sensors are valid."""
         (x, y), height = (centre - self._origin).tolist(), float(config.region.extent.max())
         aside = height / 20 if config.region.space == PLANE else height
         above = blueprint.EyeControls3D(position=(x, y - aside, 0.8 * height), look_target=(x, y, 0))
@@ -53,18 +56,25 @@ class Picture:
         stream.log("/", rerun.ViewCoordinates.RIGHT_HAND_Z_UP, static=True)
 
     def show(self, array: Any) -> None:
+        """Draw a MarkerArray, which holds either the whole picture or one tracker's muted sensors."""
         groups = defaultdict(list)
         for marker in array.markers:
             if marker.action == Marker.ADD:
                 groups[marker.ns].append(marker)
-                stamp = stamp_of(marker.header)
-        if groups:
-            self._stream.set_time("time", duration=np.timedelta64(stamp, "ns"))
-        for namespace in self._shown - groups.keys():
+        if not groups:
+            return
+        first = next(iter(groups.values()))[0]
+        stamp, lifetime = stamp_of(first.header), first.lifetime.sec * SECOND + first.lifetime.nanosec
+        if first.ns in MUTED_NAMESPACES:
+            self._muted_times, kept = range(stamp - lifetime, stamp + lifetime), self._shown
+        else:
+            kept = self._shown & MUTED_NAMESPACES if stamp in self._muted_times else set()
+        self._stream.set_time("time", duration=np.timedelta64(stamp, "ns"))
+        for namespace in self._shown - kept - groups.keys():
             self._stream.log(namespace, rerun.Clear(recursive=False))
         for namespace, markers in groups.items():
             self._stream.log(namespace, self._entity(markers))
-        self._shown = set(groups)
+        self._shown = kept | groups.keys()
 
     def show_map(self, message: Any) -> None:
         try:

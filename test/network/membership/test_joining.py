@@ -11,7 +11,7 @@ from worlds import SENSOR, all_ids, holds, network_of, reasons, tracked, two_wal
 from dmot_ros import Agent, InputError, Network
 from dmot_ros.cli import main
 from dmot_ros.network.membership.choice import MOST_NEIGHBOURS
-from dmot_ros.network.membership.member import MOST_PEERS
+from dmot_ros.network.membership.peer_table import MOST_PEERS
 
 
 def looking_from(x, y, reach=5):

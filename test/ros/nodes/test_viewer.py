@@ -53,3 +53,26 @@ def test_the_maps_occupied_cells_are_sent(tmp_path):
         each for each in chunks.RrdReader(tmp_path / "sent.rrd").stream() if each.entity_path == "/map"
     )
     assert sent.to_record_batch().to_pylist()[0]["Points3D:positions"] == [[0.75, 0.25, 0]]
+
+
+def test_the_markers_of_a_muted_sensor_leave_the_picture_standing_and_expire(tmp_path):
+    from dmot_ros.ros.nodes.viewer import Picture
+
+    config, stream = config_from_dict(yaml.safe_load(YARD)), rerun.RecordingStream("test")
+    one = Tracks(ns(7), "", np.array([1]), np.ones(1), np.ones((1, 4)), np.eye(4)[None])
+    stream.set_log_time_enabled(False)
+    stream.save(tmp_path / "sent.rrd")
+    picture, markers = Picture(stream, config), Markers(config)
+    picture.show(markers.draw(one, {}, None))
+    picture.show(markers.muted(one._replace(muted={"mast": config.sensors["mast"].pose})))
+    for seconds in (7.25, 60):
+        picture.show(markers.draw(one._replace(time=ns(seconds)), {}, None))
+    stream.disconnect()
+
+    cleared = {
+        (chunk.entity_path, row["time"].total_seconds())
+        for chunk in chunks.RrdReader(tmp_path / "sent.rrd").stream()
+        for row in chunk.to_record_batch().to_pylist()
+        if row.get("Clear:is_recursive")
+    }
+    assert cleared == {("/muted", 60), ("/muted_names", 60)}
