@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:
-    """Only the chosen subcommand is imported, so that none pays for another's libraries."""
+    """Build the parser. Only the `chosen` subcommand is imported, which keeps the start fast."""
     parser = argparse.ArgumentParser(prog="dmot", description="Distributed multi-object tracking.")
     parser.add_argument("--version", action="version", version=f"dmot {RELEASE}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)

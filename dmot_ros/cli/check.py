@@ -28,8 +28,11 @@ from dmot_ros.recordings.csv.folder import Folder
 from dmot_ros.recordings.sensor_statistics import SensorStatistics
 
 _DEGREES = "Is it in degrees? Give radians."
+"""The hint for an angle that is implausibly large."""
 _GRID_POINTS = 10_000
+"""The number of points at which the region is sampled to measure coverage."""
 _TRIAL_STEPS, _TRIAL_NODE_STEPS = 300, 1500
+"""The trial run ends after this many steps, or after this many steps of all nodes together."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
     ]
     if arguments.input:
         recording = open_recording(arguments.input, config)
-        recording.ledger.quiet = True  # its notes come among the findings
+        recording.ledger.quiet = True  # Its notes are printed among the findings.
         if not isinstance(recording, Folder):
             findings += _bag(recording)
         findings += _scans(recording, config)

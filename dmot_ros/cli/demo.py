@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     require_ros()
     from dmot_ros.plotting import Scene, still  # needs the extra `plots`
 
-    # Overrides name one file's keys, and those without a CONFIG are written for `demo`.
+    # Overrides are specific to one file, and those given without a CONFIG are meant for `demo`.
     default = "demo" if arguments.overrides else "building"
     config = load_config(arguments.config or bundled(default) or default, arguments.overrides)
     folder, simulation = arguments.out, simulate(config, 0)

@@ -1,4 +1,4 @@
-"""The package's ROS executables. pip installs them even where there is no ROS, so they look for it first.
+"""The package's ROS executables. pip installs them even without ROS, so each first checks for it.
 
 The launch files start the nodes that have no executable as `python -m dmot_ros.cli.executables NAME`.
 """

@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     study = load_study(
         arguments.study, arguments.overrides, arguments.trials, arguments.case, arguments.variant
     )
-    require("matplotlib", "experiments")  # before the hours of work, not after
+    require("matplotlib", "experiments")  # Fail now, and not after hours of trials.
     if arguments.plot:
         plot_format(arguments.plot)
     folder = arguments.out

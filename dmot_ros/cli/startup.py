@@ -10,7 +10,8 @@ from types import ModuleType
 
 
 def prepare_process() -> None:
-    # The matrices are tiny, so a pool of BLAS threads only costs. NumPy reads these when it is imported.
+    """Set up BLAS, the garbage collector and logging. Call this before NumPy is imported."""
+    # The matrices are tiny, so BLAS threads only add overhead. NumPy reads these when it is imported.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     # A step makes thousands of short-lived arrays, which need no collector to be freed.
@@ -19,7 +20,7 @@ def prepare_process() -> None:
 
 
 def import_whole(name: str) -> ModuleType:
-    """Ctrl-C takes effect after the import. Within that of a compiled module, it becomes an ImportError."""
+    """Import a module, and defer Ctrl-C until then. In a compiled module it would become an ImportError."""
     if threading.current_thread() is not threading.main_thread():
         return importlib.import_module(name)
     interrupts: list[int] = []

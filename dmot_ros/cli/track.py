@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     lines = summary.lines(network.seconds, sent, {name: agent.wire_bytes for name, agent in agents.items()})
     if corrections.path:
         lines.append(f"The corrected poses are in {corrections.path}.")
-    # When the tracks go to a pipe, nothing else may.
+    # If the tracks are written to a pipe, the summary must not be mixed into them.
     print(*lines, sep="\n", file=sys.stdout if arguments.out.is_file() else sys.stderr, flush=True)
     for line in figure_table(sensor for agent in agents.values() for sensor in agent.supervisor.figures()):
         print(line, file=sys.stderr)

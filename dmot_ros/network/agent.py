@@ -1,4 +1,4 @@
-"""One node, as a state machine with no clock, thread or socket of its own."""
+"""One tracking node, written as a state machine that has no clock, thread or socket of its own."""
 
 import math
 from collections import deque
@@ -39,20 +39,27 @@ _LONGEST_COAST = 50
 class Agent:
     """One node of the network. It takes scans, messages and the time, and yields messages and tracks.
 
-    Step k begins `timing.scan_wait` after k periods. Each of its exchanges ends when all neighbours that
-    are present have been heard, or at its deadline.
+    Step k begins `timing.scan_wait` after k periods. Each of its exchanges ends when all neighbours that are
+    present have been heard, or at its deadline.
 
     Every time that goes in or comes out is in nanoseconds on the robot's own clock. Steps, labels and the
     stamps within fusion messages are in fleet time, which equals that clock unless beacons show otherwise.
+
+    Args:
+        config: The loaded network file.
+        name: The name of this node in that file.
+        ledger: Where dropped input and lasting faults are reported. By default the agent makes its own.
+        shared_clock: Whether all nodes read one clock, as under simulated time. If so, no clock offsets are
+            estimated.
+
+    Raises:
+        InputError: If the network file has no node of that name.
     """
 
     def __init__(
         self, config: Config, name: str, ledger: Ledger | None = None, *, shared_clock: bool = False
     ) -> None:
-        """Make the node `name` of `config`, which reports dropped input and findings to `ledger`.
-
-        `shared_clock` says that all nodes read one clock, as under simulated time, so none has an offset.
-        """
+        """Make the node, with no tracks. Its first step follows the first time that it is given."""
         self.config, self.name = config, config.node(name).name
         self.ledger = ledger or Ledger(name)
         self.scans = ScanQueue(config.timing.max_age, self.ledger)
@@ -60,16 +67,16 @@ class Agent:
         self.membership = Membership(config, name, self.ledger, shared_clock)
         self.steps_done = self.steps_skipped = self.restarts = self.messages_sent = self.bytes_sent = 0
         self.wire_bytes = 0
-        """The bytes of its fusion messages and beacons, with headers, and with a copy for each listener."""
+        """The bytes of all fusion messages and beacons sent, with headers and a copy for each listener."""
         self.step = 0
-        """The step that is under way, or else the next."""
+        """The number of the step that is under way, or else of the next step."""
         self._signature = Signature.of(config)
         self._coarse = not FILTERS[config.filter.type].single_object
-        """Whether the node rounds its tracks and detections to save bytes, as multi-object filters do."""
+        """Whether the node rounds the covariances that it sends to save bytes, as multi-object filters do."""
         self._now: int | None = None
-        """The latest fleet time."""
+        """The latest time that the node has been given, converted to fleet time."""
         self._clock = 0
-        """The latest time on the robot's own clock."""
+        """The latest time that the node has been given, on the robot's own clock."""
         self._held: deque[tuple[FusionMessage, int]] = deque(maxlen=_MOST_HELD)
         """The messages that wait while the fleet time is in doubt, each with its time of arrival."""
         self._rule_ledger = RuleLedger(self.ledger)
@@ -77,7 +84,7 @@ class Agent:
 
     @property
     def deadline(self) -> int:
-        """The time at which `advance` must next be called, if no message comes before."""
+        """The time in nanoseconds at which `advance` must next be called, unless a message comes first."""
         time = self.membership.time
         return self._clock + self.config.period if time.in_doubt else self._due - time.offset
 
@@ -92,13 +99,26 @@ class Agent:
         return self._exchanges is not None
 
     def observe(self, scan: Scan) -> None:
-        """Take a scan of one of the node's own sensors. Scans may come in any order."""
+        """Queue a scan for the step that covers its stamp. Scans may come in any order.
+
+        A malformed scan is dropped, and so are detections outside the field of view. The ledger counts both.
+
+        Args:
+            scan: A scan from one of the node's own sensors, stamped on the robot's own clock.
+        """
         if (prepared := prepared_scan(scan, self.config, self.ledger)) is not None:
             self.membership.views.note_scan(prepared)
             self.scans.add(prepared)
 
     def receive(self, message: FusionMessage, now: int) -> None:
-        """Take a neighbour's message that arrived at `now`. Call `advance` next, which may be awaiting it."""
+        """Take a neighbour's fusion message. Call `advance` next, since a step may be waiting for it.
+
+        A message that cannot be used is dropped, and the ledger gives the reason.
+
+        Args:
+            message: A message that another node's `advance` has yielded.
+            now: The time at which it arrived, in nanoseconds on the robot's own clock.
+        """
         self._tick(now)
         sender = message.sender
         if (
@@ -120,7 +140,14 @@ class Agent:
             self.neighbours.receive(message, now + self.membership.time.offset)
 
     def beacon(self, now: int) -> Beacon | None:
-        """Return a beacon for all nodes in range if one is due at `now`. It may be called at any time."""
+        """Return the node's beacon if one is due. This may be called at any time, and as often as you like.
+
+        Args:
+            now: The present time, in nanoseconds on the robot's own clock.
+
+        Returns:
+            A beacon to broadcast to all nodes in range, about once a second, and otherwise None.
+        """
         self._tick(now)
         membership = self.membership
         if membership.beacon_wait > 0:
@@ -132,13 +159,26 @@ class Agent:
         return beacon
 
     def hear(self, beacon: Beacon, now: int) -> None:
-        """Take another node's beacon that arrived at `now`. That may change `listening` and `deadline`."""
+        """Take another node's beacon. This may change `listening` and `deadline`.
+
+        Args:
+            beacon: A beacon that another node's `beacon` has returned.
+            now: The time at which it arrived, in nanoseconds on the robot's own clock.
+        """
         self._tick(now)
         was_in_doubt = self.membership.time.in_doubt
         self._follow_fleet(self.membership.hear(beacon, now), now, was_in_doubt)
 
     def advance(self, now: int) -> Iterator[FusionMessage | Tracks]:
-        """Do the work that is due at `now`, and yield each output once it is ready. Iterate it to the end."""
+        """Do the work that is due. This is a generator, and must be iterated to its end.
+
+        Args:
+            now: The present time, in nanoseconds on the robot's own clock.
+
+        Yields:
+            A `FusionMessage` for each exchange that begins, to be sent to the nodes that listen to this one,
+            and the `Tracks` of each step that ends.
+        """
         self._tick(now)
         if self.membership.time.in_doubt:
             return
@@ -155,13 +195,13 @@ class Agent:
 
     @property
     def _due(self) -> int:
-        """The deadline in fleet time."""
+        """The fleet time at which the next step begins, or at which the present exchange times out."""
         timing = self.config.timing
         waits = 0 if self._exchanges is None else self._exchange + 1
         return self.step * self.config.period + timing.scan_wait + waits * timing.exchange_wait
 
     def _published(self, tracks: Tracks) -> Tracks:
-        """The tracks with their time on the robot's own clock."""
+        """Return the tracks with their time converted to the robot's own clock."""
         self.membership.views.note_tracks(tracks)
         offset = self.membership.time.offset
         return tracks._replace(time=tracks.time - offset) if offset else tracks
@@ -186,9 +226,9 @@ class Agent:
             self._follow_fleet(0, now, False)
 
     def _follow_fleet(self, change: int, now: int, was_in_doubt: bool) -> None:
-        """Apply membership's latest neighbours and fleet time, whose offset has just moved by `change`."""
+        """Apply the latest choice of neighbours and the fleet time, whose offset has moved by `change`."""
         time = self.membership.time
-        # A change that ends a doubt only undoes a step of the robot's clock, and the fleet time runs on.
+        # After a jump of the robot's clock, the change only cancels that jump, and the fleet time runs on.
         if change and not was_in_doubt:
             self._adopt_time(change)
         if not time.in_doubt:
@@ -213,9 +253,9 @@ class Agent:
         self.step, self._exchanges = self.step + steps, None
         self.neighbours.restart(self.step)
         is_newcomer = not self.membership.time.has_company and steps > BACKLOG
-        if 0 < steps <= _LONGEST_COAST and not is_newcomer:  # To the rule this is a short gap in the scans.
+        if 0 < steps <= _LONGEST_COAST and not is_newcomer:  # The rule sees only a short gap in scans.
             return
-        # What the rule remembers besides the tracks has stamps of the old time, or labels that will change.
+        # The rule's other state holds stamps of the old time, or labels that are about to change.
         self.scans.restart()
         self._reset_filter()
         kind = FILTERS[self.config.filter.type]
@@ -225,6 +265,7 @@ class Agent:
             self.density = density
 
     def _follow_clock(self, now: int) -> None:
+        """Advance to the fleet time `now`. Restart the filter if the time has gone back by several steps."""
         period, before = self.config.period, self._now
         if now == before:
             return
@@ -240,6 +281,7 @@ class Agent:
         self.neighbours.restart(self.step)
 
     def _begin(self, now: int) -> Payload:
+        """Begin the step that is due, and return the payload of its first exchange."""
         if (behind := (now - self._due) // self.config.period) >= BACKLOG:
             self._skip(behind)
         time = self.step * self.config.period
@@ -260,6 +302,7 @@ class Agent:
         self.density = self._rule.coast(self.density, steps)
 
     def _resume(self) -> Payload:
+        """End the present exchange, and return the next one's payload. StopIteration ends the step."""
         assert self._exchanges is not None
         turn = self.step, self._exchange
         heard = close_exchange(turn, self.neighbours, self.membership, self.scans, self.config.filter)
@@ -283,6 +326,7 @@ class Agent:
         return message
 
     def _finish(self, density: Density) -> Tracks:
+        """End the step with this posterior `density`, and return the tracks that the node reports."""
         numbers = (density.tracks.existence, *density.mixture[:3])
         if not math.isfinite(sum([np.vdot(array, array) for array in numbers])):
             density = self._start_over("a number is not finite")

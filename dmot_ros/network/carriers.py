@@ -1,4 +1,4 @@
-"""Where the robots that carry the network's sensors are."""
+"""The positions of the robots that carry the network's sensors."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from dmot_ros.arrays import Bools, Floats, Ints
 
 
 class Carriers(NamedTuple):
-    """A row for each sensor with a `carrier_radius`, from its last scan. The robot is a ball about it."""
+    """A table with a row for each sensor that has a `carrier_radius`, taken from its latest scan.
+
+    The robot that carries the sensor is modelled as a sphere of that radius around the sensor.
+    """
 
     keys: Ints
     """A checksum of the sensor's name."""
@@ -20,9 +23,9 @@ class Carriers(NamedTuple):
     velocities: Floats
     radii: Floats
     variances: Floats
-    """Of the position, along one axis."""
+    """The variance of each position along one axis, in square metres."""
     hops: Ints
-    """The links that the row has crossed."""
+    """The number of links that each row has crossed."""
 
     @staticmethod
     def concatenate(parts: Sequence[Carriers]) -> Carriers:

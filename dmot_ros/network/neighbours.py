@@ -1,4 +1,4 @@
-"""The neighbours that a node listens to: their messages, and whether they are worth waiting for."""
+"""The neighbours that a node listens to: their inboxes, their losses, and whether to wait for them."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -11,15 +11,16 @@ from dmot_ros.network.wire.messages import FusionMessage, Signature
 from dmot_ros.network.wire.validation import BadMessageError
 
 Turn = tuple[int, int]
-"""A step, and an exchange within it."""
+"""The number of a step, and the number of an exchange within that step."""
 
 BACKLOG = 3
 """A node this many steps behind skips to the present. A clock that moves as far at once has jumped."""
 _LOSS_MEMORY = 20
-"""For this many steps after a message was lost, the links count as lossy."""
+"""The links count as lossy for this many steps after a message was lost. It is empirical."""
 _LOSS_SAMPLES = 40
-"""A share of lost messages is a running mean over about this many."""
+"""The loss rate is a running mean over about this many messages. It is empirical."""
 _OFFSET_SAMPLES = 10
+"""A neighbour's clock offset is estimated from this many of its latest messages."""
 
 
 @dataclass
@@ -27,16 +28,17 @@ class Neighbour:
     """What a node has received from one neighbour."""
 
     heard: int = 0
-    """The number of its messages that were accepted."""
+    """The number of this neighbour's messages that were accepted."""
     late: int = 0
-    """The accepted messages that came after their exchange had closed. They are used in the next."""
+    """The number of accepted messages that came after their exchange had ended. The next one uses them."""
     missed: int = 0
-    """The exchanges that closed without its message while it counted as present."""
+    """The number of exchanges that ended without this neighbour's message while it counted as present."""
     lost: int = 0
-    """The messages that never came, although later ones did."""
+    """The number of messages that never came, although later ones did."""
     loss: float = 0.0
-    """The share of its messages that were lost, lately."""
+    """The fraction of this neighbour's recent messages that were lost."""
     dropped: int = 0
+    """The number of this neighbour's messages that were rejected."""
     offsets: deque[int] = field(default_factory=lambda: deque(maxlen=_OFFSET_SAMPLES))
     """The time of sending minus the time of arrival, for each of its last messages."""
     since: int | None = None
@@ -44,17 +46,18 @@ class Neighbour:
     counted: Turn | None = None
     """The turn up to which its messages have been counted as received or lost."""
     mismatch: str = ""
-    """How its settings differ from ours, if they do."""
+    """How this neighbour's settings differ from ours. It is empty if they agree."""
     latest: Turn | None = None
+    """The latest turn for which a message of this neighbour has been accepted."""
     awaited_until: int = 0
-    """The step from which it counts as absent, unless it is heard before."""
+    """The step from which the neighbour counts as absent, unless it is heard before then."""
     inbox: dict[Turn, FusionMessage] = field(default_factory=dict)
     accepted: set[Turn] = field(default_factory=set)
     """The turns of its recent messages, which reveal duplicates and losses."""
 
     @property
     def clock_offset(self) -> float:
-        """Seconds by which its time is ahead, less the delay of the fastest of its last messages."""
+        """The seconds by which the neighbour's time is ahead, minus the delay of its fastest message."""
         return max(self.offsets, default=0) / SECOND
 
 
@@ -72,7 +75,7 @@ class Neighbours:
         self._last_miss: int | None = None
         self._last_loss: int | None = None
         self.loss = 0.0
-        """The share of all neighbours' messages that were lost, lately."""
+        """The fraction of all neighbours' recent messages that were lost."""
 
     def listen_to(self, names: Sequence[str], step: int) -> None:
         """Make the nodes `names` the neighbours from `step` on."""
@@ -90,7 +93,7 @@ class Neighbours:
             neighbour.awaited_until = step + self._patience
 
     def expect_all(self, step: int) -> None:
-        """Count all neighbours as present at `step`. In a gap of the clock, none could have been heard."""
+        """Count all neighbours as present at `step`, since none could be heard during a jump of the clock."""
         for neighbour in self.by_name.values():
             neighbour.awaited_until = max(neighbour.awaited_until, step + self._patience)
 
@@ -101,7 +104,7 @@ class Neighbours:
             self._ledger.note("message dropped: its sender is not a neighbour", repr(message.sender[:80]))
             return
         if neighbour.since is not None and 0 < neighbour.since - message.step <= self._horizon:
-            return  # A transient local topic hands a new subscriber what was said before it listened.
+            return  # A transient local topic also delivers messages from before the subscription.
         neighbour.offsets.append(message.sent - now)
         if refusal := self._refusal(neighbour, message, now):
             neighbour.dropped += 1
@@ -117,7 +120,7 @@ class Neighbours:
         neighbour.late += self._closed is not None and turn <= self._closed
 
     def present(self, step: int) -> list[str]:
-        """The neighbours that have been heard lately. New ones count too, so that steps wait for them."""
+        """Return the neighbours that were heard recently. New ones count too, so that steps wait for them."""
         return [name for name, neighbour in self.by_name.items() if step < neighbour.awaited_until]
 
     def all_heard(self, turn: Turn) -> bool:
@@ -136,7 +139,7 @@ class Neighbours:
         return self._last_loss is not None and step - self._last_loss < _LOSS_MEMORY
 
     def ahead(self, turn: Turn) -> list[FusionMessage]:
-        """The later messages of this step from the neighbours whose message of `turn` is missing."""
+        """Return the later messages of this step from the neighbours whose message of `turn` is missing."""
         inboxes = (neighbour.inbox for neighbour in self.by_name.values() if turn not in neighbour.inbox)
         return [
             inbox[when] for inbox in inboxes for when in sorted(inbox) if when > turn and when[0] == turn[0]
@@ -165,9 +168,9 @@ class Neighbours:
         return batches
 
     def _count_losses(self, neighbour: Neighbour, turn: Turn) -> None:
-        """A message is lost if a later one has come, and it has not come itself by the next step.
+        """Count a message as lost if a later one has come, and it is still missing at the next step.
 
-        So neither a slow neighbour nor messages that overtake each other cause repeats.
+        Thus neither a slow neighbour nor reordered messages cause scans to be sent again.
         """
         if neighbour.latest is None:
             return
@@ -184,7 +187,7 @@ class Neighbours:
             self._last_loss = turn[0] if is_lost else self._last_loss
 
     def _refusal(self, neighbour: Neighbour, message: FusionMessage, now: int) -> tuple[str, str] | None:
-        """Why the message cannot be used, as a reason and its detail."""
+        """Return why the message cannot be used, as a reason and its detail, or None if it can be."""
         neighbour.mismatch = message.signature.differences(self._signature)[:400]
         if neighbour.mismatch:
             return "its sender has other settings", neighbour.mismatch

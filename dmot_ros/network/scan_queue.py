@@ -10,6 +10,8 @@ from dmot_ros.models.scan import Scan
 
 
 class ScanQueue:
+    """The node's waiting scans, and the keys of all recent scans, own or relayed, that it has used."""
+
     def __init__(self, max_age: int, ledger: Ledger) -> None:
         self.counts: Counter[str] = Counter()
         """The number of scans taken from each of the node's own sensors."""
@@ -27,7 +29,7 @@ class ScanQueue:
         self._waiting.append(scan)
 
     def take(self, time: int, now: int, offset: int = 0) -> list[Scan]:
-        """The node's own scans for the step at `time`: all that are stamped up to it and not too old.
+        """Return the node's own scans for the step at `time`: those stamped up to it and not too old.
 
         They wait with stamps on the robot's clock, and leave in fleet time, which is `offset` ahead of that.
         """
@@ -50,7 +52,7 @@ class ScanQueue:
         return scans
 
     def admit(self, scan: Scan) -> bool:
-        """Whether the scan is new and recent enough. Copies of a relayed scan are no fault."""
+        """Mark the scan as used, and return whether it is new and recent enough. Duplicates are normal."""
         if (key := scan.key) in self._taken:
             return False
         self._taken.add(key)
@@ -60,14 +62,14 @@ class ScanQueue:
         return True
 
     def shed_until(self, time: int) -> None:
-        """From now on, scans stamped up to `time` are too old."""
+        """Treat all scans stamped up to `time` as too old from now on."""
         oldest = self._oldest = time if self._oldest is None else max(time, self._oldest)
         if len(self._taken) > 2 * self._kept:  # Pruning visits every key, so it is done seldom.
             self._taken = {key for key in self._taken if key[0] > oldest}
             self._kept = len(self._taken)
 
     def restart(self) -> None:
-        """Forget the used scans after a change of time. Waiting ones stay: they may be on the new clock."""
+        """Forget the used scans after a change of time. Waiting scans stay, as they may have new stamps."""
         self._taken, self._oldest = set(), None
         self.last_stamps.clear()
 

@@ -1,4 +1,4 @@
-"""The robots of the network, which are no objects: where they are, and which detections are of them."""
+"""Keeps the network's own robots from being tracked, by removing the detections that are of them."""
 
 import zlib
 from collections.abc import Sequence
@@ -14,15 +14,20 @@ from dmot_ros.models.tracks import Tracks
 from dmot_ros.network.carriers import Carriers
 
 _ON_THE_BODY = 1.0
-"""Every detection within this many standard deviations of a robot's body is of the robot."""
+"""A detection within this many standard deviations of a robot's body is of that robot. Empirical."""
 _GATE = 3.0
-"""So is the nearest one within this many of another robot, unless a track explains it better."""
+"""The nearest detection within this many standard deviations of another robot is of that robot too, unless it
+lies nearer to a track.
+"""
 _SHORTEST = 0.1
-"""In periods. Over less, a robot's velocity would be the noise of its poses."""
+"""The shortest time, in periods, over which a robot's velocity is estimated. Less is too noisy."""
 
 
 class Teammates:
-    """A node knows only its own sensors, so each robot's position is flooded, as far as `fusion.reach`."""
+    """The latest known position of each robot of the network.
+
+    A node knows only its own sensors, so each position is flooded through the network, up to `fusion.reach`.
+    """
 
     def __init__(self, config: Config) -> None:
         self._space, self._acceleration_std = config.region.space, config.filter.motion.acceleration_std
@@ -33,7 +38,7 @@ class Teammates:
         self._unsent = np.zeros(0, bool)
         self._hidden = no_ints()
         self.detections = 0
-        """How many have been put down to robots of the network."""
+        """The number of detections that have been attributed to robots of the network."""
 
     def begin(self, scans: Sequence[Scan], time: int) -> None:
         """Start the step at `time`, with the node's own scans of it."""
@@ -47,14 +52,14 @@ class Teammates:
             )
 
     def learn(self, carriers: Carriers) -> None:
-        """Keep the latest row for each robot."""
+        """Merge these positions into the table, which keeps the latest row for each robot."""
         rows = carriers if self._known is None else Carriers.concatenate([self._known, carriers])
         unsent = np.concatenate((self._unsent, np.ones(len(carriers.keys), bool)))
         latest = first_of_each(numbered(rows.keys)[1], rows.hops, -rows.stamps)
         self._known, self._unsent = rows.take(latest), unsent[latest]
 
     def news(self) -> Carriers | None:
-        """The rows that have further to go and have not been sent yet, the nearest first."""
+        """Return the unsent rows that are within `fusion.reach`, nearest first, and mark them as sent."""
         if self._known is None:
             return None
         rows = (self._unsent & (self._known.hops < self._reach)).nonzero()[0]
@@ -63,7 +68,7 @@ class Teammates:
         return news._replace(hops=news.hops + 1) if len(rows) else None
 
     def removed_from(self, scan: Scan) -> Scan:
-        """The scan without its detections of robots, the sensor's own included."""
+        """Return the scan without its detections of robots, including the robot that carries the sensor."""
         if self._known is None or not len(scan.detections):
             return scan
         robots = self._predicted(self._known, scan.stamp)
@@ -87,7 +92,10 @@ class Teammates:
         return scan.select(~of_robots)
 
     def hidden_from(self, tracks: Tracks) -> Tracks:
-        """Without the tracks that began on a robot before its position had come, and have coasted since."""
+        """Return the tracks without those that lie on a robot, or did so and have coasted since.
+
+        Such a track can start before the robot's position has reached this node.
+        """
         if self._known is None:
             return tracks
         robots = self._predicted(self._known, tracks.time)
@@ -100,8 +108,7 @@ class Teammates:
         return self._reported
 
     def _nearer_to_a_track(self, scan: Scan, robots: Carriers) -> Bools:
-        """Whether each detection lies nearer to a reported object than to each robot, (detections,
-        robots)."""
+        """Whether each detection is nearer to a track than to each robot, shape (detections, robots)."""
         positions, tracks = scan.located[0], self._reported
         objects = positions[:0] if tracks is None else tracks.positions_at(scan.stamp)
         to_objects = squared_distances(positions, objects).min(axis=1, initial=np.inf)
@@ -121,9 +128,9 @@ class Teammates:
         return Carriers._make([np.array([value]) for value in row])
 
     def _predicted(self, robots: Carriers, time: int) -> Carriers:
-        """The robots at `time`, at constant velocity and as lively as the objects.
+        """Predict the robots to `time` at constant velocity, with the process noise of the objects.
 
-        A robot's error counts up to half its radius. A drifting pose's variance grows without bound, and a
+        The position error is capped at half the radius. A drifting pose's variance has no bound, and a
         wider gate would delete the people around the robot, which is worse than to report the robot.
         """
         seconds = (time - robots.stamps) / SECOND
@@ -134,7 +141,7 @@ class Teammates:
         )
 
     def _misfits(self, scan: Scan, robots: Carriers) -> Floats:
-        """The Mahalanobis distance of each detection from what each robot gives, (detections, robots)."""
+        """The Mahalanobis distances from each robot's predicted measurement, shape (detections, robots)."""
         states, placing = self._space.at_rest(robots.positions), slice(len(scan.sensor.placing))
         residuals = scan.sensor.wrapped(scan.measurements[:, None] - scan.measure(states))[..., placing]
         jacobians = scan.jacobian(states)[:, placing, self._space.position]
@@ -143,7 +150,7 @@ class Teammates:
             jacobians @ transpose(jacobians)
         )
         misfits = np.sqrt(mahalanobis(residuals, spreads))
-        # The sensor's own robot lies in every direction.
+        # The sensor's own robot surrounds it and so has no bearing. It is excluded.
         own = np.linalg.norm(robots.positions - scan.pose.position, axis=1) < robots.radii
         return np.where(own, np.inf, misfits)
 
@@ -153,7 +160,7 @@ def _key(scan: Scan) -> int:
 
 
 def _beyond_bodies(scan: Scan, robots: Carriers) -> Floats:
-    """By how many standard deviations each detection lies outside each robot, (detections, robots)."""
+    """The standard deviations by which each detection lies outside each robot, shape (detections, robots)."""
     positions, spreads = scan.located
     offsets = positions[:, None] - robots.positions
     distances = np.maximum(np.linalg.norm(offsets, axis=2), NEAREST)

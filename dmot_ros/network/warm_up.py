@@ -16,13 +16,14 @@ from dmot_ros.network.wire.beacon import Beacon
 from dmot_ros.network.wire.messages import FusionMessage
 
 _STEPS = 4
+"""The number of steps that the throwaway agent runs."""
 
 
 def warm_up(config: Config, name: str) -> None:
     """Run a throwaway agent of the node `name`. Its own messages stand in for those of its neighbours."""
     agent, neighbours = Agent(config, name), config.nodes[name].neighbours
     agent.ledger.quiet = True
-    import_module("scipy.sparse.csgraph")  # for the first contested assignment
+    import_module("scipy.sparse.csgraph")  # The first ambiguous assignment needs it.
     if any(config.sensors[sensor].pose_uncertainty for sensor in config.nodes[name].sensors):
         import_module("scipy.spatial")  # The search for a sensor's pose needs it.
     for step in range(_STEPS):
@@ -45,7 +46,7 @@ def _scans(config: Config, name: str, time: int) -> Iterator[Scan]:
     origin: AnyPose = Pose() if region.z is None else Pose3D()
     spread = float(region.extent.min()) / 100
     sensor = Sensor("warm-up", region.space.names[:axes], (spread,) * axes, (0.0,) * axes, 0.9, 1.0)
-    # The objects are close together, so that the code for contested detections runs as well.
+    # The objects are close together, so that the code for ambiguous associations runs as well.
     detections = region.centre + spread * np.array(((0, 0, 0), (1, 0, 0), (0, 2, 0)))[:, :axes]
     names = np.array(("a", "b", ""))
     attributes = Attributes(np.full(3, 0.9), names, names, np.full((3, 3), spread), np.zeros(3))

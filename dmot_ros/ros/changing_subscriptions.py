@@ -30,12 +30,12 @@ class ChangingSubscriptions:
         self._node, self._wish, self._listener, self._dispatch = node, wish, listener, dispatch
         self._subscriptions: dict[str, Any] = {}
         self.names: Collection[str] = ()
-        # An executor may be about to serve a subscription, so only a timer, which it serves last, ends one.
+        # The executor may be about to serve a subscription, so only a timer, served last, may destroy one.
         self._timer = steady_timer(node, 0.001, self._end_unwanted)
         self._timer.cancel()
 
     def follow(self, names: Collection[str]) -> None:
-        """From now on, hear these nodes and no others."""
+        """Subscribe to the topics of these nodes, and stop listening to all others."""
         self.names = names
         for name in names:
             if name not in self._subscriptions:

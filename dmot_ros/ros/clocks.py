@@ -1,4 +1,4 @@
-"""Where a tracker's time comes from, and how it is woken when its agent's deadline has come."""
+"""The two sources of a tracker's time, and the alarm that wakes it at its agent's deadline."""
 
 from collections.abc import Callable
 from time import monotonic
@@ -13,24 +13,28 @@ from dmot_ros.network import Agent
 
 
 def steady_timer(node: Node, seconds: float, callback: Callable[[], None]) -> Any:
-    """A timer on the steady clock, which runs on while the ROS clock is paused or jumps."""
+    """Create a timer on the steady clock, which keeps running while the ROS clock is paused or jumps."""
     return node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 class RosClock:
-    """The node's ROS clock, with an alarm. A ROS timer would spin while a simulation is paused near it.
+    """The node's ROS clock, with an alarm on the steady clock.
 
-    Simulated time moves in ticks, and one tick may pass many deadlines. The agent is then led through them
-    one by one, so that it skips no step. If the ticks leave an exchange no time, it waits in wall time.
+    A ROS timer would busy-wait while a simulation is paused just before its deadline.
+
+    Simulated time moves in ticks, and one tick may pass many deadlines. The agent is then taken through them
+    one by one, so that it skips no step. If the ticks leave no time for an exchange, it waits in wall time.
     """
 
     def __init__(self, node: Node, agent: Agent, wake: Callable[[], None]) -> None:
         self._clock, self._agent = node.get_clock(), agent
         self._agent_time: int | None = None
         self._overdue: int | None = None
-        """The deadline that had passed already when it was set."""
+        """The latest deadline that had already passed when the alarm was set for it."""
         self._grace_ends = 0.0
+        """The wall time until which an overdue exchange still waits for the neighbours."""
         self._asleep = range(0)
+        """The range of simulated times at which a tick of /clock need not wake the node."""
         self._timer = steady_timer(node, 0.001, wake)
         any_change = JumpThreshold(
             min_forward=Duration(nanoseconds=1), min_backward=Duration(nanoseconds=-1), on_clock_change=True
@@ -42,7 +46,7 @@ class RosClock:
         return int(self._clock.now().nanoseconds) or None
 
     def agent_time(self, now: int) -> int:
-        """The time to tell the agent: the present, unless it is catching up with a tick."""
+        """Return the time to give the agent: `now`, or its next deadline while it catches up with a tick."""
         before, deadline = self._agent_time, self._agent.deadline
         # Further behind than this, the clock has jumped or the node is overloaded, and the agent must skip.
         can_catch_up = 0 <= now - deadline <= 2 * self._agent.config.timing.max_age
@@ -78,7 +82,7 @@ class RosClock:
 
 
 class CuedClock:
-    """The time of the player's last cue, shown once the scans that were sent ahead of it have come."""
+    """The clock of a run in lockstep. It moves to a cue's time once the scans sent before it have come."""
 
     def __init__(self, name: str) -> None:
         self.scans_heard = 0

@@ -1,4 +1,4 @@
-"""The network file's keys as ROS parameters, such as `fusion.steps`."""
+"""Maps the network file's keys to ROS parameters, such as `fusion.steps`."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
@@ -28,12 +28,12 @@ def is_meant_as_key(name: str) -> bool:
 
 
 def resembling(word: str, known: Iterable[str]) -> str | None:
-    """The known word that this is, but for a slip or two of the hand."""
+    """Return the known word that `word` equals or is a likely misspelling of, or None."""
     return next(iter(get_close_matches(word.lower(), list(known), 1, cutoff=0.8)), None)
 
 
 def settings_in_force(config: Config, node: str | None) -> dict[str, Any]:
-    """The file's keys with their defaults and derived values. Of sensors and nodes, only this node's."""
+    """Return the file's keys with their defaults and derived values, without other nodes and sensors."""
     # A live node simulates nothing.
     tree = {key: part for key, part in config.raw.items() if key not in ("links", "scenario")}
     sensors = config.nodes[node].sensors if node else ()
@@ -52,7 +52,7 @@ def settings_in_force(config: Config, node: str | None) -> dict[str, Any]:
 
 
 def _flattened(path: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """A parameter holds a plain value, or a list of one kind of them. Other lists go by index."""
+    """Yield dotted names and values. A parameter holds a scalar or a uniform list, so others are split."""
     is_list = isinstance(value, list | tuple)
     if isinstance(value, Mapping):
         for key, part in value.items():

@@ -1,7 +1,7 @@
 """A single-threaded executor for subscriptions, timers and services with plain callbacks.
 
 A tracker is woken about ten times a step. rclpy's own executor builds a wait set, a timer, a coroutine and
-a task each time, which takes a fifth of a node's time. This one keeps its wait set, and just calls.
+a task each time, which takes a fifth of a node's time. This one reuses its wait set and calls directly.
 The nodes do not depend on it, and run under rclpy's as well.
 """
 
@@ -15,13 +15,15 @@ from dmot_ros.arrays import SECOND
 
 
 class Executor:
+    """Serves the subscriptions, timers and services of its `nodes` in the calling thread."""
+
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self._wait_set: Any = None
         self._counts: tuple[int, int, int] | None = None
 
     def spin_once(self, seconds: float) -> None:
-        """Wait this long at most. Then serve each subscription, timer and service that is ready, once."""
+        """Wait for at most `seconds`, and then serve each ready subscription, timer and service once."""
         subscriptions = [each for node in self.nodes for each in node.subscriptions]
         timers = [each for node in self.nodes for each in node.timers]
         services = [each for node in self.nodes for each in node.services]
@@ -38,7 +40,7 @@ class Executor:
             if (message := take(subscription)) is not None:
                 subscription.callback(message)
         for timer in self._ready("timer", timers):
-            if timer.is_ready():  # unless a callback has set it anew
+            if timer.is_ready():  # An earlier callback may have reset it.
                 timer.handle.call_timer()
                 timer.callback()
         for service in self._ready("service", services):
@@ -66,7 +68,7 @@ class Executor:
 
 
 def take(subscription: Any) -> Any:
-    """The oldest message that is waiting, or None."""
+    """Take the subscription's oldest waiting message, or return None if there is none."""
     taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
     return None if taken is None else taken[0]
 

@@ -1,4 +1,4 @@
-"""Follows the beacons for a process that is no tracker, to learn which nodes run and on which clocks."""
+"""Listens to beacons in a process that is not a tracker, to learn which nodes run and on which clocks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from dmot_ros.ros import topics
 from dmot_ros.ros.subscriptions import Subscriptions
 
 _MEMORY = 30
-"""A node is forgotten after this many of its beacon intervals. A slow simulation stretches those."""
+"""A silent node is forgotten after this many beacon intervals. That allows for a slow simulation."""
 
 
 @dataclass
@@ -23,9 +23,9 @@ class _Member:
     beacon: Beacon
     heard_at: int
     time: TimeBounds
-    """Its fleet time less our clock."""
+    """The bounds on the node's fleet time minus our clock."""
     offset: int = 0
-    """The estimate of that difference."""
+    """The estimate of the node's fleet time minus our clock, in nanoseconds."""
 
 
 class FleetWatch:
@@ -49,7 +49,7 @@ class FleetWatch:
         return {name: member.beacon for name, member in self._members.items()}
 
     def on_our_clock(self, name: str, stamp: int) -> int:
-        """Convert the `stamp` of a step from that node's clock to ours. A whole fleet gets equal stamps."""
+        """Convert a step's `stamp` from the node's clock to ours, so that all nodes' stamps agree."""
         member = self._members.get(name)
         if member is None or not (member.offset or member.beacon.offset):
             return stamp
@@ -76,7 +76,10 @@ class FleetWatch:
         self.on_beacon(beacon)
 
     def _estimate_offset(self, member: _Member) -> None:
-        """Estimate the offset from its lower bound, since nobody echoes us. Prefer one that is in use."""
+        """Estimate the offset from its lower bound alone, since no node echoes this process.
+
+        Zero or another node's offset is preferred if it fits, so that the whole fleet gets the same one.
+        """
         now = self._node.get_clock().now().nanoseconds
         member.time.note(member.heard_at, member.beacon.clock + member.beacon.offset - now)
         lower = int(member.time.lower)

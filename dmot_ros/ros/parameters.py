@@ -16,25 +16,32 @@ from dmot_ros.ros.config_keys import is_meant_as_key, resembling, settings_in_fo
 from dmot_ros.ros.rosout import logging_through
 
 _SHARED = {"config": "", "overrides": [], "namespace": ""}
+"""The parameters that all our nodes have, with their defaults."""
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+"""The parameters that ROS itself gives to every node."""
 _OF_OUR_NODES = {
     *("node", "source", "absent", "played"),
     *("nodes", "play", "rate", "seed", "timeout", "out", "record", "bag"),
 }
-"""One file may hold the parameters of all our nodes, so none of these is a misspelling of another."""
+"""The parameters of all our nodes. One file may set them all, so none is reported as a misspelling."""
 _NODE_NAMES = ("node", "nodes", "absent")
+"""The parameters whose values are names of nodes."""
 _TRUTH = dict.fromkeys(("y", "yes", "true", "on"), True) | dict.fromkeys(("n", "no", "false", "off"), False)
+"""The unquoted words that ROS's YAML parser reads as booleans."""
 
 load_once = functools.lru_cache(maxsize=1)(load_config)
-"""The nodes of one process share their config."""
+"""Loads a network file once, so that the nodes of one process share the result."""
 
 
 class ConfiguredNode(Node):
-    """`defaults` are the node's own parameters. Others, such as `fusion.steps`, are keys of the file."""
+    """A ROS node that loads the network file named by its parameter `config`.
+
+    `defaults` lists the node's own parameters. Any others, such as `fusion.steps`, override keys of the file.
+    """
 
     def __init__(self, name: str, defaults: Mapping[str, Any], **options: Any) -> None:
         self.at_end = ExitStack()
-        """Closed when the node is destroyed."""
+        """The cleanup actions that run when the node is destroyed."""
         super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
         with ExitStack() as stack:
             stack.enter_context(logging_through(self))
@@ -63,7 +70,7 @@ class ConfiguredNode(Node):
             self.settings[key] = names[0] if key == "node" else names
 
     def _keys_among(self, given: Mapping[str, Any]) -> list[str]:
-        """The parameters that are keys of the file, as overrides. Those of other packages are passed over."""
+        """Return the parameters that are keys of the file, as overrides. Other packages' are only logged."""
         keys, foreign = [], []
         for name, value in given.items():
             if name.split(".")[0] in _OF_ROS or name in _OF_OUR_NODES:
@@ -79,16 +86,16 @@ class ConfiguredNode(Node):
         return keys
 
     def _declare(self, values: Mapping[str, Any]) -> None:
-        """So that `ros2 param get` shows them. ROS cannot tell an empty list's type."""
+        """Declare the values for `ros2 param get`. Empty lists have no type, and are left out."""
         for name, value in values.items():
-            if self.has_parameter(name):  # perhaps with another type, or since overruled
+            if self.has_parameter(name):  # It may have another type, or a stale value.
                 self.undeclare_parameter(name)
             if value != []:
                 self.declare_parameter(name, value, ignore_override=True)
 
 
 def _like(default: Any, value: Any, key: str) -> Any:
-    """The value in the type of the default. On a command line, `rate:=0` and `out:=7` are integers."""
+    """Convert the value to the default's type. On a command line, `rate:=0` and `out:=7` are integers."""
     try:
         if isinstance(default, list):
             return [str(item) for item in ([value] if isinstance(value, str | int | float) else value)]
@@ -98,7 +105,10 @@ def _like(default: Any, value: Any, key: str) -> Any:
 
 
 def _node_name(value: Any, config: Config) -> str:
-    """ROS reads a bare `on` or `N` as a truth value, and `007` as a number. The file says what was meant."""
+    """Return the name of the node that a parameter's value stands for.
+
+    ROS reads an unquoted `on` or `N` as a boolean and `007` as a number, so the file's names are compared.
+    """
     if value == "":
         if len(config.nodes) > 1:
             raise InputError(

@@ -15,7 +15,7 @@ _POLICIES = {kind.name.lower(): kind for kind in QoSPolicyKind if kind != QoSPol
 
 
 def qos(depth: int, reliable: bool = True, transient_local: bool = False) -> QoSProfile:
-    """A publisher that is reliable and transient local can be heard by every kind of subscriber."""
+    """Return a QoS profile. A reliable, transient local publisher is compatible with every subscriber."""
     return QoSProfile(
         depth=depth,
         reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
@@ -24,20 +24,23 @@ def qos(depth: int, reliable: bool = True, transient_local: bool = False) -> QoS
 
 
 def advertise(node: Node, kind: Any, topic: str, depth: int = 10, transient_local: bool = False) -> Any:
-    """A reliable publisher."""
+    """Create a reliable publisher, subject to the user's `qos_overrides`."""
     with _overriding(node, topic, "publisher") as options:
         profile = qos(depth, transient_local=transient_local)
         return node.create_publisher(kind, topic, profile, qos_overriding_options=options)
 
 
 def subscribe(node: Node, kind: Any, topic: str, hear: Callable[[bytes], None], profile: QoSProfile) -> Any:
-    """A subscription to serialized messages."""
+    """Create a subscription that passes serialized messages to `hear`, subject to `qos_overrides`."""
     with _overriding(node, topic, "subscription") as options:
         return node.create_subscription(kind, topic, hear, profile, qos_overriding_options=options, raw=True)
 
 
 def publish_if_heard(publisher: Any, make: Callable[..., Any], *arguments: Any) -> None:
-    """Make the message only if somebody subscribes. That would rob a transient local topic of its past."""
+    """Publish `make(*arguments)` only if the topic has a subscriber.
+
+    Do not use this on a transient local topic, whose late subscribers expect the earlier messages.
+    """
     if publisher.get_subscription_count():
         publisher.publish(make(*arguments))
 
@@ -50,7 +53,10 @@ def overridden(node: Node, topic: str, role: str) -> dict[str, str]:
 
 @contextmanager
 def _overriding(node: Node, topic: str, role: str) -> Iterator[QoSOverridingOptions]:
-    """Only the policies that were given: rclpy would fix the others for good, and a match may change them."""
+    """Allow overrides of only the policies that the user has set.
+
+    rclpy would fix all other overridable policies permanently, and matching a publisher may change them.
+    """
     prefix, names = _prefix(node, topic, role), overridden(node, topic, role)
     for name in sorted(names.keys() - _POLICIES.keys()):
         raise InputError(f"the parameter {prefix}.{name} names no policy. {suggestion(name, _POLICIES)}")

@@ -24,7 +24,7 @@ class _NodeHandler(logging.Handler):
 
 @contextmanager
 def logging_through(node: Node) -> Iterator[None]:
-    """Of the nodes that share a process, the first speaks for all. Each warning names its own node."""
+    """Send the package's log through this node, unless an earlier node of the process does so already."""
     if any(isinstance(handler, _NodeHandler) for handler in logger.handlers):
         yield
         return

@@ -19,7 +19,7 @@ Script = Iterator[float]
 """A generator that yields whenever it waits. It yields the longest wait in seconds."""
 
 POLL = 0.1
-"""Seconds after which a process with nothing to do looks whether it should stop."""
+"""The seconds after which an idle process checks whether it should stop."""
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -28,7 +28,10 @@ class RunError(OSError):
 
 
 class Runtime(ExitStack):
-    """A context manager. Ctrl-C and SIGTERM only set `stopping`, so that no callback is cut short."""
+    """A context manager that owns rclpy and the nodes of one process.
+
+    Ctrl-C and SIGTERM only set `stopping`, so that no callback is interrupted.
+    """
 
     has_run = False
     """Whether ROS has ever been initialized in this process."""
@@ -86,7 +89,7 @@ def _security_errors() -> Iterator[None]:
 
 
 def run_executable(body: Callable[[Runtime], None], arguments: list[str] | None = None) -> int:
-    """The exit status is 0 when done or stopped, 2 for bad input and 1 for anything else."""
+    """Run `body` in a Runtime. Return 0 when done or stopped, 2 for bad input and 1 for anything else."""
     try:
         with Runtime(sys.argv if arguments is None else arguments) as runtime:
             body(runtime)

@@ -1,4 +1,4 @@
-"""Subscriptions that match their publishers' quality of policies, and survive undecodable bytes."""
+"""Subscriptions that match their publishers' quality of service (QoS), and survive undecodable messages."""
 
 import zlib
 from collections import deque
@@ -24,7 +24,7 @@ _MATCHING, _CHECKING = 0.25, 1.0
 
 
 class Policies(NamedTuple):
-    """The two policies that decide whether a subscription hears a publisher, and how well."""
+    """The two QoS policies that decide whether a subscription is compatible with a publisher."""
 
     reliable: bool
     transient_local: bool
@@ -45,7 +45,11 @@ class Policies(NamedTuple):
 
 
 class Subscriptions:
-    """`dispatch(listener, data)` stands between the executor and every listener. `drain` goes around it."""
+    """A node's subscriptions to a set of topics.
+
+    The executor delivers each message through `dispatch(listener, data)`, which lets the node do its own work
+    afterwards. `drain` calls the listeners directly.
+    """
 
     def __init__(
         self, node: Node, ledger: Ledger, dispatch: Callable[..., None] = lambda call, data: call(data)
@@ -55,7 +59,7 @@ class Subscriptions:
         self._timer = steady_timer(node, _CHECKING, self._match)
 
     def add(self, wish: Subscription, callback: Callable[[Any], None]) -> None:
-        """Decoding is done here, because a failure inside an executor would end the process."""
+        """Subscribe, and decode each message here, since a failure in the executor would end the process."""
         kind = message_type(wish.type)
 
         def listener(data: bytes) -> None:
@@ -69,6 +73,7 @@ class Subscriptions:
         self.add_raw(wish, listener)
 
     def add_raw(self, wish: Subscription, listener: Listener) -> None:
+        """Subscribe, and pass the serialized bytes of each message to `listener`."""
         self._topics.append(_Topic(self._node, wish, listener, self._dispatch, self._ledger))
         if self._topics[-1].is_open:
             self._timer.timer_period_ns = round(_MATCHING * SECOND)
@@ -87,11 +92,11 @@ class Subscriptions:
 
 
 class _Topic:
-    """A subscription for each set of policies that its publishers offer, if the wish leaves them open.
+    """One topic, with a subscription for each QoS that its publishers offer, unless the QoS is fixed.
 
-    It begins with best effort, which hears every publisher at once, though it loses large messages and
-    misses latched ones. A subscription goes only when its successors have been heard, so nothing falls
-    between them; what two of them both hear is handed on once.
+    It begins with best effort, which is compatible with every publisher but loses large messages and misses
+    latched ones. A subscription is destroyed only once its replacements have received a message, so none is
+    lost in the change. A message that two subscriptions receive is delivered once.
     """
 
     def __init__(
@@ -110,12 +115,12 @@ class _Topic:
         if "durability" in overrides:
             self._wish = self._wish._replace(transient_local=overrides["durability"] == "transient_local")
         self.is_open = None in (self._wish.reliable, self._wish.transient_local)
-        """Whether a policy is left to the publishers."""
+        """Whether at least one QoS policy is to be copied from the publishers."""
         self._subscriptions: dict[Policies, Any] = {}
         self._working: set[Policies] = set()
-        """The subscriptions that have brought a message."""
+        """The subscriptions that have received at least one message."""
         self._recent: deque[tuple[int, set[Policies]]] = deque(maxlen=wish.depth)
-        """Each message's checksum, and the subscriptions that have brought it."""
+        """The checksum of each recent message, and the subscriptions that have received it."""
         self._subscribe(self._request(Policies(reliable=False, transient_local=False)))
         self.match()
 
@@ -132,6 +137,7 @@ class _Topic:
                 self._hear(policies, data)
 
     def match(self) -> None:
+        """Adapt the subscriptions to the present publishers, and state a finding if none is compatible."""
         if not self.is_open and self._working:
             self._ledger.find(f"topic {self._name}", None)
             return
@@ -155,7 +161,7 @@ class _Topic:
         )
 
     def _mismatch(self, publishers: list[Any], offers: set[Policies]) -> str | None:
-        """Why none of the publishers can be heard, if there are any."""
+        """Return why the topic's publishers cannot be heard, or None if one can be or if there are none."""
         if publishers and not offers:
             return f"{self._name} carries {publishers[0].topic_type}, not {self._wish.type}. Set input.type"
         if offers and not any(offer.satisfies(self._request(offer)) for offer in offers):
@@ -179,7 +185,7 @@ class _Topic:
             self._listener(data)
 
     def _is_copy(self, policies: Policies, data: bytes) -> bool:
-        """Whether another subscription has brought this message. Equal ones on the same are no copies."""
+        """Whether another subscription has delivered this message. Repeats on one subscription are kept."""
         checksum = zlib.crc32(data)
         for earlier, bringers in self._recent:
             if earlier == checksum and policies not in bringers:

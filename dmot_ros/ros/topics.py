@@ -48,7 +48,7 @@ def corrected_pose_topic(sensor: str) -> str:
 
 
 def drawn_map_topic(config: Config) -> str:
-    """Where pictures find the map: on the user's topic, or on ours if it comes from a file."""
+    """Return the topic on which viewers find the map: the user's, or ours if the map comes from a file."""
     return map_topic(config) or MAP
 
 
@@ -85,7 +85,7 @@ def replayable(config: Config, nodes: list[str], has_player: bool) -> list[Subsc
 
 
 def recorded(config: Config, nodes: list[str], has_player: bool) -> list[Subscription]:
-    """The topics in a run's bag. Fusion messages and beacons are left out: a replay would seem live."""
+    """Return the topics to record. Fusion messages and beacons are left out, as replayed ones look live."""
     return [*replayable(config, nodes, has_player), *outputs(nodes)]
 
 
@@ -96,4 +96,5 @@ def outputs(nodes: list[str]) -> list[Subscription]:
 
 
 def lossless(topic: str, type_name: str) -> Subscription:
+    """Return a reliable, transient local subscription with a deep queue, which loses no message."""
     return Subscription(topic, type_name, reliable=True, transient_local=True, depth=PLAYED_DEPTH)

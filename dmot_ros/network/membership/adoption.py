@@ -13,11 +13,12 @@ from dmot_ros.models.labels import label_ages, new_labels
 def with_labels_moved(
     density: Density, time: int, change: int, is_shared: Callable[[Floats], Bools]
 ) -> Density:
-    """The density of the step at `time`, for a node whose fleet time moves ahead by `change` nanoseconds.
+    """Return the density at `time`, relabelled for a fleet time that moves ahead by `change` nanoseconds.
 
-    A label holds the time of its track's first detection, and where two labels of one object meet, the older
-    stays. A robot whose clock is behind would thus rename the fleet's tracks. So the tracks in places that
-    other nodes see get labels with their true age in the new time. All others keep their ids.
+    A label encodes the time of its track's first detection, and when two labels of one object meet, the older
+    one is kept. A robot whose clock is behind would therefore rename the fleet's tracks. To prevent that, the
+    tracks at positions that other nodes see (`is_shared`) get labels with their true age in the new time. All
+    other tracks keep their ids.
     """
     if not density.size:
         return density

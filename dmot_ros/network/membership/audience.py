@@ -1,4 +1,4 @@
-"""Who listens to a node, and which scans they can be expected to get from others."""
+"""Works out which scans a node's listeners get from other nodes, so that it need not relay those."""
 
 import zlib
 from collections.abc import Collection, Mapping
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Audience(NamedTuple):
-    """The listeners of the node `name`.
+    """The listeners of the node `name`, and the neighbours that could relay a scan to them instead.
 
     A scan's `sources` are the neighbours that sent it to this node. Their other listeners have it too.
     """
@@ -15,10 +15,10 @@ class Audience(NamedTuple):
     listeners: Mapping[str, frozenset[str]]
     """For each listener, the nodes that it hears. The set is empty if it sends no beacons."""
     helpers: Mapping[str, frozenset[str]]
-    """For each neighbour heard in this exchange, the nodes that it hears. It may relay in our place."""
+    """For each neighbour heard in this exchange, the nodes that it hears. Each may relay in our place."""
 
     def lacks(self, listener: str, sources: Collection[str]) -> bool:
-        """Whether the listener can get the scan from none of its sources."""
+        """Whether the listener hears none of the nodes that sent the scan here, and so may lack it."""
         return listener not in sources and self.listeners[listener].isdisjoint(sources)
 
     def is_elected(self, listener: str, sources: Collection[str], sensor: str) -> bool:

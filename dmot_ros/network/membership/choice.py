@@ -1,4 +1,4 @@
-"""Which of the nodes in range a node listens to, under `topology.type: auto`.
+"""Chooses the neighbours that a node listens to, under `topology.type: auto`.
 
 A node chooses its bridges first: its own links in a minimum spanning tree of the graph that the beacons show.
 They keep the fleet connected (Kruskal's algorithm). It then adds the nodes of the lowest cost, and listens in
@@ -15,15 +15,18 @@ from dmot_ros.network.membership.peers import Peer
 from dmot_ros.network.membership.views import Disc
 
 CHOSEN, MOST_NEIGHBOURS = 6, 8
-"""How many nodes one chooses, and listens to in all. Empirical, from fleets of 30 robots in one hall."""
+"""How many neighbours a node chooses, and the most that it listens to, counting those that chose it.
+
+Both are empirical, from fleets of 30 robots in one hall.
+"""
 _SAME_PLACE = 0.1
-"""The cost of a node with the very same view. It is above zero so that loss counts for such nodes too."""
+"""The cost of a node with an identical view. It is above zero so that packet loss counts there too."""
 _UNPLACED = 1.0
-"""A node whose place is unknown costs as much as one whose view just touches ours."""
+"""A node whose position is unknown costs as much as one whose view just touches ours."""
 _LOYALTY = 0.7
-"""A link that exists costs this share of a new one, so that the graph changes seldom. Empirical."""
+"""The cost of an existing link is multiplied by this, so that the graph seldom changes. Empirical."""
 _LONGEST_DEFERENCE = 4
-"""The most beacon intervals for which a node leaves a new bridge to nodes that are nearer to its far end."""
+"""The most beacon intervals for which a node waits for nearer nodes to link to a newcomer first."""
 
 
 class Choice(NamedTuple):
@@ -40,7 +43,7 @@ class Candidate(NamedTuple):
 
     peer: Peer
     is_two_way: bool
-    """False if it is known not to hear us, or if its file does not let it listen to us."""
+    """False if the node is known not to hear us, or if its network file does not let it listen to us."""
     intervals_known: float
     """For how many beacon intervals it has been in range."""
 
@@ -48,7 +51,7 @@ class Candidate(NamedTuple):
 def choose(
     name: str, disc: Disc | None, candidates: Mapping[str, Candidate], before: Collection[str]
 ) -> Choice:
-    """The links of the node `name`, whose view is `disc`, and which has listened to `before` until now."""
+    """Choose the links of the node `name`, whose view is `disc` and whose neighbours were `before`."""
     costs = {other: _cost(name, disc, one.peer, other in before) for other, one in candidates.items()}
     order = sorted(candidates, key=lambda other: (not candidates[other].is_two_way, costs[other], other))
     bridges = _bridges(name, disc, candidates, costs)[:CHOSEN]
@@ -62,8 +65,8 @@ def choose(
 
 
 def _cost(name: str, disc: Disc | None, peer: Peer, is_linked: bool) -> float:
-    """How far apart the two views are, times the expected number of tries for a round trip (ETX)."""
-    # Nodes with equal costs would all choose the same few. Distance between hashes puts them on a line.
+    """The separation of the two views, times the expected transmission count (ETX) of a round trip."""
+    # With equal costs, all nodes would choose the same few. The distance between hashes spreads them out.
     tie_break = abs(_hash(name) - _hash(peer.name)) / 2**42
     tries = 1 / max(1 - peer.loss, 0.01) ** 2
     return (_SAME_PLACE + _separation(disc, peer.disc) + tie_break) * tries * (_LOYALTY if is_linked else 1)
@@ -81,7 +84,7 @@ def _separation(one: Disc | None, other: Disc | None) -> float:
 
 
 def _has_room(peer: Peer, for_bridge: bool = False) -> bool:
-    """Whether the peer would listen in return. For a bridge it gives up any link that is not one."""
+    """Whether the peer has room to listen in return. For a bridge, it drops any link that is no bridge."""
     links = peer.beacon.links if peer.beacon else ()
     taken = sum(link.listening and (link.bridge or not for_bridge) for link in links)
     return peer.listens or taken < MOST_NEIGHBOURS
@@ -90,7 +93,7 @@ def _has_room(peer: Peer, for_bridge: bool = False) -> bool:
 def _bridges(
     name: str, disc: Disc | None, candidates: Mapping[str, Candidate], costs: Mapping[str, float]
 ) -> list[str]:
-    """The nodes that cannot be reached over cheaper links than a direct one, the cheapest first."""
+    """Return the nodes that no path of cheaper links reaches, cheapest first (Kruskal's algorithm)."""
     edges: dict[tuple[str, str], float] = {}
 
     def add(one: str, other: str, cost: float) -> None:
@@ -119,7 +122,7 @@ def _bridges(
 def _defers(
     disc: Disc | None, far_end: Candidate, forest: "_Forest", root: str, candidates: Mapping[str, Candidate]
 ) -> bool:
-    """Whether nodes on our side are nearer to a new node. Otherwise all would link to it at the same time."""
+    """Whether to leave a newcomer to connected nodes that are nearer, so that not all link to it at once."""
     if far_end.peer.listens or far_end.intervals_known >= _LONGEST_DEFERENCE:
         return False
     ours = _separation(disc, far_end.peer.disc)
@@ -131,7 +134,7 @@ def _defers(
 
 
 class _Forest:
-    """Disjoint sets of names."""
+    """A union-find structure over the names of nodes, with path halving."""
 
     def __init__(self) -> None:
         self._parents: dict[str, str] = {}

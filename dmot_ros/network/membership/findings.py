@@ -1,4 +1,4 @@
-"""What can be wrong between a node and another, in words for the operator."""
+"""The texts that tell the operator about faults between a node and one of its peers."""
 
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
@@ -8,7 +8,7 @@ from dmot_ros.network.wire.messages import Signature
 
 
 def obstacle(config: Config, signature: Signature, beacon: Beacon) -> str:
-    """Why the sender of this beacon and a node of this config cannot work together; empty if they can."""
+    """Return why this node cannot fuse with the beacon's sender, or an empty string if it can."""
     sender, fleet = beacon.sender, config.topology.fleet
     if beacon.fleet != fleet and (config.topology.automatic or beacon.automatic):
         return (
@@ -24,6 +24,7 @@ def obstacle(config: Config, signature: Signature, beacon: Beacon) -> str:
 
 
 def shared_name(name: str) -> str:
+    """Return the finding that two robots use the node name `name`."""
     return (
         f"two robots are both named {name}, so their messages are taken for one another's. "
         "Give each node a name of its own in its network file."
@@ -31,7 +32,7 @@ def shared_name(name: str) -> str:
 
 
 def finding_about(peer: Peer, config: Config, name: str, is_listened_to: bool, uptime: int) -> str | None:
-    """The gravest fault between the node `name` and a peer that is in range."""
+    """Return the most serious fault between the node `name` and a peer in range, or None."""
     spans, beacon, other = Spans.of(config), peer.beacon, peer.name
     if peer.twin_at is not None and uptime - peer.twin_at <= spans.timeout:
         return shared_name(other)

@@ -1,4 +1,4 @@
-"""The time in which a fleet counts its steps: each robot's own clock, plus an offset that it works out.
+"""The common time in which a fleet counts its steps: each robot's own clock plus an estimated offset.
 
 There is no leader. A node compares its fleet time with that of each node to which it has a link, and changes
 its offset only when the bounds prove a difference. On synchronized clocks the offset therefore stays zero.
@@ -20,11 +20,14 @@ from dmot_ros.network.neighbours import BACKLOG
 from dmot_ros.network.wire.beacon import NO_STRATUM
 
 SLOW_LINK = SECOND // 5
-"""Without an echo, delay cannot be told from offset. The fastest recent message is taken to need less."""
+"""The assumed upper bound on the delay of the fastest recent message, in nanoseconds.
+
+It is used when a peer does not echo our beacons, since delay cannot then be told from clock offset.
+"""
 
 
 class _Vote(NamedTuple):
-    """Another node's fleet time less ours, within bounds, and its rank."""
+    """Bounds on a peer's fleet time minus ours, with its rank: lower stratum first, then seniority."""
 
     lower: float
     upper: float
@@ -34,14 +37,14 @@ class _Vote(NamedTuple):
 
 
 class FleetTime:
-    """One node's fleet time, with its rank in the rules above."""
+    """One node's estimate of the fleet time, and its rank under the rules at the top of this module."""
 
     def __init__(self, config: Config, is_shared: bool) -> None:
         """`is_shared` says that all nodes read the very same clock, as under simulated time."""
         self.offset = 0
-        """The fleet time less the robot's own clock, in nanoseconds."""
+        """The fleet time minus the robot's own clock, in nanoseconds."""
         self.uptime = 0
-        """How long the node has run. It never goes back, and a jump of the clock hardly counts."""
+        """The nanoseconds for which the node has run. A jump of the clock adds at most one interval."""
         self.stratum = NO_STRATUM
         """The number of links to the nearest node that keeps this time and sends no beacons."""
         self.has_company = False
@@ -64,7 +67,7 @@ class FleetTime:
         return self._jumped_at is not None
 
     def tick(self, now: int) -> bool:
-        """Follow the robot's clock, and say whether it has jumped."""
+        """Advance to the time `now` of the robot's clock, and return whether that clock has jumped."""
         elapsed = 0 if self._clock is None else now - self._clock
         has_jumped = abs(elapsed) >= BACKLOG * self._period
         if has_jumped or elapsed >= 0:
@@ -75,12 +78,12 @@ class FleetTime:
         return has_jumped and not self.is_shared
 
     def doubt(self) -> None:
-        """Wait for the neighbours' time after a jump. A node cannot tell a stall from a step of its clock."""
+        """Suspend the fleet time after a jump. Only neighbours can tell a stall from a step of the clock."""
         if self._jumped_at is None:
             self._jumped_at = self.uptime
 
     def start_afresh(self) -> None:
-        """Give up all seniority after a jump that nobody explains. The node adopts the next time it meets."""
+        """Reset the rank after a jump that no neighbour resolved, so as to adopt the next time heard."""
         self._jumped_at, self._origin = None, self.uptime
         self.stratum, self.has_company = NO_STRATUM, False
 
@@ -91,7 +94,7 @@ class FleetTime:
         )
 
     def reconcile(self, peers: Sequence[Peer]) -> int:
-        """Apply rules 1 and 2 with these linked peers. Returns by how much the offset has changed."""
+        """Adopt the time of senior peers (rule 1) or of the majority (rule 2). Return the offset's change."""
         votes = self._votes(peers)
         agreeing = [vote for vote in votes if not self._side(vote)]
         if self.in_doubt:
@@ -111,7 +114,10 @@ class FleetTime:
         return self._adopt(equals, needed=(len(equals) + 1) // 2)
 
     def break_ties(self, peers: Sequence[Peer]) -> None:
-        """Apply rule 3. The later time wins, because a node keeps more of its state when it goes forward."""
+        """Raise our seniority if an equal peer stays behind our time (rule 3), so that it adopts ours.
+
+        The later time wins, because a node keeps more of its state when it jumps forward than back.
+        """
         lasting = self.uptime - self._spans.interval
         stubborn = [p for p in peers if p.disagrees_since is not None and p.disagrees_since <= lasting]
         for vote in self._votes(stubborn):
@@ -124,11 +130,11 @@ class FleetTime:
 
     @property
     def _margin(self) -> int:
-        """Seniorities that are closer than this are equal. It exceeds what delay or a jump adds to one."""
+        """The difference below which two seniorities count as equal. It exceeds what delay or a jump adds."""
         return 2 * self._spans.interval
 
     def _votes(self, peers: Sequence[Peer]) -> list[_Vote]:
-        """The peers' times and ranks. A peer that has long failed to echo gets an assumed upper bound."""
+        """Return the peers' times and ranks. A peer that does not echo us gets an assumed upper bound."""
         votes = []
         for peer in peers:
             beacon, lower, upper = peer.beacon, peer.time.lower, peer.time.upper
@@ -146,7 +152,7 @@ class FleetTime:
         return votes
 
     def _side(self, vote: _Vote) -> int:
-        """1 if its time is certainly ahead of ours, -1 if it is certainly behind, and otherwise 0."""
+        """Return 1 if the peer's time is certainly ahead of ours, -1 if certainly behind, and otherwise 0."""
         return (vote.lower > self._tolerance) - (vote.upper < -self._tolerance)
 
     def _is_senior(self, vote: _Vote) -> bool:
@@ -160,13 +166,13 @@ class FleetTime:
         return [vote for vote in votes if (-vote.stratum, vote.seniority) >= top]
 
     def _join(self, agreeing: Sequence[_Vote]) -> None:
-        """Take the rank of the nodes that keep our time."""
+        """Take the best stratum and seniority among the peers whose time agrees with ours."""
         self.stratum = min([NO_STRATUM, *(vote.stratum + 1 for vote in agreeing)])
         self._origin = min([self._origin, *(self.uptime - vote.seniority for vote in agreeing)])
         self.has_company |= bool(agreeing)
 
     def _adopt(self, votes: Sequence[_Vote], needed: int) -> int:
-        """Take the median time of the votes on one side of ours, if there are more of them than `needed`."""
+        """Adopt the median of the votes on one side of our time, if there are more than `needed` of them."""
         side = max(([vote for vote in votes if self._side(vote) == sign] for sign in (1, -1)), key=len)
         if len(side) <= needed:
             return 0
@@ -178,7 +184,10 @@ class FleetTime:
         return change
 
     def _estimate(self, vote: _Vote) -> int:
-        """The middle of the bounds, as in NTP; but the robot's own clock, if that lies within them."""
+        """Return the change of offset: the middle of the bounds, as in NTP, or back to the robot's clock.
+
+        The robot's own clock is preferred whenever it lies within the bounds.
+        """
         lower, upper = vote.lower, vote.upper
         if upper - lower > 2 * self._slow_link:  # Only the nearer bound can be relied on.
             lower = upper = lower if self._side(vote) > 0 else upper

@@ -1,4 +1,4 @@
-"""One node's membership of its fleet. It is handed beacons and the time, and has no I/O of its own."""
+"""A node's membership of its fleet: it turns beacons into neighbours and a fleet time, and has no I/O."""
 
 import math
 import secrets
@@ -22,20 +22,24 @@ from dmot_ros.network.wire.messages import FusionMessage, Signature
 from dmot_ros.version import RELEASE
 
 SHORTEST_INTERVAL = BEACON_INTERVAL // 10
-"""A beacon that answers a newcomer, or a question about the time, follows the last one no sooner."""
+"""The shortest time between two beacons. It applies when answering a newcomer or settling the time."""
 _CALLING = 5 * BEACON_INTERVAL
-"""For this long after its start, a node that nobody listens to sends its beacons more often."""
+"""For this long after its start, a node without listeners sends beacons more often, to be found sooner."""
 _MOSTLY_LOST = 0.5
-"""A node that loses this share of another's messages cannot be relied on to get a scan from it."""
+"""A node that loses this fraction of another's messages is not assumed to get scans from it."""
 
 
 class Membership:
-    """A peer is any node that has been heard lately. A neighbour is one whose fusion messages are wanted."""
+    """Makes a node's beacons, and keeps its neighbours and fleet time up to date from those of others.
+
+    A peer is any node that has been heard recently. A neighbour is a node whose fusion messages are wanted.
+    """
 
     def __init__(self, config: Config, name: str, ledger: Ledger, shared_clock: bool) -> None:
         self.time = FleetTime(config, shared_clock)
         self.views = OwnViews(config, name)
         self.instance = secrets.randbits(64)
+        """A random number for this start of the node. It tells a restart from two robots with one name."""
         self._config, self._name, self._ledger = config, name, ledger
         self._signature, self._spans = Signature.of(config), Spans.of(config)
         self._listed = config.nodes[name].neighbours
@@ -52,6 +56,7 @@ class Membership:
         self._namesake: tuple[int, int] | None = None
         """The instance and the sequence number of the last beacon of another node with our name."""
         self._twin_at: int | None = None
+        """The uptime at which another running node was last found to have our name."""
 
     @property
     def beacon_wait(self) -> int:
@@ -59,7 +64,7 @@ class Membership:
         return self._due - self.time.uptime
 
     def tick(self, now: int) -> None:
-        """Follow the robot's clock. After a jump, ask the neighbours what time it is."""
+        """Advance to the time `now` of the robot's clock. After a jump, ask the neighbours for their time."""
         if not self.time.tick(now):
             return
         for peer in self.peers.values():
@@ -77,7 +82,7 @@ class Membership:
             return 0
         link = beacon.link_to.get(self._name)
         if not (self._config.topology.automatic or link or beacon.sender in self._linked_in_file):
-            return 0  # The file says who is linked with whom, and this node has no business with us.
+            return 0  # The graph is fixed by the network file, and the sender is not linked with this node.
         self._has_heard_beacons, peer = True, self._peer(beacon.sender)
         if not self._is_news(peer, beacon):
             return 0
@@ -107,7 +112,7 @@ class Membership:
         return self._reconcile() if self.time.in_doubt or peer.disagrees_since is not None else 0
 
     def prepare_beacon(self) -> int:
-        """Review the peers, the links and the time before a beacon. Returns the change of the offset."""
+        """Update the peers, neighbours, time and findings before a beacon. Return the offset's change."""
         self._table.forget_silent(self.time.uptime)
         if self._config.topology.automatic:
             self._choose()
@@ -146,19 +151,19 @@ class Membership:
         return listeners
 
     def audience(self, present: Collection[str], heard: Iterable[str]) -> Audience | None:
-        """The audience of an exchange in which these neighbours were `heard`, or None without beacons."""
+        """Return the audience of an exchange in which `heard` sent messages, or None without beacons."""
         if not self._has_heard_beacons:
             return None
         helpers = {other: self.peers[other].hears for other in heard if other in self.peers}
         return Audience(self._name, self.listeners(present), helpers)
 
     def beacon_copies(self) -> int:
-        """How many nodes a beacon goes to: all that are in range, or else all of the file."""
+        """Return how many nodes receive a beacon: all those in range, or at least all in a fixed graph."""
         listed = 0 if self._config.topology.automatic else len(self._config.nodes) - 1
         return max(listed, sum(peer.beacon is not None for peer in self._table.in_range(self.time.uptime)))
 
     def seen_by_peers(self, positions: Floats) -> Bools:
-        """Which of these places on the floor some peer may be looking at."""
+        """Return whether each of these x-y positions may be in the field of view of some peer."""
         seen = np.zeros(len(positions), bool)
         for peer in self._table.in_range(self.time.uptime):
             if not peer.obstacle:
@@ -167,7 +172,7 @@ class Membership:
         return seen
 
     def clock_offset(self, name: str) -> int | None:
-        """By how many nanoseconds a peer's own clock is ahead of ours, once it has echoed a beacon."""
+        """Return the nanoseconds by which a peer's clock is ahead of ours, or None until it echoes us."""
         peer = self.peers.get(name)
         if peer is None or peer.beacon is None or not math.isfinite(peer.time.upper - peer.time.lower):
             return None
@@ -184,10 +189,10 @@ class Membership:
         return list(filter(self._is_linked, self._table.in_range(self.time.uptime)))
 
     def _interval(self) -> int:
-        """The time from the beacon that is being sent to the next one, unless something hurries that."""
-        if self.time.in_doubt or not self._sequence:  # The second answers nodes that started with this one.
+        """Return the planned time from the beacon that is being sent to the next one."""
+        if self.time.in_doubt or not self._sequence:  # The second beacon answers nodes that started too.
             return SHORTEST_INTERVAL
-        # What a node sends is lost until DDS has discovered it, so a newcomer calls more often at first.
+        # Beacons are lost until DDS discovery completes, so a newcomer sends them more often at first.
         is_calling = not (self._table.subscribers or self.time.is_shared) and self.time.uptime < _CALLING
         return 2 * SHORTEST_INTERVAL if is_calling else BEACON_INTERVAL
 
@@ -195,14 +200,14 @@ class Membership:
         self._due = min(self._due, self._sent_at + SHORTEST_INTERVAL)
 
     def _peer(self, name: str) -> Peer:
-        """The record of a node that has just been heard."""
+        """Return the record of a node that has just been heard. A newcomer is answered with a beacon soon."""
         peer, should_answer = self._table.note_heard(name, self.time.uptime, self.listening)
         if should_answer:
             self._hurry()
         return peer
 
     def _hear_namesake(self, beacon: Beacon) -> None:
-        """Note a beacon with our name. One may be our own from before a restart, but two are another's."""
+        """Detect another node with our name. One beacon may be ours from before a restart, but not two."""
         if beacon.instance != self.instance:
             if (
                 self._namesake
@@ -213,7 +218,9 @@ class Membership:
             self._namesake = beacon.instance, beacon.sequence
 
     def _is_news(self, peer: Peer, beacon: Beacon) -> bool:
-        """Whether to use the beacon: it is not overtaken, duplicated, or from a second robot of one name."""
+        """Whether the beacon is neither out of order, nor a duplicate, nor from a second robot of
+        one name.
+        """
         last, uptime = peer.beacon, self.time.uptime
         if last is None:
             return True
@@ -230,6 +237,7 @@ class Membership:
         return True
 
     def _remember(self, peer: Peer, beacon: Beacon, link: Link | None, now: int) -> None:
+        """Store the peer's beacon, with its `link` about us, and tighten the bounds on its fleet time."""
         uptime = self.time.uptime
         if peer.beacon and (peer.beacon.offset != beacon.offset or peer.beacon.clock_jumped):
             peer.time.clear()
@@ -246,6 +254,7 @@ class Membership:
         peer.time.note(uptime, offsets - peer.lag, offsets + link.lag if link and link.echo else math.inf)
 
     def _compare_time(self, peer: Peer) -> None:
+        """Note since when the peer's time has differed from ours, and send a beacon soon if that is new."""
         if not self.time.disagrees(peer):
             peer.disagrees_since = None
         elif peer.disagrees_since is None:
@@ -254,11 +263,12 @@ class Membership:
             self._hurry()
 
     def _is_newly_disagreeing(self, peer: Peer) -> bool:
-        """Beacons come faster while two nodes settle their time, but not for ever if they cannot."""
+        """Whether the peer's time began to differ only recently. Beacons are sent faster for that long."""
         since = peer.disagrees_since
         return since is not None and self.time.uptime - since < self._spans.timeout
 
     def _reconcile(self) -> int:
+        """Adjust the fleet time to the linked peers, and return the change of the offset."""
         change = 0 if self.time.is_shared else self.time.reconcile(self._linked())
         if change:
             for peer in self.peers.values():
@@ -283,7 +293,7 @@ class Membership:
         self._listen(choose(self._name, disc, candidates, self._choice.listening))
 
     def _listen(self, choice: Choice) -> None:
-        """A listed neighbour that sends no beacons may be of an earlier release, and cannot be chosen."""
+        """Listen to the chosen nodes, and to listed neighbours without beacons, as of an earlier release."""
         silent = (other for other in self._listed if not self._sends_beacons(other))
         self._choice, self.listening = choice, tuple(sorted(choice.listening.union(silent)))
 

@@ -10,8 +10,9 @@ from dmot_ros.network.membership.views import Disc
 from dmot_ros.network.wire.beacon import Beacon, Link
 
 BEACON_INTERVAL = SECOND
+"""The usual time between two beacons of a node, in nanoseconds."""
 TOLERANCE = SECOND // 100
-"""Smaller differences between two times are left alone. NTP usually keeps clocks closer than this."""
+"""Time differences below this many nanoseconds are not corrected. NTP usually keeps clocks closer."""
 _LOSS_SAMPLES = 30
 """The share of lost beacons is a running mean over about this many. It is empirical: with a third as many,
 its noise changes twice as many links at 30% loss."""
@@ -21,9 +22,9 @@ class Spans(NamedTuple):
     """The time scales of membership, in nanoseconds."""
 
     interval: int
-    """The longest time between two beacons of a node that is only woken for its steps, within a period."""
+    """The usual time between two beacons. It is at least a period, as a node may wake only for its steps."""
     timeout: int
-    """A node that has been silent for this long is out of range, or off. It has missed three beacons."""
+    """A node that has been silent for this long has missed three beacons, and is out of range or off."""
     memory: int
     """After this much silence a node is forgotten."""
 
@@ -53,7 +54,7 @@ class TimeBounds:
         self.lower, self.upper = self._recent = -math.inf, math.inf
 
     def note(self, uptime: int, lower: float, upper: float = math.inf) -> None:
-        """Take the bounds from one message. On a fast link, a drifting clock makes them cross a little."""
+        """Tighten the bounds with those of one message. With clock drift, they may cross slightly."""
         if lower - upper > TOLERANCE:  # One of the clocks was stepped between our beacon and its echo.
             upper = math.inf
         if max(lower - self.upper, self.lower - upper) > TOLERANCE:  # The earlier samples are out of date.
@@ -76,37 +77,38 @@ class Peer:
     name: str
     time: TimeBounds
     live_since: int
-    """When it was first heard, or first heard again after a silence."""
+    """When the peer was first heard, or first heard again after a silence."""
     heard_at: int
-    """When its last beacon or fusion message came."""
+    """When the peer's last beacon or fusion message came."""
     echoed_at: int
-    """When it last showed that it hears us, or when we last gave it no reason to."""
+    """When the peer last echoed our beacon. It also advances while no link exists to echo over."""
     beacon: Beacon | None = None
-    """Its latest beacon. A node of a release without beacons has none."""
+    """The peer's latest beacon. A node of a release without beacons has none."""
     beacon_at: int = 0
     lag: int = 0
-    """Our clock when that beacon came, less the clock in it."""
+    """Our clock when the latest beacon arrived, minus the sender's clock in that beacon."""
     link: Link | None = None
-    """What that beacon says about us."""
+    """The entry about this node in the peer's latest beacon."""
     disc: Disc | None = None
     hears: frozenset[str] = field(default_factory=frozenset)
-    """The nodes whose fusion messages mostly reach it."""
+    """The nodes from which the peer receives most fusion messages."""
     loss: float = 0.0
-    """The share of its beacons that were lost."""
+    """The fraction of the peer's recent beacons that were lost."""
     obstacle: str = ""
-    """Why it cannot work with us, if it cannot."""
+    """Why this node cannot fuse with the peer. It is empty if it can."""
     disagrees_since: int | None = None
-    """Since when its fleet time has differed from ours."""
+    """Since when the peer's fleet time has differed from ours."""
     former_instance: int | None = None
-    """Its instance before the last restart. If that one speaks again, two robots share the name."""
+    """The peer's instance before its last restart. If that is heard again, two robots share the name."""
     twin_at: int | None = None
+    """When two running robots were last found to use this peer's name."""
 
     @property
     def listens(self) -> bool:
-        """Whether it says that it listens to us."""
+        """Whether the peer's latest beacon says that it listens to this node."""
         return self.link is not None and self.link.listening
 
     def count_losses(self, lost: int) -> None:
-        """Take a beacon that came after so many lost ones."""
+        """Update the loss rate for a beacon that was received after `lost` missing ones."""
         kept = 1 - 1 / _LOSS_SAMPLES
         self.loss = kept * (1 - (1 - self.loss) * kept ** min(lost, _LOSS_SAMPLES))

@@ -1,4 +1,4 @@
-"""Where a node's sensors look, in the coarse form that beacons carry."""
+"""The fields of view of a node's sensors, in the coarse form that beacons carry."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ class Disc(NamedTuple):
 
 
 class OwnViews:
-    """Follows the poses of the node's own sensors."""
+    """Keeps the latest pose of each of the node's own sensors, for its beacons."""
 
     def __init__(self, config: Config, name: str) -> None:
         self._config, self._node = config, config.nodes[name]
@@ -49,17 +49,17 @@ class OwnViews:
 
 
 def disc_around(views: Sequence[View], longest: float) -> Disc | None:
-    """None if no sensor has a pose. A view without a limit is taken to reach `longest` metres."""
+    """Return a disc around all the views, or None if none has a pose. Ranges are capped at `longest`."""
     discs = [_disc(view, view.pose, longest) for view in views if view.pose]
     if not discs:
         return None
     x, y = (sum(disc.centre[axis] for disc in discs) / len(discs) for axis in (0, 1))
-    # A relay sees nothing, and would be infinitely far from any other in units of its view.
+    # A node without sensors has a radius of zero, which would make its separation from others infinite.
     return Disc((x, y), max(math.dist((x, y), centre) + radius for centre, radius in discs) or longest)
 
 
 def _disc(view: View, pose: Pose3D, longest: float) -> Disc:
-    """The smallest disc around a sector. A camera's lies ahead of it, and a lidar's around it."""
+    """Return the smallest disc around a view's sector. It lies ahead of a camera, and around a lidar."""
     reach, half = min(view.range[1], longest), min((view.bearing[1] - view.bearing[0]) / 2, math.pi / 2)
     if half < math.pi / 4:
         ahead = radius = reach / (2 * math.cos(half))

@@ -1,4 +1,4 @@
-"""Event-triggered sending: a track goes out when neighbours can no longer predict it from the last."""
+"""Event-triggered communication: a track is sent when neighbours can no longer predict it well enough."""
 
 import numpy as np
 
@@ -9,18 +9,23 @@ from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.network.prediction import predicted
 
 _HEARTBEAT = 10
-"""After this many steps a track is news again, for a neighbour that has restarted or lost a message."""
+"""A track is sent again after this many steps, for a neighbour that has restarted or lost a message."""
 _UNKNOWN = 1e6
+"""The divergence given to a track that has not been sent recently. It is large, so that the track is sent."""
 _MARGIN = 1e-3
+"""Existence probabilities are kept this far from 0 and 1, so that the divergence stays finite."""
 
 
 class EventTrigger:
+    """Predicts each track from its last transmission, as a neighbour would, and measures the error."""
+
     def __init__(self, settings: FilterSettings) -> None:
         self._settings = settings
         self._predicted = Density.empty(settings.space)
-        """What was last sent of each track, predicted to now. Its `unseen` counts the steps since."""
+        """Each track as last sent, predicted to the present. Its `unseen` counts the steps since then."""
 
     def step(self) -> None:
+        """Predict the sent tracks by one period, and forget those that are due to be sent again."""
         kept = self._predicted.keep(self._predicted.tracks.unseen + 1 < _HEARTBEAT)
         self._predicted = predicted(kept, self._settings, self._settings.survival_probability)
 
@@ -43,6 +48,7 @@ class EventTrigger:
         return divergences
 
     def remember(self, sent: Density) -> None:
+        """Make the tracks that have just been `sent` the basis of later predictions."""
         others = self._predicted.keep(~np.isin(self._predicted.tracks.labels, sent.tracks.labels))
         tracks = TrackTable.new(sent.tracks.labels, sent.tracks.existence, sent.tracks.attributes)
         self._predicted = others.extended(Density(sent.mixture, tracks))

@@ -17,11 +17,16 @@ from dmot_ros.network.rules.protocol import Heard
 from dmot_ros.network.wire.messages import RelayedScan
 
 _REPEATS_PER_STEP = 4
-"""How many steps may be run again for each new one, on average. Scans that are later wait for each other."""
+"""The average number of past steps that may be filtered again for each new step, which bounds the load.
+
+Scans that are later than this are collected, and filtered together.
+"""
 
 
 @dataclass
 class Step:
+    """The inputs of one step, from which the filter can run it again."""
+
     time: int
     posterior: Density
     """The posterior of the step before."""
@@ -31,10 +36,12 @@ class Step:
     exchanges: list[Heard] = field(default_factory=list)
     """The exchanges of the step in which neighbours sent their priors."""
     outdated: bool = False
-    """Whether a scan has come since it was run."""
+    """Whether a late scan of this step has arrived since the step was last run."""
 
 
 class History:
+    """The steps within `timing.max_age`, and the choice of when to run them again."""
+
     def __init__(self, config: Config, ledger: Ledger) -> None:
         self._period, self._ledger = config.period, ledger
         self._horizon = -(-config.timing.max_age // config.period)
@@ -44,7 +51,7 @@ class History:
         """The posterior that the last step gave."""
 
     def begin(self, posterior: Density, memory: Memory, time: int) -> Step:
-        """Start a step. The past is of no use if steps were skipped, or their result was changed since."""
+        """Start a step. The history is cleared if steps were skipped, or if the posterior was modified."""
         if posterior is not self.latest or (self._steps and self._steps[-1].time != time - self._period):
             self._steps.clear()
         self._steps.append(Step(time, posterior, memory))
@@ -59,7 +66,7 @@ class History:
                 continue
             self._reach_back(steps_ago)
             if steps_ago >= len(self._steps) and relayed.hops:
-                # The priors that the node has averaged since may hold it. None can hold one of its own.
+                # Priors fused since then may include a relayed scan already, but not the node's own.
                 self._ledger.note("relayed scan dropped: its step can no longer be run again")
                 continue
             step = self._steps[max(len(self._steps) - 1 - steps_ago, 0)]
@@ -67,14 +74,14 @@ class History:
             step.outdated = step is not present
 
     def _reach_back(self, steps_ago: int) -> None:
-        """A node that began with no tracks might as well have begun earlier."""
+        """Add empty steps before the first, for an earlier scan. That is valid if it had no tracks."""
         while (
             len(self._steps) <= min(steps_ago, self._horizon) and not (first := self._steps[0]).posterior.size
         ):
             self._steps.appendleft(Step(first.time - self._period, first.posterior, first.memory))
 
     def to_repeat(self) -> list[Step]:
-        """The earlier steps that are now to be run again, oldest first."""
+        """Return the earlier steps that are now to be run again, oldest first."""
         self._credit = min(self._credit + _REPEATS_PER_STEP, len(self._steps))
         *past, _ = self._steps
         first = next((index for index, step in enumerate(past) if step.outdated), len(past))

@@ -57,7 +57,7 @@ class KullbackLeiblerConsensus(_MultiObjectRule):
         return self.recursion.conclude(density, unassociated, time)
 
     def _worth_sending(self, tracks: TrackTable) -> Bools | None:
-        """All but the unlikely tentative tracks that no scan of this step has detected."""
+        """Select all tracks except the unlikely tentative ones that no scan of this step has detected."""
         if isinstance(self.settings.birth, StaticBirth) or FILTERS[self.settings.type].intensity:
             return None
         wanted: Bools = tracks.confirmed | (tracks.existence >= WORTH_SENDING) | (tracks.undetected == 0)
@@ -65,7 +65,7 @@ class KullbackLeiblerConsensus(_MultiObjectRule):
 
 
 class ArithmeticConsensus(KullbackLeiblerConsensus):
-    """The same with pᵢ = Σⱼ ωᵢⱼ pⱼ, in which no node can veto another."""
+    """Consensus on posteriors by the arithmetic average pᵢ = Σⱼ ωᵢⱼ pⱼ, in which no node can veto a track."""
 
     def average(self, local: LocalDensities) -> Density:
         return self.filter.arithmetic_average(local)
@@ -74,7 +74,7 @@ class ArithmeticConsensus(KullbackLeiblerConsensus):
 class ConsensusOnPriorsAndScans(_MultiObjectRule):
     """Average the priors while the scans travel, then correct with every scan that came, once.
 
-    Averaging posteriors gives a new detection only its node's share of the weight. Here it has all of it.
+    Averaging posteriors weights a new detection by its node's consensus weight. Here it has full weight.
     With no exchanges this is the filter alone, which `centralized` and `none` run.
     """
 
@@ -118,13 +118,14 @@ class ConsensusOnPriorsAndScans(_MultiObjectRule):
         return named_by_place(posterior, prior, step.time, settings)
 
     def _repeated(self, steps: Sequence[Step]) -> Density:
-        """The posterior of the last of these steps, with the scans that have come since they were run."""
+        """Run these steps again with the scans that came late, and return the last one's posterior."""
         posterior, self.recursion.memory = steps[0].posterior, steps[0].memory
         for step in steps:
             posterior = self._corrected(self._prior_again(step, posterior), step)
         return posterior
 
     def _prior_again(self, step: Step, posterior: Density) -> Density:
+        """Recompute the step's fused prior from a revised `posterior` of the step before."""
         step.posterior, step.memory = posterior, self.recursion.memory
         prior = self.filter.predict(posterior)
         for heard in step.exchanges:

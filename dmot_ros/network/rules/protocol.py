@@ -30,11 +30,11 @@ class Heard(NamedTuple):
     delays: Ints
     """How many steps late each payload is."""
     scans: Sequence[RelayedScan]
-    """The scans in these messages that the node has not had before."""
+    """The scans in these messages that the node has not received before."""
     lossy: bool
-    """Whether messages have been getting lost."""
+    """Whether any neighbour's message has been lost recently."""
     loss: float = 0.0
-    """The share of messages that were lost lately."""
+    """The fraction of the neighbours' recent messages that were lost."""
     carriers: Sequence[Carriers] = ()
     """The positions of the robots that these messages report."""
     receipts: Mapping[str, Sequence[int]] = {}
@@ -44,7 +44,7 @@ class Heard(NamedTuple):
     sources: Mapping[tuple[int, str], Collection[str]] = {}
     """For the key of each scan, the neighbours that sent it."""
     audience: Audience | None = None
-    """Who listens to this node; None if no beacons say so."""
+    """The nodes that listen to this one, or None if no beacons have been heard."""
 
     def local_densities(self, own: Density) -> LocalDensities:
         """The node's `own` density and those that it received, with their weights and delays."""
@@ -62,7 +62,7 @@ Exchanges = Generator[Payload, Heard, Density]
 
 
 class Rule(Protocol):
-    """A rule inherits from this class, and gives its `filter` and `step`."""
+    """The base class of the fusion rules. A subclass provides `filter` and `step`."""
 
     filter: Filter
     reserved_bytes: int = 0
@@ -75,11 +75,11 @@ class Rule(Protocol):
         """
 
     def coast(self, posterior: Density, steps: int) -> Density:
-        """The posterior after steps that the node has skipped."""
+        """Return the posterior predicted over so many `steps`, which the node has skipped."""
         for _ in range(steps):
             posterior = self.filter.reduce(self.filter.predict(posterior))
         return posterior
 
     def report(self, tracks: Tracks) -> Tracks:
-        """What the node reports of the step that has just ended, given the filter's estimate."""
+        """Return the tracks to publish for the step that has just ended, given the filter's estimate."""
         return tracks

@@ -1,4 +1,4 @@
-"""Which class runs each `fusion.rule`. A new rule for many objects is one class, and one line in RULES."""
+"""Maps each `fusion.rule` to its class. A new multi-object rule is one class and one line in RULES."""
 
 from collections.abc import Callable
 
@@ -24,7 +24,7 @@ RULES: dict[str, Callable[[Config, str, Ledger], Rule]] = {
 
 
 def make_rule(config: Config, name: str, ledger: Ledger) -> Rule:
-    """The rule of the node `name`."""
+    """Make the fusion rule that the network file selects, for the node `name`."""
     if FILTERS[config.filter.type].single_object:
         from dmot_ros.network.rules.single_object import single_object_rule
 

@@ -1,4 +1,4 @@
-"""Scans on their way through the network: flooding with a limit on the hops, and selective repeat."""
+"""Relays scans through the network by flooding with a hop limit, and repeats the scans that were lost."""
 
 import zlib
 from collections.abc import Collection, Sequence
@@ -14,7 +14,7 @@ _HEAVY_LOSS = 0.3
 
 
 class ScanRelay:
-    """Passes scans on by one link in each exchange. The agent hands over each scan once, so none loops."""
+    """Forwards scans by one link in each exchange. The agent admits each scan only once, so none loops."""
 
     def __init__(self, max_hops: int, max_age: int, capacity: int | None = None) -> None:
         """A scan travels for at most `max_hops` links and `max_age` nanoseconds.
@@ -32,7 +32,7 @@ class ScanRelay:
         self.outbox = own + [relayed for relayed in self.outbox if relayed.scan.stamp > oldest]
 
     def pass_on(self, heard: Heard) -> None:
-        """End an exchange. Of the scans that have further to go, the nearest `capacity` go on."""
+        """End an exchange, and queue the nearest `capacity` of the scans that are below the hop limit."""
         onward = [RelayedScan(scan, hops + 1) for scan, hops in heard.scans if hops < self._max_hops]
         self.outbox = [one for one in onward[: self._capacity] if self._is_needed(one.scan, heard)]
 
@@ -90,13 +90,13 @@ class SelectiveRepeat:
                 self._lists.pop(neighbour, None)
 
     def receipts(self) -> list[int]:
-        """The list of scans that this node holds, if it loses messages. A lone zero says that it has none."""
+        """Return checksums of the scans held, if the node is losing messages. A lone zero means no scans."""
         if not self._lossy:
             return []
         return [_receipt(scan) for scan, _ in self._held[-limits.SCANS_PER_MESSAGE :]] or [0]
 
     def repeats(self, outbox: Sequence[RelayedScan]) -> list[RelayedScan]:
-        """The scans that some neighbour may lack and that are not about to be sent anyway, newest first."""
+        """Return the scans that some neighbour may lack and that are not in the `outbox`, newest first."""
         if not self._lists:
             return []
         sent = {scan.key for scan, _ in outbox}
@@ -107,6 +107,7 @@ class SelectiveRepeat:
         ]
 
     def _is_ours_to_repeat(self, scan: Scan) -> bool:
+        """Whether some neighbour lacks the scan, and this node is the one elected to repeat it."""
         receipt, audience, sources = _receipt(scan), self._audience, self._sources.get(scan.key, ())
         return any(
             audience is None

@@ -20,12 +20,14 @@ from dmot_ros.network.wire.packing import pack
 from dmot_ros.network.wire.scan_encoding import scan_bytes
 
 _REPEATED_STEPS = 3
-"""A lost scan is repeated for this many steps. By then the priors have brought most of its information."""
+"""A lost scan is repeated for this many steps. By then the fused priors hold most of its information."""
 _RELAY_HOP = 1 / 8
 """A node without sensors adds no tracks, so it counts as only this part of a hop towards `fusion.reach`."""
 
 
 class Sharing:
+    """Fills a node's messages with scans, tracks and repeats, in that order, within `fusion.max_bytes`."""
+
     def __init__(
         self, config: Config, name: str, restrict: Callable[[Density, Bools], Density] | None, ledger: Ledger
     ) -> None:
@@ -51,7 +53,7 @@ class Sharing:
             self._trigger.step()
 
     def relay(self, heard: Heard) -> None:
-        """Queue the scans that have further to go."""
+        """End an exchange, and queue the received scans that are to be relayed."""
         self._exchanges_left -= 1
         self._relay.pass_on(heard)
         self._repeat.hear(heard)
@@ -59,9 +61,9 @@ class Sharing:
     def payload(
         self, density: Density | None, worth_sending: Bools | None = None, reserved: int = 0
     ) -> Payload:
-        """The content of the next message, with the tracks of `density` that are `worth_sending`.
+        """Return the content of the next message, with the tracks of `density` that are `worth_sending`.
 
-        `reserved` bytes of the budget are left free. Scans come first, since only they bring news.
+        `reserved` bytes of the budget are left free. Scans come first, since only they hold new data.
         """
         scans, room = self._fitting(self._relay.outbox, self._budget - reserved)
         if len(scans) < len(self._relay.outbox):
@@ -83,7 +85,10 @@ class Sharing:
         return Payload(density, (scans + repeats)[: limits.SCANS_PER_MESSAGE], receipts=receipts)
 
     def _fitting(self, scans: list[RelayedScan], room: float) -> tuple[list[RelayedScan], float]:
-        """The scans that fit, nearest first. A part of a scan would look like missed detections."""
+        """Return the scans that fit into `room` bytes, nearest first, and the room that is left.
+
+        A scan is never cut, since its missing part would look like missed detections.
+        """
         if room == np.inf:
             return scans[: limits.SCANS_PER_MESSAGE], room
         fitting = []
@@ -96,6 +101,7 @@ class Sharing:
     def _tracks(
         self, density: Density, worth_sending: Bools | None, room: float
     ) -> tuple[Density | None, float]:
+        """Return the part of `density` that is to be sent, and the bytes of `room` that are left."""
         density = density.with_tracks(density.tracks._replace(hops=density.tracks.hops + self._hop))
         wanted = density.tracks.hops <= self._fusion.reach
         if worth_sending is not None:
@@ -116,7 +122,7 @@ class Sharing:
     def _within(
         self, room: float, density: Density, wanted: Bools, divergences: Floats
     ) -> tuple[Density | None, float]:
-        """As many of the wanted tracks as fit, taking first the likely ones that neighbours know least of."""
+        """Select the wanted tracks that fit, preferring likely ones that neighbours predict worst."""
         usefulness = np.log1p(divergences) * np.maximum(density.tracks.existence, density.tracks.confirmed)
         ranks = np.where(wanted, -usefulness, np.inf).argsort(kind="stable").argsort()
         offered = count = int(wanted.sum())
@@ -131,6 +137,6 @@ class Sharing:
     def _part(self, density: Density, wanted: Bools) -> Density:
         assert self._restrict is not None
         if density.hypotheses is not None:
-            # The alternative tracks of one label go or stay together.
+            # A GLMB's alternative tracks of one label are sent together or not at all.
             wanted = np.isin(density.tracks.labels, density.tracks.labels[wanted])
         return self._restrict(density, wanted)

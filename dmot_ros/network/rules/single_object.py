@@ -26,8 +26,9 @@ from dmot_ros.network.wire.likelihood_packing import PackedLikelihood, pack_like
 from dmot_ros.network.wire.messages import Payload, RelayedScan
 
 _SEARCH_HOPS = 10
+"""While the object is being searched for, scans are relayed over at most this many links."""
 _SEARCH_SCANS = 32
-"""A search takes this many of its neighbours' scans in a step, the nearest, whatever the network's size."""
+"""A search uses at most this many relayed scans in a step, the nearest, whatever the network's size."""
 
 
 def single_object_rule(config: Config, name: str, ledger: Ledger) -> Rule:
@@ -36,7 +37,7 @@ def single_object_rule(config: Config, name: str, ledger: Ledger) -> Rule:
 
 
 def mode_exchanges(config: Config) -> int:
-    """How many exchanges DGPB1 spends on the mode probabilities before it turns to the fused density."""
+    """Return how many exchanges DGPB1 spends on the mode probabilities, before it fuses the state."""
     several = config.filter.type == "gpb1" and len(config.filter.motion.modes) > 1
     return config.fusion.steps // 2 if several else 0
 
@@ -61,7 +62,7 @@ def _unused_attributes(scan: Scan, config: Config) -> str:
 
 
 class _SingleObjectRule(Rule):
-    """What the rules share: the local filter, and the scans that travel while the object is searched for."""
+    """The base of the single-object rules: the local filter, and the relay of scans during a search."""
 
     filter: InteractingMultipleModel
 
@@ -84,7 +85,7 @@ class _SingleObjectRule(Rule):
         density = yield from self.fuse(prior, posterior, corrections)
         nearest = sorted(self._relayed, key=lambda one: (one.hops, one.scan.key))[:_SEARCH_SCANS]
         relayed = [observe(scan, time, settings) for scan, _ in nearest]
-        # A neighbour's scans that do not fit make this node search too, and so answer with its own.
+        # If relayed scans contradict the estimate, this node starts to search too, and sends its own scans.
         self._track_loss.watch([pda.correct(self.filter.bank(density), one, settings) for one in relayed])
         return self.filter.reduce(self._track_loss.conclude(density, observations + relayed))
 
@@ -102,7 +103,7 @@ class _SingleObjectRule(Rule):
         return heard
 
     def averaged(self, local: LocalDensities) -> Density:
-        """The Kullback-Leibler average. An estimate from before the object was last found has no part."""
+        """Return the Kullback-Leibler average, leaving out estimates from before the last reacquisition."""
         densities, weights = local.densities, local.weights
         labels = np.array([density.tracks.labels[0] for density in densities])
         current = np.flatnonzero(labels == labels.max()).tolist()
@@ -163,7 +164,7 @@ class SingleObjectCP(_SingleObjectRule):
 class SingleObjectCL(_SingleObjectRule):
     """Consensus on likelihoods (CL, DIMM-CL): Ω⁺ = Ω + ρ Σⱼ ωⱼ δΩⱼ, and likewise for q.
 
-    The nodes average what their scans say, and scale it up by ρ. CLCP averages the priors as well.
+    The nodes average their scans' information δΩ and δq, and multiply it by ρ. CLCP also averages the priors.
     """
 
     def __init__(self, config: Config, name: str, ledger: Ledger) -> None:
@@ -186,7 +187,8 @@ class SingleObjectCL(_SingleObjectRule):
             complete &= count == self.neighbour_count and not heard.incomplete
         if not likelihood.sensor_fraction:
             return prior
-        # Where messages go missing, the weights are not those of the file, and its ρ would count scans twice.
+        # If messages are missing, the weights differ from the planned ones, and that ρ would count scans
+        # twice.
         planned = self._planned_weight if complete else None
         rho = reciprocal(likelihood.sensor_fraction) if planned is None else planned[0]
         bank, motion = self.filter.bank(prior), self.config.filter.motion

@@ -1,4 +1,4 @@
-"""Any fusion rule, kept from tracking the network's own robots."""
+"""Wraps any fusion rule so that it does not track the network's own robots."""
 
 from collections.abc import Sequence
 
@@ -13,11 +13,11 @@ from dmot_ros.network.teammates import Teammates
 from dmot_ros.network.wire.encoding import carriers_bytes
 
 _SHARE_OF_BUDGET = 0.5
-"""The most of `fusion.max_bytes` that the robots' positions take."""
+"""The largest fraction of `fusion.max_bytes` that the robots' positions may take."""
 
 
 class WithoutTeammates(Rule):
-    """A scan is cleaned at its own node, before it is relayed, so that all nodes use the same detections."""
+    """Removes detections of robots from a scan before it is relayed, so that all nodes use the same ones."""
 
     def __init__(self, rule: Rule, config: Config, ledger: Ledger) -> None:
         self.rule, self.filter = rule, rule.filter
@@ -53,7 +53,7 @@ class WithoutTeammates(Rule):
         return self.teammates.hidden_from(self.rule.report(tracks))
 
     def _news(self) -> Carriers | None:
-        """For the next message, the nearest robots that fit. The rule is told how many bytes they take."""
+        """Return the nearest robots' positions that fit into the next message, and reserve their bytes."""
         news = self.teammates.news() if self._exchanges_left else None
         if self._fusion.max_bytes is None:
             return news

@@ -7,6 +7,8 @@ from dmot_ros.arrays import SECOND
 
 
 class Clocks:
+    """The offset and drift of each node's clock. `exact` is true if the file describes no errors."""
+
     def __init__(self, entries: Sequence[Mapping[str, Any]]) -> None:
         self._entries = entries
         self.exact = not entries

@@ -21,12 +21,19 @@ from dmot_ros.network.wire.messages import FusionMessage
 Inbox = list[FusionMessage | Beacon]
 
 _TOTALS = ("steps_done", "messages_sent", "bytes_sent", "wire_bytes")
+"""The counters of an agent that carry on across a simulated outage."""
 
 
 class Network:
-    """All nodes of a config, in one process. The same config and scans always give the same tracks.
+    """All nodes of a network file in one process. The same file and scans always give the same tracks.
 
     Scans go in and tracks come out on the recording's clock, whatever errors `links.clocks` gives the nodes.
+
+    Args:
+        config: The loaded network file. Its `links` section describes the simulated radio.
+
+    Attributes:
+        agents: The `Agent` of each node, by name.
     """
 
     def __init__(self, config: Config) -> None:
@@ -34,7 +41,7 @@ class Network:
         self._clocks = Clocks(config.raw["links"]["clocks"])
         self.agents = {name: Agent(config, name, shared_clock=self._clocks.exact) for name in config.nodes}
         self.seconds = dict.fromkeys(config.nodes, 0.0)
-        """The processor time that each node has taken."""
+        """The seconds of processor time that each node has taken."""
         self.lost: Counter[str] = Counter()
         """For each node, how many fusion messages to it were lost to simulated faults."""
         self.on_message: Callable[[FusionMessage], object] = lambda message: None
@@ -49,10 +56,10 @@ class Network:
         self._listening = {node.name: node.neighbours for node in config.nodes.values()}
         self._listeners = {name: list(listeners) for name, listeners in config.listeners.items()}
         self._events: dict[int, dict[str, Inbox]] = {}
-        """For each time to come, the nodes that wake, with the messages that arrive for them."""
+        """For each future time, the nodes that wake then, with the messages that arrive for them."""
         self._deadlines: list[tuple[int, int, str]] = []
         self._alarms: dict[str, int] = {}
-        """The one entry of `_deadlines` that still holds for each node."""
+        """The current deadline of each node. Its other entries in the heap `_deadlines` are stale."""
         self._reported: dict[str, int] = {}
         self._order = itertools.count()
         self._down: set[str] = set()
@@ -60,12 +67,28 @@ class Network:
         self._start: int | None = None
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Tracks]:
-        """Every node's tracks at every step, for scans in the order of their stamps."""
+        """Run the network over a whole recording.
+
+        Args:
+            scans: The scans of all sensors, in the order of their stamps.
+
+        Yields:
+            The tracks of every node at every step.
+        """
         for step, batch in in_steps(scans, self.config.period):
             yield from self.step(step, batch)
 
     def step(self, step: int, scans: Iterable[Scan]) -> list[Tracks]:
-        """Give the scans to their nodes and run one period. A step well before the last is a reset."""
+        """Give the scans to their nodes, and run the network for one period.
+
+        Args:
+            step: The number of the step, whose time is `step` periods. A number well below the last one is
+                treated as a reset of the clock.
+            scans: The scans stamped after the previous step and up to this one.
+
+        Returns:
+            The tracks of each step that a node has finished within the period.
+        """
         start = step * self.config.period + self.config.timing.scan_wait
         if self._start is None or start < self._start:
             self._epoch, self._events, self._deadlines, self._alarms = start, {}, [], {}
@@ -84,8 +107,9 @@ class Network:
         return list(itertools.chain.from_iterable(finished.values()))
 
     def _switch(self, down: set[str]) -> None:
+        """Make `down` the nodes that are in an outage, and restart those whose outage has ended."""
         for name in self._down - down:
-            # The node has lost everything, but the account of the run goes on.
+            # The node loses all its state, but the run's statistics carry on.
             old = self.agents[name]
             old.ledger.findings.clear()
             self.agents[name] = Agent(self.config, name, old.ledger, shared_clock=self._clocks.exact)
@@ -108,7 +132,7 @@ class Network:
             self.agents[carrier].observe(replace(scan, stamp=self._clock(carrier, scan.stamp)))
 
     def _clock(self, name: str, time: int) -> int:
-        """What a node's clock shows at this time of the recording."""
+        """Return what the node's clock shows at this `time` of the recording."""
         return time + self._clocks.error(name, time - self._epoch)
 
     def _exchange_beacons(self, names: Iterable[str], now: int) -> None:
@@ -139,6 +163,7 @@ class Network:
         return dict.fromkeys((*self._listening[name], *self._listeners[name]))
 
     def _follow_listening(self, name: str) -> None:
+        """Update the routing of fusion messages if the node has chosen other neighbours."""
         before, after = self._listening[name], self.agents[name].listening
         if after != before:
             for other in set(before).difference(after):
@@ -204,7 +229,7 @@ class Network:
                 self._inbox(now + delay, listener).append(message)
 
     def _set_alarm(self, name: str, now: int) -> None:
-        """On exact clocks, the start of each period is soon enough for a node that is not waiting."""
+        """Schedule the node's next deadline. On exact clocks, each step wakes an idle node anyway."""
         agent = self.agents[name]
         wait = agent.deadline - self._clock(name, now)
         if not self._clocks.exact:
@@ -217,7 +242,7 @@ class Network:
             heapq.heappush(self._deadlines, (alarm, next(self._order), name))
 
     def _on_the_recordings_clock(self, tracks: Tracks, now: int) -> list[Tracks]:
-        """The tracks predicted to the recording's nearest step, unless the node has reported that one."""
+        """Predict the tracks to the recording's nearest step. Return none if it was reported already."""
         period, name = self.config.period, tracks.node
         time = tracks.time - (self._clock(name, now) - now)
         nearest = (time + period // 2) // period * period

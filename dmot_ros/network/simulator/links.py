@@ -9,7 +9,7 @@ from dmot_ros.arrays import SECOND
 
 
 class Links:
-    """Decides the fate of each message. Its times are in nanoseconds from the first step."""
+    """Draws the loss, delay and duplication of each message. Times are nanoseconds from the first step."""
 
     def __init__(
         self,
@@ -26,7 +26,7 @@ class Links:
         self._fading: dict[tuple[str, str], bool] = {}
 
     def delays(self, sender: str, receiver: str, time: int) -> list[int]:
-        """How long each copy of a message takes to arrive: none if it is lost, two if it is duplicated."""
+        """Return the delay of each copy of a message: none if it is lost, and two if it is duplicated."""
         if self._faultless:
             return [0]
         cut = any((sender in nodes) != (receiver in nodes) for nodes in self._during("partitions", time))
@@ -41,7 +41,7 @@ class Links:
         return {name for nodes in self._during("outages", time) for name in nodes}
 
     def _is_out_of_range(self, sender: str, receiver: str) -> bool:
-        """A node whose place is not known is in range of all."""
+        """Whether the nodes are farther apart than `links.range`. One without a position is in range."""
         here, there = self._places.get(sender), self._places.get(receiver)
         return bool(here and there and math.dist(here, there) > self._section.get("range", math.inf))
 
@@ -51,7 +51,7 @@ class Links:
         ]
 
     def _lost(self, link: tuple[str, str]) -> bool:
-        """Gilbert's two-state channel, with `loss` as its share of time in the bad state."""
+        """Draw a loss from Gilbert's two-state channel, which is in its bad state for the fraction `loss`."""
         loss = self._section["loss"]
         if loss in (0, 1):
             return bool(loss)

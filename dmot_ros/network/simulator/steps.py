@@ -1,4 +1,4 @@
-"""A recording's scans, dealt out to the steps that take them."""
+"""Groups a recording's scans by the filter step that uses them."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
@@ -11,10 +11,10 @@ _LONGEST_IDLE = 300
 
 
 def in_steps(scans: Iterable[Scan], period: int) -> Iterator[tuple[int, list[Scan]]]:
-    """Each step k from the first scan's to the last one's, with the scans after step k - 1 and up to it.
+    """Yield each step k of the recording, with the scans stamped after step k - 1 and up to step k.
 
-    A scan that is out of order goes to the step that is then being filled, as it would on a live node. So
-    does a single wild stamp. If the stamps go far back and stay there, the steps start again from there.
+    A scan that is out of order goes to the step that is being filled, as it would on a live node. So does a
+    single scan with an outlying stamp. If the stamps jump far back and stay there, the steps restart there.
     """
     jump = 5 * SECOND + 3 * period
     step: int | None = None
@@ -39,5 +39,5 @@ def in_steps(scans: Iterable[Scan], period: int) -> Iterator[tuple[int, list[Sca
 
 
 def _returns(following: Scan, scan: Scan, time: int) -> bool:
-    """Whether the next stamp goes on from the time before the jump."""
+    """Whether the `following` stamp is nearer to the `time` before the jump than to the scan's stamp."""
     return abs(following.stamp - time) < abs(following.stamp - scan.stamp)

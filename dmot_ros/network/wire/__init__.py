@@ -1,1 +1,1 @@
-"""The fusion message: its content, its bytes and its checks."""
+"""Fusion messages and beacons: their content, their serialization and their validation."""

@@ -1,4 +1,4 @@
-"""What a node tells everyone in range: msg/Beacon.msg, field for field. That file explains each field."""
+"""The beacon and its serialization. It mirrors msg/Beacon.msg, which explains each field."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ NO_STRATUM = 16
 """As in NTP, this stratum means that no reference clock is within reach."""
 
 _HEADER, _LINK, _VIEW = struct.Struct("<4q3QI5B3?"), struct.Struct("<qf2B"), struct.Struct("<6d4f")
+"""The layouts of the numbers that begin Beacon.msg, BeaconLink.msg and BeaconView.msg."""
 _LONGEST_TIME = 1 << 62
 """The bound on times, about 146 years in nanoseconds. The sum of two still fits into 64 bits."""
 _UNPLACED = (math.nan,) * len(Pose3D._fields)
@@ -59,7 +60,13 @@ class View(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Beacon:
-    """What a node tells every node in range, about once a second. Its `sender` is public."""
+    """The announcement that a node broadcasts about once a second, by which nodes find each other.
+
+    `Agent.beacon` makes beacons, and `Agent.hear` takes them. The fields other than `sender` are internal.
+
+    Attributes:
+        sender: The name of the node that sent the beacon.
+    """
 
     signature: Signature
     sender: str
@@ -81,15 +88,30 @@ class Beacon:
 
     @cached_property
     def link_to(self) -> dict[str, Link]:
+        """The beacon's links, by the name of the other node."""
         return {link.name: link for link in self.links}
 
     def to_bytes(self) -> bytes:
-        """The beacon as ROS 2 serializes a dmot_ros/msg/Beacon, for any transport."""
+        """Serialize the beacon, for any transport.
+
+        Returns:
+            The bytes in which ROS 2 serializes a `dmot_ros/msg/Beacon`.
+        """
         return self._bytes
 
     @staticmethod
     def from_bytes(data: bytes) -> Beacon:
-        """Decode `data`, or raise InputError if it is no beacon or holds a value that is out of bounds."""
+        """Deserialize a beacon.
+
+        Args:
+            data: The bytes from `to_bytes`, or a serialized `dmot_ros/msg/Beacon`.
+
+        Returns:
+            The beacon.
+
+        Raises:
+            InputError: If the bytes are not a beacon, or hold a value that is out of range.
+        """
         reader = Reader.of_message(data)
         numbers = reader.numbers(_HEADER)
         clock, offset, seniority, period, instance, wire_bytes, steps_done, sequence = numbers[:8]

@@ -18,12 +18,14 @@ from dmot_ros.network.wire.validation import BadMessageError, expect
 Part = TypeVar("Part")
 
 PREAMBLE = b"\x00\x01\x00\x00"
-"""These bytes name the representation. Offsets count from their end."""
+"""The encapsulation header that announces little-endian CDR. Alignment is counted from its end."""
 _LENGTH = struct.Struct("<I")
 _PADDING = bytes(8)
 
 
 class Writer:
+    """Appends fields to `data`, with the padding that CDR requires."""
+
     def __init__(self) -> None:
         self.data = bytearray()
 
@@ -70,12 +72,12 @@ class Reader:
 
     @staticmethod
     def of_message(data: bytes) -> "Reader":
-        """A reader of a whole serialized message, with its preamble."""
+        """Return a reader of a whole serialized message, which begins with the encapsulation header."""
         expect(data[:2] == PREAMBLE[:2], "it is not little-endian CDR")
         return Reader(bytes(data[len(PREAMBLE) :]))
 
     def expect_end(self) -> None:
-        """A message may be followed by spare bytes, but by fewer than it has itself.
+        """Check that fewer bytes are left over than have been read. Some spare bytes are normal.
 
         DDS pads a message to a multiple of four bytes. On Fast DDS, rclpy's `serialize_message` returns a
         buffer that is up to four bytes too long for each empty list, whose length takes four bytes too.
@@ -144,6 +146,7 @@ def _empty(dtype: str) -> Array:
 
 
 def shaped(values: Array, *shape: int) -> Array:
+    """Reshape a received array, or raise BadMessageError if its length does not fit."""
     try:
         return values.reshape(shape)
     except ValueError as error:

@@ -1,4 +1,4 @@
-"""The bytes of a density, a likelihood and the carriers: msg/Density.msg and the like, field for field."""
+"""Serializes densities, likelihoods and robots' positions as Density.msg, Likelihood.msg and Carriers.msg."""
 
 import struct
 from operator import attrgetter
@@ -17,7 +17,7 @@ _DOUBLE, _ORIGIN = struct.Struct("<d"), struct.Struct("<2d")
 _CARRIER_LISTS = ("<u4", "<i8", "<f8", "<f8", "<f8", "<f8", "<u2")
 _lists_of = attrgetter(*LISTS)
 MOST_PADDING = 7
-"""What aligning a part can add to its bytes."""
+"""The most bytes of padding that CDR's alignment can put before a part of a message."""
 
 
 def write_density(writer: Writer, density: PackedDensity) -> None:
@@ -33,7 +33,7 @@ def read_density(reader: Reader, space: StateSpace) -> PackedDensity:
 
 
 def density_bytes(density: PackedDensity) -> int:
-    """The most that it adds to a message."""
+    """Return an upper bound on the bytes that the density adds to a message."""
     write_density(writer := Writer(), density)
     return MOST_PADDING + len(writer.data)
 
@@ -82,6 +82,6 @@ def read_carriers(reader: Reader, space: StateSpace) -> Carriers:
 
 
 def carriers_bytes(carriers: Carriers) -> int:
-    """The most that they add to a message."""
+    """Return an upper bound on the bytes that the robots' positions add to a message."""
     write_carriers(writer := Writer(), carriers)
     return MOST_PADDING + len(writer.data)

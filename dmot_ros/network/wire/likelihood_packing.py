@@ -1,7 +1,7 @@
-"""A likelihood as it travels: its information matrix as a triangular factor in single precision.
+"""Packs a likelihood for transmission, with its information matrix as a single-precision triangular factor.
 
-A range or a bearing says nothing along some directions. To round the matrix itself would give those a little
-information, perhaps negative, which a wide prior cannot outweigh. A rounded factor keeps its rank.
+A range or a bearing gives no information along some directions. Rounding the matrix itself would put a little
+information there, perhaps negative, which a wide prior cannot outweigh. A rounded factor keeps the rank.
 """
 
 from typing import NamedTuple
@@ -15,17 +15,20 @@ from dmot_ros.network.wire.packing import Array, triangle
 
 
 class PackedLikelihood(NamedTuple):
-    """As msg/Likelihood.msg, but with a row for each mode."""
+    """The fields of msg/Likelihood.msg, with a row for each motion mode."""
 
     sensor_fraction: float
     log_mode_likelihoods: Floats
-    """Of all modes but the first."""
+    """The log-likelihood of each mode after the first, relative to that of the first."""
     information_vectors: Floats
     information_factors: Array
 
 
 def pack_likelihood(likelihood: Likelihood, near: Floats) -> PackedLikelihood:
-    """At the state `near`, which counts from the region's centre, log g keeps its value and its slope."""
+    """Round the likelihood g so that log g keeps its value and gradient at the state `near`.
+
+    That state is measured from the region's centre.
+    """
     matrices, vectors, logs, sensor_fraction = likelihood
     rows, columns = triangle(likelihood.width)
     # Cholesky's method fails on a singular matrix.
@@ -45,7 +48,7 @@ def unpack_likelihood(packed: PackedLikelihood) -> Likelihood:
 
 
 def _matrices(triangles: Array, width: int) -> Floats:
-    """δΩ = L Lᵀ."""
+    """Return the information matrices δΩ = L Lᵀ, given the lower triangles of the factors L."""
     rows, columns = triangle(width)
     factors = np.zeros((len(triangles), width, width))
     factors[:, rows, columns] = triangles

@@ -1,4 +1,4 @@
-"""What a node tells its neighbours in one exchange."""
+"""The fusion message, which a node sends to its neighbours in each exchange."""
 
 from __future__ import annotations
 
@@ -22,13 +22,14 @@ from dmot_ros.network.wire.scan_encoding import read_scan, write_scan
 from dmot_ros.network.wire.validation import expect
 
 VERSION = 2
+"""The version of the fusion message's format and meaning. Nodes of different versions do not fuse."""
 
 _HEADER = struct.Struct("<3qH5B")
-"""The numbers with which msg/FusionMessage.msg begins. Every version has its own at the same place."""
+"""The layout of the numbers that begin FusionMessage.msg. All versions keep `version` at this place."""
 
 
 class Signature(NamedTuple):
-    """What two nodes must have in common to fuse."""
+    """The settings that two nodes must have in common in order to fuse."""
 
     version: int
     filter: str
@@ -55,6 +56,7 @@ class Signature(NamedTuple):
         )
 
     def differences(self, ours: Signature) -> str:
+        """Describe how these settings differ from `ours`, or return an empty string if they do not."""
         if self == ours:
             return ""
         if self.version != ours.version:
@@ -68,23 +70,31 @@ class Signature(NamedTuple):
 class RelayedScan(NamedTuple):
     scan: Scan
     hops: int
-    """The links that it has crossed, counting the one that it is sent over."""
+    """The number of links that the scan has crossed, including the one that it is being sent over."""
 
 
 class Payload(NamedTuple):
-    """What a fusion rule has to say. Each rule uses the parts that it needs."""
+    """The content that a fusion rule sends in one exchange. Each rule fills the parts that it needs."""
 
     density: Density | None = None
     scans: Sequence[RelayedScan] = ()
     likelihood: PackedLikelihood | None = None
     receipts: Sequence[int] = ()
-    """A checksum of each recent scan that the node holds, while it misses messages."""
+    """A checksum of each recent scan that the node holds. It is sent only while messages are being lost."""
     carriers: Carriers | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class FusionMessage:
-    """A node's message of one exchange. Its `sender`, `step` and `exchange` are public."""
+    """The message that a node sends to its neighbours in one exchange of one step.
+
+    `Agent.advance` yields these messages, and `Agent.receive` takes them. Other fields are internal.
+
+    Attributes:
+        sender: The name of the node that sent the message.
+        step: The number of the step, whose fleet time is `step` periods.
+        exchange: The number of the exchange within the step, from zero.
+    """
 
     signature: Signature
     sender: str
@@ -99,18 +109,30 @@ class FusionMessage:
     scans: Sequence[RelayedScan] = ()
     likelihood: PackedLikelihood | None = None
     receipts: Sequence[int] = ()
-    """A checksum of each recent scan that the node holds, while it misses messages."""
+    """A checksum of each recent scan that the node holds. It is sent only while messages are being lost."""
     carriers: Carriers | None = None
 
     def to_bytes(self) -> bytes:
-        """The message as ROS 2 serializes a dmot_ros/msg/FusionMessage, for any transport."""
+        """Serialize the message, for any transport.
+
+        Returns:
+            The bytes in which ROS 2 serializes a `dmot_ros/msg/FusionMessage`.
+        """
         return self._bytes
 
     @staticmethod
     def from_bytes(data: bytes) -> FusionMessage:
-        """Decode `data`, or raise InputError if it is no fusion message. `Agent.receive` checks the values.
+        """Deserialize a message. Its values are validated later, by `Agent.receive`.
 
-        If the message is of another version, only its header is read, so that the agent can name it.
+        Args:
+            data: The bytes from `to_bytes`, or a serialized `dmot_ros/msg/FusionMessage`.
+
+        Returns:
+            The message. If it is of another version, only its header is read, so that the agent can report
+            the mismatch.
+
+        Raises:
+            InputError: If the bytes are not a fusion message.
         """
         reader = Reader.of_message(data)
         step, sent, period, degree, exchange, version, steps, modes, axes = reader.numbers(_HEADER)
@@ -152,7 +174,7 @@ class FusionMessage:
 
     @cached_property
     def payload(self) -> Payload:
-        """The content, or a BadMessageError if any part of it could harm a filter."""
+        """The validated and unpacked content. It raises BadMessageError if any part could harm a filter."""
         signature, space = self.signature, StateSpace(self.signature.axes)
         time = self.step * signature.period
         expect(0 <= self.exchange < signature.steps, "its exchange is not one of the step's")

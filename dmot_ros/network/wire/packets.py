@@ -1,4 +1,4 @@
-"""What a message costs on the radio. DDS sends each listener its own UDP datagram, which IP fragments."""
+"""Counts a message's bytes on the radio. DDS sends each listener a UDP datagram, which IP fragments."""
 
 _DATAGRAM_HEADERS = 156
 """The bytes that UDP and RTPS add to a message. They were counted in the packets of Kilted's Fast DDS."""

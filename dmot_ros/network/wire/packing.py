@@ -1,4 +1,4 @@
-"""Densities as they travel: flat arrays in single precision. Offline runs round alike."""
+"""Packs densities for transmission as flat single-precision arrays. Offline runs round in the same way."""
 
 import functools
 import math
@@ -18,11 +18,13 @@ from dmot_ros.densities.track_attributes import TrackAttributes
 Array = NDArray[Any]
 
 _GRID = 1024.0
-"""Origins lie on a grid, so that nodes with nearly the same tracks round them in the same way."""
+"""The grid of origins, in metres. With it, nodes with nearly the same tracks round them in the same way."""
 LEAST_PIVOT = 1e-18
+"""A covariance counts as singular unless every diagonal entry of its Cholesky factor exceeds this."""
 _MOST = 0xFFFF
+"""The largest value of an unsigned 16-bit integer, at which counters saturate."""
 _RATIO_STEPS = 4096
-"""A coarse factor gives each entry in such parts of its row's diagonal, so 16 bits hold ratios below 8."""
+"""A coarse factor stores entries in 4096ths of their row's diagonal, so 16 bits hold ratios below 8."""
 
 LISTS = {
     "existence": "<f4",
@@ -48,7 +50,7 @@ _EMPTY = {name: np.zeros(0, dtype) for name, dtype in LISTS.items()}
 
 
 class PackedAttributes(NamedTuple):
-    """As msg/DensityAttributes.msg."""
+    """The fields of msg/DensityAttributes.msg."""
 
     class_names: Sequence[str]
     tags: Sequence[str]
@@ -57,7 +59,7 @@ class PackedAttributes(NamedTuple):
 
 
 class PackedDensity(NamedTuple):
-    """Field for field as msg/Density.msg, which says what each holds, and when it is empty."""
+    """The fields of msg/Density.msg. That file says what each holds, and when it is empty."""
 
     space: StateSpace
     origin: Array
@@ -82,7 +84,10 @@ class PackedDensity(NamedTuple):
 
 
 def pack(density: Density, coarse: bool = False) -> PackedDensity:
-    """`coarse` saves a third of the covariances' bytes, and rounds them to about one part in a thousand."""
+    """Pack a density for a message, leaving out the columns that hold only their default.
+
+    `coarse` saves a third of the covariances' bytes, and rounds them to about one part in a thousand.
+    """
     tracks, space = density.tracks, StateSpace.of(density.mixture.means)
     mixture = density.mixture
     if not mixture.plain:
@@ -115,7 +120,7 @@ def pack(density: Density, coarse: bool = False) -> PackedDensity:
 
 
 def unpack(packed: PackedDensity) -> Density:
-    """The density of a packed one that has been validated."""
+    """Return the density that `packed` holds. It must have passed `check_density`."""
     count, dimension = len(packed.labels), packed.space.dimension
     means = packed.means.reshape(-1, dimension).astype(float)
     means[:, PLANE.position] += packed.origin
@@ -153,14 +158,14 @@ def triangle(dimension: int, diagonal: bool = True) -> tuple[Ints, Ints]:
 
 
 def pivots(triangles: Array, dimension: int) -> tuple[Array, Array]:
-    """Where packed triangles have their diagonals, and the values at which L Lᵀ would be singular."""
+    """Return the diagonal's indices in packed triangles L, and the least values that keep L Lᵀ regular."""
     starts = np.arange(dimension).cumsum()
     largest: Array = np.maximum.reduceat(np.abs(triangles), starts, axis=1)
     return starts + np.arange(dimension), LEAST_PIVOT + 1e-7 * largest
 
 
 def _triangles(factors: Floats) -> Floats:
-    """The rows of L, with P = L Lᵀ. Rounding P itself could make it indefinite."""
+    """Flatten the Cholesky factors L of P = L Lᵀ. Rounding P itself could make it indefinite."""
     rows, columns = triangle(factors.shape[1])
     triangles = factors[:, rows, columns]
     diagonal, least = pivots(triangles, factors.shape[1])
@@ -169,7 +174,7 @@ def _triangles(factors: Floats) -> Floats:
 
 
 def _coarse(factors: Floats) -> dict[str, Array]:
-    """The diagonal of L, and the rest as ratios to it; or nothing, if some ellipse is too thin for that."""
+    """Return the diagonal of L and the other entries as ratios to it, or nothing if a ratio overflows."""
     size, dimension, _ = factors.shape
     diagonals = factors.diagonal(axis1=1, axis2=2)
     scaled = (factors * (_RATIO_STEPS / diagonals)[..., None]).reshape(size, dimension * dimension)
@@ -179,7 +184,7 @@ def _coarse(factors: Floats) -> dict[str, Array]:
 
 
 def _factors(packed: PackedDensity, size: int) -> Floats:
-    """L for each component."""
+    """Return the Cholesky factor L of each component's covariance."""
     dimension, coarse = packed.space.dimension, len(packed.factor_ratios) > 0
     entries = packed.factor_ratios / _RATIO_STEPS if coarse else packed.factors
     factors = np.zeros((size, dimension * dimension))
@@ -193,7 +198,7 @@ def _factors(packed: PackedDensity, size: int) -> Floats:
 
 @functools.cache
 def _cells(dimension: int, diagonal: bool) -> Ints:
-    """Where a lower triangle is in a flattened matrix."""
+    """Return the indices of the lower triangle in a flattened matrix."""
     rows, columns = triangle(dimension, diagonal)
     return rows * dimension + columns
 
@@ -209,7 +214,7 @@ def _pack_attributes(attributes: TrackAttributes) -> PackedAttributes:
 
 
 def unpack_attributes(packed: PackedAttributes, count: int) -> TrackAttributes:
-    """Raises IndexError or ValueError if the lists do not fit together."""
+    """Unpack the attributes of `count` tracks. Raise IndexError or ValueError if the lengths do not fit."""
     blank = TrackAttributes.unknown(count).with_classes(tuple(packed.class_names))
     fields = _numeric(blank)
     ends = np.cumsum([math.prod(field.shape[1:]) for field in fields.values()])

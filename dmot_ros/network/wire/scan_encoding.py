@@ -1,7 +1,7 @@
-"""The bytes of a relayed scan: msg/RelayedScan.msg, field for field.
+"""Serializes a relayed scan as msg/RelayedScan.msg.
 
-A scan reaches a node from several neighbours, and is sent on; a sensor's model comes with every scan. So
-each is decoded once and known again by its bytes, and a scan goes on in the bytes in which it came.
+The same scan reaches a node from several neighbours, and the same sensor model comes with every scan. Each is
+therefore decoded once and then recognized by its bytes. A scan is forwarded in the bytes in which it came.
 """
 
 import functools
@@ -27,17 +27,19 @@ _BITS = {
     quantity: 1 << bit
     for bit, quantity in enumerate(dict.fromkeys(("range", "bearing", "x", "y", "range_rate", *QUANTITIES)))
 }
-"""The message's constants. Those of the first five quantities are fixed."""
+"""The bit of each quantity in RelayedScan.msg. The bits of the first five quantities must never change."""
 _STAMP_AND_POSE, _RATES, _DOUBLE = struct.Struct("<q3d"), struct.Struct("<4d"), struct.Struct("<d")
+"""The layouts of a scan's stamp and planar pose, of its sensor's four scalar figures, and of one number."""
 _IN_SCAN = 3
-"""So many of a sensor's quantities have their noise and bias in the scan, and the rest in its extension."""
+"""The number of quantities whose noise and bias fit into RelayedScan.msg. The rest go in its extension."""
 _HARMLESS = 1e-4
-"""Of a standard deviation."""
+"""Detections are rounded only if the error stays below this fraction of the noise's standard deviation."""
 _TEXT_COLUMNS = ("classes", "tags")
+"""The attributes that are strings. All others are numbers."""
 
 
 class _Bytes(NamedTuple):
-    """Those before and after the count of hops, which alone changes on the way."""
+    """The serialized bytes before and after the hop count, which is the only field that relaying changes."""
 
     head: bytes
     tail: bytes
@@ -47,7 +49,7 @@ _encoded: WeakKeyDictionary[Scan, _Bytes] = WeakKeyDictionary()
 
 
 def rounded(scan: Scan) -> Scan:
-    """With its detections in single precision, which halves their bytes, if their noise is far greater."""
+    """Round the detections to single precision, which halves their bytes, if their noise is far larger."""
     if scan.covariances is not None:
         return scan
     coarse = scan.detections.astype("<f4").astype(float)
@@ -61,13 +63,13 @@ def write_scan(writer: Writer, scan: Scan, hops: int) -> None:
 
 
 def scan_bytes(scan: Scan) -> int:
-    """The most that it adds to a message."""
+    """Return an upper bound on the bytes that the scan adds to a message."""
     head, tail = _bytes_of(scan)
     return MOST_PADDING + len(head) + 1 + len(tail)
 
 
 def read_scan(reader: Reader) -> tuple[Scan, int]:
-    """The scan, and its hops."""
+    """Read a relayed scan, and return it with its hop count."""
     start = reader.skip(_STAMP_AND_POSE.size + _RATES.size, 8)
     reader.skip(reader.length() + 2)  # the sensor's name, its quantities, and the hops
     head, hops = reader.data[start : reader.offset - 1], reader.data[reader.offset - 1]
@@ -75,7 +77,7 @@ def read_scan(reader: Reader) -> tuple[Scan, int]:
 
 
 def _recognized(reader: Reader, head: bytes, read: Callable[[Reader, bytes], Part]) -> Part:
-    """What `read` makes of the bytes that follow `head`, unless they are the same as last time."""
+    """Decode the bytes after `head` with `read`, or reuse the last result if they are the same bytes."""
     memo, start = _memo(head, read), reader.offset
     tail, part = memo.get("last", (None, None))
     if tail is not None and reader.data.startswith(tail, start):
@@ -114,7 +116,7 @@ def _read_tail(reader: Reader, head: bytes) -> Scan:
     start = reader.offset
     stamp, x, y, yaw = _STAMP_AND_POSE.unpack_from(head)
     sensor = _recognized(reader, head[_STAMP_AND_POSE.size :], _read_sensor)
-    # Copies, so that a scan does not keep its whole message in memory.
+    # The arrays are copied, so that a scan does not keep its whole message in memory.
     detections = np.concatenate((reader.array(), reader.array("<f4")))
     covariances, pose_covariance = reader.array(), reader.array()
     width = len(sensor.quantities)

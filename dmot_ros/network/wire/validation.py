@@ -1,4 +1,4 @@
-"""Checks that a neighbour's message cannot harm the filter. They do not make it true."""
+"""Checks that a neighbour's message cannot break the filter. A valid message may still be wrong."""
 
 import functools
 import math
@@ -28,9 +28,10 @@ from dmot_ros.network.wire.packing import (
 )
 
 _SMALLEST = 1 / limits.MAGNITUDE
+"""The smallest standard deviation or other scale that a sensor's model may state."""
 _POSES = {2: Pose, 3: Pose3D}
 _sound_scans: WeakSet[Scan] = WeakSet()
-"""A scan comes by several ways, and is checked once."""
+"""The scans that have passed their check. A scan arrives by several routes, and is checked only once."""
 
 
 class BadMessageError(InputError):
@@ -38,6 +39,7 @@ class BadMessageError(InputError):
 
 
 def expect(condition: object, problem: str) -> None:
+    """Raise BadMessageError with the text `problem` unless the condition holds."""
     if not condition:
         raise BadMessageError(problem)
 
@@ -73,6 +75,7 @@ def check_density(packed: PackedDensity, filter_type: str, modes: int) -> None:
 
 
 def _fits(packed: PackedDensity, count: int, size: int) -> bool:
+    """Whether the lengths of all arrays agree with `count` tracks and `size` Gaussian components."""
     dimension = packed.space.dimension
     below_diagonal = size * dimension * (dimension - 1) // 2
     columns = (packed.existence, packed.confirmed, packed.unseen, packed.undetected, packed.hops)
@@ -146,7 +149,7 @@ def _check_hypotheses(packed: PackedDensity) -> None:
 def check_likelihood(likelihood: PackedLikelihood, modes: int, space: StateSpace) -> None:
     fraction, log_likelihoods, vectors, factors = likelihood
     shapes = (log_likelihoods.shape, vectors.shape, factors.shape)
-    # For scans stamped within the step, it covers the acceleration as well as the state.
+    # For scans stamped within the step, the likelihood covers the acceleration as well as the state.
     widths = space.dimension, space.dimension + space.axes
     allowed = [((modes - 1,), (modes, n), (modes, n * (n + 1) // 2)) for n in widths]
     expect(shapes in allowed, "its likelihood has the wrong shape")
@@ -254,7 +257,7 @@ def _check_sensor(sensor: Sensor, space: StateSpace) -> None:
 
 
 def _moderate(values: Array) -> bool:
-    """Finite, and not huge in their root mean square. NaN fails the comparison."""
+    """Whether the values are finite, with a root mean square within the limit. NaN fails the comparison."""
     return bool(np.vdot(values, values) <= limits.MAGNITUDE**2 * values.size)
 
 

@@ -1,1 +1,1 @@
-"""Our own types to and from ROS messages."""
+"""Conversions between the package's own types and ROS messages."""

@@ -1,4 +1,4 @@
-"""A box for each track, whatever its detectors have left unsaid."""
+"""Gives each track a 3-D box, with defaults for the values that its detectors did not provide."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,14 +12,14 @@ from dmot_ros.models.tracks import Tracks
 
 class Boxes(NamedTuple):
     centres: Floats
-    """(n, 3)."""
+    """The centre of each box, shape (n, 3)."""
     sizes: Floats
-    """Length, width and height, (n, 3)."""
+    """The length, width and height of each box, shape (n, 3)."""
     yaws: Floats
 
 
 def boxes_of(tracks: Tracks, default_size: Sequence[float]) -> Boxes:
-    """By default a box faces along its velocity and, in a planar network, stands on the floor."""
+    """Return the tracks' boxes. By default a box faces along its velocity and, in 2-D, rests on the floor."""
     attributes = tracks.attributes
     sizes = _filled(attributes.sizes, np.tile(np.array(default_size, float), (len(tracks.ids), 1)))
     centres = tracks.positions

@@ -1,4 +1,4 @@
-"""Message types by name, and messages from their bytes."""
+"""Imports message types by name, and deserializes messages."""
 
 import importlib
 import re
@@ -12,7 +12,7 @@ from dmot_ros.errors import MissingExtraError
 from dmot_ros.inputs.topics import Subscription
 
 _REFUSALS = (AssertionError, MemoryError, RuntimeError, SystemError, TypeError, ValueError)
-"""What rclpy raises for broken bytes, or a field that fails its check, depends on its version."""
+"""The exceptions that the versions of rclpy raise for broken bytes, or for a field that fails its check."""
 
 
 def message_type(name: str) -> Any:
@@ -28,7 +28,7 @@ def message_type(name: str) -> Any:
 
 
 def available(wishes: list[Subscription]) -> list[Subscription]:
-    """Without the optional ones whose type is not installed. Any other such type is an error."""
+    """Drop the optional subscriptions whose message type is not installed. A required one raises an error."""
     found = []
     for wish in wishes:
         try:
@@ -42,7 +42,7 @@ def available(wishes: list[Subscription]) -> list[Subscription]:
 
 
 def decode(data: bytes, kind: Any) -> Any:
-    """Raises ValueError if the bytes are no such message."""
+    """Deserialize a message of the class `kind`, or raise ValueError if the bytes are not one."""
     with suppress(*_REFUSALS):
         return deserialize_message(data, kind)
     try:
@@ -52,9 +52,10 @@ def decode(data: bytes, kind: Any) -> Any:
 
 
 def _decode_unchecked(data: bytes, kind: Any) -> Any:
-    """Humble's classes check each number that is set, and refuse some that C++ drivers send, like FLT_MAX.
+    """Deserialize a message with the range checks of its floating-point fields switched off.
 
-    Such a scan is good. So for this one message, each number goes straight into its slot.
+    Humble's message classes reject some valid numbers that C++ drivers send, such as FLT_MAX. For this one
+    message, each checking property is replaced by the slot behind it.
     """
     with ExitStack() as stack:
         for owner, field in set(_float_fields(kind)):
@@ -64,7 +65,7 @@ def _decode_unchecked(data: bytes, kind: Any) -> Any:
 
 
 def _float_fields(kind: Any) -> Iterator[tuple[Any, str]]:
-    """Each with its class: this one, or one that is nested in it."""
+    """Yield the class and name of each floating-point field, including those of nested messages."""
     for field, description in kind.get_fields_and_field_types().items():
         if nested := re.search(r"(\w+)/(\w+)", description):
             yield from _float_fields(message_type(f"{nested[1]}/msg/{nested[2]}"))

@@ -1,4 +1,4 @@
-"""The picture as RViz markers. Each kind has a namespace of its own, which RViz can switch off."""
+"""Draws tracks and sensors as RViz markers. Each kind has its own namespace, which RViz can switch off."""
 
 import colorsys
 import zlib
@@ -27,6 +27,7 @@ from dmot_ros.simulation.walls import scenario_walls
 Colour = tuple[float, float, float, float]
 
 _SENSOR, _VIEW, _CORRECTION = (0.45, 0.7, 1.0, 1.0), (0.45, 0.7, 1.0, 0.35), (1.0, 0.65, 0.2, 1.0)
+"""These colours, and those below, are red, green, blue and opacity."""
 _LINK, _REGION, _TRUTH = (0.6, 0.6, 0.6, 0.6), (0.5, 0.5, 0.5, 1.0), (1.0, 1.0, 1.0, 0.8)
 _WALL, _MUTED = (0.85, 0.85, 0.85, 1.0), (1.0, 0.15, 0.15, 0.8)
 MUTED_NAMESPACES = frozenset(("muted", "muted_names"))
@@ -38,10 +39,12 @@ _LIFETIME = 3
 
 
 class Markers:
+    """Makes the marker arrays of successive steps, and remembers the trails and what must be deleted."""
+
     def __init__(self, config: Config) -> None:
         self._config = config
         self._unit = float(config.region.extent.max()) / 100
-        """Sizes follow the region, which may be a room or a province."""
+        """The unit of marker sizes, in metres. It scales with the region, from a room to a province."""
         self._lifetime = Duration(nanoseconds=_LIFETIME * config.timing.max_age).to_msg()
         self._walls = scenario_walls(config)
         self._trails: dict[int, deque[Floats]] = {}
@@ -55,7 +58,7 @@ class Markers:
             trail.append(position)
 
     def draw(self, tracks: Tracks, poses: Mapping[str, AnyPose], truth: Truth | None) -> Any:
-        """All markers, after deletions of those that are gone. The first array clears an earlier run's."""
+        """Return all markers, after deletions of old ones. The first array clears an earlier run's."""
         markers = [*self._network(poses, tracks.corrections), *self._tracks(tracks)]
         if truth is not None and len(truth.ids):
             markers.append(self._marker("truth", 0, Marker.SPHERE_LIST, _TRUTH, 0.7, points=truth.positions))
@@ -70,7 +73,7 @@ class Markers:
         return MarkerArray(markers=deletions + markers)
 
     def muted(self, tracks: Tracks) -> Any:
-        """A red ball and a caption at each muted sensor. They expire by themselves when it is readmitted."""
+        """Return a red ball and a caption at each muted sensor. They expire when they are no longer sent."""
         markers = []
         for name, pose in tracks.muted.items():
             key = zlib.crc32(name.encode()) >> 1
@@ -120,7 +123,7 @@ class Markers:
             yield self._segments("links", 0, _LINK, ends)
 
     def _sensor(self, name: str, key: int, pose: AnyPose, correction: PoseCorrection | None) -> Iterator[Any]:
-        if correction and correction.searching:  # It is not really there, so it gets no body and no view.
+        if correction and correction.searching:  # Its pose is unknown, so only its name is drawn.
             yield self._text("sensor_names", key, _CORRECTION, pose.position, f"{name} (searching)")
             return
         yield self._marker("sensors", key, Marker.CUBE, _SENSOR, 1.2, pose.position)
@@ -187,7 +190,7 @@ class Markers:
 
 
 def _caption(tracks: Tracks, row: int) -> str:
-    """The id's last digits, the class and the tag, each on a line."""
+    """Return a track's caption: the last digits of its id, its class and its tag, each on its own line."""
     texts = (
         column[row] for column in (tracks.attributes.classes, tracks.attributes.tags) if column is not None
     )

@@ -21,7 +21,7 @@ BOXES = "vision_msgs/msg/Detection3DArray"
 _CORRECTED = [Pose3D._fields.index(name) for name in Pose._fields]
 """The rows of x, y and yaw in the covariance of a ROS pose."""
 _UNLIKELY = 0.01
-"""A class that is less likely gets no hypothesis."""
+"""A class with a lower probability than this is left out of a detection's hypotheses."""
 
 
 def header(time: int, frame: str) -> Any:
@@ -72,7 +72,7 @@ def corrected_pose(correction: PoseCorrection, time: int, frame: str) -> Any:
 
 
 def correction_frames(tracks: Tracks, frame: str) -> Any:
-    """Where each sensor really is, and where the frame lies in which its pose is stated."""
+    """Return tf frames for each corrected sensor, and for the origin of the frame of its stated pose."""
     poses: dict[str, AnyPose] = {}
     for sensor, correction in tracks.corrections.items():
         if not correction.searching:
@@ -89,7 +89,7 @@ def _origin(stated: AnyPose, corrected: AnyPose) -> Pose:
 
 
 def _likely_classes(tracks: Tracks, row: int) -> list[tuple[str, float]]:
-    """A track of no known class has one with no name."""
+    """Return the track's likely classes with their probabilities, or one unnamed class if none is known."""
     classes = [(str(name), float(column[row])) for name, column in tracks.class_probabilities.items()]
     is_known = tracks.attributes.classes is not None and tracks.attributes.classes[row]
     likely = [(name, probability) for name, probability in classes if probability >= _UNLIKELY]

@@ -1,7 +1,7 @@
-"""A node's report of a step to and from its two ROS types.
+"""Converts a node's report of a step to and from its two ROS message types.
 
-TrackedObjects holds all of it, bit for bit. Tracks holds the state in the plane, and nothing that detectors
-say: in three dimensions, what is seen from above.
+TrackedObjects holds the whole report without loss. Tracks holds only the state in the x-y plane, without
+height, class, tag or box.
 """
 
 import struct
@@ -29,11 +29,13 @@ _TRACK = np.dtype([("id", "<i8"), ("existence", "<f8"), ("mean", "<f8", 4), ("co
 
 
 class Report(NamedTuple):
+    """A node's tracks at one step, with the seconds of work and the bytes that the step took."""
+
     tracks: Tracks
     step_time: float = 0.0
     bytes_sent: int = 0
     poses: Mapping[str, AnyPose] = MappingProxyType({})
-    """Where the node's moving sensors last said they were."""
+    """The latest stated pose of each of the node's moving sensors."""
 
 
 def objects_message(report: Report, frame: str) -> Any:
@@ -66,7 +68,7 @@ def objects_message(report: Report, frame: str) -> Any:
 
 
 def report_of_objects(message: Any) -> Report:
-    """Raises ValueError if the columns do not fit together."""
+    """Convert a TrackedObjects message, or raise ValueError if the lengths of its arrays do not agree."""
     count, space = len(message.ids), StateSpace(message.axes)
     if space not in (PLANE, SPACE):
         raise ValueError(f"it has {message.axes} axes")
@@ -103,7 +105,7 @@ def report_of_objects(message: Any) -> Report:
 
 
 def tracks_bytes(report: Report, frame: str) -> bytes:
-    """A serialized Tracks message. A Python object for each track would cost a tenth of a filter's step."""
+    """Serialize a Tracks message directly. A Python object for each track would cost a tenth of a step."""
     tracks = report.tracks
     planar = [tracks.space.names.index(name) for name in PLANE.names]
     rows = np.empty(len(tracks.ids), _TRACK)

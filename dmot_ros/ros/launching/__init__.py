@@ -1,1 +1,1 @@
-"""Starting a network: by `ros2 launch`, or by `dmot run` without it."""
+"""Starts a network, either through `ros2 launch` or through `dmot run`, which does not need it."""

@@ -31,7 +31,7 @@ def nodes(plan: Plan, given: Given) -> list[Any]:
     for spec in plan.nodes():
         if spec.executable == PLAYER:
             spec.parameters.update(out=given["out"], record=bag)
-        # On real sensors the others go on without a node that has ended. A played run would be spoilt.
+        # On real sensors the other nodes carry on if one ends. In a played run that would spoil the result.
         is_last = spec.executable == PLAYER or (spec.executable == TRACKER and bool(plan.play))
         actions.append(_node(spec, is_last, package="dmot_ros", executable=spec.executable))
     check_process_count(len(actions))
@@ -44,7 +44,7 @@ def recorder(plan: Plan, bag: str) -> Any:
 
 
 def replay(plan: Plan, given: Given) -> list[Any]:
-    """The nodes under `ros2 bag play`. The bag's own tracks and fusion messages would mix with new ones."""
+    """Return the nodes and `ros2 bag play`, which plays only inputs so that old tracks do not mix in."""
     from dmot_ros.ros.nodes.rosbag2 import contents
 
     if not 0 < plan.rate < float("inf"):
@@ -79,7 +79,7 @@ def replay(plan: Plan, given: Given) -> list[Any]:
 
 
 def _check(plan: Plan, bag: str) -> None:
-    """Say once, before anything starts, what every node would say, or what would end the run at once."""
+    """Raise, before anything starts, the errors that every node would otherwise report separately."""
     if plan.play:
         recording = plan.open()
         recording.ledger.quiet = True  # The player reads it again.
@@ -92,13 +92,13 @@ def _check(plan: Plan, bag: str) -> None:
 
 
 def _helper(spec: NodeSpec) -> Any:
-    """A node that has no executable of its own. The launch ends with it."""
+    """Return the action for a node without an executable of its own. The launch ends when that node does."""
     module = ["-m", "dmot_ros.cli.executables", spec.executable]
     return _node(spec, True, executable=sys.executable, arguments=module, exec_name=spec.name)
 
 
 def _node(spec: NodeSpec, is_last: bool, **options: Any) -> Any:
-    # launch_ros would write a text such as `N` or `1e3` bare, and ROS read it as a truth value or a number.
+    # launch_ros would write a string such as `N` or `1e3` unquoted, and ROS would then misread its type.
     parameters = json.dumps({"/**": {"ros__parameters": spec.parameters}}, ensure_ascii=False, indent=2)
     return Node(
         name=spec.name,
@@ -111,7 +111,7 @@ def _node(spec: NodeSpec, is_last: bool, **options: Any) -> Any:
 
 
 def _ending(name: str, is_last: bool, is_needed: bool = False) -> Callable[[Any, Any], Any]:
-    """The launch ends with a process that `is_last`, or with the failure of one that `is_needed`."""
+    """Return a handler that ends the launch if the process `is_last`, or if it `is_needed` and fails."""
 
     def on_exit(event: Any, context: Any) -> Any:
         if context.is_shutdown and event.returncode < 0:  # stopped while it was still starting
@@ -134,7 +134,7 @@ def _rviz(plan: Plan) -> Any:
 
 
 def _in_log_folder(name: str, text: str) -> str:
-    """The path of a new file with this text, beside the launch's log."""
+    """Write the text to a new file in the launch's log folder, and return the file's path."""
     folder = launch_config.log_dir
     with tempfile.NamedTemporaryFile(
         "w", encoding="utf-8", suffix=f"-{name}", dir=folder, delete=False

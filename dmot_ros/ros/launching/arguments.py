@@ -35,13 +35,13 @@ _ARGUMENTS: dict[str, tuple[str | None, str]] = {
     "rviz": ("false", "Start RViz."),
     "use_sim_time": ("false", "Follow /clock. Left out: as an including launch file has set it."),
 }
-"""The default of each, or None if it is required, and its description."""
+"""For each launch argument, its default (None if it is required) and its description."""
 
 _statuses: list[int] = []
 
 
 def description(actions: Callable[[Given], list[Any]], *arguments: str) -> Any:
-    """Takes `config`, `namespace`, `set` and these arguments, and starts what `actions` makes of them."""
+    """Declare `config`, `namespace`, `set` and these `arguments`, and start what `actions` returns."""
     names = ("config", *arguments, "namespace", "set")
     declarations = [
         DeclareLaunchArgument(name, default_value=_ARGUMENTS[name][0], description=_ARGUMENTS[name][1])
@@ -61,7 +61,7 @@ def description(actions: Callable[[Given], list[Any]], *arguments: str) -> Any:
 
 
 def exit_with(status: int) -> None:
-    """Have the launch exit with the first failure's status, once it has stopped all in good order.
+    """Make the launch exit with the status of the first failure, once it has shut down cleanly.
 
     `launch` has no action for that: it returns 0 however its processes end, and 1 only for an exception.
     """
@@ -104,7 +104,7 @@ def plan_of(given: Given) -> Plan:
 
 
 def _inherit_sim_time(context: Any) -> None:
-    """What a parent has set for all its nodes, by SetParameter or SetParametersFromFile, is our default."""
+    """Default `use_sim_time` to what a parent launch file set by SetParameter or SetParametersFromFile."""
     inherited: dict[str, Any] = {}
     for entry in context.launch_configurations.get("global_params", ()):
         if isinstance(entry, tuple):

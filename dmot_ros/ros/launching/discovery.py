@@ -1,4 +1,4 @@
-"""Discovery on this machine only: a ROS domain of one's own, and how many processes fit into it."""
+"""Keeps DDS discovery on this machine, in a ROS domain that no other process uses."""
 
 import os
 import socket
@@ -8,12 +8,13 @@ from contextlib import ExitStack, contextmanager
 from dmot_ros.errors import logger
 
 _LOCALHOST_PEERS = 32
+"""The number of participants whose ports Fast DDS probes when discovery is limited to localhost."""
 _DOMAINS = range(100, 20, -1)
-"""People choose low numbers, and the ports of higher ones are those that Linux hands out at random."""
+"""The domain ids to try. People use the lower ones, and higher ones map to Linux's ephemeral ports."""
 
 
 def check_process_count(count: int) -> None:
-    """On localhost, Fast DDS looks for others at the ports of the first 32 processes only."""
+    """Warn if `count` processes are more than Fast DDS can discover on localhost."""
     if count > _LOCALHOST_PEERS and os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST":
         logger.warning(
             f"this starts {count} processes, and on localhost those after the first {_LOCALHOST_PEERS} do "
@@ -23,7 +24,7 @@ def check_process_count(count: int) -> None:
 
 @contextmanager
 def private_domain() -> Iterator[None]:
-    """Nodes and processes that start within the block neither hear nor disturb others."""
+    """Give the nodes and processes that start within the block a free ROS domain on this machine."""
     before = dict(os.environ)
     with _claim_domain() as domain:
         for elsewhere in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
@@ -40,12 +41,15 @@ def private_domain() -> Iterator[None]:
 
 @contextmanager
 def _claim_domain() -> Iterator[int]:
-    """A domain has 250 UDP ports. Participant n takes port 10 + 2n; we hold the last as our claim."""
+    """Yield a free domain id, and reserve it by binding the last of the domain's 250 UDP ports.
+
+    DDS participant n binds port 10 + 2n of its domain, which shows whether the domain is in use.
+    """
     for domain in _DOMAINS:
         with ExitStack() as stack:
             try:
                 stack.enter_context(_bound(7400 + 250 * domain + 249))
-                for participant in range(_LOCALHOST_PEERS):  # Any may have outlived the first.
+                for participant in range(_LOCALHOST_PEERS):  # Any of them may still be running.
                     _bound(7400 + 250 * domain + 10 + 2 * participant).close()
             except OSError:
                 continue

@@ -1,4 +1,4 @@
-"""A run without `launch_ros`: the plan's nodes in processes, the player and the outputs in this one."""
+"""Runs a network without `launch_ros`. The nodes run in child processes, and the player in this one."""
 
 import itertools
 import os
@@ -94,7 +94,7 @@ class LiveRun(ExitStack):
         self.listener.flush()
 
     def summary(self) -> list[str]:
-        """A table of each node's tracks, accuracy if there is a truth, step time and bytes."""
+        """Return a table of each node's tracks, step time and bytes, and its accuracy if there is a truth."""
         on_the_wire = {name: rate * self._steps[name] for name, rate in self._wire_per_step.items()}
         return self._summary.lines(self._seconds, self._bytes, on_the_wire) + self._notes
 
@@ -123,7 +123,7 @@ class LiveRun(ExitStack):
         self._bytes[report.tracks.node] += report.bytes_sent
 
     def _watched(self, script: Script) -> Script:
-        """Run `script` and watch the processes. A node's end stops a played run, but not one on sensors."""
+        """Run `script` and watch the processes. A node's exit ends a played run, but not a real one."""
         for seconds in script:
             for news in self.processes.ended():
                 specs = (spec for group in self.processes.running.values() for spec in group)

@@ -1,4 +1,4 @@
-"""Which nodes make up a run. The launch files and `dmot run` both start this list."""
+"""Lists the ROS nodes that make up a run. The launch files and `dmot run` both start this list."""
 
 import math
 from collections.abc import Sequence
@@ -14,30 +14,34 @@ TRACKER, PLAYER, PUBLISHER = "tracker_node", "scenario_player", "track_publisher
 SCENARIO = "scenario"
 """In place of a recording, this word plays the config's own `scenario`."""
 MOST_PROCESSES = 16
-"""By default. Discovery on localhost reaches only 32 participants, and each has its own threads."""
+"""The default limit on tracker processes. Discovery on localhost reaches only 32, and each has threads."""
 
 
 class NodeSpec(NamedTuple):
+    """A ROS node to start: its executable, its name and its parameters."""
+
     executable: str
     name: str
     parameters: dict[str, Any]
 
 
 class Plan(NamedTuple):
+    """The description of a live run, from which its list of nodes follows."""
+
     config: Config
     overrides: Sequence[str] = ()
-    """Those with which the config was loaded."""
+    """The `--set` overrides with which the config was loaded."""
     only: Sequence[str] = ()
-    """The nodes to run; none for all."""
+    """The names of the nodes to run. If it is empty, all are run."""
     play: str = ""
-    """A recording, or SCENARIO; empty to listen to real sensors."""
+    """The path of a recording to play, or SCENARIO. If it is empty, the nodes listen to real sensors."""
     rate: float = 1.0
     seed: int = 0
     sim_time: bool = False
     picture: bool = True
     """Whether to run the track publisher."""
     namespace: str = ""
-    """Put before the config's relative topics."""
+    """The prefix for the relative topics of the network file."""
     played: Sequence[str] = ()
     """Without a player, the sensors whose finished scans come from a bag, in place of their own inputs."""
 
@@ -57,7 +61,7 @@ class Plan(NamedTuple):
         return self.sim_time or bool(self.play)
 
     def open(self) -> Recording:
-        """What is to be played."""
+        """Open the recording that is to be played, or simulate the scenario."""
         if not 0 <= self.rate < math.inf:
             raise InputError(f"the rate is {self.rate}. Give 1 for real time, or 0 for as fast as can be.")
         return (
@@ -67,9 +71,9 @@ class Plan(NamedTuple):
         )
 
     def nodes(self) -> list[NodeSpec]:
-        """The trackers, then the track publisher and the player if there are any."""
+        """Return the trackers, followed by the track publisher and the player if the run has them."""
         names, source = self.names, "sensors" if not self.play else "player" if self.rate else "lockstep"
-        # Nothing else shares a player's clock, so a neighbour that is not started here will never speak.
+        # No outside node shares a player's clock, so a neighbour that is not started here is never heard.
         absent = [name for name in self.config.nodes if name not in names and self.play]
         settings: dict[str, Any] = {"source": source, "absent": absent, "played": list(self.played)}
         if source == "lockstep":  # Their time comes with the player's cues, so /clock would only wake them.
@@ -83,7 +87,7 @@ class Plan(NamedTuple):
         return specs
 
     def spec(self, executable: str, name: str, **own: Any) -> NodeSpec:
-        """A node with the parameters that all have in common, and its own."""
+        """Describe a node that has the parameters common to the run, and its `own`."""
         shared = {
             "config": self.config.source,
             "overrides": list(self.overrides),

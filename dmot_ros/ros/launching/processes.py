@@ -29,12 +29,13 @@ from dmot_ros.ros.runtime import Runtime, run_executable
 from dmot_ros.ros.topics import NAMESPACE
 
 _START, _STOP = b"start", b"stop"
+"""The two commands that a child process is sent over its pipe."""
 _STOPPING = 20
-"""Seconds for which a process may take to end."""
+"""The seconds that a process is given to end before it is killed."""
 
 
 class Processes(ExitStack):
-    """A context manager. The trackers are dealt out in their order, which keeps neighbours together.
+    """A context manager for the child processes. Consecutive trackers, often neighbours, share a process.
 
     Make it before ROS is initialized. The processes are then forks of this one, and share its
     libraries and its config, whose loading takes as long as fifty steps of tracking.
@@ -56,7 +57,7 @@ class Processes(ExitStack):
         ]
         groups += [[spec] for spec in plan.nodes() if spec.executable == PUBLISHER]
         warm_up(load_once(plan.config.source, tuple(plan.overrides)), plan.names[0])
-        gc.freeze()  # or each process would copy the pages that its collector walks over
+        gc.freeze()  # Otherwise each fork would copy the pages that its garbage collector visits.
         context: Any = multiprocessing.get_context("fork" if _can_fork() else "spawn")
         with ExitStack() as stack:
             stack.callback(self._stop)
@@ -75,7 +76,7 @@ class Processes(ExitStack):
                 pipe.send_bytes(_START)
 
     def ended(self) -> list[str]:
-        """A sentence for each process that has ended since the last call."""
+        """Return a sentence for each process that has ended since the last call."""
         news = []
         for process in [process for process in self.running if process.exitcode is not None]:
             names, status = ", ".join(spec.name for spec in self.running.pop(process)), process.exitcode
@@ -100,20 +101,20 @@ class Processes(ExitStack):
 
 
 def options_of(spec: NodeSpec) -> dict[str, Any]:
-    """The arguments of a node's class."""
+    """Return the keyword arguments with which to construct the node that `spec` describes."""
     parameters = [Parameter(key, value=value) for key, value in spec.parameters.items()]
     return {"name": spec.name, "namespace": NAMESPACE, "parameter_overrides": parameters}
 
 
 def _can_fork() -> bool:
-    """A fork lacks this process's threads. Those of DDS outlive `rclpy.shutdown`, and it would need them."""
+    """Whether forking is safe. A fork lacks this process's threads, and DDS keeps its own after shutdown."""
     return sys.platform == "linux" and threading.active_count() == 1 and not Runtime.has_run
 
 
 def _host(specs: Sequence[NodeSpec], pipe: Connection, others: list[Connection]) -> None:
-    """`others` are the command's ends of the pipes, which only it may hold open."""
+    """Run a child process. It closes `others`, the parent's ends of the pipes, so as to notice its exit."""
     with suppress(AttributeError):  # Windows has no sessions
-        os.setsid()  # to miss the terminal's Ctrl-C, and be stopped in good order
+        os.setsid()  # This keeps the terminal's Ctrl-C away, so that the parent can stop it cleanly.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for other in others:
         other.close()
@@ -132,7 +133,7 @@ def _serve(specs: Sequence[NodeSpec], pipe: Connection, runtime: Runtime) -> Non
     trackers = []
     for spec in specs:
         kind = TrackerNode if spec.executable == TRACKER else TrackPublisher
-        # The executor walks over every service in each round, and the parameters have six for each node.
+        # The executor visits every service at each wake-up, and each node has six parameter services.
         node = runtime.add(kind(**options_of(spec), start_parameter_services=len(specs) == 1))
         if isinstance(node, TrackerNode):
             trackers.append(node)

@@ -8,7 +8,7 @@ from dmot_ros.resources import share_folder
 from dmot_ros.ros.topics import drawn_map_topic
 
 _PIXELS = 750
-"""Across the region's longer side."""
+"""The number of pixels across the region's longer side in the initial view."""
 
 
 def fitted_rviz_config(config: Config) -> str:

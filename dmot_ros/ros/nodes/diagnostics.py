@@ -25,12 +25,14 @@ from dmot_ros.version import RELEASE
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 _WINDOW = 10
-"""The rate of bytes and the warnings look back over this many reports, which come a second apart."""
+"""The byte rates and the warnings cover this many reports, which are published a second apart."""
 _PAUSE = 1.5
 """A clock counts as paused after it has stood still for this many seconds."""
 
 
 class _Counts(NamedTuple):
+    """A snapshot of the node's running totals. Rates are the differences between two snapshots."""
+
     time: int | None
     steps: int
     bytes_sent: int
@@ -39,6 +41,8 @@ class _Counts(NamedTuple):
 
 
 class Diagnostics:
+    """Collects a tracker's statistics, and publishes them when /diagnostics has a subscriber."""
+
     def __init__(self, node: Node, agent: Agent, config: Config) -> None:
         """Report on `agent` through `node`. `config` names the input topics that the node listens to."""
         self._node, self._agent, self._config = node, agent, config
@@ -46,7 +50,7 @@ class Diagnostics:
         self._history = deque([self._counts(None)], maxlen=_WINDOW)
         self._step_times: deque[float] = deque(maxlen=20)
         self._scans: dict[str, deque[tuple[int, int]]] = defaultdict(lambda: deque(maxlen=20))
-        """For each sensor, its count of scans and its last stamp, after the last steps that had one."""
+        """For each sensor, its scan count and latest stamp after each recent step in which it had a scan."""
         self._tracks = 0
         self._corrections: dict[str, PoseCorrection] = {}
         self._muted: list[str] = []

@@ -13,11 +13,13 @@ from dmot_ros.network.wire.beacon import Beacon, View
 
 
 class FleetLayout:
+    """Keeps a copy of the config up to date with the sensors and links that beacons report."""
+
     def __init__(self, config: Config) -> None:
         self._file = config
         self._sensors, self._nodes = dict(config.sensors), dict(config.nodes)
         self.config = replace(config, sensors=self._sensors, nodes=self._nodes)
-        """The file's sensors and nodes, and those of the last `show`. It is only good for drawing."""
+        """The file's sensors and nodes, and those of the last `show`. Use it only for drawing."""
 
     def show(self, beacons: Iterable[Beacon]) -> None:
         """Make the senders of these beacons the fleet that is drawn, with the links that they report."""

@@ -30,8 +30,11 @@ _TYPES = {
 }
 """The message type of each topic that a key under `outputs` switches on."""
 _OBSTACLE_RATE, _CLEARING_RATE = 20.0, 2.0
-"""In hertz. The first is the default rate of Nav2's controller. A costmap reuses its latest clearing cloud at
-every update, so that cloud only has to keep up with the robot's position."""
+"""The rates of the obstacle cloud and the clearing cloud, in hertz.
+
+The first is the default rate of Nav2's controller. A costmap reuses its latest clearing cloud at every
+update, so that cloud only has to keep up with the robot's position.
+"""
 
 
 def check_output_types(config: Config) -> None:
@@ -102,7 +105,7 @@ class ObstacleOutputs:
         node.create_timer(1 / _CLEARING_RATE, self._clear)
 
     def _mark(self) -> None:
-        """A cloud with no points is sent too, since Nav2 keeps using the last one that it has received."""
+        """Publish the obstacle cloud, even if it is empty, since Nav2 keeps using the last one it got."""
         if self._obstacles.get_subscription_count() and (tracks := self._present()) is not None:
             points = obstacle_points(tracks, self._config)
             self._obstacles.publish(point_cloud(points, tracks.time, self._config.frame))
@@ -146,7 +149,7 @@ class CorrectionOutputs:
 
     def publish(self, tracks: Tracks) -> None:
         for sensor, correction in tracks.corrections.items():
-            if sensor not in self._poses:  # Its pose was said to be exact, and has proved wrong.
+            if sensor not in self._poses:  # Its pose was stated as exact, and has proved wrong.
                 self._advertise(sensor)
             if not correction.searching:
                 publish_if_heard(
@@ -164,8 +167,7 @@ class CorrectionOutputs:
 
 
 class MutedMarkers:
-    """Marks the muted sensors in RViz. A node does so itself, since the frozen message of its tracks
-    cannot."""
+    """Marks the muted sensors in RViz. The tracker does so itself, as its track messages cannot name them."""
 
     def __init__(self, node: Node, config: Config) -> None:
         self._node, self._config = node, config

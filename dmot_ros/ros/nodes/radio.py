@@ -1,4 +1,4 @@
-"""A tracker's traffic with other trackers: its fusion messages and beacons, and theirs."""
+"""Sends and receives the fusion messages and beacons of a tracker over DDS."""
 
 from collections import deque
 from collections.abc import Callable
@@ -51,7 +51,7 @@ class Radio:
         self._fusion_in.drain()
 
     def prepare(self, time: int) -> bool:
-        """Send a beacon if one is due, and hand over what has waited. Returns whether the agent may step."""
+        """Send a beacon if one is due, and deliver held messages. Return whether the agent may advance."""
         self._send_beacon(time)
         self._catch_up()
         return True
@@ -104,7 +104,7 @@ class Radio:
             self._receive(message)
 
     def _receive(self, message: FusionMessage) -> None:
-        """A message that has overtaken the clock's first tick, or its step's cue, waits for it."""
+        """Give the agent a message, or hold it if it came before the first /clock or its step's cue."""
         if (time := self._time_for(message)) is not None:
             self._agent.receive(message, time)
             return
@@ -118,7 +118,7 @@ class Radio:
 
 
 class LockstepRadio(Radio):
-    """Orders the traffic as the network in one process does, so that both choose the same neighbours.
+    """Orders the traffic as the in-process network does, so that both choose the same neighbours.
 
     On one clock all nodes' beacons fall due at the same cues. A node that has sent one therefore waits for
     those of all the others before it begins the step.

@@ -34,10 +34,11 @@ from dmot_ros.ros.runtime import Runtime, run_executable
 from dmot_ros.ros.subscriptions import Subscriptions
 
 _UNTIMED = (TF_MESSAGE, CAMERA_INFO, MAP, MAP_UPDATE)
-"""Types that have no header, or whose stamp may be from long ago."""
+"""The message types that have no header, or whose stamp may be long in the past."""
 _ANOTHER_CLOCK = 60 * SECOND
-"""A stamp this far from the system's time is not on its clock."""
+"""A stamp that differs from the system time by this much is taken to be on a simulated or played clock."""
 _MOST_HELD = 10_000
+"""The most messages that are held while the recorder does not yet know the time."""
 
 
 class _Message(NamedTuple):
@@ -109,7 +110,7 @@ class Recorder(ExitStack):
                 self._subscriptions.add_raw(wish, partial(self._hear, wish))
 
     def _follow(self, beacon: Beacon) -> None:
-        """Record a new node's tracks, and its sensors' default topics. Only its own file knows any others."""
+        """Record a new node's tracks and its sensors' default topics. Beacons name no other topics."""
         if beacon.sender in self._names or not is_of_fleet(beacon, self._config):
             return
         if len(self._names) >= MOST_LINKS:

@@ -1,4 +1,4 @@
-"""Beside a paused `ros2 bag play`: starts it when the nodes are ready, and sees their last step through."""
+"""Resumes a paused `ros2 bag play` when the nodes are ready, and lets them finish their last step."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -21,9 +21,9 @@ from dmot_ros.ros.runtime import POLL, Runtime, Script, run_executable
 from dmot_ros.ros.subscriptions import Subscriptions
 
 _REPORTS = 3
-"""Diagnostics come each second. After this many, a node has matched the bag's publishers."""
+"""A node is taken to have matched the bag's publishers after this many diagnostics, a second apart."""
 _LAST_STEP = 10.0
-"""The most seconds to wait for it."""
+"""The most seconds to wait for the nodes to finish their last step."""
 
 
 class ReplayConductor(ConfiguredNode):
@@ -52,14 +52,14 @@ class ReplayConductor(ConfiguredNode):
         yield from self._last_step()
 
     def _last_step(self) -> Script:
-        """The bag's clock has stopped with its last message, and the step that takes it begins later."""
+        """Publish /clock past the bag's end, since the step that uses its last message begins after that."""
         period, timing = self.config.period, self.config.timing
         step_time = -(-(self.settings["end"] or self._time) // period) * period
         over = step_time + timing.scan_wait + self.config.fusion.steps * timing.exchange_wait
         tick = Clock(clock=header(max(over, self._time), "").stamp)
 
         def unfinished() -> list[str]:
-            self._ticks.publish(tick)  # again and again, because /clock is best effort
+            self._ticks.publish(tick)  # It is repeated, because /clock is best effort.
             return [name for name, time in self._listener.times.items() if time is None or time < step_time]
 
         yield from _wait(unfinished, _LAST_STEP, f"has not finished the step at {step_time / SECOND:.3f} s")

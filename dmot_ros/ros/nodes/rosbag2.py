@@ -1,4 +1,4 @@
-"""Bags through a ROS distribution's own rosbag2, whose Python interface changed after Humble."""
+"""Reads and writes bags with a ROS distribution's own rosbag2, whose Python API changed after Humble."""
 
 import tempfile
 from contextlib import ExitStack
@@ -19,13 +19,17 @@ except ImportError as error:
 
 _IS_HUMBLE = not hasattr(rosbag2_py.TopicMetadata, "id")
 _DEPTH = 100
+"""The history depth that a bag states for each topic's publisher."""
 _CHUNK = 16_384
-"""Bytes, which a killed recorder loses at most. By default, a chunk holds minutes of detections."""
+"""The size of an MCAP chunk in bytes, which is the most that a killed recorder loses.
+
+A chunk of the default size would hold minutes of detections.
+"""
 
 
 class Contents(NamedTuple):
     types: dict[str, str]
-    """Of each topic that has messages."""
+    """The message type of each topic that has messages."""
     end: int
     """The time of the last message; zero if rosbag2 does not give it exactly."""
 
@@ -46,7 +50,7 @@ def contents(path: Path) -> Contents:
 
 
 class Rosbag2Writer(ExitStack):
-    """In place of our BagWriter. rosbag2 cannot flush, so it keeps no cache and makes small chunks."""
+    """A substitute for BagWriter. rosbag2 cannot flush, so this uses no cache and writes small chunks."""
 
     def __init__(self, path: Path, storage: str | None = None) -> None:
         super().__init__()
@@ -65,7 +69,7 @@ class Rosbag2Writer(ExitStack):
                 self._writer.open(options, rosbag2_py.ConverterOptions("cdr", "cdr"))
             except RuntimeError as error:
                 raise InputError(f"{path}: cannot be written: {error}. Choose another path.") from None
-        self.callback(delattr, self, "_writer")  # Humble's has no other way to close
+        self.callback(delattr, self, "_writer")  # On Humble, only deleting the writer closes it.
 
     def write(self, topic: str, type_name: str, time_ns: int, data: bytes, latched: bool = False) -> None:
         if topic not in self._topics:
@@ -78,7 +82,7 @@ class Rosbag2Writer(ExitStack):
         self._writer.write(topic, data, time_ns)
 
     def flush(self) -> None:
-        """Nothing is held back here."""
+        """Do nothing, since this writer keeps no cache."""
 
 
 def _offered(latched: bool) -> Any:

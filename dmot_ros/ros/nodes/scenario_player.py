@@ -42,6 +42,8 @@ _DEFAULTS = {"play": SCENARIO, "rate": 1.0, "seed": 0, "nodes": [], "timeout": 1
 
 
 class ScenarioPlayer(ConfiguredNode):
+    """Publishes scans, truth and time, either at a multiple of real time or in lockstep with the nodes."""
+
     def __init__(
         self, name: str = "scenario_player", recording: Recording | None = None, **options: Any
     ) -> None:
@@ -78,12 +80,12 @@ class ScenarioPlayer(ConfiguredNode):
         steady_timer(self, 1.0, self._check_alone)
 
     def record(self, path: Path, storage: str | None = None, humble: bool = False) -> Recorder:
-        """A context manager. The player records, because no other process knows when it has heard all."""
+        """Return a recorder, as a context manager. Only the player knows when all messages have arrived."""
         self._recorder = Recorder(self, self.config, list(self._sent), path, True, storage, humble)
         return self._recorder
 
     def play(self, observe: Callable[[Scan], Scan] = lambda scan: scan) -> Script:
-        """`observe` is shown each scan on its way."""
+        """Play the whole recording. Each scan is passed through `observe` before it is published."""
         steps = with_progress(in_steps(map(observe, self.recording.scans()), self.config.period), "steps")
         yield from self._paced(steps) if self._rate else self._in_lockstep(steps)
         if recorder := self._recorder:
@@ -94,7 +96,7 @@ class ScenarioPlayer(ConfiguredNode):
             print(line, file=sys.stderr)
 
     def _in_lockstep(self, steps: Iterator[tuple[int, list[Scan]]]) -> Script:
-        """The clock stops at each step's start, so no deadline passes and every message is waited for.
+        """Play one step at a time, holding the clock so that no deadline passes and no message is missed.
 
         Every topic keeps its messages for late subscribers, so the first step needs no wait for discovery.
         """
@@ -108,7 +110,7 @@ class ScenarioPlayer(ConfiguredNode):
             yield from self._wait_for_step(step, self.settings["timeout"])
 
     def _paced(self, steps: Iterator[tuple[int, list[Scan]]]) -> Script:
-        """The nodes keep their own deadlines. The clock waits for them at the first step and the last."""
+        """Play at `rate` times real time. The clock waits for the nodes only at the first and last steps."""
         yield from self._wait(self._undiscovered, self.settings["timeout"], "has not been discovered")
         last = None
         for step, scans in steps:
@@ -136,7 +138,7 @@ class ScenarioPlayer(ConfiguredNode):
             yield from self._wait_for_step(step, self.settings["timeout"])
 
     def _run_until(self, time: int) -> Script:
-        """Let the clock run. It ticks at each of the nodes' deadlines, and as often as they predict."""
+        """Run the clock up to `time`, with a tick at each deadline and at each time of predicted output."""
         while (tick := self._next_tick()) <= time:
             yield from self._sleep_until(tick)
             self._set_clock(tick)
@@ -152,7 +154,7 @@ class ScenarioPlayer(ConfiguredNode):
 
     def _sleep_until(self, time: int) -> Script:
         due = self._anchor[1] + (time - self._anchor[0]) / (self._rate * SECOND)
-        yield 0.0  # even a player that is late hears the nodes, and Ctrl-C
+        yield 0.0  # Even a player that is behind must serve its subscriptions and notice Ctrl-C.
         while (left := due - monotonic()) > 0:
             yield left
 

@@ -19,19 +19,19 @@ from dmot_ros.ros.subscriptions import Subscriptions
 
 
 class NodeStatus(NamedTuple):
-    """What a node says of itself. None stands for what it has not said."""
+    """One row of `dmot status`. A field is None if the node has not reported it."""
 
     name: str
     version: str | None
     fleet: str | None
     neighbours: list[str]
-    """The nodes whose fusion messages it hears."""
+    """The nodes whose fusion messages this node receives."""
     loss: float | None
-    """The share of those messages that are lost."""
+    """The fraction of its neighbours' fusion messages that are lost."""
     clock_offset: float | None
     """Seconds by which its clock is ahead of the fleet time."""
     bytes_per_second: float | None
-    """What it sends, with headers and with a copy for each listener."""
+    """The node's outgoing traffic, with headers and with a copy for each listener."""
     load: float | None
     """The mean time of a step, divided by the period."""
     tracks: int | None
@@ -72,7 +72,7 @@ class Survey:
 
 
 def survey(seconds: float) -> list[NodeStatus]:
-    """Every node of this ROS domain that is heard within so many seconds."""
+    """Listen for so many `seconds`, and return the status of every node heard in this ROS domain."""
 
     def listening() -> Script:
         end = monotonic() + seconds

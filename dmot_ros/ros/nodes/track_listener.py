@@ -1,4 +1,4 @@
-"""Hears the nodes' tracks, and hands them on in the order in which `dmot track` gives them."""
+"""Subscribes to the nodes' tracks, and passes them on in the order in which `dmot track` gives them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,13 +18,15 @@ from dmot_ros.ros.conversion.track_messages import Report, report_of_objects
 from dmot_ros.ros.subscriptions import Subscriptions
 
 _LONGEST_LAG = 10
-"""A step is handed on without a node when the others have got this many steps further."""
+"""A step is passed on without a silent node's report once the others are this many steps further."""
 
 
 class TrackListener:
+    """Collects the reports of the nodes `names`, and gives each complete step to its `sinks`."""
+
     def __init__(self, node: Node, names: Sequence[str]) -> None:
         self.sinks: list[Callable[[Report], None]] = []
-        """Each is called with every report, step by step and node by node."""
+        """The callbacks that receive every report, ordered by step and then by node."""
         self.times: dict[str, int | None] = dict.fromkeys(names)
         """The time of each node's last step."""
         self._steps: dict[int, dict[str, Report]] = {}
@@ -40,7 +42,7 @@ class TrackListener:
 
     @contextmanager
     def writing(self, path: Path, config: Config) -> Iterator[None]:
-        """Write the files of `dmot track`, which take their names if the block ends well."""
+        """Write the files of `dmot track`. They get their final names only if the block succeeds."""
         # The messages do not name muted sensors, so MutedWriter only removes the file of an earlier run.
         with TrackWriter(path) as tracks, CorrectionWriter(path, config) as corrections, MutedWriter(path):
             self.sinks.append(lambda report: tracks.write(report.tracks))
@@ -48,7 +50,7 @@ class TrackListener:
             yield
 
     def flush(self) -> None:
-        """Hand on what has come, complete or not."""
+        """Pass on all reports that have arrived, even if their step is incomplete."""
         self._subscriptions.drain()
         while self._steps:
             self._hand_on()
@@ -60,7 +62,7 @@ class TrackListener:
             self._ledger.note("tracks dropped: they are malformed", f"from {name}: {error}")
             return
         time = self.times[name] = report.tracks.time
-        while name in self._steps.get(time, ()):  # the clock went back, and this time has come again
+        while name in self._steps.get(time, ()):  # The clock went back, and this time is repeated.
             self._hand_on()
         self._steps.setdefault(time, {})[name] = report
         while self._steps and (

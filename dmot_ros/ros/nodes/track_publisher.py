@@ -1,4 +1,4 @@
-"""`track_publisher`: one merged picture of the nodes' tracks, and its RViz markers. No tracker needs it."""
+"""`track_publisher` merges all nodes' tracks into one set, and draws it for RViz. No tracker needs it."""
 
 from collections.abc import Callable
 from functools import partial
@@ -42,8 +42,9 @@ from dmot_ros.ros.runtime import Runtime, run_executable
 from dmot_ros.ros.subscriptions import Listener, Subscriptions
 
 _DEPTH = 5
+"""The queue depth of the subscription to each node's tracks."""
 _FOLLOWING = 0.5
-"""Seconds between two looks at who is in the fleet."""
+"""The seconds between two updates of the list of nodes from their beacons."""
 
 
 class TrackPublisher(ConfiguredNode):
@@ -108,7 +109,7 @@ class TrackPublisher(ConfiguredNode):
         self._hear(node, lambda data: report_of_objects(decode(data, msg.TrackedObjects)), data)
 
     def _fall_back_on_tracks(self) -> None:
-        """Subscribe to a node's Tracks if it publishes no objects, as in a bag. Both would double traffic."""
+        """Subscribe to a node's Tracks only if it publishes no TrackedObjects, as in an older bag."""
         for node in set(self._names) - self._heard_by_tracks:
             if self._has_publisher(topics.tracks_topic(node)) and not self._has_publisher(
                 topics.objects_topic(node)
@@ -180,7 +181,7 @@ class TrackPublisher(ConfiguredNode):
         self._show(merged([report.predicted(self._newest, acceleration_std) for report in reports]))
 
     def _clear_if_silent(self) -> None:
-        """Publish an empty picture when all nodes have fallen silent."""
+        """Publish an empty set of tracks when all nodes have fallen silent."""
         now = self.get_clock().now().nanoseconds
         if self._newest is not None and abs(now - self._heard) > 2 * self.config.timing.max_age:
             self._show(no_tracks(now, "", self.config.region.space))
@@ -199,6 +200,7 @@ def _objects_of(node: str) -> Subscription:
 
 
 def _sound(*arrays: Any) -> bool:
+    """Whether all values are finite and within the limit on magnitudes."""
     return all((np.abs(values) <= limits.MAGNITUDE**2).all() for values in arrays)
 
 

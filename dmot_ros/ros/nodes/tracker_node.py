@@ -27,9 +27,12 @@ from dmot_ros.ros.subscriptions import Subscriptions
 
 _DEFAULTS = {"node": "", "source": "sensors", "played": [], "absent": []}
 _SOURCES = ("sensors", "player", "lockstep")
+"""Where scans come from: real sensors, a player that paces itself, or a player in lockstep."""
 
 
 class TrackerNode(ConfiguredNode):
+    """The ROS node around one `Agent`. Every callback goes through `_work`, which advances the agent."""
+
     def __init__(self, name: str = "tracker_node", **options: Any) -> None:
         super().__init__(name, _DEFAULTS, **options)
         source, name = self.settings["source"], self.settings["node"]
@@ -89,7 +92,7 @@ class TrackerNode(ConfiguredNode):
     def _advance(self, now: int) -> None:
         time, max_age = self._timekeeper.agent_time(now), self.config.timing.max_age
         self._scans += self._intake.poll(now)
-        # While the agent catches up with the clock, it would take the newest scans for ones from the future.
+        # While the agent catches up with the clock, it would drop the newest scans as being in the future.
         self._hand_over_scans(withheld=range(time + max_age, now + max_age))
         if not self._radio.prepare(time):
             return

@@ -1,4 +1,4 @@
-"""Trackers that the ROS graph shows, but whose messages cannot reach this one."""
+"""Finds the trackers that appear in the ROS graph, but whose messages cannot reach this node."""
 
 import re
 from typing import Any
@@ -12,9 +12,9 @@ from dmot_ros.ros import topics
 from dmot_ros.ros.clocks import steady_timer
 
 _INTERVAL = 2.0
-"""Seconds between two looks at the graph."""
+"""The seconds between two queries of the ROS graph."""
 _LOOKS = 3
-"""A tracker that has been in the graph for this many looks has had time to send a beacon."""
+"""A tracker that has been in the graph for this many queries has had time to send a beacon."""
 _FUSION_TOPIC = re.compile(topics.fusion_topic("NAME").replace("NAME", r"(\w{1,255})"))
 
 
@@ -24,7 +24,7 @@ def mismatch_subject(neighbour: str) -> str:
 
 
 class Unheard:
-    """Names such trackers in findings. DDS silently leaves two ends unconnected if their types differ."""
+    """States a finding for each unreachable tracker. DDS gives no error when two message types differ."""
 
     def __init__(self, node: Node, agent: Agent) -> None:
         self._node, self._agent = node, agent
