@@ -11,15 +11,15 @@ from dmot_ros.version import RELEASE
 
 COMMANDS = {
     "demo": "run a live network on a bundled scenario, and score and draw it",
-    "track": "run the whole network in one process, without ROS, on a recording",
+    "track": "track a recording offline, with the whole network in one process and no ROS",
     "run": "run the network, or one node of it, as ROS 2 nodes",
     "status": "show the running fleet: each node's neighbours, clock, traffic and findings",
-    "simulate": "write a recording, with its truth, from a scenario",
-    "evaluate": "score tracks against the truth",
+    "simulate": "simulate a scenario, and write its recording and ground truth",
+    "evaluate": "score tracks against the ground truth",
     "plot": "draw tracks, as a picture or an animation",
     "check": "validate a network file, and a recording against it",
     "init": "draft a network file from a bag",
-    "convert": "turn a folder into a bag, or a bag into a folder",
+    "convert": "convert a folder of CSV files into a bag, or a bag into such a folder",
     "calibrate": "estimate each sensor's noise, bias, detection probability and clutter",
     "experiment": "compare filters and rules over Monte Carlo trials",
 }

@@ -23,9 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT", help="a recording folder or a bag")
     reference = parser.add_mutually_exclusive_group()
     reference.add_argument(
-        "--truth", type=Path, metavar="FILE", help="a truth.csv (default: the recording's)"
+        "--truth", type=Path, metavar="FILE", help="a ground-truth CSV file (default: the recording's own)"
     )
-    reference.add_argument("--ignore-truth", action="store_true", help="use tracks even if there is a truth")
+    reference.add_argument(
+        "--ignore-truth", action="store_true", help="calibrate against tracks even if there is ground truth"
+    )
     add_distance_arguments(parser)
 
 
@@ -41,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.input}: has no scans of these sensors. See `dmot check CONFIG INPUT`.")
     for name in dict.fromkeys(scan.sensor.name for scan in scans if scan.covariances is not None):
         logger.warning(
-            "%s: its detections bring their own covariances, so its noise_std is only scaled as they are",
+            "%s: its detections carry their own covariances, so the advice only scales its noise_std",
             name,
         )
     advice = advise(config, scans, truth, arguments.cutoff, arguments.match)

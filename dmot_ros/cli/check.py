@@ -107,7 +107,7 @@ def _sensors(config: Config) -> Iterator[str]:
                 yield f"sensors.{name}.noise_std.{quantity.name} is very large. {_DEGREES}"
         for angle in pose._fields[pose.axes :] if pose else ():
             if abs(getattr(pose, angle)) > 6.3:
-                yield f"sensors.{name}.pose.{angle} is more than a turn. {_DEGREES}"
+                yield f"sensors.{name}.pose.{angle} is more than a full turn. {_DEGREES}"
     _table(("sensor", "measures", "pose", "topic", "type"), rows)
 
 
@@ -148,7 +148,7 @@ def _coverage(config: Config) -> Iterator[str]:
         + (f", not counting {_count(moving, 'moving sensor')}" if moving else "")
     )
     if not moving and (unplaced := np.mean((views == 1) & ~placed)) > 0.05:
-        yield f"{unplaced:.0%} of the region is seen by one range or bearing alone, which places no object."
+        yield f"{unplaced:.0%} of the region is seen by one range or bearing alone, which gives no position."
 
 
 def _bag(recording: Recording) -> Iterator[str]:

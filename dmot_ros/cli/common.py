@@ -18,7 +18,7 @@ def add_set_argument(parser: argparse.ArgumentParser) -> None:
         default=[],
         dest="overrides",
         metavar="KEY.PATH=VALUE",
-        help="override a key with a YAML value; a mapping replaces the whole section; repeatable",
+        help="override a key with a YAML value; a mapping replaces its whole section (repeatable)",
     )
 
 
@@ -32,10 +32,14 @@ def add_distance_arguments(parser: argparse.ArgumentParser) -> None:
         "--cutoff",
         type=_distance,
         metavar="M",
-        help="the cutoff of OSPA, GOSPA and HOTA (default: by the sensors' noise and the truth's extent)",
+        help="the cutoff distance of OSPA, GOSPA and HOTA, in metres "
+        "(default: derived from the sensors' noise and the extent of the ground truth)",
     )
     parser.add_argument(
-        "--match", type=_distance, metavar="M", help="a nearer track is a hit (default: half the cutoff)"
+        "--match",
+        type=_distance,
+        metavar="M",
+        help="a track matches a true object within this many metres (default: half the cutoff)",
     )
 
 

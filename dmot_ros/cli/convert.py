@@ -19,13 +19,15 @@ from dmot_ros.recordings.csv.folder_writer import write_folder
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
     parser.add_argument("input", type=Path, metavar="INPUT", help="a recording folder or a bag")
-    parser.add_argument("output", type=Path, metavar="OUTPUT", help="the folder to make")
+    parser.add_argument("output", type=Path, metavar="OUTPUT", help="the bag or CSV folder to create")
     add_bag_arguments(parser)
 
 
 def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--storage", choices=("mcap", "sqlite3"), help="of the bag; mcap, or sqlite3 for Humble"
+        "--storage",
+        choices=("mcap", "sqlite3"),
+        help="the bag's storage format (default: mcap, or sqlite3 with --humble)",
     )
     parser.add_argument("--humble", action="store_true", help="write the bag in the form that Humble reads")
 

@@ -26,9 +26,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "config",
         nargs="?",
         metavar="CONFIG",
-        help="a network with a scenario, bundled or a file (building; but with --set, demo)",
+        help="a network file or bundled name with a scenario (default: building, or demo if --set is given)",
     )
-    add("--out", type=Path, default=Path("demo_output"), metavar="FOLDER", help="for results (%(default)s)")
+    add(
+        "--out",
+        type=Path,
+        default=Path("demo_output"),
+        metavar="FOLDER",
+        help="where to write the results (default: %(default)s)",
+    )
     add("--view", action="store_true", help="run in real time, and watch it in Rerun's viewer")
     add_set_argument(parser)
 

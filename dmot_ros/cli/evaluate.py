@@ -21,21 +21,31 @@ from dmot_ros.recordings.csv.truth_file import read_truth
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("tracks", metavar="TRACKS", type=Path, help="a tracks.csv")
     parser.add_argument(
-        "truth", metavar="TRUTH", type=Path, help="a truth.csv; with --config also a recording"
+        "tracks", metavar="TRACKS", type=Path, help="a CSV file of tracks, as `dmot track` writes it"
     )
-    parser.add_argument("--config", help="the network file, which says what each node can know")
+    parser.add_argument(
+        "truth",
+        metavar="TRUTH",
+        type=Path,
+        help="a ground-truth CSV file or, with --config, a recording that holds the truth",
+    )
+    parser.add_argument(
+        "--config", help="the network file, which determines the objects that each node can know of"
+    )
     add_set_argument(parser)
     add_distance_arguments(parser)
     parser.add_argument(
-        "--period", type=seconds, metavar="S", help="between the tracker's steps (default: by the files)"
+        "--period",
+        type=seconds,
+        metavar="S",
+        help="the seconds between the tracker's steps (default: inferred from the files)",
     )
     parser.add_argument(
         "--view",
         choices=VIEWS,
-        help="score a node on the objects that it hears of (default with --config), or on all; "
-        "or score one picture, each place from its nearest node",
+        help="score each node on the objects that it can know of (the default with --config) or on all; "
+        "or score one combined set of tracks, in which each area comes from its nearest node",
     )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
 

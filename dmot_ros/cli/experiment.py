@@ -22,15 +22,53 @@ from dmot_ros.experiments.tables import by_case, summary_rows, write_tables
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("study", metavar="NAME_OR_FILE", help="an experiment file, or the name of a bundled one")
-    add("--out", type=Path, required=True, metavar="FOLDER", help="for the report, the tables and the runs")
-    add("--trials", type=count, metavar="N", help="of each case and variant (default: as the file says)")
-    add("--case", action="append", default=[], metavar="NAME", help="only this, or a pattern; repeatable")
-    add("--variant", action="append", default=[], metavar="NAME", help="only this, or a pattern; repeatable")
+    add(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FOLDER",
+        help="where to write the report, the tables and the runs",
+    )
+    add(
+        "--trials",
+        type=count,
+        metavar="N",
+        help="the number of trials of each case and variant (default: as in the file)",
+    )
+    add(
+        "--case",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="run only the cases that match this name or pattern (repeatable)",
+    )
+    add(
+        "--variant",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="run only the variants that match this name or pattern (repeatable)",
+    )
     add_set_argument(parser)
-    add("--plot", type=Path, metavar="FILE", help="also draw the main measure over time: .png, .svg or .pdf")
-    add("--jobs", type=count, default=-1, metavar="N", help="runs at a time (default: one for each core)")
+    add(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="also plot the main metric over time, to a .png, .svg or .pdf file",
+    )
+    add(
+        "--jobs",
+        type=count,
+        default=-1,
+        metavar="N",
+        help="the number of parallel runs (default: one for each core)",
+    )
     add("--dask", metavar="ADDRESS", help="run the trials on the Dask cluster with this scheduler")
-    add("--fresh", action="store_true", help="run again what the folder holds already")
+    add(
+        "--fresh",
+        action="store_true",
+        help="repeat the runs that the folder already holds, instead of resuming",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -10,7 +10,9 @@ from dmot_ros.text import writing
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", type=Path, metavar="BAG", help="a bag's folder, or one .mcap or .db3 file")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="a new file; by default, standard output")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="the network file to create (default: standard output)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -17,15 +17,26 @@ from dmot_ros.recordings.csv.truth_file import read_truth
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
     add = parser.add_argument
-    add("tracks", type=Path, metavar="TRACKS", help="a tracks.csv")
+    add("tracks", type=Path, metavar="TRACKS", help="a CSV file of tracks, as `dmot track` writes it")
     add(
-        "--out", type=Path, required=True, metavar="FILE", help="png, jpg, svg or pdf; gif or webp to animate"
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the file to write: .png, .jpg, .svg or .pdf for a still, .gif or .webp for an animation",
     )
-    add("--truth", type=Path, metavar="FILE", help="a truth.csv")
+    add("--truth", type=Path, metavar="FILE", help="a ground-truth CSV file to draw as well")
     add(
-        "--input", type=Path, metavar="INPUT", help="the recording: detections, moving sensors, map and truth"
+        "--input",
+        type=Path,
+        metavar="INPUT",
+        help="the recording, from which to draw the detections, moving sensors, map and ground truth",
     )
-    add("--node", metavar="NAME", help="this node's tracks (default: all nodes', merged)")
+    add(
+        "--node",
+        metavar="NAME",
+        help="draw only this node's tracks (default: the merged tracks of all nodes)",
+    )
     add(
         "--time",
         type=float,
@@ -36,13 +47,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--speed",
         type=float,
         metavar="R",
-        help="of an animation, times real time (default: at most 20 s long)",
+        help="an animation's speed as a multiple of real time (default: fast enough to last 20 s at most)",
     )
-    add("--width", type=int, metavar="PIXELS", help="default: 1400 for a still, 800 for an animation")
+    add(
+        "--width",
+        type=int,
+        metavar="PIXELS",
+        help="the image's width (default: 1400 for a still, 800 for an animation)",
+    )
     around = parser.add_mutually_exclusive_group().add_argument
-    around("--centre", "--center", type=float, nargs=2, metavar=("X", "Y"), help="zoom to this place")
+    around("--centre", "--center", type=float, nargs=2, metavar=("X", "Y"), help="zoom in on this position")
     around("--follow", metavar="SENSOR", help="keep this sensor in the middle")
-    add("--span", type=float, metavar="M", help="how wide the zoomed picture is (default: by view or region)")
+    add(
+        "--span",
+        type=float,
+        metavar="M",
+        help="the width of the zoomed area in metres (default: derived from the field of view or the region)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -58,7 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
         and not 200 <= arguments.width <= 4000,
         "--span must be from 0.01 to 1000000000": arguments.span is not None
         and not 0.01 <= arguments.span <= limits.MAGNITUDE,
-        "--centre must be a place": not all(
+        "--centre must be a position, as two finite numbers": not all(
             abs(value) <= limits.MAGNITUDE for value in arguments.centre or ()
         ),
     }

@@ -19,11 +19,22 @@ from dmot_ros.ros.launching.plan import MOST_PROCESSES, SCENARIO, Plan
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
     add = parser.add_argument
-    add("--play", metavar="INPUT", help=f"a recording folder or a bag; `{SCENARIO}` simulates the config's")
-    add("--rate", type=float, metavar="R", help="times real time (1); 0 is as fast as the nodes keep up")
-    add("--seed", type=int, metavar="N", help="the random seed of the scenario (0)")
-    add("--node", action="append", default=[], metavar="NAME", help="run only this node; repeatable")
-    add("--namespace", default="", metavar="NAME", help="a prefix for the config's relative topics")
+    add(
+        "--play",
+        metavar="INPUT",
+        help=f"play a recording folder or a bag, or give `{SCENARIO}` to simulate the file's scenario",
+    )
+    add(
+        "--rate",
+        type=float,
+        metavar="R",
+        help="the speed of --play as a multiple of real time; 0 is as fast as the nodes can go (default: 1)",
+    )
+    add("--seed", type=int, metavar="N", help="the random seed of the scenario (default: 0)")
+    add("--node", action="append", default=[], metavar="NAME", help="run only this node (repeatable)")
+    add(
+        "--namespace", default="", metavar="NAME", help="a prefix for the relative topics in the network file"
+    )
     add("--out", type=Path, metavar="FILE", help="write the tracks as CSV")
     add("--record", type=Path, metavar="BAG", help="write the inputs, the truth and the tracks to a new bag")
     add_bag_arguments(parser)
@@ -38,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=MOST_PROCESSES,
         metavar="N",
-        help="the most processes for the trackers; further trackers share them (%(default)s)",
+        help="the most processes to start for trackers; further trackers share them (default: %(default)s)",
     )
 
 

@@ -17,8 +17,16 @@ from dmot_ros.simulation import Simulation, simulate
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
-    parser.add_argument("--out", type=Path, required=True, metavar="FOLDER", help="where to write it")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same files")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FOLDER", help="where to write the recording"
+    )
+    parser.add_argument(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="the random seed; the same seed gives the same files (default: 0)",
+    )
     parser.add_argument("--raw", action="store_true", help="write a bag of raw laser scans, tf and the map")
     add_bag_arguments(parser)
 

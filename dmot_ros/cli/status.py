@@ -23,7 +23,11 @@ _HEADINGS = ("node", "version", "fleet", "loss %", "clock s", "kB/s", "load", "t
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     parser.add_argument(
-        "--seconds", type=float, default=5.0, metavar="S", help="how long to listen (%(default)g)"
+        "--seconds",
+        type=float,
+        default=5.0,
+        metavar="S",
+        help="how many seconds to listen (default: %(default)g)",
     )
 
 
@@ -38,7 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
         print(*table(nodes), sep="\n")
     else:
         print(
-            f"No node was heard in {arguments.seconds:g} s. Check ROS_DOMAIN_ID and the range of discovery."
+            f"No node was heard in {arguments.seconds:g} s. "
+            "Check ROS_DOMAIN_ID and ROS_AUTOMATIC_DISCOVERY_RANGE."
         )
 
 

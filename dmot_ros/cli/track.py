@@ -19,8 +19,15 @@ from dmot_ros.recordings.csv.tracks_file import TrackWriter
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
     parser.add_argument("input", metavar="INPUT", type=Path, help="a recording folder or a bag")
-    parser.add_argument("--out", type=Path, default=Path("tracks.csv"), help="where to write the tracks")
-    parser.add_argument("--no-score", action="store_true", help="do not read the truth for the summary")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("tracks.csv"),
+        help="the CSV file for the tracks (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--no-score", action="store_true", help="do not score the tracks against the recording's ground truth"
+    )
     add_distance_arguments(parser)
 
 

@@ -252,7 +252,7 @@ class Agent:
         last_time, density = (self.step - 1) * self.config.period, self.density
         self.step, self._exchanges = self.step + steps, None
         self.neighbours.restart(self.step)
-        is_newcomer = not self.membership.time.has_company and steps > BACKLOG
+        is_newcomer = not self.membership.time.has_agreeing_peer and steps > BACKLOG
         if 0 < steps <= _LONGEST_COAST and not is_newcomer:  # The rule sees only a short gap in scans.
             return
         # The rule's other state holds stamps of the old time, or labels that are about to change.

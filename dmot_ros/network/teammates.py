@@ -84,7 +84,10 @@ class Teammates:
             distances = np.where(own | self._nearer_to_a_track(scan, robots), np.inf, distances)
         else:
             # A lone range or bearing that fits a robot may still be of something else.
-            distances, of_robots = self._misfits(scan, robots), np.zeros(len(scan.detections), bool)
+            distances, of_robots = (
+                self._measurement_distances(scan, robots),
+                np.zeros(len(scan.detections), bool),
+            )
         of_robots[distances.argmin(axis=0)[distances.min(axis=0) < _GATE]] = True
         if not of_robots.any():
             return scan
@@ -140,7 +143,7 @@ class Teammates:
             variances=variances + (self._acceleration_std * seconds**2 / 2) ** 2,
         )
 
-    def _misfits(self, scan: Scan, robots: Carriers) -> Floats:
+    def _measurement_distances(self, scan: Scan, robots: Carriers) -> Floats:
         """The Mahalanobis distances from each robot's predicted measurement, shape (detections, robots)."""
         states, placing = self._space.at_rest(robots.positions), slice(len(scan.sensor.placing))
         residuals = scan.sensor.wrapped(scan.measurements[:, None] - scan.measure(states))[..., placing]
@@ -149,10 +152,10 @@ class Teammates:
         spreads = scan.noise[:, None, placing, placing] + variances[:, None, None] * (
             jacobians @ transpose(jacobians)
         )
-        misfits = np.sqrt(mahalanobis(residuals, spreads))
+        distances = np.sqrt(mahalanobis(residuals, spreads))
         # The sensor's own robot surrounds it and so has no bearing. It is excluded.
         own = np.linalg.norm(robots.positions - scan.pose.position, axis=1) < robots.radii
-        return np.where(own, np.inf, misfits)
+        return np.where(own, np.inf, distances)
 
 
 def _key(scan: Scan) -> int:

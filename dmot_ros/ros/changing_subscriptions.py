@@ -19,15 +19,15 @@ class ChangingSubscriptions:
     def __init__(
         self,
         node: Node,
-        wish: Callable[[str], Subscription],
+        spec: Callable[[str], Subscription],
         listener: Callable[[str, bytes], None],
         dispatch: Callable[..., None] = lambda call, data: call(data),
     ) -> None:
-        """`wish` gives the topic for a node's name, and `listener` takes that name and a message's bytes.
+        """`spec` gives the topic for a node's name, and `listener` takes that name and a message's bytes.
 
         `dispatch(listener, data)` stands between the executor and the listener, as in `Subscriptions`.
         """
-        self._node, self._wish, self._listener, self._dispatch = node, wish, listener, dispatch
+        self._node, self._spec, self._listener, self._dispatch = node, spec, listener, dispatch
         self._subscriptions: dict[str, Any] = {}
         self.names: Collection[str] = ()
         # The executor may be about to serve a subscription, so only a timer, served last, may destroy one.
@@ -39,11 +39,11 @@ class ChangingSubscriptions:
         self.names = names
         for name in names:
             if name not in self._subscriptions:
-                wish = self._wish(name)
-                profile = qos(wish.depth, bool(wish.reliable), bool(wish.transient_local))
+                spec = self._spec(name)
+                profile = qos(spec.depth, bool(spec.reliable), bool(spec.transient_local))
                 callback = partial(self._deliver, name)
-                kind = message_type(wish.type)
-                self._subscriptions[name] = subscribe(self._node, kind, wish.topic, callback, profile)
+                kind = message_type(spec.type)
+                self._subscriptions[name] = subscribe(self._node, kind, spec.topic, callback, profile)
         if len(self._subscriptions) > len(names):
             self._timer.reset()
 

@@ -17,16 +17,18 @@ from dmot_ros.ros.rosout import logging_through
 
 _SHARED = {"config": "", "overrides": [], "namespace": ""}
 """The parameters that all our nodes have, with their defaults."""
-_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_ROS_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 """The parameters that ROS itself gives to every node."""
-_OF_OUR_NODES = {
+_OUR_PARAMETERS = {
     *("node", "source", "absent", "played"),
     *("nodes", "play", "rate", "seed", "timeout", "out", "record", "bag"),
 }
 """The parameters of all our nodes. One file may set them all, so none is reported as a misspelling."""
 _NODE_NAMES = ("node", "nodes", "absent")
 """The parameters whose values are names of nodes."""
-_TRUTH = dict.fromkeys(("y", "yes", "true", "on"), True) | dict.fromkeys(("n", "no", "false", "off"), False)
+_BOOLEANS = dict.fromkeys(("y", "yes", "true", "on"), True) | dict.fromkeys(
+    ("n", "no", "false", "off"), False
+)
 """The unquoted words that ROS's YAML parser reads as booleans."""
 
 load_once = functools.lru_cache(maxsize=1)(load_config)
@@ -58,7 +60,7 @@ class ConfiguredNode(Node):
     def _configure(self, defaults: Mapping[str, Any]) -> None:
         given = {key: parameter.value for key, parameter in self.get_parameters_by_prefix("").items()}
         own = {key: given.pop(key, default) for key, default in defaults.items()}
-        self.settings = {key: _like(defaults[key], value, key) for key, value in own.items()}
+        self.settings = {key: _with_type_of(defaults[key], value, key) for key, value in own.items()}
         keys = self._keys_among(given)
         if not self.settings["config"]:
             raise InputError("the parameter config is not set. Add: --ros-args -p config:=FILE")
@@ -73,7 +75,7 @@ class ConfiguredNode(Node):
         """Return the parameters that are keys of the file, as overrides. Other packages' are only logged."""
         keys, foreign = [], []
         for name, value in given.items():
-            if name.split(".")[0] in _OF_ROS or name in _OF_OUR_NODES:
+            if name.split(".")[0] in _ROS_PARAMETERS or name in _OUR_PARAMETERS:
                 continue
             if is_meant_as_key(name):
                 keys.append(f"{name}={json.dumps(value, default=list)}")
@@ -94,7 +96,7 @@ class ConfiguredNode(Node):
                 self.declare_parameter(name, value, ignore_override=True)
 
 
-def _like(default: Any, value: Any, key: str) -> Any:
+def _with_type_of(default: Any, value: Any, key: str) -> Any:
     """Convert the value to the default's type. On a command line, `rate:=0` and `out:=7` are integers."""
     try:
         if isinstance(default, list):
@@ -128,7 +130,7 @@ def _node_name(value: Any, config: Config) -> str:
 
 def _reads_as(name: str, value: Any) -> bool:
     if isinstance(value, bool):
-        return _TRUTH.get(name.lower()) is value
+        return _BOOLEANS.get(name.lower()) is value
     with suppress(ValueError):
         return bool(float(name) == value)
     return False

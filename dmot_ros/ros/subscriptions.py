@@ -58,23 +58,23 @@ class Subscriptions:
         self._topics: list[_Topic] = []
         self._timer = steady_timer(node, _CHECKING, self._match)
 
-    def add(self, wish: Subscription, callback: Callable[[Any], None]) -> None:
+    def add(self, spec: Subscription, callback: Callable[[Any], None]) -> None:
         """Subscribe, and decode each message here, since a failure in the executor would end the process."""
-        kind = message_type(wish.type)
+        kind = message_type(spec.type)
 
         def listener(data: bytes) -> None:
             try:
                 message = decode(data, kind)
             except ValueError:
-                self._ledger.note("message dropped: it cannot be decoded", f"on {wish.topic}")
+                self._ledger.note("message dropped: it cannot be decoded", f"on {spec.topic}")
             else:
                 callback(message)
 
-        self.add_raw(wish, listener)
+        self.add_raw(spec, listener)
 
-    def add_raw(self, wish: Subscription, listener: Listener) -> None:
+    def add_raw(self, spec: Subscription, listener: Listener) -> None:
         """Subscribe, and pass the serialized bytes of each message to `listener`."""
-        self._topics.append(_Topic(self._node, wish, listener, self._dispatch, self._ledger))
+        self._topics.append(_Topic(self._node, spec, listener, self._dispatch, self._ledger))
         if self._topics[-1].is_open:
             self._timer.timer_period_ns = round(_MATCHING * SECOND)
             self._timer.reset()
@@ -102,24 +102,24 @@ class _Topic:
     def __init__(
         self,
         node: Node,
-        wish: Subscription,
+        spec: Subscription,
         listener: Listener,
         dispatch: Callable[..., None],
         ledger: Ledger,
     ) -> None:
         self._node, self._listener, self._dispatch, self._ledger = node, listener, dispatch, ledger
-        self._wish, self._name = wish, node.resolve_topic_name(wish.topic)
-        overrides = overridden(node, wish.topic, "subscription")
+        self._spec, self._name = spec, node.resolve_topic_name(spec.topic)
+        overrides = overridden(node, spec.topic, "subscription")
         if "reliability" in overrides:
-            self._wish = self._wish._replace(reliable=overrides["reliability"] == "reliable")
+            self._spec = self._spec._replace(reliable=overrides["reliability"] == "reliable")
         if "durability" in overrides:
-            self._wish = self._wish._replace(transient_local=overrides["durability"] == "transient_local")
-        self.is_open = None in (self._wish.reliable, self._wish.transient_local)
+            self._spec = self._spec._replace(transient_local=overrides["durability"] == "transient_local")
+        self.is_open = None in (self._spec.reliable, self._spec.transient_local)
         """Whether at least one QoS policy is to be copied from the publishers."""
         self._subscriptions: dict[Policies, Any] = {}
         self._working: set[Policies] = set()
         """The subscriptions that have received at least one message."""
-        self._recent: deque[tuple[int, set[Policies]]] = deque(maxlen=wish.depth)
+        self._recent: deque[tuple[int, set[Policies]]] = deque(maxlen=spec.depth)
         """The checksum of each recent message, and the subscriptions that have received it."""
         self._subscribe(self._request(Policies(reliable=False, transient_local=False)))
         self.match()
@@ -131,7 +131,7 @@ class _Topic:
 
     def drain(self) -> None:
         for policies, subscription in self._subscriptions.items():
-            for _ in range(self._wish.depth):
+            for _ in range(self._spec.depth):
                 if (data := take(subscription)) is None:
                     break
                 self._hear(policies, data)
@@ -141,8 +141,8 @@ class _Topic:
         if not self.is_open and self._working:
             self._ledger.find(f"topic {self._name}", None)
             return
-        publishers = self._node.get_publishers_info_by_topic(self._wish.topic)
-        offers = {Policies.of(each.qos_profile) for each in publishers if each.topic_type == self._wish.type}
+        publishers = self._node.get_publishers_info_by_topic(self._spec.topic)
+        offers = {Policies.of(each.qos_profile) for each in publishers if each.topic_type == self._spec.type}
         requests = {self._request(offer) for offer in offers}
         for policies in requests - self._subscriptions.keys():
             self._subscribe(policies)
@@ -154,7 +154,7 @@ class _Topic:
         self._ledger.find(f"topic {self._name}", self._mismatch(publishers, offers))
 
     def _request(self, offer: Policies) -> Policies:
-        reliable, transient_local = self._wish.reliable, self._wish.transient_local
+        reliable, transient_local = self._spec.reliable, self._spec.transient_local
         return Policies(
             offer.reliable if reliable is None else reliable,
             offer.transient_local if transient_local is None else transient_local,
@@ -163,7 +163,7 @@ class _Topic:
     def _mismatch(self, publishers: list[Any], offers: set[Policies]) -> str | None:
         """Return why the topic's publishers cannot be heard, or None if one can be or if there are none."""
         if publishers and not offers:
-            return f"{self._name} carries {publishers[0].topic_type}, not {self._wish.type}. Set input.type"
+            return f"{self._name} carries {publishers[0].topic_type}, not {self._spec.type}. Set input.type"
         if offers and not any(offer.satisfies(self._request(offer)) for offer in offers):
             offer = min(offers)
             return (
@@ -176,8 +176,8 @@ class _Topic:
         def hear(data: bytes) -> None:
             self._dispatch(partial(self._hear, policies), data)
 
-        kind, profile = message_type(self._wish.type), qos(self._wish.depth, *policies)
-        self._subscriptions[policies] = subscribe(self._node, kind, self._wish.topic, hear, profile)
+        kind, profile = message_type(self._spec.type), qos(self._spec.depth, *policies)
+        self._subscriptions[policies] = subscribe(self._node, kind, self._spec.topic, hear, profile)
 
     def _hear(self, policies: Policies, data: bytes) -> None:
         self._working.add(policies)
@@ -187,9 +187,9 @@ class _Topic:
     def _is_copy(self, policies: Policies, data: bytes) -> bool:
         """Whether another subscription has delivered this message. Repeats on one subscription are kept."""
         checksum = zlib.crc32(data)
-        for earlier, bringers in self._recent:
-            if earlier == checksum and policies not in bringers:
-                bringers.add(policies)
+        for earlier, receivers in self._recent:
+            if earlier == checksum and policies not in receivers:
+                receivers.add(policies)
                 return True
         self._recent.append((checksum, {policies}))
         return False

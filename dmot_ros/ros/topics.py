@@ -73,15 +73,15 @@ def replayable(config: Config, nodes: list[str], has_player: bool) -> list[Subsc
     extras = [lossless(*topic) for topic in TRUTHS.items()]
     if grid := map_topic(config):
         extras.append(lossless(grid, MAP_TYPE))
-    wishes = [*played(config, nodes), *extras]
+    specs = [*played(config, nodes), *extras]
     if not has_player:
-        wishes = [wish._replace(reliable=None, transient_local=None) for wish in wishes]
+        specs = [spec._replace(reliable=None, transient_local=None) for spec in specs]
         # A sensor's reliability stays as the config has it, so that the bag gets what the node does.
-        wishes += [
-            wish._replace(transient_local=wish.transient_local or None, depth=max(wish.depth, PLAYED_DEPTH))
-            for wish in inputs(config, nodes)
+        specs += [
+            spec._replace(transient_local=spec.transient_local or None, depth=max(spec.depth, PLAYED_DEPTH))
+            for spec in inputs(config, nodes)
         ]
-    return list({wish.topic: wish for wish in wishes}.values())
+    return list({spec.topic: spec for spec in specs}.values())
 
 
 def recorded(config: Config, nodes: list[str], has_player: bool) -> list[Subscription]:

@@ -23,9 +23,9 @@ _SAME_PLACE = 0.1
 """The cost of a node with an identical view. It is above zero so that packet loss counts there too."""
 _UNPLACED = 1.0
 """A node whose position is unknown costs as much as one whose view just touches ours."""
-_LOYALTY = 0.7
+_HYSTERESIS = 0.7
 """The cost of an existing link is multiplied by this, so that the graph seldom changes. Empirical."""
-_LONGEST_DEFERENCE = 4
+_LONGEST_BACKOFF = 4
 """The most beacon intervals for which a node waits for nearer nodes to link to a newcomer first."""
 
 
@@ -69,7 +69,9 @@ def _cost(name: str, disc: Disc | None, peer: Peer, is_linked: bool) -> float:
     # With equal costs, all nodes would choose the same few. The distance between hashes spreads them out.
     tie_break = abs(_hash(name) - _hash(peer.name)) / 2**42
     tries = 1 / max(1 - peer.loss, 0.01) ** 2
-    return (_SAME_PLACE + _separation(disc, peer.disc) + tie_break) * tries * (_LOYALTY if is_linked else 1)
+    return (
+        (_SAME_PLACE + _separation(disc, peer.disc) + tie_break) * tries * (_HYSTERESIS if is_linked else 1)
+    )
 
 
 def _hash(name: str) -> int:
@@ -113,17 +115,17 @@ def _bridges(
             continue
         if name in ends:
             other = ends[0] if ends[1] == name else ends[1]
-            if not _defers(disc, candidates[other], forest, forest.root(name), candidates):
+            if not _backs_off(disc, candidates[other], forest, forest.root(name), candidates):
                 bridges.append(other)
         forest.join(*ends)
     return bridges
 
 
-def _defers(
+def _backs_off(
     disc: Disc | None, far_end: Candidate, forest: "_Forest", root: str, candidates: Mapping[str, Candidate]
 ) -> bool:
     """Whether to leave a newcomer to connected nodes that are nearer, so that not all link to it at once."""
-    if far_end.peer.listens or far_end.intervals_known >= _LONGEST_DEFERENCE:
+    if far_end.peer.listens or far_end.intervals_known >= _LONGEST_BACKOFF:
         return False
     ours = _separation(disc, far_end.peer.disc)
     nearer = sum(

@@ -7,7 +7,7 @@ from dmot_ros.network.wire.beacon import Beacon
 from dmot_ros.network.wire.messages import Signature
 
 
-def obstacle(config: Config, signature: Signature, beacon: Beacon) -> str:
+def incompatibility(config: Config, signature: Signature, beacon: Beacon) -> str:
     """Return why this node cannot fuse with the beacon's sender, or an empty string if it can."""
     sender, fleet = beacon.sender, config.topology.fleet
     if beacon.fleet != fleet and (config.topology.automatic or beacon.automatic):
@@ -34,10 +34,10 @@ def shared_name(name: str) -> str:
 def finding_about(peer: Peer, config: Config, name: str, is_listened_to: bool, uptime: int) -> str | None:
     """Return the most serious fault between the node `name` and a peer in range, or None."""
     spans, beacon, other = Spans.of(config), peer.beacon, peer.name
-    if peer.twin_at is not None and uptime - peer.twin_at <= spans.timeout:
+    if peer.name_clash_at is not None and uptime - peer.name_clash_at <= spans.timeout:
         return shared_name(other)
-    if peer.obstacle or beacon is None:
-        return peer.obstacle or None
+    if peer.incompatibility or beacon is None:
+        return peer.incompatibility or None
     if shared := sorted({view.sensor for view in beacon.views}.intersection(config.nodes[name].sensors)):
         return (
             f"{other} also has a sensor named {shared[0]}, so the two are taken for one. "

@@ -47,7 +47,7 @@ class FleetTime:
         """The nanoseconds for which the node has run. A jump of the clock adds at most one interval."""
         self.stratum = NO_STRATUM
         """The number of links to the nearest node that keeps this time and sends no beacons."""
-        self.has_company = False
+        self.has_agreeing_peer = False
         """Whether another node has been seen to keep this time, since it was last adopted."""
         self.is_shared, self._period, self._spans = is_shared, config.period, Spans.of(config)
         self._tolerance = min(TOLERANCE, config.period // 20)
@@ -85,7 +85,7 @@ class FleetTime:
     def start_afresh(self) -> None:
         """Reset the rank after a jump that no neighbour resolved, so as to adopt the next time heard."""
         self._jumped_at, self._origin = None, self.uptime
-        self.stratum, self.has_company = NO_STRATUM, False
+        self.stratum, self.has_agreeing_peer = NO_STRATUM, False
 
     def disagrees(self, peer: Peer) -> bool:
         """Whether the bounds prove that the peer's fleet time differs from ours."""
@@ -119,8 +119,8 @@ class FleetTime:
         The later time wins, because a node keeps more of its state when it jumps forward than back.
         """
         lasting = self.uptime - self._spans.interval
-        stubborn = [p for p in peers if p.disagrees_since is not None and p.disagrees_since <= lasting]
-        for vote in self._votes(stubborn):
+        disagreeing = [p for p in peers if p.disagrees_since is not None and p.disagrees_since <= lasting]
+        for vote in self._votes(disagreeing):
             if (
                 vote.is_echoed
                 and self._side(vote) < 0
@@ -169,7 +169,7 @@ class FleetTime:
         """Take the best stratum and seniority among the peers whose time agrees with ours."""
         self.stratum = min([NO_STRATUM, *(vote.stratum + 1 for vote in agreeing)])
         self._origin = min([self._origin, *(self.uptime - vote.seniority for vote in agreeing)])
-        self.has_company |= bool(agreeing)
+        self.has_agreeing_peer |= bool(agreeing)
 
     def _adopt(self, votes: Sequence[_Vote], needed: int) -> int:
         """Adopt the median of the votes on one side of our time, if there are more than `needed` of them."""

@@ -23,7 +23,7 @@ from dmot_ros.version import RELEASE
 
 SHORTEST_INTERVAL = BEACON_INTERVAL // 10
 """The shortest time between two beacons. It applies when answering a newcomer or settling the time."""
-_CALLING = 5 * BEACON_INTERVAL
+_DISCOVERY_TIME = 5 * BEACON_INTERVAL
 """For this long after its start, a node without listeners sends beacons more often, to be found sooner."""
 _MOSTLY_LOST = 0.5
 """A node that loses this fraction of another's messages is not assumed to get scans from it."""
@@ -55,7 +55,7 @@ class Membership:
         self._sequence = self._sent_at = self._due = 0
         self._namesake: tuple[int, int] | None = None
         """The instance and the sequence number of the last beacon of another node with our name."""
-        self._twin_at: int | None = None
+        self._name_clash_at: int | None = None
         """The uptime at which another running node was last found to have our name."""
 
     @property
@@ -84,17 +84,17 @@ class Membership:
         if not (self._config.topology.automatic or link or beacon.sender in self._linked_in_file):
             return 0  # The graph is fixed by the network file, and the sender is not linked with this node.
         self._has_heard_beacons, peer = True, self._peer(beacon.sender)
-        if not self._is_news(peer, beacon):
+        if not self._is_usable(peer, beacon):
             return 0
         self._remember(peer, beacon, link, now)
-        if peer.obstacle:
+        if peer.incompatibility:
             return 0
         if self._config.topology.automatic and link and link.chosen:
             self._listen_in_return(peer.name)
         if not self._is_linked(peer):
             return 0
         if beacon.clock_jumped or (link and link.disagrees):
-            self._hurry()
+            self._send_beacon_soon()
         self._compare_time(peer)
         return self._reconcile()
 
@@ -166,7 +166,7 @@ class Membership:
         """Return whether each of these x-y positions may be in the field of view of some peer."""
         seen = np.zeros(len(positions), bool)
         for peer in self._table.in_range(self.time.uptime):
-            if not peer.obstacle:
+            if not peer.incompatibility:
                 centre, radius = peer.disc or ((0.0, 0.0), math.inf)
                 seen |= np.linalg.norm(positions - centre, axis=1) <= radius
         return seen
@@ -183,7 +183,7 @@ class Membership:
         return name in self.peers and self.peers[name].beacon is not None
 
     def _is_linked(self, peer: Peer) -> bool:
-        return (peer.listens or peer.name in self.listening) and not peer.obstacle
+        return (peer.listens or peer.name in self.listening) and not peer.incompatibility
 
     def _linked(self) -> list[Peer]:
         return list(filter(self._is_linked, self._table.in_range(self.time.uptime)))
@@ -193,17 +193,19 @@ class Membership:
         if self.time.in_doubt or not self._sequence:  # The second beacon answers nodes that started too.
             return SHORTEST_INTERVAL
         # Beacons are lost until DDS discovery completes, so a newcomer sends them more often at first.
-        is_calling = not (self._table.subscribers or self.time.is_shared) and self.time.uptime < _CALLING
-        return 2 * SHORTEST_INTERVAL if is_calling else BEACON_INTERVAL
+        is_undiscovered = (
+            not (self._table.subscribers or self.time.is_shared) and self.time.uptime < _DISCOVERY_TIME
+        )
+        return 2 * SHORTEST_INTERVAL if is_undiscovered else BEACON_INTERVAL
 
-    def _hurry(self) -> None:
+    def _send_beacon_soon(self) -> None:
         self._due = min(self._due, self._sent_at + SHORTEST_INTERVAL)
 
     def _peer(self, name: str) -> Peer:
         """Return the record of a node that has just been heard. A newcomer is answered with a beacon soon."""
         peer, should_answer = self._table.note_heard(name, self.time.uptime, self.listening)
         if should_answer:
-            self._hurry()
+            self._send_beacon_soon()
         return peer
 
     def _hear_namesake(self, beacon: Beacon) -> None:
@@ -214,13 +216,11 @@ class Membership:
                 and self._namesake[0] == beacon.instance
                 and self._namesake[1] < beacon.sequence
             ):
-                self._twin_at = self.time.uptime
+                self._name_clash_at = self.time.uptime
             self._namesake = beacon.instance, beacon.sequence
 
-    def _is_news(self, peer: Peer, beacon: Beacon) -> bool:
-        """Whether the beacon is neither out of order, nor a duplicate, nor from a second robot of
-        one name.
-        """
+    def _is_usable(self, peer: Peer, beacon: Beacon) -> bool:
+        """Whether the beacon is not out of order, a duplicate, or from a second robot of one name."""
         last, uptime = peer.beacon, self.time.uptime
         if last is None:
             return True
@@ -229,11 +229,11 @@ class Membership:
                 peer.count_losses(beacon.sequence - last.sequence - 1)
             return beacon.sequence > last.sequence
         if beacon.instance == peer.former_instance and uptime - peer.beacon_at <= self._spans.timeout:
-            peer.twin_at = uptime
+            peer.name_clash_at = uptime
             return False
         peer.former_instance, peer.echoed_at = last.instance, uptime
         peer.time.clear()
-        self._hurry()
+        self._send_beacon_soon()
         return True
 
     def _remember(self, peer: Peer, beacon: Beacon, link: Link | None, now: int) -> None:
@@ -246,7 +246,7 @@ class Membership:
         peer.beacon, peer.beacon_at, peer.lag, peer.link = beacon, uptime, now - beacon.clock, link
         self._table.update_subscriber(peer)
         peer.hears = frozenset(one.name for one in beacon.links if one.heard and one.loss < _MOSTLY_LOST)
-        peer.obstacle = findings.obstacle(self._config, self._signature, beacon)
+        peer.incompatibility = findings.incompatibility(self._config, self._signature, beacon)
         is_deaf = uptime - peer.echoed_at > 2 * self._spans.timeout
         if (link and link.echo) or not (is_deaf or self._is_linked(peer)):
             peer.echoed_at = uptime
@@ -260,7 +260,7 @@ class Membership:
         elif peer.disagrees_since is None:
             peer.disagrees_since = self.time.uptime
         if self._is_newly_disagreeing(peer):
-            self._hurry()
+            self._send_beacon_soon()
 
     def _is_newly_disagreeing(self, peer: Peer) -> bool:
         """Whether the peer's time began to differ only recently. Beacons are sent faster for that long."""
@@ -274,7 +274,7 @@ class Membership:
             for peer in self.peers.values():
                 peer.time.shift(-change)
                 peer.disagrees_since = self.time.uptime if self.time.disagrees(peer) else None
-            self._hurry()
+            self._send_beacon_soon()
         return change
 
     def _listen_in_return(self, name: str) -> None:
@@ -284,7 +284,7 @@ class Membership:
     def _choose(self) -> None:
         uptime, candidates = self.time.uptime, {}
         for peer in self._table.in_range(self.time.uptime):
-            if peer.beacon and not peer.obstacle:
+            if peer.beacon and not peer.incompatibility:
                 hears_us = uptime - peer.echoed_at <= self._spans.timeout
                 is_two_way = hears_us and (peer.beacon.automatic or peer.listens)
                 known = (uptime - peer.live_since) / self._spans.interval
@@ -322,5 +322,5 @@ class Membership:
                 is_listened_to = peer.name in self.listening
                 finding = findings.finding_about(peer, self._config, self._name, is_listened_to, uptime)
             self._ledger.find(f"node {peer.name}", finding)
-        has_twin = self._twin_at is not None and uptime - self._twin_at <= timeout
-        self._ledger.find(f"node {self._name}", findings.shared_name(self._name) if has_twin else None)
+        has_clash = self._name_clash_at is not None and uptime - self._name_clash_at <= timeout
+        self._ledger.find(f"node {self._name}", findings.shared_name(self._name) if has_clash else None)

@@ -94,13 +94,13 @@ class Peer:
     """The nodes from which the peer receives most fusion messages."""
     loss: float = 0.0
     """The fraction of the peer's recent beacons that were lost."""
-    obstacle: str = ""
+    incompatibility: str = ""
     """Why this node cannot fuse with the peer. It is empty if it can."""
     disagrees_since: int | None = None
     """Since when the peer's fleet time has differed from ours."""
     former_instance: int | None = None
     """The peer's instance before its last restart. If that is heard again, two robots share the name."""
-    twin_at: int | None = None
+    name_clash_at: int | None = None
     """When two running robots were last found to use this peer's name."""
 
     @property

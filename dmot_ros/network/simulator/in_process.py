@@ -52,7 +52,9 @@ class Network:
         self._links = Links(config.raw["links"], self._places)
         # Beacons have their own random stream, so that they do not change which fusion messages are lost.
         self._beacon_links = Links(config.raw["links"], self._places, stream="beacons")
-        self._carriers = {sensor: node.name for node in config.nodes.values() for sensor in node.sensors}
+        self._node_of_sensor = {
+            sensor: node.name for node in config.nodes.values() for sensor in node.sensors
+        }
         self._listening = {node.name: node.neighbours for node in config.nodes.values()}
         self._listeners = {name: list(listeners) for name, listeners in config.listeners.items()}
         self._events: dict[int, dict[str, Inbox]] = {}
@@ -93,7 +95,7 @@ class Network:
         if self._start is None or start < self._start:
             self._epoch, self._events, self._deadlines, self._alarms = start, {}, [], {}
         self._start = start
-        self._switch(self._links.down(start - self._epoch))
+        self._apply_outages(self._links.down(start - self._epoch))
         for scan in scans:
             self._hand_over(scan)
         running = [name for name in self.agents if name not in self._down]
@@ -101,12 +103,12 @@ class Network:
         for name in running:
             self._inbox(start, name)
         finished: dict[str, list[Tracks]] = {name: [] for name in running}
-        for now, name, messages in self._wakings(start + self.config.period):
+        for now, name, messages in self._events_until(start + self.config.period):
             if name not in self._down:
                 finished[name] += self._wake(name, messages, max(now, start))
         return list(itertools.chain.from_iterable(finished.values()))
 
-    def _switch(self, down: set[str]) -> None:
+    def _apply_outages(self, down: set[str]) -> None:
         """Make `down` the nodes that are in an outage, and restart those whose outage has ended."""
         for name in self._down - down:
             # The node loses all its state, but the run's statistics carry on.
@@ -118,18 +120,18 @@ class Network:
         self._down = down
 
     def _hand_over(self, scan: Scan) -> None:
-        carrier = self._carriers.get(scan.sensor.name)
-        if carrier is None:
+        node_name = self._node_of_sensor.get(scan.sensor.name)
+        if node_name is None:
             self.ledger.note("scan dropped: its sensor is on no node", scan.sensor.name)
             return
         if self.config.sensors[scan.sensor.name].pose is None:
-            self._places[carrier] = scan.pose.x, scan.pose.y
-        if carrier in self._down:
-            self.ledger.note("scan dropped: its node is in a simulated outage", carrier)
+            self._places[node_name] = scan.pose.x, scan.pose.y
+        if node_name in self._down:
+            self.ledger.note("scan dropped: its node is in a simulated outage", node_name)
         elif self._clocks.exact:
-            self.agents[carrier].observe(scan)
+            self.agents[node_name].observe(scan)
         else:
-            self.agents[carrier].observe(replace(scan, stamp=self._clock(carrier, scan.stamp)))
+            self.agents[node_name].observe(replace(scan, stamp=self._clock(node_name, scan.stamp)))
 
     def _clock(self, name: str, time: int) -> int:
         """Return what the node's clock shows at this `time` of the recording."""
@@ -172,7 +174,7 @@ class Network:
                 self._listeners[other].append(name)
             self._listening[name] = after
 
-    def _wakings(self, end: int) -> Iterator[tuple[int, str, Inbox]]:
+    def _events_until(self, end: int) -> Iterator[tuple[int, str, Inbox]]:
         """Yield the time, the node and the messages of each event. At equal times, deadlines come last."""
         while True:
             arrival, deadline = (

@@ -23,7 +23,7 @@ class Links:
         self._faultless = not any(
             section.get(key) for key in ("loss", "delay", "jitter", "duplicates", "partitions", "range")
         )
-        self._fading: dict[tuple[str, str], bool] = {}
+        self._is_in_bad_state: dict[tuple[str, str], bool] = {}
 
     def delays(self, sender: str, receiver: str, time: int) -> list[int]:
         """Return the delay of each copy of a message: none if it is lost, and two if it is duplicated."""
@@ -47,7 +47,9 @@ class Links:
 
     def _during(self, key: str, time: int) -> list[list[str]]:
         return [
-            spell["nodes"] for spell in self._section[key] if spell["start"] <= time / SECOND < spell["end"]
+            interval["nodes"]
+            for interval in self._section[key]
+            if interval["start"] <= time / SECOND < interval["end"]
         ]
 
     def _lost(self, link: tuple[str, str]) -> bool:
@@ -57,6 +59,6 @@ class Links:
             return bool(loss)
         # Independent losses already come in runs of 1 / (1 - loss), so no burst is shorter.
         recovery = min(1 / self._section["burst"], 1 - loss)
-        chance = 1 - recovery if self._fading.get(link) else recovery * loss / (1 - loss)
-        self._fading[link] = self._random.random() < chance
-        return self._fading[link]
+        chance = 1 - recovery if self._is_in_bad_state.get(link) else recovery * loss / (1 - loss)
+        self._is_in_bad_state[link] = self._random.random() < chance
+        return self._is_in_bad_state[link]

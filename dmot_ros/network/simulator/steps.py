@@ -25,7 +25,9 @@ def in_steps(scans: Iterable[Scan], period: int) -> Iterator[tuple[int, list[Sca
         if step is None:
             step = due
         elif (
-            abs(scan.stamp - step * period) > jump and following and _returns(following, scan, step * period)
+            abs(scan.stamp - step * period) > jump
+            and following
+            and _is_outlier(following, scan, step * period)
         ):
             pass
         elif due > step or scan.stamp < step * period - jump:
@@ -38,6 +40,6 @@ def in_steps(scans: Iterable[Scan], period: int) -> Iterator[tuple[int, list[Sca
         yield step, batch
 
 
-def _returns(following: Scan, scan: Scan, time: int) -> bool:
+def _is_outlier(following: Scan, scan: Scan, time: int) -> bool:
     """Whether the `following` stamp is nearer to the `time` before the jump than to the scan's stamp."""
     return abs(following.stamp - time) < abs(following.stamp - scan.stamp)

@@ -135,7 +135,7 @@ class Reader:
     def optional(self, read: Callable[["Reader"], Part]) -> Part | None:
         if not (count := self.length()):
             return None
-        expect(count == 1, "it has several of a part that comes once")
+        expect(count == 1, "it repeats a part that may occur only once")
         return read(self)
 
 

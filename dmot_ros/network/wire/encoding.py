@@ -60,7 +60,7 @@ def write_likelihood(writer: Writer, likelihood: PackedLikelihood) -> None:
 def read_likelihood(reader: Reader) -> PackedLikelihood:
     (sensor_fraction,), logs = reader.numbers(_DOUBLE, 8), reader.array()
     vectors = shaped(reader.array(), len(logs) + 1, -1)
-    expect(not reader.length(), "its likelihood has whole matrices, which are version 1's")
+    expect(not reader.length(), "its likelihood has whole matrices, as only version 1 sends")
     factors = shaped(reader.array("<f4"), len(logs) + 1, -1)
     return PackedLikelihood(sensor_fraction, logs, vectors, factors)
 

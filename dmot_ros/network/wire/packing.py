@@ -21,7 +21,7 @@ _GRID = 1024.0
 """The grid of origins, in metres. With it, nodes with nearly the same tracks round them in the same way."""
 LEAST_PIVOT = 1e-18
 """A covariance counts as singular unless every diagonal entry of its Cholesky factor exceeds this."""
-_MOST = 0xFFFF
+_UINT16_MAX = 0xFFFF
 """The largest value of an unsigned 16-bit integer, at which counters saturate."""
 _RATIO_STEPS = 4096
 """A coarse factor stores entries in 4096ths of their row's diagonal, so 16 bits hold ratios below 8."""
@@ -103,11 +103,11 @@ def pack(density: Density, coarse: bool = False) -> PackedDensity:
     if np.count_nonzero(tracks.confirmed) < density.size:
         lists["confirmed"] = tracks.confirmed
     if np.count_nonzero(tracks.unseen):
-        lists["unseen"] = np.minimum(tracks.unseen, _MOST)
+        lists["unseen"] = np.minimum(tracks.unseen, _UINT16_MAX)
     if np.count_nonzero(tracks.undetected != tracks.unseen):
-        lists["undetected"] = np.minimum(tracks.undetected, _MOST)
+        lists["undetected"] = np.minimum(tracks.undetected, _UINT16_MAX)
     if np.count_nonzero(tracks.hops):
-        lists["hops"] = np.minimum(8 * tracks.hops, _MOST)
+        lists["hops"] = np.minimum(8 * tracks.hops, _UINT16_MAX)
     if mixture.size != density.size:
         lists["component_counts"], lists["log_weights"] = np.bincount(mixture.owners), mixture.log_weights
     if np.count_nonzero(mixture.modes):
@@ -179,7 +179,7 @@ def _coarse(factors: Floats) -> dict[str, Array]:
     diagonals = factors.diagonal(axis1=1, axis2=2)
     scaled = (factors * (_RATIO_STEPS / diagonals)[..., None]).reshape(size, dimension * dimension)
     ratios = np.rint(scaled.take(_cells(dimension, diagonal=False), 1))
-    fits = np.abs(ratios).max(initial=0) <= _MOST // 2
+    fits = np.abs(ratios).max(initial=0) <= _UINT16_MAX // 2
     return {"factors": np.maximum(diagonals, 2 * LEAST_PIVOT), "factor_ratios": ratios} if fits else {}
 
 

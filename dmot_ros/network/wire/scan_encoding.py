@@ -32,7 +32,7 @@ _STAMP_AND_POSE, _RATES, _DOUBLE = struct.Struct("<q3d"), struct.Struct("<4d"), 
 """The layouts of a scan's stamp and planar pose, of its sensor's four scalar figures, and of one number."""
 _IN_SCAN = 3
 """The number of quantities whose noise and bias fit into RelayedScan.msg. The rest go in its extension."""
-_HARMLESS = 1e-4
+_ROUNDING_LIMIT = 1e-4
 """Detections are rounded only if the error stays below this fraction of the noise's standard deviation."""
 _TEXT_COLUMNS = ("classes", "tags")
 """The attributes that are strings. All others are numbers."""
@@ -53,7 +53,7 @@ def rounded(scan: Scan) -> Scan:
     if scan.covariances is not None:
         return scan
     coarse = scan.detections.astype("<f4").astype(float)
-    harmful = np.abs(coarse - scan.detections) > [_HARMLESS * std for std in scan.sensor.noise_std]
+    harmful = np.abs(coarse - scan.detections) > [_ROUNDING_LIMIT * std for std in scan.sensor.noise_std]
     return scan if np.count_nonzero(harmful) else replace(scan, detections=coarse)
 
 
@@ -73,10 +73,10 @@ def read_scan(reader: Reader) -> tuple[Scan, int]:
     start = reader.skip(_STAMP_AND_POSE.size + _RATES.size, 8)
     reader.skip(reader.length() + 2)  # the sensor's name, its quantities, and the hops
     head, hops = reader.data[start : reader.offset - 1], reader.data[reader.offset - 1]
-    return _recognized(reader, head, _read_tail), hops
+    return _read_cached(reader, head, _read_tail), hops
 
 
-def _recognized(reader: Reader, head: bytes, read: Callable[[Reader, bytes], Part]) -> Part:
+def _read_cached(reader: Reader, head: bytes, read: Callable[[Reader, bytes], Part]) -> Part:
     """Decode the bytes after `head` with `read`, or reuse the last result if they are the same bytes."""
     memo, start = _memo(head, read), reader.offset
     tail, part = memo.get("last", (None, None))
@@ -115,7 +115,7 @@ def _bytes_of(scan: Scan) -> _Bytes:
 def _read_tail(reader: Reader, head: bytes) -> Scan:
     start = reader.offset
     stamp, x, y, yaw = _STAMP_AND_POSE.unpack_from(head)
-    sensor = _recognized(reader, head[_STAMP_AND_POSE.size :], _read_sensor)
+    sensor = _read_cached(reader, head[_STAMP_AND_POSE.size :], _read_sensor)
     # The arrays are copied, so that a scan does not keep its whole message in memory.
     detections = np.concatenate((reader.array(), reader.array("<f4")))
     covariances, pose_covariance = reader.array(), reader.array()

@@ -30,7 +30,7 @@ from dmot_ros.network.wire.packing import (
 _SMALLEST = 1 / limits.MAGNITUDE
 """The smallest standard deviation or other scale that a sensor's model may state."""
 _POSES = {2: Pose, 3: Pose3D}
-_sound_scans: WeakSet[Scan] = WeakSet()
+_checked_scans: WeakSet[Scan] = WeakSet()
 """The scans that have passed their check. A scan arrives by several routes, and is checked only once."""
 
 
@@ -54,7 +54,7 @@ def check_density(packed: PackedDensity, filter_type: str, modes: int) -> None:
     expect(_fits(packed, count, size), "the lengths of its arrays do not fit together")
     weights = (packed.existence, packed.log_weights, packed.cardinality)
     numbers = np.concatenate((*weights, packed.origin, packed.means, packed.factors))
-    expect(_moderate(numbers), "its density holds a number that is not finite, or is huge")
+    expect(_is_bounded(numbers), "its density holds a number that is not finite, or is huge")
     expect(_definite(packed, size), "a covariance is not positive definite")
     expect(not len(packed.modes) or packed.modes.max() < modes, "a component has an unknown motion mode")
     expect(packed.existence.min(initial=0) >= 0, "an existence is negative")
@@ -68,7 +68,7 @@ def check_density(packed: PackedDensity, filter_type: str, modes: int) -> None:
         _check_track_attributes(packed.attributes, count)
     indices = (packed.hypothesis_clusters, packed.hypothesis_sizes, packed.hypothesis_members)
     if any(len(column) for column in (packed.hypothesis_log_weights, *indices)):
-        expect(filter_type == "mdglmb", "it has hypotheses, which its filter has not")
+        expect(filter_type == "mdglmb", "it has hypotheses, which its filter does not use")
         _check_hypotheses(packed)
     else:
         expect(len(set(packed.labels.tolist())) == count, "two of its tracks have one label")
@@ -107,7 +107,7 @@ def _check_track_attributes(packed: PackedAttributes, count: int) -> None:
         len(set(names)) == len(names) <= limits.CLASSES,
         f"it repeats a class, or has more than {limits.CLASSES}",
     )
-    expect(_moderate(packed.values), "an attribute is not finite, or is huge")
+    expect(_is_bounded(packed.values), "an attribute is not finite, or is huge")
     try:
         attributes = unpack_attributes(packed, count)
     except (IndexError, ValueError) as error:
@@ -133,7 +133,7 @@ def _check_hypotheses(packed: PackedDensity) -> None:
         len(sizes) == len(clusters) == count and sizes.sum() == len(members),
         "its hypotheses do not fit together",
     )
-    expect(_moderate(packed.hypothesis_log_weights), "a hypothesis has a weight that is not finite")
+    expect(_is_bounded(packed.hypothesis_log_weights), "a hypothesis has a weight that is not finite")
     expect((members < len(packed.labels)).all(), "a hypothesis holds a track that is not there")
     expect(np.bincount(clusters).all(), "its clusters are not numbered in sequence")
     labels = np.unique(packed.labels).searchsorted(packed.labels)[members]
@@ -165,7 +165,7 @@ def check_carriers(carriers: Carriers, time: int) -> None:
     sizes = np.concatenate((carriers.radii, carriers.variances))
     numbers = np.concatenate((sizes, carriers.positions.ravel(), carriers.velocities.ravel()))
     expect(
-        _moderate(numbers) and (sizes >= 0).all(), "a carrier holds a number that is not finite, or is huge"
+        _is_bounded(numbers) and (sizes >= 0).all(), "a carrier holds a number that is not finite, or is huge"
     )
     timely = (carriers.stamps <= time) & (carriers.hops > 0)
     expect(timely.all(), "a carrier is later than its step, or has crossed no link")
@@ -181,9 +181,9 @@ def check_scans(scans: Sequence[tuple[Scan, int]], time: int, space: StateSpace)
 def check_scan(scan: Scan, space: StateSpace) -> None:
     if not isinstance(scan.pose, _POSES[space.axes]):
         raise BadMessageError(f"a scan's pose is no {_POSES[space.axes].__name__}, as {space.axes} axes need")
-    if scan not in _sound_scans:
+    if scan not in _checked_scans:
         _check_content(scan, space)
-        _sound_scans.add(scan)
+        _checked_scans.add(scan)
 
 
 def _check_content(scan: Scan, space: StateSpace) -> None:
@@ -195,15 +195,15 @@ def _check_content(scan: Scan, space: StateSpace) -> None:
     expect(scan.detections.shape == (count, width), "a scan's detections have the wrong shape")
     expect(len(scan.velocity) in (2, space.axes), "a scan's velocity has the wrong shape")
     placed = math.hypot(*scan.pose, *scan.velocity) <= 2 * limits.MAGNITUDE
-    expect(placed and _moderate(scan.detections), "a scan holds a number that is not finite, or is huge")
+    expect(placed and _is_bounded(scan.detections), "a scan holds a number that is not finite, or is huge")
     if scan.covariances is not None:
         expect(scan.covariances.shape == (count, width, width), "a scan's covariances have the wrong shape")
         definite = _semidefinite(scan.covariances) and (np.linalg.det(scan.covariances) > 0).all()
         expect(definite, "a detection's covariance is not positive definite")
     if scan.pose_covariance is not None:
-        sound = scan.pose_covariance.shape == (3, 3) and _semidefinite(scan.pose_covariance[None])
-        expect(sound, "a pose's covariance is not a positive semidefinite 3 by 3 matrix")
-    expect(scan.pose_estimate is None or scan.pose_estimate.valid(), "a pose's estimate is not sound")
+        is_valid = scan.pose_covariance.shape == (3, 3) and _semidefinite(scan.pose_covariance[None])
+        expect(is_valid, "a pose's covariance is not a positive semidefinite 3 by 3 matrix")
+    expect(scan.pose_estimate is None or scan.pose_estimate.valid(), "a pose's estimate is not valid")
     if not scan.attributes.empty:
         _check_attributes(scan.attributes, count)
 
@@ -215,14 +215,14 @@ def _check_attributes(attributes: Attributes, count: int) -> None:
         shape = (count, 3) if name == "sizes" else (count,)
         expect(
             getattr(column, "shape", None) == shape,
-            f"a scan's {name} are no array with a row for each detection",
+            f"a scan's {name} are not an array with a row for each detection",
         )
         if name in ("classes", "tags"):
             expect(column.dtype.kind == "U" or not count, f"a scan's {name} are not text")
             _check_texts(column.tolist())
         else:
-            sound = column.dtype.kind in "fiu" and not (np.abs(column) > limits.MAGNITUDE).any()
-            expect(sound, f"a scan's {name} are not numbers, or are huge")
+            is_valid = column.dtype.kind in "fiu" and not (np.abs(column) > limits.MAGNITUDE).any()
+            expect(is_valid, f"a scan's {name} are not numbers, or are huge")
     if attributes.classes is not None:
         names = set(attributes.classes.tolist()) - {""}
         expect(len(names) <= limits.CLASSES, f"a scan has more than {limits.CLASSES} classes")
@@ -247,7 +247,7 @@ def _check_sensor(sensor: Sensor, space: StateSpace) -> None:
     others = np.concatenate(
         [sensor.bias, *intervals, *view.polygon, [view.edge_std, sensor.carrier_radius, even]]
     )
-    expect(_moderate(others), "a sensor's model holds a number that is not finite")
+    expect(_is_bounded(others), "a sensor's model holds a number that is not finite")
     expect(sensor.carrier_radius >= 0, "a carrier's radius is negative")
     expect(space.axes == 3 or not view.elevation, "a field of view has an elevation, in a plane")
     rates = 0 < sensor.detection_probability <= 1 and 0 <= sensor.clutter_rate <= limits.DETECTIONS_PER_SCAN
@@ -256,7 +256,7 @@ def _check_sensor(sensor: Sensor, space: StateSpace) -> None:
     expect(ordered and (view.range or (0, math.inf))[0] >= 0 and view.area() > 0, "a field of view is empty")
 
 
-def _moderate(values: Array) -> bool:
+def _is_bounded(values: Array) -> bool:
     """Whether the values are finite, with a root mean square within the limit. NaN fails the comparison."""
     return bool(np.vdot(values, values) <= limits.MAGNITUDE**2 * values.size)
 

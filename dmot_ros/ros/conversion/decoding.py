@@ -11,7 +11,7 @@ from rclpy.serialization import deserialize_message
 from dmot_ros.errors import MissingExtraError
 from dmot_ros.inputs.topics import Subscription
 
-_REFUSALS = (AssertionError, MemoryError, RuntimeError, SystemError, TypeError, ValueError)
+_DECODING_ERRORS = (AssertionError, MemoryError, RuntimeError, SystemError, TypeError, ValueError)
 """The exceptions that the versions of rclpy raise for broken bytes, or for a field that fails its check."""
 
 
@@ -27,27 +27,27 @@ def message_type(name: str) -> Any:
         ) from error
 
 
-def available(wishes: list[Subscription]) -> list[Subscription]:
+def available(specs: list[Subscription]) -> list[Subscription]:
     """Drop the optional subscriptions whose message type is not installed. A required one raises an error."""
     found = []
-    for wish in wishes:
+    for spec in specs:
         try:
-            message_type(wish.type)
+            message_type(spec.type)
         except MissingExtraError:
-            if not wish.optional:
+            if not spec.optional:
                 raise
         else:
-            found.append(wish)
+            found.append(spec)
     return found
 
 
 def decode(data: bytes, kind: Any) -> Any:
     """Deserialize a message of the class `kind`, or raise ValueError if the bytes are not one."""
-    with suppress(*_REFUSALS):
+    with suppress(*_DECODING_ERRORS):
         return deserialize_message(data, kind)
     try:
         return _decode_unchecked(data, kind)
-    except _REFUSALS as error:
+    except _DECODING_ERRORS as error:
         raise ValueError(str(error)) from None
 
 

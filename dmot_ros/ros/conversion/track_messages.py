@@ -61,7 +61,7 @@ def objects_message(report: Report, frame: str) -> Any:
         step_time=report.step_time,
         bytes_sent=report.bytes_sent,
         moving_sensors=list(report.poses),
-        moving_poses=_doubles([_six(pose) for pose in report.poses.values()]),
+        moving_poses=_doubles([_pose_vector(pose) for pose in report.poses.values()]),
     )
     set_header(message.header, tracks.time, frame)
     return message
@@ -144,8 +144,8 @@ def _correction_message(sensor: str, correction: PoseCorrection) -> Any:
     return msg.PoseCorrection(
         sensor=sensor,
         searching=bool(correction.searching),
-        stated=_six(correction.stated),
-        corrected=_six(correction.corrected),
+        stated=_pose_vector(correction.stated),
+        corrected=_pose_vector(correction.corrected),
         covariance=correction.covariance.flatten(),
     )
 
@@ -155,12 +155,12 @@ def _correction_of(message: Any, space: StateSpace) -> PoseCorrection:
     return PoseCorrection(stated, corrected, np.reshape(message.covariance, (3, 3)), message.searching)
 
 
-def _six(pose: AnyPose) -> Floats:
+def _pose_vector(pose: AnyPose) -> Floats:
     return np.array(Pose3D(**pose._asdict()), float)
 
 
-def _pose_of(six: Floats, space: StateSpace) -> AnyPose:
-    pose = Pose3D(*six.tolist())
+def _pose_of(vector: Floats, space: StateSpace) -> AnyPose:
+    pose = Pose3D(*vector.tolist())
     return pose if space == SPACE else Pose(pose.x, pose.y, pose.yaw)
 
 

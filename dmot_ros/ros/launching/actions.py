@@ -60,14 +60,14 @@ def replay(plan: Plan, given: Given) -> list[Any]:
         wanted = ", ".join(input_topic(config, name) for name in absent)
         raise InputError(f"{bag}: has no message on {wanted}. `dmot check` with the bag says what it has.")
     plan = plan._replace(sim_time=True, played=played)
-    wishes = topics.replayable(config, plan.names, has_player=False)
+    specs = topics.replayable(config, plan.names, has_player=False)
     command = ["ros2", "bag", "play", bag, "--rate", str(plan.rate), "--clock", "40"]
     command += [
         "--start-paused",
         "--disable-keyboard-controls",
         *(["--loop"] if is_set(given, "loop") else []),
     ]
-    command += ["--topics", *(wish.topic for wish in wishes if wish.topic in types)]
+    command += ["--topics", *(spec.topic for spec in specs if spec.topic in types)]
     player = ExecuteProcess(
         cmd=command, output="screen", on_exit=_ending("ros2 bag play", is_last=False, is_needed=True)
     )

@@ -23,17 +23,17 @@ Given = Mapping[str, str]
 _ARGUMENTS: dict[str, tuple[str | None, str]] = {
     "config": (None, "The network file, or the name of a bundled one."),
     "set": ("", "Overrides, as for `dmot --set`, with spaces between them: 'period=0.1 fusion.rule=kla'."),
-    "namespace": ("", "Put before the network file's relative sensor, pose and map topics."),
-    "node": (None, "Which node of the network file this is."),
-    "topology": ("", "auto, ring, line, star, grid, full, or range=METRES. Left out: the file's."),
-    "play": ("", "A recording folder, a bag, or `scenario`. Left out: listen to real sensors."),
-    "rate": ("1", "Times real time. With `play`, 0 is as fast as the nodes keep up."),
+    "namespace": ("", "A prefix for the network file's relative sensor, pose and map topics."),
+    "node": (None, "The name of the node to run, as in the network file."),
+    "topology": ("", "auto, ring, line, star, grid, full, or range=METRES. The default is the file's."),
+    "play": ("", "A recording folder, a bag, or `scenario`. By default the nodes listen to real sensors."),
+    "rate": ("1", "The speed as a multiple of real time. With `play`, 0 is as fast as the nodes can go."),
     "out": ("", "With `play`, a CSV file for the tracks."),
-    "record": ("", "A new bag, for the inputs, the truth and the tracks."),
+    "record": ("", "A new bag in which to record the inputs, the ground truth and the tracks."),
     "bag": (None, "The bag's folder."),
-    "loop": ("false", "Play the bag again and again."),
+    "loop": ("false", "Play the bag in a loop."),
     "rviz": ("false", "Start RViz."),
-    "use_sim_time": ("false", "Follow /clock. Left out: as an including launch file has set it."),
+    "use_sim_time": ("false", "Follow /clock. The default is inherited from an including launch file."),
 }
 """For each launch argument, its default (None if it is required) and its description."""
 

@@ -63,7 +63,7 @@ class Plan(NamedTuple):
     def open(self) -> Recording:
         """Open the recording that is to be played, or simulate the scenario."""
         if not 0 <= self.rate < math.inf:
-            raise InputError(f"the rate is {self.rate}. Give 1 for real time, or 0 for as fast as can be.")
+            raise InputError(f"the rate is {self.rate}. Give 1 for real time, or 0 for full speed.")
         return (
             simulate(self.config, self.seed)
             if self.play == SCENARIO

@@ -166,7 +166,8 @@ class Diagnostics:
             )
         if correction.searching:
             text = (
-                "searching: it adds nothing to the tracks until it has seen objects move that others see too"
+                "searching: its pose is unknown, and its scans are not used until it has seen "
+                "moving objects that other sensors see too"
             )
             return self._status(f"pose of {name}", WARN, text, {})
         stated, corrected = correction.stated, correction.corrected

@@ -40,7 +40,9 @@ class Radio:
         self._beacons_out = advertise(node, msg.Beacon, topics.BEACONS, depth=1, transient_local=True)
         self._beacons_in = Subscriptions(node, agent.ledger, partial(dispatch, self._hear_all_beacons))
         self._beacons_in.add_raw(topics.beacons(lossless=isinstance(clock, CuedClock)), self._hear_beacon)
-        self._fusion_in = ChangingSubscriptions(node, self._wish, self._hear_neighbour, dispatch)
+        self._fusion_in = ChangingSubscriptions(
+            node, self._fusion_subscription, self._hear_neighbour, dispatch
+        )
         self._fusion_in.follow(agent.listening)
 
     def send(self, message: FusionMessage) -> None:
@@ -67,7 +69,7 @@ class Radio:
             self._beacons_out.publish(beacon.to_bytes())
         return beacon is not None
 
-    def _wish(self, neighbour: str) -> Subscription:
+    def _fusion_subscription(self, neighbour: str) -> Subscription:
         reliable = self._has_player or self._agent.config.raw["outputs"]["fusion_reliability"] == "reliable"
         return Subscription(
             topics.fusion_topic(neighbour), topics.FUSION, reliable, self._has_player, self._depth

@@ -42,7 +42,7 @@ _MOST_HELD = 10_000
 
 
 class _Message(NamedTuple):
-    wish: Subscription
+    spec: Subscription
     data: bytes
     arrival: int
     """The time of arrival, which is zero before the first /clock."""
@@ -50,7 +50,7 @@ class _Message(NamedTuple):
     @property
     def stamp(self) -> int | None:
         """The stamp in the header that begins the message. The second byte gives the byte order."""
-        if self.wish.type in _UNTIMED or len(self.data) < 12:
+        if self.spec.type in _UNTIMED or len(self.data) < 12:
             return None
         seconds, nanoseconds = struct.unpack_from("<iI" if self.data[1] & 1 else ">iI", self.data, 4)
         return int(seconds * SECOND + nanoseconds)
@@ -83,12 +83,12 @@ class Recorder(ExitStack):
         self._held: list[_Message] = []
         self._stamps: dict[str, int | None] = {}
         """The last stamp on each topic."""
-        wishes = available(topics.recorded(config, names, has_player))
+        specs = available(topics.recorded(config, names, has_player))
         self._bag = self.enter_context(_open_bag(path, storage, humble))
         self._subscriptions = Subscriptions(node, self._ledger, self._catch_up)
         self._config, self._names = config, set(names)
         self._topics: set[str] = set()
-        self._add(wishes)
+        self._add(specs)
         if config.topology.automatic and not has_player and self._names == config.nodes.keys():
             FleetWatch(node, self._ledger).on_beacon = self._follow
         steady_timer(node, 1.0, self._bag.flush)
@@ -103,11 +103,11 @@ class Recorder(ExitStack):
             != {time}
         ]
 
-    def _add(self, wishes: list[Subscription]) -> None:
-        for wish in wishes:
-            if wish.topic not in self._topics:
-                self._topics.add(wish.topic)
-                self._subscriptions.add_raw(wish, partial(self._hear, wish))
+    def _add(self, specs: list[Subscription]) -> None:
+        for spec in specs:
+            if spec.topic not in self._topics:
+                self._topics.add(spec.topic)
+                self._subscriptions.add_raw(spec, partial(self._hear, spec))
 
     def _follow(self, beacon: Beacon) -> None:
         """Record a new node's tracks and its sensors' default topics. Beacons name no other topics."""
@@ -127,9 +127,9 @@ class Recorder(ExitStack):
         listener(data)
         self._subscriptions.drain()
 
-    def _hear(self, wish: Subscription, data: bytes) -> None:
-        message = _Message(wish, data, self._node.get_clock().now().nanoseconds)
-        stamp = self._stamps[wish.topic] = message.stamp
+    def _hear(self, spec: Subscription, data: bytes) -> None:
+        message = _Message(spec, data, self._node.get_clock().now().nanoseconds)
+        stamp = self._stamps[spec.topic] = message.stamp
         if self._by_stamp is None and stamp:
             self._by_stamp = self._is_on_another_clock(stamp, message.arrival)
         if self._by_stamp and stamp is not None:
@@ -141,7 +141,7 @@ class Recorder(ExitStack):
             self._write_held(self._time)
         elif len(self._held) > _MOST_HELD:
             self._held.pop()
-            self._ledger.note("message dropped: there is no clock yet, and no stamped message", wish.topic)
+            self._ledger.note("message dropped: there is no clock yet, and no stamped message", spec.topic)
 
     def _is_on_another_clock(self, stamp: int, now: int) -> bool:
         if self._node.get_clock().ros_time_is_active or abs(stamp - now) < _ANOTHER_CLOCK:
@@ -152,10 +152,10 @@ class Recorder(ExitStack):
         return True
 
     def _write_held(self, time: int) -> None:
-        for wish, data, arrival in self._held:
-            is_latched = wish.type in (MAP, CAMERA_INFO) or wish.topic.endswith(TF_STATIC)
+        for spec, data, arrival in self._held:
+            is_latched = spec.type in (MAP, CAMERA_INFO) or spec.topic.endswith(TF_STATIC)
             self._bag.write(
-                wish.topic, wish.type, time if self._by_stamp else arrival or time, data, is_latched
+                spec.topic, spec.type, time if self._by_stamp else arrival or time, data, is_latched
             )
         self._held.clear()
 

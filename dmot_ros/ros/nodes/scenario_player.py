@@ -64,12 +64,14 @@ class ScenarioPlayer(ConfiguredNode):
         self.listener.sinks.append(lambda report: self.recording.health.note_tracks(report.tracks))
         self._recorder: Recorder | None = None
         self._sent = dict.fromkeys(plan.names, 0)
-        self._carriers = {sensor: name for name in plan.names for sensor in self.config.nodes[name].sensors}
+        self._node_of_sensor = {
+            sensor: name for name in plan.names for sensor in self.config.nodes[name].sensors
+        }
         # The clock comes first: by it, a recorder elsewhere knows that the scans are played.
         self._ticks = advertise(self, Clock, topics.CLOCK, depth=1)
         self._cues = advertise(self, msg.Cue, topics.CUE, depth=1, transient_local=True)
-        types = {wish.topic: wish.type for wish in topics.played(self.config, plan.names)} | topics.TRUTHS
-        self._outlets = {
+        types = {spec.topic: spec.type for spec in topics.played(self.config, plan.names)} | topics.TRUTHS
+        self._by_topic = {
             topic: advertise(self, message_type(type_name), topic, topics.PLAYED_DEPTH, transient_local=True)
             for topic, type_name in types.items()
         }
@@ -186,7 +188,7 @@ class ScenarioPlayer(ConfiguredNode):
             for name in self._sent
             if not self.count_publishers(topics.tracks_topic(name))
             or not all(
-                self._outlets[default_topic(sensor)].get_subscription_count()
+                self._by_topic[default_topic(sensor)].get_subscription_count()
                 for sensor in self.config.nodes[name].sensors
             )
         ]
@@ -200,15 +202,15 @@ class ScenarioPlayer(ConfiguredNode):
         self._ticks.publish(Clock(clock=header(time, "").stamp))
 
     def _publish(self, scan: Scan) -> None:
-        if carrier := self._carriers.get(scan.sensor.name):
+        if node := self._node_of_sensor.get(scan.sensor.name):
             topic, _, message = scan_message(scan, msg)
-            self._outlets[topic].publish(message)
-            self._sent[carrier] += 1
+            self._by_topic[topic].publish(message)
+            self._sent[node] += 1
 
     def _publish_truth(self, time: int) -> None:
         while self._truth and self._truth[0][0] <= time:
             for topic, _, message in truth_messages(*self._truth.popleft(), self.config.frame, msg):
-                self._outlets[topic].publish(message)
+                self._by_topic[topic].publish(message)
 
 
 def _run(runtime: Runtime) -> None:

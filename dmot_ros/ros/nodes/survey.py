@@ -49,8 +49,8 @@ class Survey:
         self._watch = FleetWatch(node, self._ledger)
         self._diagnostics: dict[str, dict[str, Any]] = {}
         """For each node, the statuses of its last report, by the part that they are about."""
-        wish = Subscription(topics.DIAGNOSTICS, "diagnostic_msgs/msg/DiagnosticArray", True, depth=MOST_LINKS)
-        Subscriptions(node, self._ledger).add(wish, self._hear)
+        spec = Subscription(topics.DIAGNOSTICS, "diagnostic_msgs/msg/DiagnosticArray", True, depth=MOST_LINKS)
+        Subscriptions(node, self._ledger).add(spec, self._hear)
 
     def nodes(self) -> list[NodeStatus]:
         beacons = self._watch.beacons()

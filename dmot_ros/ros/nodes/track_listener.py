@@ -33,8 +33,8 @@ class TrackListener:
         self._ledger = Ledger(node.get_name())
         self._subscriptions = Subscriptions(node, self._ledger)
         for name in names:
-            wish = topics.lossless(topics.objects_topic(name), topics.OBJECTS)
-            self._subscriptions.add(wish, partial(self._hear, name))
+            spec = topics.lossless(topics.objects_topic(name), topics.OBJECTS)
+            self._subscriptions.add(spec, partial(self._hear, name))
 
     def missing(self, time: int) -> list[str]:
         """The nodes whose last step is not the one at this time."""

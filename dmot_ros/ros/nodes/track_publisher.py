@@ -43,7 +43,7 @@ from dmot_ros.ros.subscriptions import Listener, Subscriptions
 
 _DEPTH = 5
 """The queue depth of the subscription to each node's tracks."""
-_FOLLOWING = 0.5
+_FLEET_UPDATE_INTERVAL = 0.5
 """The seconds between two updates of the list of nodes from their beacons."""
 
 
@@ -80,7 +80,7 @@ class TrackPublisher(ConfiguredNode):
         self._watch = FleetWatch(self, self._ledger)
         self._unlisted = ChangingSubscriptions(self, _objects_of, self._hear_unlisted, self._if_watched)
         if self.config.topology.automatic:
-            steady_timer(self, _FOLLOWING, self._follow_fleet)
+            steady_timer(self, _FLEET_UPDATE_INTERVAL, self._follow_fleet)
         steady_timer(self, 1.0, self._fall_back_on_tracks)
         steady_timer(self, 1.0, self._clear_if_silent)
 
@@ -155,7 +155,7 @@ class TrackPublisher(ConfiguredNode):
             raise ValueError(f"they have {tracks.space.axes} axes, and the region has {space.axes}")
         corrections = [part for each in tracks.corrections.values() for part in each[:3]]
         numbers = (tracks.existence, tracks.means, tracks.covariances, *report.poses.values(), *corrections)
-        if tracks.time < 0 or not _sound(*numbers):
+        if tracks.time < 0 or not _is_bounded(*numbers):
             raise ValueError("their stamp is negative, or a number is not finite")
         return report
 
@@ -170,7 +170,7 @@ class TrackPublisher(ConfiguredNode):
         except ValueError as error:
             self._ledger.note("truth dropped: it is malformed", str(error))
         else:
-            self._truth = truth if _sound(truth.positions) else None
+            self._truth = truth if _is_bounded(truth.positions) else None
 
     def _publish(self) -> None:
         if self._is_published or self._newest is None:
@@ -199,7 +199,7 @@ def _objects_of(node: str) -> Subscription:
     return Subscription(topics.objects_topic(node), topics.OBJECTS, reliable=True, depth=_DEPTH)
 
 
-def _sound(*arrays: Any) -> bool:
+def _is_bounded(*arrays: Any) -> bool:
     """Whether all values are finite and within the limit on magnitudes."""
     return all((np.abs(values) <= limits.MAGNITUDE**2).all() for values in arrays)
 

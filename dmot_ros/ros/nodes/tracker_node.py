@@ -40,7 +40,7 @@ class TrackerNode(ConfiguredNode):
             raise InputError(f"the parameter source is {source!r}. Choose from: {', '.join(_SOURCES)}.")
         has_player, sensors = source != "sensors", self.config.nodes[name].sensors
         for sensor in sorted(set(self.settings["played"]) - self.config.sensors.keys()):
-            raise InputError(f"the parameter played names {sensor}, which is no sensor.")
+            raise InputError(f"the parameter played names {sensor}, which is not a sensor of the file.")
         heard = as_played(self.config, sensors if has_player else self.settings["played"])
         is_simulated = source == "lockstep" or self.get_clock().ros_time_is_active
         self.agent = Agent(_without(self.config, self.settings["absent"]), name, shared_clock=is_simulated)
@@ -64,9 +64,9 @@ class TrackerNode(ConfiguredNode):
         steady_timer(self, 1.0, lambda: self._work(self._diagnostics.publish, self._now()))
 
     def _subscribe(self, has_player: bool) -> None:
-        wishes = topics.played(self.config, [self.agent.name]) if has_player else self._intake.subscriptions
-        for wish in available(wishes):
-            self._inputs.add(wish, partial(self._hear_sensor, wish.topic))
+        specs = topics.played(self.config, [self.agent.name]) if has_player else self._intake.subscriptions
+        for spec in available(specs):
+            self._inputs.add(spec, partial(self._hear_sensor, spec.topic))
         if isinstance(self._timekeeper, CuedClock):
             self._inputs.add(
                 Subscription(topics.CUE, "dmot_ros/msg/Cue", True, True, 1), self._timekeeper.hear

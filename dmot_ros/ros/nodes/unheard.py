@@ -13,7 +13,7 @@ from dmot_ros.ros.clocks import steady_timer
 
 _INTERVAL = 2.0
 """The seconds between two queries of the ROS graph."""
-_LOOKS = 3
+_QUERIES = 3
 """A tracker that has been in the graph for this many queries has had time to send a beacon."""
 _FUSION_TOPIC = re.compile(topics.fusion_topic("NAME").replace("NAME", r"(\w{1,255})"))
 
@@ -29,10 +29,10 @@ class Unheard:
     def __init__(self, node: Node, agent: Agent) -> None:
         self._node, self._agent = node, agent
         self._findings: dict[str, str] = {}
-        self._strangers: dict[str, int] = {}
-        steady_timer(node, _INTERVAL, self._look)
+        self._query_counts: dict[str, int] = {}
+        steady_timer(node, _INTERVAL, self._query_graph)
 
-    def _look(self) -> None:
+    def _query_graph(self) -> None:
         agent, findings = self._agent, {}
         present = agent.neighbours.present(agent.step)
         for name, neighbour in agent.neighbours.by_name.items():
@@ -68,14 +68,16 @@ class Unheard:
             one[1] for one in matches if one and one[1] not in known and self._node.count_publishers(one[0])
         ]
         # A tracker sends no beacons until its clock runs, and under simulated time neither does this one.
-        looks = int(agent.steps_done > 0)
-        self._strangers = {name: self._strangers.get(name, 0) + looks for name in sorted(names)[:MOST_PEERS]}
+        queries = int(agent.steps_done > 0)
+        self._query_counts = {
+            name: self._query_counts.get(name, 0) + queries for name in sorted(names)[:MOST_PEERS]
+        }
         return {
             f"beacons of {name}": self._mismatch(name)
             or f"{name} is a tracker whose beacons are not heard, so its scans are not used. If it runs a "
             "release without beacons, upgrade it, or list it among this node's neighbours."
-            for name, looks in self._strangers.items()
-            if looks >= _LOOKS
+            for name, queries in self._query_counts.items()
+            if queries >= _QUERIES
         }
 
 
