@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.input}: has no scans of these sensors. See `dmot check CONFIG INPUT`.")
     for name in dict.fromkeys(scan.sensor.name for scan in scans if scan.covariances is not None):
         logger.warning(
-            "%s: its detections carry their own covariances, so the advice only scales its noise_std",
+            "%s: its detections carry their own covariances, so its noise_std is only scaled with them",
             name,
         )
     advice = advise(config, scans, truth, arguments.cutoff, arguments.match)

@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--speed",
         type=float,
         metavar="R",
-        help="an animation's speed as a multiple of real time (default: fast enough to last 20 s at most)",
+        help="an animation's speed as a multiple of real time (default: 1, adjusted to last from 2 to 20 s)",
     )
     add(
         "--width",

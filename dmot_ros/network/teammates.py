@@ -84,10 +84,8 @@ class Teammates:
             distances = np.where(own | self._nearer_to_a_track(scan, robots), np.inf, distances)
         else:
             # A lone range or bearing that fits a robot may still be of something else.
-            distances, of_robots = (
-                self._measurement_distances(scan, robots),
-                np.zeros(len(scan.detections), bool),
-            )
+            distances = self._measurement_distances(scan, robots)
+            of_robots = np.zeros(len(scan.detections), bool)
         of_robots[distances.argmin(axis=0)[distances.min(axis=0) < _GATE]] = True
         if not of_robots.any():
             return scan

@@ -5,6 +5,7 @@ a task each time, which takes a fifth of a node's time. This one reuses its wait
 The nodes do not depend on it, and run under rclpy's as well.
 """
 
+from time import monotonic
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -13,6 +14,10 @@ from rclpy.utilities import get_default_context
 
 from dmot_ros.arrays import SECOND
 
+_SERVICE_INTERVAL = 0.1
+"""The seconds between two polls of the services. Each node has at least six for its parameters, which are
+seldom called, and would slow down every wake-up if they were in the wait set."""
+
 
 class Executor:
     """Serves the subscriptions, timers and services of its `nodes` in the calling thread."""
@@ -20,22 +25,20 @@ class Executor:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self._wait_set: Any = None
-        self._counts: tuple[int, int, int] | None = None
+        self._counts: tuple[int, int] | None = None
+        self._services_polled = 0.0
 
     def spin_once(self, seconds: float) -> None:
-        """Wait for at most `seconds`, and then serve each ready subscription, timer and service once."""
+        """Wait for at most `seconds`, serve each ready subscription and timer once, and poll services."""
         subscriptions = [each for node in self.nodes for each in node.subscriptions]
         timers = [each for node in self.nodes for each in node.timers]
-        services = [each for node in self.nodes for each in node.services]
-        wait_set = self._empty_wait_set(len(subscriptions), len(timers), len(services))
+        wait_set = self._empty_wait_set(len(subscriptions), len(timers))
         for subscription in subscriptions:
             wait_set.add_subscription(subscription.handle)
         for timer in timers:
             wait_set.add_timer(timer.handle)
-        for service in services:
-            wait_set.add_service(service.handle)
         wait_set.wait(round(seconds * SECOND))
-        # Messages come first, since a timer or a service may destroy a subscription.
+        # Messages come first, since a timer may destroy a subscription.
         for subscription in self._ready("subscription", subscriptions):
             if (message := take(subscription)) is not None:
                 subscription.callback(message)
@@ -43,19 +46,21 @@ class Executor:
             if timer.is_ready():  # An earlier callback may have reset it.
                 timer.handle.call_timer()
                 timer.callback()
-        for service in self._ready("service", services):
-            _answer(service)
+        if (now := monotonic()) - self._services_polled >= _SERVICE_INTERVAL:
+            self._services_polled = now
+            for service in [each for node in self.nodes for each in node.services]:
+                _answer(service)
 
     def close(self) -> None:
         if self._wait_set is not None:
             self._wait_set.destroy_when_not_in_use()
         self._wait_set = self._counts = None
 
-    def _empty_wait_set(self, subscriptions: int, timers: int, services: int) -> Any:
-        if self._counts != (subscriptions, timers, services):
+    def _empty_wait_set(self, subscriptions: int, timers: int) -> Any:
+        if self._counts != (subscriptions, timers):
             self.close()
-            self._counts = subscriptions, timers, services
-            guards = clients = events = 0
+            self._counts = subscriptions, timers
+            guards = clients = services = events = 0
             self._wait_set = rclpy_implementation.WaitSet(
                 subscriptions, guards, timers, clients, services, events, get_default_context().handle
             )

@@ -133,7 +133,7 @@ def _serve(specs: Sequence[NodeSpec], pipe: Connection, runtime: Runtime) -> Non
     trackers = []
     for spec in specs:
         kind = TrackerNode if spec.executable == TRACKER else TrackPublisher
-        # The executor visits every service at each wake-up, and each node has six parameter services.
+        # Each node has six parameter services, all of which DDS must discover and the executor poll.
         node = runtime.add(kind(**options_of(spec), start_parameter_services=len(specs) == 1))
         if isinstance(node, TrackerNode):
             trackers.append(node)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -44,14 +45,16 @@ from dmot_ros.ros.subscriptions import Listener, Subscriptions
 _DEPTH = 5
 """The queue depth of the subscription to each node's tracks."""
 _FLEET_UPDATE_INTERVAL = 0.5
-"""The seconds between two updates of the list of nodes from their beacons."""
+"""The seconds between two updates of the list of trackers to which the node subscribes."""
+_IDLE = 3.0
+"""The node stops listening to the trackers when its own topics have had no subscriber for so many seconds."""
 
 
 class TrackPublisher(ConfiguredNode):
     """Publishes a step as soon as every live node has reported it, or else when the next step comes.
 
-    While nothing subscribes to it, it does not even decode what it hears. Under `topology.type: auto` it also
-    follows the nodes that its file does not list, but only while it is watched, since that loads the radio.
+    It listens to the trackers only while one of its own topics has a subscriber, since that loads the radio.
+    Under `topology.type: auto` it also follows the nodes that its file does not list.
     """
 
     def __init__(self, name: str = "track_publisher", **options: Any) -> None:
@@ -76,19 +79,16 @@ class TrackPublisher(ConfiguredNode):
             latched.publish(fill_map_message(OccupancyGrid(), grid))
         self._inputs = Subscriptions(self, self._ledger, self._if_watched)
         self._heard_by_tracks: set[str] = set()
-        self._subscribe()
-        self._watch = FleetWatch(self, self._ledger)
-        self._unlisted = ChangingSubscriptions(self, _objects_of, self._hear_unlisted, self._if_watched)
-        if self.config.topology.automatic:
-            steady_timer(self, _FLEET_UPDATE_INTERVAL, self._follow_fleet)
-        steady_timer(self, 1.0, self._fall_back_on_tracks)
-        steady_timer(self, 1.0, self._clear_if_silent)
-
-    def _subscribe(self) -> None:
-        for node in self._names:
-            self._inputs.add(_objects_of(node), partial(self._hear, node, report_of_objects))
         truth = TRUTH_TOPIC if self.config.region.space == PLANE else TRUE_OBJECTS_TOPIC
         self._inputs.add(Subscription(truth, topics.TRUTHS[truth], depth=1), self._hear_truth)
+        self._watch = FleetWatch(self, self._ledger)
+        self._trackers = ChangingSubscriptions(self, _objects_of, self._hear_objects, self._if_watched)
+        # A subscriber that starts with this node must not miss the first steps while it is being discovered.
+        self._trackers.follow(self._names)
+        self._watched_at = monotonic()
+        steady_timer(self, _FLEET_UPDATE_INTERVAL, self._follow_fleet)
+        steady_timer(self, 1.0, self._fall_back_on_tracks)
+        steady_timer(self, 1.0, self._clear_if_silent)
 
     def _is_watched(self) -> bool:
         publishers = (self._objects, self._tracks, self._drawings, *self._standard.publishers)
@@ -99,13 +99,19 @@ class TrackPublisher(ConfiguredNode):
             listener(data)
 
     def _follow_fleet(self) -> None:
-        """Subscribe to the nodes that beacons announce, and draw those whose tracks are arriving."""
-        fleet = {name: one for name, one in self._watch.beacons().items() if is_of_fleet(one, self.config)}
-        follows_all = self._is_watched() and not self.settings["nodes"]
-        self._unlisted.follow(fleet.keys() - self._names if follows_all else ())
-        self._layout.show(beacon for name, beacon in fleet.items() if name in self._reports)
+        """Subscribe to the trackers while anyone is watching, including those that only beacons announce."""
+        names, is_watched = list(self._names), self._is_watched()
+        if is_watched:
+            self._watched_at = monotonic()
+        if self.config.topology.automatic:
+            beacons = self._watch.beacons()
+            fleet = {name: beacon for name, beacon in beacons.items() if is_of_fleet(beacon, self.config)}
+            self._layout.show(beacon for name, beacon in fleet.items() if name in self._reports)
+            if is_watched and not self.settings["nodes"]:
+                names += fleet.keys() - self._names
+        self._trackers.follow(names if monotonic() - self._watched_at < _IDLE else ())
 
-    def _hear_unlisted(self, node: str, data: bytes) -> None:
+    def _hear_objects(self, node: str, data: bytes) -> None:
         self._hear(node, lambda data: report_of_objects(decode(data, msg.TrackedObjects)), data)
 
     def _fall_back_on_tracks(self) -> None:

@@ -78,7 +78,7 @@ def test_a_recording_of_real_sensors_replays_to_the_live_tracks(rig):
         return {r.status[0].hardware_id for r in reports if "no clock" not in r.status[0].message}
 
     rig.tick(9.5, lambda: nodes_on_the_clock() == {"a", "b"})
-    rig.until(lambda: all(rig.node.count_subscribers(f"/dmot/{name}/objects") == 3 for name in "ab"))
+    rig.until(lambda: all(rig.node.count_subscribers(f"/dmot/{name}/objects") >= 2 for name in "ab"))
     times = range(10, 16)
     rig.send("/dmot/a/detections", *(detections(t - 0.3, (5, t / 2), (9, 9)) for t in times), subscribers=2)
     rig.send("/dmot/b/detections", *(detections(t, (5.1, t / 2)) for t in times), subscribers=2)

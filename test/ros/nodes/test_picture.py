@@ -224,3 +224,12 @@ def test_merging_takes_each_object_once_under_its_oldest_id_from_the_surest_node
     picture = merged([first, second])
     assert picture.ids.tolist() == [4, 5, 6, 9]
     assert picture.means[:, :2].tolist() == [[10, 0], [3, 0], [20, 0], [10.1, 0]]
+
+
+def test_the_track_publisher_listens_to_the_trackers_only_while_it_has_a_subscriber(rig):
+    rig.config(PAIR)
+    rig.picture()
+    rig.until(lambda: rig.node.count_subscribers("/dmot/a/objects") == 1)
+    rig.until(lambda: rig.node.count_subscribers("/dmot/a/objects") == 0)
+    rig.hear("/dmot/tracks", msg.Tracks)
+    rig.until(lambda: rig.node.count_subscribers("/dmot/a/objects") == 1)
