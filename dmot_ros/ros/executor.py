@@ -5,7 +5,7 @@ a task each time, which takes a fifth of a node's time. This one reuses its wait
 The nodes do not depend on it, and run under rclpy's as well.
 """
 
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -32,6 +32,16 @@ class Executor:
         """Wait for at most `seconds`, serve each ready subscription and timer once, and poll services."""
         subscriptions = [each for node in self.nodes for each in node.subscriptions]
         timers = [each for node in self.nodes for each in node.timers]
+        if subscriptions or timers:
+            self._serve(subscriptions, timers, seconds)
+        else:  # rcl refuses to wait on an empty wait set.
+            sleep(seconds)
+        if (now := monotonic()) - self._services_polled >= _SERVICE_INTERVAL:
+            self._services_polled = now
+            for service in [each for node in self.nodes for each in node.services]:
+                _answer(service)
+
+    def _serve(self, subscriptions: list[Any], timers: list[Any], seconds: float) -> None:
         wait_set = self._empty_wait_set(len(subscriptions), len(timers))
         for subscription in subscriptions:
             wait_set.add_subscription(subscription.handle)
@@ -46,10 +56,6 @@ class Executor:
             if timer.is_ready():  # An earlier callback may have reset it.
                 timer.handle.call_timer()
                 timer.callback()
-        if (now := monotonic()) - self._services_polled >= _SERVICE_INTERVAL:
-            self._services_polled = now
-            for service in [each for node in self.nodes for each in node.services]:
-                _answer(service)
 
     def close(self) -> None:
         if self._wait_set is not None:
