@@ -48,8 +48,8 @@ class Identities(NamedTuple):
     """The objects that have had an id, each as one Gaussian predicted from its last detection."""
     arrivals: Arrivals
     """Where new objects have been appearing. A high birth intensity lowers the odds of re-identification."""
-    age: float = 0.0
-    """The seconds for which the node has had tracks."""
+    settled: int | None = None
+    """The time by which the objects that were there from the start have been found, once the first has."""
 
     @staticmethod
     def initial(settings: FilterSettings) -> Identities:
@@ -64,7 +64,7 @@ class Identities(NamedTuple):
         Every sensor that is still heard from has made a scan at the stamp `all_scanned` or later.
         """
         objects = glmb.as_lmb(density).collapsed()
-        tracks, arrivals = objects.tracks, self.arrivals
+        tracks, arrivals, settled = objects.tracks, self.arrivals, self.settled
         known = _refreshed(self.known, objects, settings)
         # A lost track would take any newcomer's detections. It ends here if one detection can start it again,
         # unless a slow sensor has yet to look for it.
@@ -76,15 +76,13 @@ class Identities(NamedTuple):
         if new.any():
             newcomers = objects.keep(new)
             positions = settings.space.positions(newcomers.mixture.means)
-            table = _continuations(
-                newcomers, known, arrivals.intensity(positions, time), time, birth, settings
-            )
-            # The objects that are found at first were there already, and say nothing of where others appear.
-            if self.age > settings.scales.time:
-                arrivals = arrivals.joined_by(time, positions)
+            settled = settled or time + settings.scales.nanoseconds(1)
+            # The objects that were there from the start say nothing of where strangers come in.
+            strangers = arrivals.after(settled).intensity(positions, time)
+            table = _continuations(newcomers, known, strangers, time, birth, settings)
+            arrivals = arrivals.joined_by(time, positions)
         density = _without(density, tracks.labels[going], settings.min_existence)
-        age = self.age + settings.motion.period * bool(self.age or density.size)
-        return _handed_over(density, table, settings.min_existence), Identities(known, arrivals, age)
+        return _handed_over(density, table, settings.min_existence), Identities(known, arrivals, settled)
 
 
 def _refreshed(known: Density, objects: Density, settings: FilterSettings) -> Density:

@@ -26,7 +26,7 @@ from dmot_ros.filters.tracks.termination import lost
 
 WORTH_SENDING = 0.1
 """A tentative track whose existence is below this is mostly clutter, and is not sent to neighbours."""
-_DECIDED, _LEAST, _MOST = 4.0, -2.0, 9.0
+_DECIDED, _LEAST, _MOST = 3.0, -2.0, 7.0
 """The log odds at which a track is accepted as true, and the bounds of L. They are empirical."""
 _HIT, _MISS = 0.5, -2.0
 """log(P_D / P_C) and log((1 - P_D) / (1 - P_C)), for an object that is detected in nine scans of ten and a

@@ -31,6 +31,11 @@ class Arrivals(NamedTuple):
         positions = np.concatenate((self.positions, positions))[-_REMEMBERED:]
         return self._replace(positions=positions, times=times)
 
+    def after(self, time: int) -> Arrivals:
+        """Only the arrivals that are later than this time."""
+        later = self.times > time
+        return self._replace(positions=self.positions[later], times=self.times[later])
+
     def intensity(self, places: Floats, time: int) -> Floats:
         """New objects in a step and a unit of area, by the kernel estimate Σ N(p; pᵢ, h² I) / steps."""
         if not len(self.times):
