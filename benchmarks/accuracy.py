@@ -1,4 +1,6 @@
-"""The network with its defaults, against a central Kalman and Hungarian tracker tuned on the same data.
+"""Compares the network, with its defaults, to two central trackers that are tuned on the same data.
+
+One peer is a Kalman filter with the Hungarian method, and the other is Norfair.
 
 A case is a folder with a recording, its network.yaml, and a scoring.yaml that gives `cutoff` and `match`.
 With `in_sight`, its truth covers the one sensor's field of view only.
@@ -6,12 +8,13 @@ With `in_sight`, its truth covers the one sensor's field of view only.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
 
-from benchmarks import hungarian
+from benchmarks import hungarian, norfair_peer
 from benchmarks.runs import Row
 from dmot_ros import (
     Config,
@@ -26,7 +29,7 @@ from dmot_ros import (
     simulate,
 )
 
-HEADINGS = ("Recording", "The network: MOTA, IDF1", "The tuned central peer")
+HEADINGS = ("Recording", "The network: MOTA, IDF1", "Kalman and Hungarian, tuned", "Norfair, tuned")
 RECORDED = ("cmc2", "wildtrack-7cam", "wildtrack-cam5-*", "kitti-*", "v2v4real-*", "mrclam")
 BUNDLED = ("examples/cars",)
 
@@ -42,7 +45,8 @@ def run(folder: Path | None = None) -> Iterator[Row]:
     for name in RECORDED if folder else BUNDLED:
         cases = [_recorded(one) for one in sorted(folder.glob(name))] if folder else [_simulated(name)]
         ours = _scores(cases, lambda case: Network(case.config).run(case.scans))
-        yield name.removesuffix("-*"), *("{:.3f}, {:.3f}".format(*one) for one in (ours, _tuned_peer(cases)))
+        peers = [_tuned_peer(peer, cases) for peer in (hungarian, norfair_peer)]
+        yield name.removesuffix("-*"), *("{:.3f}, {:.3f}".format(*one) for one in (ours, *peers))
 
 
 def _recorded(folder: Path) -> Case:
@@ -64,21 +68,24 @@ def _case(config: Config, recording: Recording, rules: dict[str, Any]) -> Case:
     return Case(config, list(recording.scans()), truth, rules)
 
 
-def _tuned_peer(cases: Sequence[Case]) -> tuple[float, float]:
-    """The scores at the greatest MOTA + IDF1 that two sweeps find, each through one setting after another."""
-    tried: dict[hungarian.Tuning, tuple[float, float]] = {}
-    best = hungarian.Tuning()
-    for key, values in 2 * list(hungarian.CHOICES.items()):
+def _tuned_peer(peer: ModuleType, cases: Sequence[Case]) -> tuple[float, float]:
+    """Return a peer's MOTA and IDF1 at the tuning with the greatest sum of the two.
+
+    The search is two sweeps of coordinate ascent through the peer's `CHOICES`.
+    """
+    tried: dict[Any, tuple[float, float]] = {}
+    best = peer.Tuning()
+    for key, values in 2 * list(peer.CHOICES.items()):
         for tuning in {best._replace(**{key: value}) for value in values} - tried.keys():
             tried[tuning] = _scores(
-                cases, lambda case, tuning=tuning: hungarian.track(case.config, case.scans, tuning)
+                cases, lambda case, tuning=tuning: peer.track(case.config, case.scans, tuning)
             )
         best = max(sorted(tried), key=lambda tuning: sum(tried[tuning]))
     return tried[best]
 
 
 def _scores(cases: Sequence[Case], tracker: Callable[[Case], Iterable[Tracks]]) -> tuple[float, float]:
-    """MOTA and IDF1: means over the nodes, and then over the cases by their numbers of true positions."""
+    """Average MOTA and IDF1 over the nodes, and then over the cases by their numbers of true positions."""
     rows = []
     for case in cases:
         tracks, rules = list(tracker(case)), case.rules

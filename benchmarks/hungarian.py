@@ -7,22 +7,24 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from dmot_ros import Config, Scan, Tracks
+from dmot_ros.arrays import Floats
 from dmot_ros.models.detection import score_log_odds
 from dmot_ros.network.simulator.steps import in_steps
 
 
 class Tuning(NamedTuple):
     least_log_odds: float = 0.0
-    """Detections whose score gives less are dropped."""
+    """Detections whose score gives lower log-odds than this are dropped."""
     gate: float = 12.0
+    """A detection can update a track if their squared Mahalanobis distance is below this."""
     hits: int = 2
-    """Detections before a track is reported."""
+    """A track is reported once it has had this many detections."""
     coast: int = 1
-    """Steps without one for which it is still reported."""
+    """A track is reported for this many steps after its last detection."""
     age: int = 5
-    """And for which it is kept."""
+    """A track is deleted after this many steps without a detection."""
     acceleration_scale: float = 1.0
-    """Multiplies the network file's acceleration."""
+    """This factor multiplies the network file's acceleration."""
 
 
 CHOICES = {
@@ -35,8 +37,16 @@ CHOICES = {
 }
 
 
+def confident_positions(scan: Scan, least_log_odds: float) -> tuple[Floats, Floats]:
+    """Return the positions and covariances of the detections whose score gives at least these log-odds."""
+    positions, noise = scan.located
+    if (log_odds := score_log_odds(scan)) is None:
+        return positions, noise
+    return positions[log_odds >= least_log_odds], noise[log_odds >= least_log_odds]
+
+
 def track(config: Config, scans: Sequence[Scan], tuning: Tuning) -> Iterator[Tracks]:
-    """For a planar network whose sensors locate. Each scan is taken as made at its step."""
+    """Track in a planar network whose sensors measure positions. A scan is taken as made at its step."""
     motion = config.filter.motion
     transition, process_noise = motion.transitions[0], tuning.acceleration_scale**2 * motion.noises[0]
     newborn = np.diag(np.square((0, 0, *[config.filter.birth.velocity_std] * 2)))
@@ -46,9 +56,7 @@ def track(config: Config, scans: Sequence[Scan], tuning: Tuning) -> Iterator[Tra
         means, covariances = means @ transition.T, transition @ covariances @ transition.T + process_noise
         ages = ages + 1
         for scan in batch:
-            positions, noise = scan.located
-            if (log_odds := score_log_odds(scan)) is not None:
-                positions, noise = (column[log_odds >= tuning.least_log_odds] for column in scan.located)
+            positions, noise = confident_positions(scan, tuning.least_log_odds)
             residuals, spreads = positions - means[:, None, :2], covariances[:, None, :2, :2] + noise
             information = np.linalg.inv(spreads)
             distances = np.einsum("tdi,tdij,tdj->td", residuals, information, residuals)
