@@ -58,7 +58,7 @@ class AttributeScreen:
         """Which detections pass the filters. A filter does not apply to a source that lacks its column."""
         wanted = np.ones(count, bool)
         if self._min_score is not None and attributes.scores is not None:
-            wanted &= np.nan_to_num(attributes.scores) >= self._min_score
+            wanted &= np.where(np.isnan(attributes.scores), 0.0, attributes.scores) >= self._min_score
         if self._wanted_classes and attributes.classes is not None:
             wanted &= np.isin(attributes.classes, self._wanted_classes)
         if count and self._min_score is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median_high, median_low
 from typing import NamedTuple
 
@@ -41,6 +41,9 @@ _OUTSIDE_REGION = Symptom(
     "region",
     "{share} of its detections lie outside the region. Check `region`, {key}.pose, and the units{detail}.",
 )
+_VIEW_MISSES_REGION = _OUTSIDE_REGION._replace(threshold=0.95)
+"""A field of view may reach far beyond the region, and hold much clutter there. For a sensor that has one,
+it is a fault only if next to nothing falls inside the region."""
 _WIDE_NOISE = Symptom(
     "noise", "{share} of its detections have more than ten times the noise of {key}.noise_std, {detail}."
 )
@@ -203,9 +206,16 @@ class Health:
             self.weigh(name, _OUTSIDE_VIEW, int((scan.outside_view > 2).sum()), count, hint)
         if scan.sensor.locates and is_placed:
             overshoot = self._config.region.overshoot(scan.located_in(self._config.region)[0])
-            self.weigh(name, _OUTSIDE_REGION, int((overshoot.max(axis=1) > 0).sum()), count, hint)
+            outside = int((overshoot.max(axis=1) > 0).sum())
+            if scan.sensor.field_of_view.limited:
+                self.weigh(name, _VIEW_MISSES_REGION, outside, count, hint)
+            else:
+                self.weigh(name, _OUTSIDE_REGION, outside, count, hint)
 
     def _examine_noise(self, scan: Scan) -> None:
+        if self._config.sensors[scan.sensor.name].input["type"].endswith("Detection2DArray"):
+            # These covariances come from the camera's geometry, and rightly exceed noise_std at long range.
+            scan = replace(scan, covariances=None)
         if scan.covariances is None and scan.pose_covariance is None:
             self.weigh(scan.sensor.name, _WIDE_NOISE, 0, len(scan.detections))
             return

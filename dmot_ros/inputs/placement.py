@@ -74,6 +74,8 @@ class Locator:
         self._mount = transform_of(Pose3D(**sensor.input.get("mount", {})))
         self._poses: Link | None = None
         self._body_frame = ""
+        self._constant: dict[tuple[str, bool], Placement] = {}
+        """A fixed sensor's last placement, by its frame and `is_cartesian`, unless it depended on tf."""
 
     def reset(self) -> None:
         self._poses = None
@@ -97,6 +99,8 @@ class Locator:
 
     def place(self, frame: str, stamp: int, is_cartesian: bool) -> Placement:
         """Place a message in `frame` at `stamp`. That can be the network's frame if it `is_cartesian`."""
+        if constant := self._constant.get((frame, is_cartesian)):
+            return constant
         in_network_frame = is_cartesian and frame == self._network_frame
         own_frame = self._sensor_frame or ("" if in_network_frame else frame)
         sensor: Floats = np.eye(4)
@@ -115,7 +119,10 @@ class Locator:
         body = sensor[:3, :3] @ OPTICAL.T if self._is_optical(own_frame) else sensor[:3, :3]
         pose = self.fixed or (_from_above if self._axes == 2 else _in_space)(body, sensor[:3, 3])
         is_upside_down = self._axes == 2 and body[2, 2] < -0.05
-        return Placement(pose, sensor, data, covariance, velocity, is_upside_down, is_located)
+        placement = Placement(pose, sensor, data, covariance, velocity, is_upside_down, is_located)
+        if self.fixed is not None and (in_network_frame or data is sensor):
+            self._constant = {(frame, is_cartesian): placement}
+        return placement
 
     def flipping(self, frame: str) -> Link | None:
         """A link on the way to the sensor that keeps jumping between two places."""

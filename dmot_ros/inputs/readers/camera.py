@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -56,17 +57,31 @@ def _rays(plane: Floats) -> Floats:
 
 
 def _undistorted(seen: Floats, distortion: Floats) -> Floats:
-    """Invert the Brown-Conrady model by fixed-point iteration."""
-    k1, k2, p1, p2, k3, k4, k5, k6 = distortion[:8]
-    x, y = seen.T
-    for _ in range(_ITERATIONS if distortion.any() else 0):
-        r2 = x * x + y * y
-        radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
-        x, y = (
-            (seen[:, 0] - 2 * p1 * x * y - p2 * (r2 + 2 * x * x)) / radial,
-            (seen[:, 1] - 2 * p2 * x * y - p1 * (r2 + 2 * y * y)) / radial,
-        )
-    return np.column_stack((x, y))
+    """Remove the Brown-Conrady distortion from points (n, 2) on the normalized image plane."""
+    if not distortion.any():
+        return seen
+    # An image has few boxes, so plain floats are several times faster here than NumPy's arrays.
+    coefficients = distortion[:8].tolist()
+    return np.array([_undistorted_point(u, v, coefficients) for u, v in seen.tolist()]).reshape(-1, 2)
+
+
+def _undistorted_point(u: float, v: float, coefficients: list[float]) -> tuple[float, float]:
+    """Invert the distortion at one point by fixed-point iteration, as OpenCV's undistortPoints does."""
+    k1, k2, p1, p2, k3, k4, k5, k6 = coefficients
+    x, y = u, v
+    for _ in range(_ITERATIONS):
+        r2, last_x, last_y = x * x + y * y, x, y
+        try:
+            radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+            x, y = (
+                (u - 2 * p1 * x * y - p2 * (r2 + 2 * x * x)) / radial,
+                (v - 2 * p2 * x * y - p1 * (r2 + 2 * y * y)) / radial,
+            )
+        except ZeroDivisionError:
+            return math.nan, math.nan
+        if x == last_x and y == last_y:
+            break
+    return x, y
 
 
 def _fisheye_rays(seen: Floats, distortion: Floats) -> Floats:
