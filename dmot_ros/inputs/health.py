@@ -14,6 +14,8 @@ from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
 from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS
+from dmot_ros.inputs.topics import RETURNS
+from dmot_ros.inputs.track_lives import TrackLives
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 
@@ -72,8 +74,14 @@ _FLEETING_TRACKS = Symptom(
     threshold=0.6,
     evidence=30,
 )
-_LASTING = 3.0
-"""A track that is reported for this many time scales is of a lasting object. It is empirical."""
+_STATIC_TRACKS = Symptom(
+    "static",
+    "{share} of the tracks never move, so they are probably pieces of walls, furniture or the ground. "
+    "Check the sensors' pose, input.heights and input.background_time, or give a `map`.",
+    threshold=0.6,
+    evidence=30,
+)
+"""This applies only if all sensors give raw returns, since a detector rightly reports parked cars."""
 
 _WIDENING = 10
 _GLANCE = SECOND // 4
@@ -117,9 +125,10 @@ class Health:
         self._offsets: dict[str, tuple[int, int]] = {}
         """For each sensor, when a message last came and how far its stamp was ahead of that."""
         self._untracked = _Untracked()
-        self._lives: dict[int, tuple[int, int]] = {}
-        """For each track of the first node that has reported, the times of its first and its last report."""
+        self._lives = TrackLives(config)
         self._node: str | None = None
+        """The first node to report. Only its tracks are judged, so that none is counted twice."""
+        self._has_only_returns = all(each.input["type"].endswith(RETURNS) for each in config.sensors.values())
         self._carriers = sum(sensor.model.carrier_radius > 0 for sensor in config.sensors.values())
         self._has_sizes = config.filter.object_size is not None
 
@@ -181,21 +190,15 @@ class Health:
         self.weigh("tracking", _NO_TRACKS, is_idle, detail=self._why_untracked() if is_idle else "")
 
     def _note_lives(self, tracks: Tracks) -> None:
-        """Count each track once: when it has lasted, or when it has been gone for as long without doing
-        so."""
-        self._node, now = self._node or tracks.node, tracks.time
+        """Weigh the evidence that most tracks are false."""
+        self._node = self._node or tracks.node
         if tracks.node != self._node or FILTERS[self._config.filter.type].intensity:
             return
-        lasting = self._config.filter.scales.nanoseconds(_LASTING)
-        for track in tracks.ids.tolist():
-            first, last = self._lives.get(track, (now, now))
-            self._lives[track] = first, now
-            if last - first < lasting <= now - first:
-                self.weigh("tracking", _FLEETING_TRACKS, 0)
-        for track in [track for track, (_, last) in self._lives.items() if abs(now - last) > lasting]:
-            first, last = self._lives.pop(track)
-            if last - first < lasting:
-                self.weigh("tracking", _FLEETING_TRACKS, 1, detail=f"{lasting / SECOND:.2g} s")
+        fleeting, static = self._lives.verdicts(tracks)
+        lasting = f"{self._lives.lasting / SECOND:.2g} s"
+        self.weigh("tracking", _FLEETING_TRACKS, sum(fleeting), len(fleeting), lasting)
+        if self._has_only_returns:
+            self.weigh("tracking", _STATIC_TRACKS, sum(static), len(static))
 
     def _examine_places(self, scan: Scan, is_placed: bool) -> None:
         name, count = scan.sensor.name, len(scan.detections)

@@ -56,7 +56,7 @@ def draw_network(panel: Panel, scene: Scene, time: int) -> None:
         _draw_corrections(panel, scene.corrections(time))
         for name, pose in scene.muted(time).items():
             place = poses.get(name, pose).position
-            panel.dots([place], MUTED, 130, 4.5, marker="x")
+            panel.dots([place], MUTED, 130, 4.5, marker="X")
             panel.label(f"{name}: muted", place, (0, 12), MUTED, ha="center")
     is_central = config.fusion.rule == "centralized"
     places = {} if is_central else node_places(config, poses)

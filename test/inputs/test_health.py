@@ -151,6 +151,44 @@ def test_detections_that_never_make_a_track_are_a_finding(tmp_path, capsys):
     assert main(["check", *map(str, words), "--strict", "--set", "sensors.front.clutter_rate=3"]) == 0
 
 
+def test_masses_of_short_lived_tracks_are_a_finding(tmp_path, capsys):
+    """Six false detections stay for 0.5 s, and are then replaced by six others."""
+    places = np.random.default_rng(0).uniform(-19, 19, (len(TIMES) // 5, 6, 2)).repeat(5, axis=0)
+    entries = [(time, "/in", r.pose_array(time, points)) for time, points in zip(TIMES, places, strict=True)]
+    status, findings = checked(tmp_path, capsys, entries, front=front() | {"clutter_rate": 0.1})
+    assert (status, "far more tracks than lasting objects" in findings) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "speed", "is_fault"), [(r.CLOUD, 0, True), (r.CLOUD, 0.5, False), (r.POSE_ARRAY, 0, False)]
+)
+def test_masses_of_static_tracks_are_a_finding_only_for_raw_returns(tmp_path, capsys, kind, speed, is_fault):
+    posts, entries = np.mgrid[-15:15:5, -15:15:5, 1:2].reshape(3, -1).T, []
+    for time in (1 + np.arange(120) / 10).tolist():
+        points = posts + np.array((speed * time, 0.5, 0))
+        entries.append((time, "/in", (r.cloud if kind == r.CLOUD else r.pose_array)(time, points)))
+    status, findings = checked(tmp_path, capsys, entries, front=front(type=kind))
+    assert (status, "never move" in findings) == (2 * is_fault, is_fault)
+
+
+def test_a_view_may_reach_beyond_the_region_but_not_miss_it():
+    view = {"field_of_view": {"range": [0, 60]}}
+    clutter = np.random.default_rng(0).uniform(-40, 40, (len(TIMES), 20, 2))  # A quarter is in the region.
+    entries = [(time, "/in", r.pose_array(time, points)) for time, points in zip(TIMES, clutter, strict=True)]
+    assert live_findings(front() | view, entries) == ""
+    assert "outside the region" in live_findings(front({"x": 100, "y": 0}) | view, entries)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("at_horizon", [240, 240 + 1e-9, 240.01])
+def test_distant_boxes_and_one_at_the_horizon_are_no_fault(at_horizon):
+    """The camera is level and 1 m high, so a foot 30 pixels below the horizon is 17 m away."""
+    camera = front(type="vision_msgs/msg/Detection2DArray", camera_info="/info", mount={"z": 1})
+    camera["noise_std"] = {"position": 0.02}
+    entries = [(time, "/in", r.boxes_2d(time, [(300, 270), (340, 270), (320, at_horizon)])) for time in TIMES]
+    assert live_findings(camera, [(0.5, "/info", r.camera_info()), *entries]) == ""
+
+
 def test_a_namespace_goes_before_relative_topics_only():
     sensor = front("moving", topic="scan", type=r.LASER, pose_topic={"topic": "odom"})
     config = config_from_dict(r.content(front=sensor, back=front()) | {"map": {"topic": "map"}})

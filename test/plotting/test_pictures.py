@@ -19,7 +19,7 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 from dmot_ros.plotting import Scene
 from dmot_ros.plotting.canvas import Canvas, Zoom
-from dmot_ros.plotting.palette import COLOURS, CORRECTION, UNKNOWN, WALL
+from dmot_ros.plotting.palette import COLOURS, CORRECTION, MUTED, UNKNOWN, WALL
 from dmot_ros.recordings.csv.corrections_file import CorrectionWriter, read_corrections
 
 NAME = r"$\oops$ <b>"
@@ -242,3 +242,18 @@ def test_a_bad_request_is_explained(plot, tmp_path, capsys, out, option, message
     assert plot(out, option) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / out).exists()
+
+
+def test_a_muted_sensor_is_drawn_while_it_is_muted(tmp_path):
+    """In the scenario `faults`, the driver of the sensor `north` hangs from 8 s on."""
+    recording, tracks = str(tmp_path / "recording"), str(tmp_path / "tracks.csv")
+    assert main(["simulate", "faults", "--set", "scenario.duration=14", "--out", recording]) == 0
+    assert main(["track", "faults", recording, "--out", tracks, "--no-score"]) == 0
+    rows_in_red = {}
+    for time in ("6", "14"):
+        assert main(["plot", "faults", tracks, "--time", time, "--out", str(tmp_path / f"{time}.png")]) == 0
+        pixels = np.asarray(Image.open(tmp_path / f"{time}.png").convert("RGB")) / 255
+        rows_in_red[time] = np.nonzero(np.abs(pixels - to_rgb(MUTED)).max(axis=2) < 0.01)[0] / len(pixels)
+    assert len(rows_in_red["6"]) == 0
+    assert len(rows_in_red["14"]) > 20
+    assert np.median(rows_in_red["14"]) < 0.2

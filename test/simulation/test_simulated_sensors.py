@@ -135,3 +135,41 @@ def test_the_written_folder_reads_back_as_the_simulation(tmp_path):
 def test_a_bad_scenario_is_explained(scenario, message):
     with pytest.raises(InputError, match=message):
         simulate(config(**scenario))
+
+
+def test_an_episode_changes_a_sensor_from_its_start_until_its_end():
+    episodes = [
+        {"start": 3, "end": 6, "detection_probability": 0},
+        {"start": 8, "end": 11, "frozen": True},
+        {"start": 101, "end": 401, "noise_factor": 5},
+        {"start": 401, "clutter_rate": 4},
+    ]
+    scans = dict(enumerate(detections(config(duration=700, sensors={"s": {"episodes": episodes}})), 1))
+    assert [time for time in scans if not len(scans[time])] == [3, 4, 5]
+    assert [time for time in range(8, 101) if np.array_equal(scans[time], scans[7])] == [8, 9, 10]
+    for first, last, std in ((11, 101, 0.1), (101, 401, 0.5)):
+        ranges = [scans[time][0, 0] for time in range(first, last)]
+        assert abs(np.std(ranges) / std - 1) < 4 / np.sqrt(2 * len(ranges))
+    false = sum(len(scans[time]) - 1 for time in range(401, 701))
+    assert abs(false - 1200) < 4 * np.sqrt(1200)
+
+
+def test_lasting_clutter_recurs_at_its_place_in_view_and_is_no_object():
+    places = [{"x": 1, "y": 10, "probability": 0.6, "start": 101, "end": 501}, {"x": 19, "y": 19}]
+    view = {"field_of_view": {"range": [0, 12]}}
+    simulation = simulate(config(view, duration=600, sensors={"s": {"lasting_clutter": places}}))
+    far = [
+        (scan.stamp / SECOND, *row) for scan in simulation.scans() for row in scan.detections if row[0] > 6
+    ]
+    times, ranges, bearings = np.transpose(far)
+    assert 101 <= times.min() < times.max() < 501
+    assert abs(len(times) - 240) < 4 * np.sqrt(400 * 0.6 * 0.4)
+    errors = np.concatenate(((ranges - 8) / 0.1, (bearings - (np.pi / 2 - 0.5)) / 0.02))
+    assert stats.kstest(errors, "norm").pvalue > 1e-3
+    assert len(set(simulation.truth().ids)) == 1
+
+
+@pytest.mark.parametrize(("key", "entry"), [("episodes", {}), ("lasting_clutter", {"x": 0, "y": 0})])
+def test_a_span_that_ends_before_it_starts_is_refused(key, entry):
+    with pytest.raises(InputError, match=f"{key}.0: must end after it starts"):
+        simulate(config(sensors={"s": {key: [entry | {"start": 5, "end": 2}]}}))
