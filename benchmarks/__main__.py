@@ -23,7 +23,7 @@ BENCHMARKS = (
     "loss",
     "recovery",
 )
-"""The first measures this process's memory, which the others would swell."""
+"""`endurance` comes first, because it measures this process's memory, which the others would inflate."""
 RECORDINGS = {
     "accuracy": "",
     "peer": "hall",
@@ -31,7 +31,7 @@ RECORDINGS = {
     "raw_returns": "office",
     "filters": "",
 }
-"""What each takes from the folder of cases."""
+"""The subfolder of `--cases` that each benchmark reads."""
 
 
 def main() -> None:

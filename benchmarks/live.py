@@ -57,7 +57,7 @@ def step_time(plan: Plan, name: str) -> list[Row]:
 
 
 def footprint(plan: Plan, name: str) -> list[Row]:
-    """A process for each node. Its processor time takes in rclpy's executor and the threads of DDS."""
+    """A process for each node. Its processor time includes rclpy's executor and the threads of DDS."""
     samples = []
 
     def sample(report: Report) -> None:
@@ -93,7 +93,7 @@ def latency(seconds: float = 20) -> list[Row]:
     def sense() -> None:
         now = clock.now().nanoseconds
         if not began and len(stamps) == len(config.nodes):
-            began.append(now + 2 * SECOND)  # for discovery to settle
+            began.append(now + 2 * SECOND)  # Discovery needs this long to settle.
         # Running 3% fast, the sensors pass through every phase of the period.
         while began and scans and scans[0].stamp <= 1.03 * (now - began[0]):
             message = detections_message(scan := scans.popleft(), msg)

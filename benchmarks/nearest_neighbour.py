@@ -31,10 +31,10 @@ from dmot_ros.recordings import open_recording
 from dmot_ros.recordings.csv.tracks_file import TrackWriter
 
 GATE = 4.0
-"""In standard deviations."""
+"""The gate on the Mahalanobis distance, in standard deviations."""
 HITS_TO_CONFIRM = 4
 STEPS_TO_END = {False: 2, True: 4}
-"""Without a hit, for a tentative track and for a confirmed one."""
+"""A tentative track (False) or a confirmed one (True) ends after this many steps without a detection."""
 _OURS = [0, 2, 1, 3]
 """Stone Soup orders a state as x, vx, y, vy."""
 
@@ -50,7 +50,7 @@ class NearestNeighbourTracker:
         )
         self.predictor, self.config, self.ids = predictor, config, count()
         self.tracks: dict[Track, tuple[int, int]] = {}
-        """Each with its number of hits, and the step of the last."""
+        """Each track's number of detections, and the step of its last one."""
 
     def step(self, step: int, scans: list[Scan]) -> Tracks:
         for scan in scans:

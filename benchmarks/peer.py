@@ -41,7 +41,7 @@ def _simulated(folder: Path) -> Path:
 
 
 def _timed(command: list[str | Path], folder: Path, out: Path) -> tuple[float, str]:
-    """Processor seconds of the whole process, and those in words with its accuracy."""
+    """Run a command. Return its processor seconds, and a text that gives them with its accuracy."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     subprocess.run([sys.executable, "-m", *command], check=True, stdout=subprocess.DEVNULL)
     seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])

@@ -95,7 +95,7 @@ def _against_stone_soup(births: str) -> Iterator[tuple[str, str, str]]:
 
 
 def _ours(config: Config, moments: Sequence[Moment]) -> Iterator[Floats]:
-    """A whole node, with its checks of the input."""
+    """Run a whole node of ours, including its checks of the input."""
     network = Network(config)
     for moment in moments:
         yield network.step(moment.step, moment.scans)[0].means[:, :2]
@@ -116,7 +116,7 @@ def _stone_soup(config: Config, moments: Sequence[Moment], tree: bool) -> Iterat
             hypothesiser=pairing,
             predictor=predictor,
             updater=kalman,
-            # It multiplies a variance, and is the least that always holds the gate.
+            # This factor multiplies a variance, and is the smallest that always contains the gate.
             max_distance_covariance_multiplier=settings.gate**0.5 / sensor.noise_std[0],
             order_by_detection=True,
         )

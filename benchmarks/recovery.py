@@ -13,6 +13,7 @@ FAULTS = {
     "The ring is cut in two for 6 s": "links.partitions=[{start: 4, end: 10, nodes: [west, mast]}]",
 }
 HEALED = 10.0
+"""Both faults end at this time, in seconds."""
 RULES = ("clcp", "kla", "arithmetic")
 HEADINGS = ("Fault", *(f"{rule}: median, worst" for rule in RULES))
 
@@ -24,7 +25,7 @@ def run() -> Iterator[Row]:
 
 
 def _steps(rule: str, fault: str, seed: int) -> float:
-    """One, if they agree at the end of the first step after the fault."""
+    """Count the steps until all nodes agree. It is 1 if they do after the first step without the fault."""
     config = YARD.config(rule, fault)
     network, healed = Network(config), round(HEALED / config.raw["period"])
     for steps, moment in zip(count(1 - healed), simulate(config, seed).steps()):

@@ -19,7 +19,7 @@ Row = tuple[str, ...]
 class Scenario(NamedTuple):
     file: str
     cutoff: float
-    """Of OSPA, in metres."""
+    """The cutoff of OSPA, in metres."""
     view: str
     overrides: Sequence[str] = ()
 
@@ -36,15 +36,15 @@ THESIS = Scenario("studies/labeled_consensus", 600, "all", ["filter={type: lmb}"
 
 
 class Outcome(NamedTuple):
-    """Means over the nodes."""
+    """The results of one run, averaged over the nodes."""
 
     ospa: float
     mota: float
     idf1: float
     milliseconds: float
-    """Of processor time, in a step."""
+    """The processor time of a step."""
     bytes_sent: float
-    """In a step."""
+    """The bytes sent in a step."""
 
 
 def outcome(config: Config, recording: Recording, scenario: Scenario) -> Outcome:

@@ -16,11 +16,11 @@ from dmot_ros.network import Agent, FusionMessage, Network
 from dmot_ros.simulation import Moment, simulate
 
 SPACING, DENSITY = 10.0, 70 / 1600
-"""Those of the bundled crowd: metres between sensors, and objects to a square metre."""
+"""The metres between sensors and the objects per square metre, as in the bundled `crowd`."""
 SETTLING, MEASURED = 8, 10
-"""Steps."""
+"""The numbers of steps that are left to settle, and that are then measured."""
 POSE_STD = {"x": 0.1, "y": 0.1, "yaw": 0.01}
-"""So that registration is on."""
+"""This uncertainty of the sensors' poses turns registration on."""
 SIDES = (6, 32)
 
 
@@ -85,7 +85,7 @@ def _busiest(config: Config) -> Costs:
 
 
 def _alone(config: Config, name: str, moments: list[Moment], sent: dict[str, list[FusionMessage]]) -> float:
-    """A node's time on what it heard in the network. On its robot it shares no cache with the others."""
+    """Time one node alone on the messages that it heard, since on a robot it shares no CPU cache."""
     agent, node, seconds = Agent(config, name), config.nodes[name], 0.0
     for moment in moments:
         scans = [replace(scan) for scan in moment.scans if scan.sensor.name in node.sensors]

@@ -1,1 +1,1 @@
-"""How well it went: metrics and summaries."""
+"""Tracking metrics, and the summary of a run."""

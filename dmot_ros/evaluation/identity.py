@@ -1,4 +1,4 @@
-"""How well ids follow objects: the CLEAR pairing and its switches, IDF1 and HOTA."""
+"""The metrics of identity: CLEAR MOT matching with its id switches, IDF1 and HOTA."""
 
 import math
 from itertools import compress
@@ -11,13 +11,19 @@ from dmot_ros.graphs import best_pairs, uncontested
 from dmot_ros.recordings.csv.table import runs
 
 _THRESHOLDS = np.arange(1, 20) / 20
-"""α, the least similarities over which HOTA is averaged."""
-_LOYALTY, _HIT = 1e6, 1e3
-"""The gains of keeping a track and of any hit, against at most 1 for nearness: each outweighs the next."""
+"""The localization thresholds α over which HOTA is averaged."""
+_CONTINUATION, _HIT = 1e6, 1e3
+"""The assignment's rewards for continuing a match and for any match.
+
+Nearness adds at most 1, so each of the three outweighs the next.
+"""
 
 
 def clear_pairing(near: Pairs, objects: Points, tracks: Points, match: float) -> Pairs:
-    """An object keeps its last track while that is near. The rest make the most pairs, and then the nearest.
+    """Match objects to tracks at each step, as CLEAR MOT does.
+
+    An object keeps its last track while that is within the match distance. The rest are assigned so as to
+    maximize the number of matches, and then to minimize their distances.
 
     Bernardin and Stiefelhagen, "Evaluating multiple object tracking performance: the CLEAR MOT metrics",
     2008.
@@ -36,13 +42,13 @@ def clear_pairing(near: Pairs, objects: Points, tracks: Points, match: float) ->
     for run in runs(near.steps):
         step = range(run.start, run.stop)
         contested = [i for i in step if not chosen[i]]
-        loyal = [i for i in contested if last_track.get(object_ids[i]) == track_ids[i]]
-        # Loyalty settles nearly every contest, which spares the solver a call for each step.
-        kept = loyal if are_disjoint(loyal) else []
+        continued = [i for i in contested if last_track.get(object_ids[i]) == track_ids[i]]
+        # Continued matches resolve nearly every conflict, which spares the solver a call for each step.
+        kept = continued if are_disjoint(continued) else []
         kept_objects, kept_tracks = {object_ids[i] for i in kept}, {track_ids[i] for i in kept}
         rest = [i for i in contested if object_ids[i] not in kept_objects and track_ids[i] not in kept_tracks]
         if not are_disjoint(rest):
-            gains[loyal] += _LOYALTY
+            gains[continued] += _CONTINUATION
             rest = list(compress(rest, best_pairs(near.objects[rest], near.tracks[rest], gains[rest])))
         for i in kept + rest:
             chosen[i] = True
@@ -51,7 +57,7 @@ def clear_pairing(near: Pairs, objects: Points, tracks: Points, match: float) ->
 
 
 def switched(object_ids: Ints, track_ids: Ints) -> Bools:
-    """Which hits are by another track than the object's hit before."""
+    """Return which matches are id switches, with another track than the object's previous match."""
     order = object_ids.argsort(kind="stable")
     switches = np.zeros(len(object_ids), bool)
     switches[order[1:]] = (np.diff(object_ids[order]) == 0) & (np.diff(track_ids[order]) != 0)
@@ -59,7 +65,7 @@ def switched(object_ids: Ints, track_ids: Ints) -> Bools:
 
 
 def identity_hits(object_ids: Ints, track_ids: Ints) -> float:
-    """IDTP: the most of these near pairs that one lasting one-to-one pairing of the ids explains.
+    """Return IDTP, the most of these near pairs that one fixed one-to-one assignment of ids explains.
 
     IDF1 = 2 IDTP / (objects + tracks). Ristani et al., "Performance measures and a data set for multi-target,
     multi-camera tracking", 2016.
@@ -72,7 +78,7 @@ def identity_hits(object_ids: Ints, track_ids: Ints) -> float:
 def hota(
     close: Pairs, objects: Points, required: Bools, tracks: Points, counted: Bools, cutoff: float
 ) -> float:
-    """The mean over α of √(DetA · AssA), for the similarity S = 1 − distance / cutoff.
+    """Return HOTA, the mean over α of √(DetA · AssA), for the similarity S = 1 − distance / cutoff.
 
         DetA = TP / (TP + FN + FP)
         AssA = the mean over the true positives of TPA / (TPA + FNA + FPA)

@@ -1,4 +1,4 @@
-"""One node's tracks against the truth."""
+"""Scores one node's tracks against the ground truth."""
 
 from __future__ import annotations
 
@@ -13,54 +13,67 @@ from dmot_ros.evaluation.pairs import Pairs, Points, pairs_within
 
 
 class Series(NamedTuple):
-    """One value for each step."""
+    """The metrics over time. Each field has one value for each step."""
 
     ospa: Floats
     gospa: Floats
     objects: Floats
     tracks: Floats
     hits: Floats
-    """Objects with a track within the match distance."""
+    """The number of hits, which are objects that are matched to a track within the match distance."""
     squared_error: Floats
-    """Summed over the hits."""
+    """The sum of the hits' squared position errors."""
     nees: Floats
-    """Summed over the hits; NaN where a track has no covariance."""
+    """The sum of the hits' position NEES. It is NaN where a track has no covariance."""
     switches: Floats
     state_nees: Floats
-    """As `nees`, and also NaN where the truth has no velocities."""
+    """The sum of the hits' NEES of the whole state. It is also NaN where the truth has no velocities."""
 
 
 class Score(NamedTuple):
-    """Distances are in metres. What cannot be said, such as the error of no track at all, is NaN."""
+    """The accuracy of one node's tracks over a run, as `score_nodes` returns it.
+
+    Distances are in metres. A hit is an object that is matched to a track at one step. A metric that is
+    undefined, such as the RMSE when there is no hit, is NaN.
+    """
 
     ospa: float
-    """Of order 2, averaged over the steps."""
+    """The optimal sub-pattern assignment (OSPA) distance of order 2, averaged over the steps."""
     gospa: float
-    """Of order 2 with α = 2, averaged over the steps."""
+    """The generalized OSPA distance of order 2 with α = 2, averaged over the steps."""
     mota: float
-    """1 − (misses + false tracks + switches) / objects."""
+    """The multi-object tracking accuracy, 1 − (misses + false tracks + id switches) / objects."""
     idf1: float
-    """The share of objects and tracks that agree, with ids paired once and for all."""
+    """The F1 score of identification, with each true id assigned to one track id for the whole run."""
     switches: int
+    """The number of id switches. An object's last id is remembered across gaps."""
     rmse: float
+    """The root mean square position error of the hits."""
     nees: float
-    """The mean of eᵀ P⁻¹ e for the position: the number of axes if P is honest, more if it is too small."""
+    """The mean normalized estimation error squared of the position, eᵀ P⁻¹ e.
+
+    It equals the number of axes if the covariance P is consistent, and is larger if P is too small.
+    """
     count_error: float
+    """The mean absolute difference between the numbers of tracks and of objects."""
     missed: int
+    """The number of objects without a track, summed over the steps."""
     false: int
+    """The number of tracks without an object, summed over the steps."""
     steps: Series
+    """The metrics at each step."""
     hota: float = math.nan
-    """The geometric mean of the accuracy of detection and that of association."""
+    """The higher order tracking accuracy, the geometric mean of detection and association accuracy."""
     state_nees: float = math.nan
-    """As `nees`, for position and velocity together: twice the number of axes if P is honest."""
+    """The mean NEES of position and velocity together. It is twice the number of axes if P is consistent."""
     class_share: float = math.nan
-    """Of the hits on objects with a class, the share with the right one."""
+    """The share of the hits on objects with a class in which the track has the right class."""
     tag_share: float = math.nan
-    """The same for tags."""
+    """The share of the hits on objects with a tag in which the track has the right tag."""
     size_error: float = math.nan
     """The mean absolute error of length, width and height, over the hits that give them."""
     yaw_error: float = math.nan
-    """That of the heading, in radians and up to a half turn."""
+    """The mean absolute error of the box's heading in radians, modulo a half turn."""
 
 
 def score(
@@ -72,12 +85,13 @@ def score(
     cutoff: float,
     match: float,
 ) -> Score:
-    """`cutoff` is c of OSPA, GOSPA and HOTA. For the other metrics, a track nearer than `match` is a hit.
+    """Compute all metrics of one node's tracks.
 
+    `cutoff` is c of OSPA, GOSPA and HOTA. For the other metrics, a track nearer than `match` is a hit.
     `covariances` are the tracks', of the position or of the whole state.
     """
     pairs = pairs_within(objects, tracks, max(cutoff, match))
-    counted = _not_excused(pairs.within(cutoff), required, len(tracks.ids), cutoff)
+    counted = _counted_tracks(pairs.within(cutoff), required, len(tracks.ids), cutoff)
     pairs = pairs.take(required[pairs.objects] & counted[pairs.tracks])
     close, near = pairs.within(cutoff), pairs.within(match)
     object_counts = np.bincount(objects.steps[required], minlength=step_count).astype(float)
@@ -120,8 +134,8 @@ def ratio(total: float, count: float) -> float:
     return float(total / count) if count else math.nan
 
 
-def _not_excused(close: Pairs, required: Bools, track_count: int, cutoff: float) -> Bools:
-    """An object that is not required may be tracked or not, so the track on it does not count."""
+def _counted_tracks(close: Pairs, required: Bools, track_count: int, cutoff: float) -> Bools:
+    """Return which tracks are scored. A track on an object that is not required is left out."""
     counted = np.ones(track_count, bool)
     if not required.all():
         paired = close.best(cutoff - close.distances)
@@ -178,5 +192,5 @@ def _errors(true: Floats | None, reported: Floats | None) -> Floats:
 
 
 def _mean_magnitude(errors: Floats) -> float:
-    """Of those that are known."""
+    """Return the mean absolute value of the errors that are not NaN."""
     return ratio(np.nansum(np.abs(errors)), np.isfinite(errors).sum())

@@ -15,7 +15,7 @@ class Points(NamedTuple):
     """Objects or tracks: one row for each step and id, in the order of the steps."""
 
     steps: Ints
-    """Counted from 0."""
+    """The step of each row, counted from 0."""
     ids: Ints
     positions: Floats
     velocities: Floats | None = None

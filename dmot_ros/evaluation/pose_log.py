@@ -16,7 +16,7 @@ Value = TypeVar("Value")
 
 
 class PoseLog:
-    """Their poses as the scans state them, and as the network has corrected them."""
+    """Records the sensors' poses as the scans state them, and as the network has corrected them."""
 
     def __init__(self, config: Config) -> None:
         self._sensors = config.sensors
@@ -39,7 +39,7 @@ class PoseLog:
         return self._corrections[sensor].at(time)
 
     def at(self, sensor: str, time: int) -> AnyPose | None:
-        """The best that is known of its pose. None if it could be anywhere, or moves and has no scans."""
+        """Return a sensor's best known pose, or None if it is unplaced, or moves and has no scans."""
         if correction := self.correction(sensor, time):
             return None if correction.searching else correction.corrected
         uncertainty = self._sensors[sensor].pose_uncertainty

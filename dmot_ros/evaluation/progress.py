@@ -8,10 +8,11 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 _BAR = 24
+"""The width of the progress bar, in characters."""
 
 
 def with_progress(items: Iterable[Item], unit: str, total: int | None = None) -> Iterator[Item]:
-    """The items, counted: on a terminal in one line that is redrawn, in a log every ten seconds."""
+    """Yield the items and show their count, continually on a terminal and every ten seconds in a log."""
     on_terminal = sys.stderr.isatty()
     pause = 0.3 if on_terminal else 10.0
     began = shown = monotonic()

@@ -1,4 +1,4 @@
-"""A whole network's tracks against the truth, node by node."""
+"""Scores a whole network's tracks against the ground truth, node by node."""
 
 from collections.abc import Iterable
 
@@ -17,7 +17,7 @@ from dmot_ros.models.tracks import Tracks
 from dmot_ros.models.truth import Truth
 
 VIEWS = ("heard", "all", "nearest")
-"""A node answers for the objects that it hears of; or for all; or all nodes for one stitched picture."""
+"""The choices of which objects a node is scored on. `score_nodes` describes them."""
 
 
 def score_nodes(
@@ -31,10 +31,29 @@ def score_nodes(
     times: Ints | None = None,
     period: int | None = None,
 ) -> dict[str, Score]:
-    """Each node's score. The view is `heard` if there is a config; `match` is half the cutoff unless given.
+    """Score each node's tracks against the ground truth.
 
-    Without `poses`, a moving sensor is taken to see everywhere. The `times` that are scored are by default
-    the steps from the truth's first row to its last, at the tracker's `period` in nanoseconds.
+    Args:
+        tracks: The reports of all nodes at all steps, as `Network.run` yields them.
+        truth: The true positions, on the same clock. They are interpolated to the steps.
+        config: The network that made the tracks. Every view but `all` needs it.
+        cutoff: The cutoff c of OSPA, GOSPA and HOTA, in metres. By default it is the largest of 1 m, a
+            hundredth of the truth's diagonal, and six times the sensors' median position error.
+        match: A track within this many metres of an object can be a hit. The default is half the cutoff.
+        view: Which objects a node is scored on. With `heard`, they are those in view of a sensor whose
+            scans reach the node within a step. With `all`, they are all objects. With `nearest`, each
+            place is reported by its nearest node, and the result is scored once. The default is `heard`
+            if there is a config, and otherwise `all`.
+        poses: The poses of the moving sensors. Without them, a moving sensor is taken to see everywhere.
+        times: The times to score, in nanoseconds, which need a `period` or a `config`. By default they are
+            the tracker's steps from the truth's first row to its last.
+        period: The tracker's period in nanoseconds. By default it is the config's, or else is inferred.
+
+    Returns:
+        The score of each node, by its name. The view `nearest` gives several nodes one score, of that name.
+
+    Raises:
+        InputError: If the truth is empty, or the tracks, the truth and the config do not fit together.
     """
     view = view or ("heard" if config else "all")
     if config is None and view != "all":
@@ -52,7 +71,7 @@ def score_nodes(
     if config and reports.keys() != {"central"}:
         for stranger in sorted(reports.keys() - config.nodes.keys()):
             raise InputError(
-                f"{config.source}: has no node {stranger}, but the tracks have. "
+                f"{config.source}: has no node {stranger}, which appears in the tracks. "
                 "Give the network file and the overrides that made them."
             )
         reports = dict.fromkeys(config.nodes, Reports.of((), space)) | reports

@@ -13,7 +13,7 @@ from dmot_ros.evaluation.reports import Reports
 from dmot_ros.models.truth import Truth
 
 _LONGEST_GAP = 1000
-"""Steps. A longer time with neither truth nor tracks is a break in the recording."""
+"""More steps than this with neither truth nor tracks are a break in the recording."""
 _SLACK = 0.02
 """Times that differ by less than this share of a period are the same."""
 _STEADY = 10
@@ -51,7 +51,7 @@ class Steps:
         return Steps(times[(times >= known[0] - slack) & (times <= known[-1] + slack)], period)
 
     def tracks(self, reports: Reports) -> tuple[Points, Floats]:
-        """The reports at these steps, and their covariances."""
+        """Return the tracks that were reported at these steps, and their covariances."""
         steps, found = self.find(reports.times)
         rows = reports.rows if found.all() else reports.rows.take(found)
         return Points(
@@ -121,7 +121,7 @@ def _runs_on(known: Ints, reported: Ints) -> bool:
 
 
 def _in_gaps(times: Ints, reported: Ints, period: int) -> Bools:
-    """Which times lie where the reports have left room for another."""
+    """Return which times lie in a gap between reports that is long enough for another step."""
     bounds = np.concatenate((times[:1] - 2 * period, reported, times[-1:] + 2 * period))
     later = bounds.searchsorted(times)
     since, until = times - bounds[later - 1], bounds[later] - times

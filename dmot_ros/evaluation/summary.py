@@ -24,7 +24,7 @@ class Summary:
         cutoff: float | None = None,
         match: float | None = None,
     ) -> None:
-        """`cutoff` and `match` are those of `score_nodes`."""
+        """Prepare to score against `truth`, with `cutoff` and `match` as in `score_nodes`."""
         self._config, self._truth, self._cutoff, self._match = config, truth, cutoff, match
         self._poses = PoseLog(config)
         self._history: list[Tracks] = []

@@ -1,4 +1,4 @@
-"""Figures as aligned text."""
+"""Formats metrics as tables of aligned text."""
 
 import math
 import sys
@@ -20,7 +20,7 @@ HEADINGS = {
     "missed": "missed",
     "false": "false",
 }
-"""Of the fields of a Score that are always shown."""
+"""The headings of the fields of a Score that are always shown."""
 OPTIONAL_HEADINGS = {
     "state_nees": "state-NEES",
     "class_share": "class",
@@ -28,7 +28,7 @@ OPTIONAL_HEADINGS = {
     "size_error": "size m",
     "yaw_error": "yaw rad",
 }
-"""Of those that are shown where both the truth and the tracks have what they need."""
+"""The headings of the fields that are shown only if the truth and the tracks have the data for them."""
 
 
 def figures(score: Score, fields: Sequence[str]) -> dict[str, float]:
@@ -38,7 +38,7 @@ def figures(score: Score, fields: Sequence[str]) -> dict[str, float]:
 
 
 def figure(value: float) -> str:
-    """Three significant digits, but no exponent and at most three decimals."""
+    """Format a number with three significant digits, no exponent and at most three decimals."""
     if not math.isfinite(value):
         return "-"
     decimals = 0 if isinstance(value, int) or not value else sum(abs(value) < bound for bound in (1, 10, 100))
@@ -62,13 +62,13 @@ def node_table(rows: Mapping[str, Mapping[str, float]]) -> list[str]:
 
 
 def printable(text: str) -> str:
-    """A name from a file must neither steer the terminal nor be beyond its encoding."""
+    """Make a name safe to print, without control characters or any that the terminal cannot encode."""
     encoding = sys.stdout.encoding or "ascii"
     return text.encode(encoding, "backslashreplace").decode(encoding) if text.isprintable() else ascii(text)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Names to the left, in the first column, and figures to the right."""
+    """Lay out a table with its first column aligned left, and the others aligned right."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [

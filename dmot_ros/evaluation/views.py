@@ -1,4 +1,4 @@
-"""What a node can fairly be asked to know, when sensors see only parts of the region."""
+"""Decides which objects a node is scored on, when sensors see only parts of the region."""
 
 from collections.abc import Mapping
 
@@ -15,7 +15,7 @@ from dmot_ros.evaluation.reports import Reports
 def heard_of(config: Config, poses: PoseLog, times: Ints, positions: Floats) -> dict[str, Bools]:
     """For each node, which positions are in the view of a sensor whose scans reach it within a step.
 
-    A node that hears all sensors answers for everything, also in the gaps between their views.
+    A node that hears all sensors is scored on every object, even in the gaps between their views.
     """
     in_view: dict[str, Ints] = {}
     heard = {}
@@ -29,13 +29,13 @@ def heard_of(config: Config, poses: PoseLog, times: Ints, positions: Floats) -> 
 
 
 def stitched(config: Config, reports: Mapping[str, Reports], margin: float) -> Reports:
-    """One picture, in which each place is reported by the node nearest to it, or within `margin` of that."""
+    """Merge the nodes' tracks. Each place is reported by its nearest node, give or take `margin`."""
     if unplaced := [name for name, node in config.nodes.items() if node.position is None]:
         raise InputError(
             f"{config.source}: the view `nearest` needs a place for every node, and {unplaced[0]} has none. "
             f"Give nodes.{unplaced[0]}.position, or choose another view."
         )
-    from scipy.spatial import cKDTree  # slow to import, and the other views do without
+    from scipy.spatial import cKDTree  # It is slow to import, and only this view needs it.
 
     places = np.array([node.position for node in config.nodes.values()])
     parts = [reports[name] for name in config.nodes]
@@ -50,11 +50,11 @@ def stitched(config: Config, reports: Mapping[str, Reports], margin: float) -> R
 
 
 def _sensors_heard(config: Config) -> dict[str, list[str]]:
-    """For each node, the sensors within `fusion.steps` hops. A relay costs a track next to nothing."""
+    """Return the sensors within `fusion.steps` hops of each node. Relayed scans lose next to nothing."""
     nodes = list(config.nodes.values())
     if not any(node.neighbours for node in nodes):
         return {node.name: list(node.sensors) for node in nodes}
-    from scipy.sparse import csr_matrix  # slow to import, and a lone node does without
+    from scipy.sparse import csr_matrix  # It is slow to import, and a lone node does not need it.
     from scipy.sparse.csgraph import dijkstra
 
     number = {node.name: index for index, node in enumerate(nodes)}
@@ -70,7 +70,7 @@ def _sensors_heard(config: Config) -> dict[str, list[str]]:
 
 
 def _in_view(config: Config, sensor: str, poses: PoseLog, times: Ints, positions: Floats) -> Ints:
-    """A sensor whose place is not known is taken to see everywhere."""
+    """Return the indices of the positions in a sensor's view. An unplaced sensor sees them all."""
     view = config.sensors[sensor].model.field_of_view
     seen = np.ones(len(times), bool)
     for rows in poses.changes(sensor, times) if view.limited else ():

@@ -1,7 +1,7 @@
-"""A one-object network as ideal as the thesis's, with all nodes in one set of arrays, for large studies.
+"""A fast simulator of single-object tracking over ideal links, with all nodes in one set of arrays.
 
 When no message is lost or late, L exchanges are one product with the L-th power of the consensus matrix.
-The estimates are those of the agents, but for the single precision of their messages.
+The estimates are those of the agents, except that the agents round their messages to single precision.
 """
 
 from collections import Counter, defaultdict
@@ -25,7 +25,7 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.network.rules.single_object import mode_exchanges, planned_weights
 
 _FAULTS = ("loss", "delay", "jitter", "partitions", "outages")
-_CURE = "Set lockstep to false, to run the agents and not the batched engine."
+_FIX = "Set lockstep to false, to run the agents and not the batched engine."
 
 
 class Estimates(NamedTuple):
@@ -40,7 +40,7 @@ class BatchedNetwork:
     def __init__(self, config: Config) -> None:
         _check(config)
         self.ignored = 0
-        """The detections so far that lay outside the gate."""
+        """The number of detections so far that lay outside the gate."""
         self._config = config
         self._filter: InteractingMultipleModel = make_filter(config.filter)
         graph, names = {name: node.neighbours for name, node in config.nodes.items()}, list(config.nodes)
@@ -62,7 +62,7 @@ class BatchedNetwork:
         self._undetected: Ints = np.full(len(names), NEVER_SEEN)
 
     def step(self, step: int, scans: Sequence[Scan]) -> Estimates:
-        """One period on, given its scans."""
+        """Advance all nodes by one period, given its scans."""
         time, motion = step * self._config.period, self._config.filter.motion
         priors, self._undetected = self._filter.predicted(self._banks), self._undetected + 1
         joint = priors.augmented(motion) if any(scan.stamp != time for scan in scans) else priors
@@ -104,7 +104,7 @@ class BatchedNetwork:
         The scans differ only in noise and place, so one sensor at the origin can stand for all of them.
         """
         if any(len(scan.detections) > 1 for scan in scans):
-            raise InputError(f"{self._config.source}: lockstep takes one detection a scan. {_CURE}")
+            raise InputError(f"{self._config.source}: lockstep takes one detection a scan. {_FIX}")
         first, settings = scans[0], self._config.filter
         means = banks.means.copy()
         means[..., settings.space.position] -= np.array([scan.pose[: scan.pose.axes] for scan in scans])[
@@ -136,7 +136,11 @@ class BatchedNetwork:
         return self._averaged(self._phases[1], agreed.collapsed())._replace(log_weights=agreed.log_weights)
 
     def _consensus_on_likelihoods(self, priors: Bank, before: Bank, after: Bank, measured: Ints) -> Bank:
-        """`before` and `after` are the nodes that `measured`, around their own scans; augmented if lagged."""
+        """Run consensus on likelihoods.
+
+        `before` and `after` are the densities of the nodes that `measured`, before and after their own
+        update. They are augmented if a scan is lagged.
+        """
         fused = self._averaged(self._omega, priors) if self._config.fusion.rule == "clcp" else priors
         if not len(measured):
             return fused
@@ -172,4 +176,4 @@ def _check(config: Config) -> None:
         "exact clocks": not config.raw["links"]["clocks"],
     }
     if unmet := [need for need, met in needs.items() if not met]:
-        raise InputError(f"{config.source}: lockstep needs {', and '.join(unmet)}. {_CURE}")
+        raise InputError(f"{config.source}: lockstep needs {', and '.join(unmet)}. {_FIX}")

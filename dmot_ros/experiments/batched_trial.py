@@ -19,7 +19,7 @@ from dmot_ros.simulation.scenario import Moment
 
 
 def run_batched_trial(setup: Setup, seed: int) -> Outcome:
-    """What `run_trial` gives, but for the time taken, which only agents can tell."""
+    """Return the same outcome as `run_trial`, but without processor times, which need real agents."""
     config, cutoff, network = setup.config, setup.scoring.cutoff, BatchedNetwork(setup.config)
     moments = _simulated(json.dumps({**setup.world.raw, "fusion": {}}), seed)
     if setup.scoring.view != "all" or any(moment.truth.required.tolist() != [True] for moment in moments):
@@ -38,7 +38,8 @@ def run_batched_trial(setup: Setup, seed: int) -> Outcome:
     squared_errors, hits = np.square(errors).sum(axis=2), reported.mean(axis=1)
     capped = np.minimum(np.sqrt(squared_errors), cutoff)
     traffic, each_step = _traffic(config), np.ones(len(moments))
-    # A lagged scan lengthens the likelihoods of just the nodes that it reaches, which only agents can tell.
+    # A lagged scan enlarges the likelihoods of only the nodes that it reaches, which needs real agents to
+    # model.
     lagged = any(scan.stamp % config.period for moment in moments for scan in moment.scans)
     bytes_sent = np.nan if lagged and config.fusion.rule in ("cl", "clcp") else traffic.bytes_sent
     messages = len(moments) * len(config.nodes)
@@ -64,12 +65,12 @@ def run_batched_trial(setup: Setup, seed: int) -> Outcome:
 
 @lru_cache(maxsize=1)
 def _simulated(world: str, seed: int) -> list[Moment]:
-    """Simulating takes as long as tracking does here, and setups with one world come one after another."""
+    """Simulate a world. It is cached, since simulating is as slow as tracking and setups share worlds."""
     return list(simulate(config_from_dict(json.loads(world)), seed).steps())
 
 
 def _traffic(config: Config) -> Traffic:
-    """One step of one agent. All steps and nodes send as much to within a few bytes, such as their names'."""
+    """Measure the traffic of one agent in one step. All steps and nodes are equal to within a few bytes."""
     agent, traffic = Agent(config, next(iter(config.nodes))), Traffic(1, config.fusion.steps)
     agent.ledger.quiet, now = True, config.period + config.timing.scan_wait
     while not agent.steps_done:

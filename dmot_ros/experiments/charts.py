@@ -17,7 +17,7 @@ from dmot_ros.plotting.palette import COLOURS
 from dmot_ros.text import writing
 
 _DASHES = {"solid": "-", "dashed": "--", "dotted": ":"}
-"""CSS's names and Matplotlib's, for when the colours run out."""
+"""The line styles, by their names in CSS and in Matplotlib. They are used when the colours run out."""
 _FORMATS = (".png", ".svg", ".pdf")
 _COLUMNS = 3
 _POINTS = 50
@@ -52,7 +52,7 @@ def case_chart(results: Sequence[Result], styles: Styles) -> bytes:
 
 def plot_format(path: Path) -> str:
     if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: is no kind of plot. Let its name end in one of {', '.join(_FORMATS)}.")
+        raise InputError(f"{path}: is not a plot format. Its name must end in one of {', '.join(_FORMATS)}.")
     return path.suffix.lower().removeprefix(".")
 
 
@@ -78,7 +78,7 @@ def write_plot(path: Path, study: Study, results: Sequence[Result]) -> None:
 
 
 def _pooled(trials: Outcome) -> Outcome:
-    """With the mean of each run of steps in the place of those steps."""
+    """Average each run of consecutive steps, to smooth a small plot."""
     step_count = trials.times.shape[1]
     starts = np.arange(0, step_count, math.ceil(step_count / _POINTS))
     lengths = np.diff(starts, append=step_count)
@@ -95,7 +95,7 @@ def _sheet(width: float, height: float) -> Any:
 
 
 def _draw(axes: Any, name: str, results: Sequence[Result], styles: Styles, bands: bool) -> list[Any]:
-    """One measure in one case. Returns each variant's line."""
+    """Plot one measure in one case, and return each variant's line."""
     first_setup, first_trials = results[0]
     times, lines, means = first_trials.times[0], [], []
     for setup, trials in results:
@@ -133,5 +133,5 @@ def _draw(axes: Any, name: str, results: Sequence[Result], styles: Styles, bands
 
 
 def _literal(name: str) -> str:
-    """Matplotlib reads dollar signs as mathematics, and leaves out a name that begins with an underscore."""
+    """Escape a name, since Matplotlib reads dollar signs as mathematics and hides a leading underscore."""
     return " " + name.replace("$", r"\$")

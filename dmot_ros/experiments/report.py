@@ -1,6 +1,7 @@
 """A study's results as one HTML page that needs no other file and runs no script.
 
-Names stand only in the page's text, escaped. The charts refer to them by colour.
+Names from the study's file appear only in the page's text, where they are escaped.
+The charts refer to them by colour.
 """
 
 import base64
@@ -48,7 +49,7 @@ def _sections(study: Study, results: Sequence[Result], styles: Styles) -> Iterat
         yield _table(summary_rows(own, study.settle), styles)
         for setup, trials in own:
             if drops := int(trials.drops.sum()):
-                yield f"<p>{escape(setup.variant)}: {drops} drops or fresh starts at the nodes.</p>"
+                yield f"<p>{escape(setup.variant)}: {drops} data drops or filter resets at the nodes.</p>"
         # An image keeps the page small for any number of steps.
         image = base64.b64encode(case_chart(own, styles)).decode()
         yield f'<img alt="The measures of the table over time" src="data:image/png;base64,{image}">'

@@ -14,12 +14,13 @@ from dmot_ros.text import writing
 
 
 def run_study(study: Study, folder: Path, jobs: int = -1, fresh: bool = False) -> list[Outcome]:
-    """For each setup, its trials stacked. Those kept in `folder` are not run again, unless `fresh`.
+    """Run a study, and return each setup's trials stacked into one outcome.
 
-    The trials go to joblib's current backend. Only this process writes, so workers need no shared disk.
+    Trials that are saved in `folder` are not run again, unless `fresh` is set. The others go to joblib's
+    current backend. Only this process writes, so the workers need no shared disk.
     """
     joblib, tqdm = require("joblib", "experiments"), require("tqdm", "experiments").tqdm
-    if [int(part) for part in joblib.__version__.split(".")[:2]] < [1, 4]:  # as rosdep installs it
+    if [int(part) for part in joblib.__version__.split(".")[:2]] < [1, 4]:  # rosdep may install an older one.
         raise MissingExtraError(
             f'this needs joblib 1.4, not {joblib.__version__}. Run: pip install "joblib>=1.4"'
         )
@@ -29,7 +30,7 @@ def run_study(study: Study, folder: Path, jobs: int = -1, fresh: bool = False) -
     except OSError as error:
         raise InputError(f"{folder}: cannot be made: {error.strerror}. Choose another folder.") from None
     keys = [setup.fingerprint for setup in study.setups]
-    # Trial by trial, so that an interrupted study has as many of each setup.
+    # The runs are ordered by trial, so that an interrupted study has equally many of each setup.
     runs = {
         folder / f"{key}-{seed}.npz": (setup, seed)
         for seed in study.seeds

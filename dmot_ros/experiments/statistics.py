@@ -23,14 +23,14 @@ class Measure(NamedTuple):
     heading: str
     numerator: str
     denominator: str | None = None
-    """Left out, the number of steps."""
+    """The field to divide by. If it is None, the number of steps is used."""
     root: bool = False
 
     def over_time(self, trials: Outcome) -> Estimate:
         return self._estimate(*self._terms(trials))
 
     def overall(self, trials: Outcome, after: float = 0.0) -> Estimate:
-        """Over the steps later than `after` seconds."""
+        """Estimate the measure over the steps that are later than `after` seconds."""
         return self._estimate(*self._terms(trials)[..., trials.times[0] > after].sum(axis=2))
 
     def by_trial(self, trials: Outcome, after: float = 0.0) -> Floats:
@@ -84,7 +84,10 @@ def cardinality_std(trials: Outcome) -> Floats:
 
 
 def component_counts(trials: Outcome) -> dict[int, tuple[float, float, int, int]]:
-    """For each exchange that carries densities, from 1: the mean, std, least and most Gaussians in one."""
+    """Return the mean, standard deviation, minimum and maximum of the Gaussians in a message.
+
+    There is one entry for each exchange that carries densities, counted from 1.
+    """
     counts = {}
     for exchange, columns in enumerate(trials.components.transpose(1, 2, 0), 1):
         messages, total, squares = columns[:3].sum(axis=1).tolist()

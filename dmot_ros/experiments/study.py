@@ -1,4 +1,4 @@
-"""An experiment file, as the pairs of a simulated world and a network that it asks to run."""
+"""Loads an experiment file as setups, each of which pairs a simulated world with a network."""
 
 import hashlib
 import json
@@ -19,7 +19,7 @@ from dmot_ros.resources import bundled
 from dmot_ros.simulation import simulate
 
 _WORLD_KEYS = ("period", "region", "birth", "sensors", "scenario")
-"""With the motion model, all that a simulation reads."""
+"""A simulation reads only these keys and the motion model."""
 
 
 class Scoring(NamedTuple):
@@ -34,9 +34,9 @@ class Setup(NamedTuple):
     case: str
     variant: str
     world: Config
-    """What is simulated."""
+    """The config from which the scans are simulated."""
     config: Config
-    """What tracks it."""
+    """The config of the network that tracks them."""
     scoring: Scoring
     batched: bool = False
     """Whether to compute all nodes in one set of arrays. The file's key is `lockstep`."""
@@ -47,7 +47,7 @@ class Setup(NamedTuple):
 
     @property
     def fingerprint(self) -> str:
-        """Equal for setups that give equal results, whatever their names."""
+        """Return a key that is equal for setups that give equal results, whatever their names."""
         world = [*(self.world.raw[key] for key in _WORLD_KEYS), repr(self.world.filter.motion)]
         content = json.dumps((world, self.config.raw, self.scoring, self.batched))
         return hashlib.sha256(content.encode()).hexdigest()[:16]
@@ -58,7 +58,7 @@ class Study(NamedTuple):
     description: str
     seeds: range
     settle: float | None
-    """Seconds."""
+    """The first seconds of each trial, which are left out of the averages."""
     setups: list[Setup]
 
 
@@ -93,7 +93,7 @@ def load_study(
         for variant, own in _picked(raw, "variants", variants, origin):
             config = base.config([*shared, *own, *overrides], f"case {case}, variant {variant}")
             if change := _change_of_world(world, config):
-                problem = f"changes {change}, but all variants get the same scans. Make that a case."
+                problem = f"changes {change}, but all variants share their scans. Move that change to a case."
                 raise origin.error(("variants", variant), problem)
             setups.append(Setup(case, variant, world, config, scoring, raw["lockstep"]))
     seeds = range(raw["seed"], raw["seed"] + (trials or raw["trials"]))
@@ -110,7 +110,7 @@ class _Base:
             beside = Path(origin.source).parent / network
             self._tree, self._origin = read_document(beside if beside.is_file() else network)
         else:
-            # As it was written, for only the network's own schema knows which words are names.
+            # The tree is kept as it was written, since only the network's schema knows which words are names.
             self._tree = next(value for key, value in tree.items() if key.lower() == "network")
             places = {path[1:]: place for path, place in origin.places.items() if path[0] == "network"}
             self._origin = Origin(origin.source, places)
@@ -155,7 +155,10 @@ def _picked(
 
 
 def _change_of_world(world: Config, config: Config) -> str | None:
-    """A variant may believe other things of a sensor, or do without it, but cannot have other data."""
+    """Return what a variant changes about the simulated data, or None if it changes nothing.
+
+    It may assume other figures for a sensor, or leave the sensor out.
+    """
     for key in ("period", "scenario"):
         if world.raw[key] != config.raw[key]:
             return f"the {key}"

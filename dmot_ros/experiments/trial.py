@@ -22,10 +22,10 @@ from dmot_ros.simulation import simulate
 
 
 class Outcome(NamedTuple):
-    """For each step, the mean over the nodes. Several trials stack along a new first axis."""
+    """A trial's metrics at each step, averaged over the nodes. Trials stack along a new first axis."""
 
     times: Floats
-    """Seconds."""
+    """The time of each step, in seconds."""
     ospa: Floats
     gospa: Floats
     objects: Floats
@@ -34,23 +34,23 @@ class Outcome(NamedTuple):
     count_error: Floats
     hits: Floats
     net_hits: Floats
-    """Hits less false tracks and id switches, which is MOTA's numerator; NaN for a filter without ids."""
+    """MOTA's numerator: hits minus false tracks and id switches. It is NaN for a filter without ids."""
     squared_error: Floats
     nees: Floats
     bytes_sent: Floats
     milliseconds: Floats
-    """Of processor time."""
+    """The processor time of a node's step."""
     components: Floats
-    """Not by step: for each exchange, the count, sum, sum of squares, least and greatest of the numbers of
-    Gaussians in the densities that were sent."""
+    """The count, sum, sum of squares, minimum and maximum of the numbers of Gaussians in the densities that
+    were sent. It has a row for each exchange, not for each step."""
     drops: Floats
-    """Not by step: how often a node dropped something or started afresh."""
+    """How often a node dropped data or reset its filter, in the whole trial."""
     state_nees: Floats
-    """Of position and velocity together, where `nees` is of the position."""
+    """The NEES of position and velocity together, whereas `nees` is that of the position."""
 
 
 def run_trial(setup: Setup, seed: int) -> Outcome:
-    """The same setup and seed give the same outcome, but for the time taken."""
+    """Simulate, track and score one trial. Except for processor times, the seed fixes the outcome."""
     links = setup.config.raw["links"]
     config = replace(setup.config, raw={**setup.config.raw, "links": links | {"seed": links["seed"] + seed}})
     simulation, network, poses = simulate(setup.world, seed), Network(config), PoseLog(config)

@@ -1,1 +1,1 @@
-"""From ROS messages to scans, live or recorded."""
+"""Converts ROS messages into scans, whether live or recorded."""

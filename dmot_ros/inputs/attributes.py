@@ -1,4 +1,4 @@
-"""The checks on what a detector says besides where an object is, whether in a file or on a topic."""
+"""Checks the scores, classes, tags and boxes of detections, whether from a file or from a topic."""
 
 from __future__ import annotations
 
@@ -15,24 +15,24 @@ from dmot_ros.config.settings import SensorConfig
 from dmot_ros.errors import Ledger
 from dmot_ros.models.attributes import Attributes
 
-_ENOUGH_TO_TELL = 50
-"""Detections, after which filters that have let none through are a finding."""
+_DETECTIONS_TO_JUDGE = 50
+"""Filters that have rejected all of this many detections raise a finding."""
 
 
 def bounded_text(texts: Sequence[str], ledger: Ledger) -> Texts:
-    """Classes or tags, each on one line and of bounded length. Texts that differ stay different."""
-    mended = {text: text.strip() for text in dict.fromkeys(texts)}
-    for given, text in mended.items():
+    """Make classes or tags printable and short. A checksum keeps different texts different."""
+    cleaned = {text: text.strip() for text in dict.fromkeys(texts)}
+    for given, text in cleaned.items():
         if len(text) > limits.TEXT_LENGTH or not text.isprintable():
             checksum = f"~{zlib.crc32(text.encode(errors='replace')):08x}"
             start = "".join(filter(str.isprintable, text[: limits.TEXT_LENGTH - len(checksum)]))
-            mended[given] = start.strip() + checksum
-            ledger.note("shortened a class or tag that is too long or not printable", mended[given])
-    return np.array([mended[text] for text in texts], str)
+            cleaned[given] = start.strip() + checksum
+            ledger.note("shortened a class or tag that is too long or not printable", cleaned[given])
+    return np.array([cleaned[text] for text in texts], str)
 
 
 def keeping_scores(config: Config) -> Config:
-    """The config under which a recording's scores come through on any scale, to be copied or calibrated."""
+    """Return a config that lets scores of any scale through, so they can be copied or calibrated."""
     sensors = {
         name: sensor._replace(model=replace(sensor.model, score=sensor.model.score or (0.0, 1.0)))
         for name, sensor in config.sensors.items()
@@ -41,7 +41,7 @@ def keeping_scores(config: Config) -> Config:
 
 
 class AttributeScreen:
-    """One sensor's `min_score` and `classes`, and the bounds on what its detections may say."""
+    """Applies one sensor's `min_score` and `classes` filters, and removes unusable attributes."""
 
     def __init__(self, sensor: SensorConfig, ledger: Ledger) -> None:
         self._name, self._ledger = sensor.model.name, ledger
@@ -52,25 +52,25 @@ class AttributeScreen:
         self._classes = {""}
         self._offered = self._passed = 0
         self._applied: set[str] = set()
-        """The filters that have had their column."""
+        """The filters for which some message has had the attribute that they test."""
 
     def wanted(self, attributes: Attributes, count: int) -> Bools:
-        """Which detections pass the filters. A filter does not apply to a source that lacks its column."""
+        """Return which detections pass the filters. A filter is skipped if its attribute is missing."""
         wanted = np.ones(count, bool)
         if self._min_score is not None and attributes.scores is not None:
             wanted &= np.where(np.isnan(attributes.scores), 0.0, attributes.scores) >= self._min_score
         if self._wanted_classes and attributes.classes is not None:
             wanted &= np.isin(attributes.classes, self._wanted_classes)
         if count and self._min_score is not None:
-            self._find_idle("min_score", attributes.scores is not None)
+            self._report_unused_filter("min_score", attributes.scores is not None)
         if count and self._wanted_classes:
-            self._find_idle("classes", attributes.classes is not None)
+            self._report_unused_filter("classes", attributes.classes is not None)
         if self._min_score is not None or self._wanted_classes:
             self._count(attributes, wanted)
         return wanted
 
     def screened(self, attributes: Attributes) -> Attributes:
-        """The attributes without what a filter could not use."""
+        """Return the attributes without the values that the tracker could not use."""
         if attributes.empty:
             return attributes
         sizes = self._finite(attributes.sizes)
@@ -84,10 +84,10 @@ class AttributeScreen:
         )
         return usable.without_blanks()
 
-    def _find_idle(self, key: str, applies: bool) -> None:
+    def _report_unused_filter(self, key: str, applies: bool) -> None:
         if applies:
             self._applied.add(key)
-        finding = f"sensors.{self._name}.input.{key} is ignored: its detections have nothing to filter by."
+        finding = f"sensors.{self._name}.input.{key} is ignored: its detections lack that attribute."
         self._ledger.find(f"{self._name}: {key}", None if key in self._applied else finding)
 
     def _count(self, attributes: Attributes, wanted: Bools) -> None:
@@ -96,7 +96,7 @@ class AttributeScreen:
         subject = f"{self._name}: filters"
         if self._passed:
             self._ledger.find(subject, None)
-        elif self._offered >= _ENOUGH_TO_TELL and len(wanted):
+        elif self._offered >= _DETECTIONS_TO_JUDGE and len(wanted):
             classes = [] if attributes.classes is None else sorted(set(attributes.classes.tolist()))
             self._ledger.find(
                 subject,
@@ -123,7 +123,7 @@ class AttributeScreen:
         return None if self._ignores_scores else scores
 
     def _known(self, classes: Texts | None) -> Texts | None:
-        """A sensor's first classes count. One that has more puts something else there."""
+        """Blank the classes beyond the limit. A sensor with so many uses the field for something else."""
         if classes is None:
             return None
         new = [name for name in dict.fromkeys(classes.tolist()) if name not in self._classes]

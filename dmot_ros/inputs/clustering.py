@@ -1,4 +1,4 @@
-"""From raw returns to one point for each object."""
+"""Clusters raw returns into one point for each object."""
 
 from __future__ import annotations
 
@@ -22,25 +22,28 @@ from dmot_ros.arrays import (
 from dmot_ros.graphs import connected_components
 
 _DISTANCE, _MIN_POINTS = 0.3, 2
+"""The defaults of `cluster.distance`, in metres, and of `cluster.min_points`."""
 PERSON_SIZE = 0.6
-"""The size of a laser's objects if nothing says, so that a person's two legs are one detection."""
-_SLACK = 1.25
-"""Returns spread wider than their object's size, by noise and by a walker's stride."""
-_STRUCTURE = 5
-"""A chain of returns as long as this many objects is a wall."""
+"""The default size of a laser's objects in metres, at which a person's two legs are one detection."""
+_SPREAD = 1.25
+"""Noise and a walker's stride spread an object's returns over this many times its size. It is empirical."""
+_WALL_IN_OBJECTS = 5
+"""A chain of returns that is as long as this many objects is a wall. The number is empirical."""
 _ANGLES = np.arange(8) * np.pi / 4
 _DIRECTIONS = np.array((np.cos(_ANGLES), np.sin(_ANGLES)))
-"""The widest extent along these is within 8% of the diameter."""
+"""Extents are measured along these directions. The largest is within 8% of the true diameter."""
 _CELL_BITS = 21
+"""A voxel's key has this many bits for each axis, so that three axes fit into 64 bits."""
 _HALF_RASTER = 256
+"""The raster in which walls are found reaches this many pixels from the median return."""
 _FEW_CELLS = 150
-"""Up to so many, comparing all pairs is faster than building a k-d tree and a sparse graph."""
+"""For up to this many cells, comparing all pairs is faster than a k-d tree and a sparse graph."""
 _PRIME = 15_485_863
-"""It is larger than any number of points, so that its multiples visit each point once."""
+"""This prime exceeds any number of points n, so its multiples modulo n are a fixed shuffle."""
 
 
 class Cells(NamedTuple):
-    """Returns, thinned to one row for each small cell, which bounds the number of their neighbours."""
+    """Returns that are downsampled on a voxel grid, which bounds the number of their neighbours."""
 
     means: Floats
     """The mean of the rows in each cell, which begin with x, y and z."""
@@ -74,7 +77,11 @@ class Clusters(NamedTuple):
 
 
 class Clustering(NamedTuple):
-    """Single linkage finds chains of returns. These are cut and joined until each is as wide as an object."""
+    """Euclidean clustering.
+
+    Single linkage finds chains of returns, which are then split and merged until each is as wide as an
+    object.
+    """
 
     axes: int
     distance: float
@@ -83,7 +90,9 @@ class Clustering(NamedTuple):
     max_size: float
     """A chain that is wider than this is a wall."""
     cut_above: float
+    """A cluster that is wider than this is split."""
     join_up_to: float
+    """Clusters are merged while together they are no wider than this."""
 
     @staticmethod
     def of(settings: Mapping[str, Any], object_size: float | None, axes: int) -> Clustering | None:
@@ -95,16 +104,16 @@ class Clustering(NamedTuple):
         min_points = section.get("min_points", _MIN_POINTS if kind == "LaserScan" or section else 1)
         if object_size:
             distance = section.get("distance", object_size / 2)
-            max_size = section.get("max_size", _STRUCTURE * object_size)
-            return Clustering(axes, distance, min_points, max_size, *[_SLACK * object_size] * 2)
-        join_up_to = _SLACK * PERSON_SIZE if kind == "LaserScan" and "distance" not in section else 0.0
+            max_size = section.get("max_size", _WALL_IN_OBJECTS * object_size)
+            return Clustering(axes, distance, min_points, max_size, *[_SPREAD * object_size] * 2)
+        join_up_to = _SPREAD * PERSON_SIZE if kind == "LaserScan" and "distance" not in section else 0.0
         max_size = section.get("max_size", np.inf)
         return Clustering(axes, section.get("distance", _DISTANCE), min_points, max_size, np.inf, join_up_to)
 
     @property
     def width(self) -> float:
-        """How wide the returns of one object spread. If nothing says, the object is a person."""
-        return self.cut_above if np.isfinite(self.cut_above) else _SLACK * PERSON_SIZE
+        """The width over which one object's returns spread. By default it is that of a person."""
+        return self.cut_above if np.isfinite(self.cut_above) else _SPREAD * PERSON_SIZE
 
     @property
     def wall_length(self) -> float:
@@ -112,6 +121,7 @@ class Clustering(NamedTuple):
         return max(2 * self.width, self.max_size / 2 if np.isfinite(self.max_size) else 0.0)
 
     def thinned(self, rows: Floats) -> Cells:
+        """Downsample returns, whose rows begin with x, y and z, on a voxel grid."""
         if not len(rows):
             return Cells(rows, no_ints(), rows[:, :3])
         cell_of = _grid_cells(rows[:, : self.axes], min(self.distance, self.cut_above) / 4)
@@ -123,7 +133,7 @@ class Clustering(NamedTuple):
         return Cells(sums / counts[:, None], counts, rows[chosen, :3])
 
     def in_walls(self, cells: Cells) -> Bools:
-        """Which cells lie in chains as long as a wall, seen from above. A raster is fastest for so many."""
+        """Return which cells lie in chains as long as a wall, by connected components on a raster."""
         from scipy import ndimage
 
         if not len(cells.counts):
@@ -142,7 +152,7 @@ class Clustering(NamedTuple):
         return is_wall
 
     def clusters(self, cells: Cells) -> Clusters:
-        """The groups of cells, of any number of returns."""
+        """Cluster the cells. `min_points` is not applied here."""
         all_labels = np.full(len(cells.counts), -1)
         if not len(all_labels):
             return Clusters(cells.means, cells.counts, all_labels)

@@ -1,4 +1,4 @@
-"""Says why detections come in and nothing sensible comes out: one monitor for recordings and live nodes."""
+"""Diagnoses faulty inputs, and reports each as a finding. Recordings and live nodes share this monitor."""
 
 from __future__ import annotations
 
@@ -21,16 +21,23 @@ from dmot_ros.models.tracks import Tracks
 
 
 class Symptom(NamedTuple):
-    """Something that is a fault once it is true of a large share of a sensor's scans or detections."""
+    """A condition that is a fault once it holds for a large share of a sensor's scans or detections."""
 
     name: str
     finding: str
-    """With its likeliest cause and cure. It may hold {share}, {detail} and {key}, the sensor's section."""
+    """The message to the user, with the likeliest cause and fix.
+
+    It may hold {share}, {detail} and {key}, which is the sensor's section of the network file.
+    """
     threshold: float = 0.5
+    """The finding is raised when more than this share of the cases has the symptom.
+
+    All thresholds are empirical.
+    """
     evidence: int = 10
-    """How many cases it takes to tell."""
+    """No finding is raised before this many cases have been examined."""
     live: bool = True
-    """False if an empty scene has the same symptom, so that it counts only for a whole recording."""
+    """This is false if an empty scene has the same symptom, which then counts only for a whole recording."""
 
 
 _OUTSIDE_VIEW = Symptom(
@@ -57,15 +64,15 @@ _OTHER_CLOCK = Symptom(
 )
 _NO_SCORES = Symptom("score", "{key}.score is ignored, because its detections have no scores.", 0.99)
 _NO_SHADOWS = Symptom(
-    "shadows", "{key}.line_of_sight is ignored, because nothing has a size. Give `object_size`.", 0.99
+    "shadows", "{key}.line_of_sight is ignored, because no object has a size. Give `object_size`.", 0.99
 )
 _OTHER_CLASSES = Symptom(
     "classes",
-    "`classes` is ignored for it, because its detections have other names, such as {detail}.",
+    "`classes` is ignored for this sensor, because its detections have other class names, such as {detail}.",
     threshold=0.99,
     live=False,
 )
-_NO_TRACKS = Symptom("tracks", "detections keep coming, and no track is reported. {detail}", 0.3)
+_NO_TRACKS = Symptom("tracks", "detections keep arriving, but no track is reported. {detail}", 0.3)
 _FLEETING_TRACKS = Symptom(
     "fleeting",
     "{share} of the tracks end within {detail} of their start, so there are far more tracks than lasting "
@@ -83,11 +90,12 @@ _STATIC_TRACKS = Symptom(
 )
 """This applies only if all sensors give raw returns, since a detector rightly reports parked cars."""
 
-_WIDENING = 10
-_GLANCE = SECOND // 4
+_NOISE_FACTOR = 10
+"""A detection's standard deviation is suspect if it is this many times the sensor's `noise_std`."""
+_CHECK_INTERVAL = SECOND // 4
 """A sensor's scans are examined no more often than this, which keeps the cost small."""
-_EARLY_GLANCES = 20
-"""After so many, a recording's are examined once a second. Its findings wait for its end anyway."""
+_EARLY_CHECKS = 20
+"""After this many checks, a recording's scans are examined only once a second."""
 _MEMORY, _LEAST_MEMORY = 5, 10
 """A live node remembers this many times the evidence that a symptom needs, and at least so many scans."""
 
@@ -101,29 +109,33 @@ class _Evidence:
 
 @dataclass
 class _Untracked:
-    """What has been detected since a track was last reported."""
+    """Counts of what has been detected since a track was last reported."""
 
     scans: int = 0
     detections: int = 0
     clutter: float = 0.0
-    """The number of them that the config expects to be false."""
+    """The expected number of false detections among them, by the sensors' `clutter_rate`."""
 
     @property
     def needs_explaining(self) -> bool:
+        """Whether there are many detections, and their number does not fit the expected Poisson clutter."""
         is_clutter = abs(self.detections - self.clutter) <= 20 + 4 * math.sqrt(self.clutter)
         return self.detections > max(self.scans / 4, 20) and not is_clutter
 
 
 class Health:
-    """Keeps the ledger's findings up to date. Live, they follow the recent past; else the whole recording."""
+    """Keeps the ledger's findings up to date.
+
+    They describe the recent past at a live node, and otherwise the whole recording.
+    """
 
     def __init__(self, config: Config, ledger: Ledger, live: bool = True) -> None:
         self.ledger, self._config, self._live = ledger, config, live
         self._evidence: dict[tuple[str, str], _Evidence] = defaultdict(_Evidence)
         self._examined: dict[str, int] = {}
-        self._glances: Counter[str] = Counter()
+        self._checks: Counter[str] = Counter()
         self._offsets: dict[str, tuple[int, int]] = {}
-        """For each sensor, when a message last came and how far its stamp was ahead of that."""
+        """The arrival time of each sensor's last checked message, and its stamp minus that time."""
         self._untracked = _Untracked()
         self._lives = TrackLives(config)
         self._node: str | None = None
@@ -148,7 +160,7 @@ class Health:
         text = symptom.finding.format(share=f"{share:.0%}", key=f"sensors.{sensor}", detail=evidence.detail)
         if self._live:
             self.ledger.find(subject, f"{sensor}: {text}")
-        else:  # With no warning yet, since the rest of the recording may outweigh it.
+        else:  # No warning is logged yet, since the rest of the recording may outweigh it.
             self.ledger.findings[subject] = f"{sensor}: {text}"
 
     def note_stamp(self, sensor: str, stamp: int, arrival: int) -> None:
@@ -172,9 +184,9 @@ class Health:
         if is_placed:
             self._count_untracked(scan)
         last = self._examined.get(scan.sensor.name)
-        interval = _GLANCE if self._live or self._glances[scan.sensor.name] < _EARLY_GLANCES else SECOND
+        interval = _CHECK_INTERVAL if self._live or self._checks[scan.sensor.name] < _EARLY_CHECKS else SECOND
         if len(scan.detections) and (last is None or abs(scan.stamp - last) >= interval):
-            self._glances[scan.sensor.name] += 1
+            self._checks[scan.sensor.name] += 1
             self._examined[scan.sensor.name] = scan.stamp
             self._examine_places(scan, is_placed)
             self._examine_noise(scan)
@@ -182,7 +194,7 @@ class Health:
         return scan
 
     def note_tracks(self, tracks: Tracks) -> None:
-        """Take what a node reports at a step."""
+        """Examine the tracks that a node reports at a step."""
         if len(tracks.ids):
             self._untracked = _Untracked()
         self._note_lives(tracks)
@@ -222,11 +234,11 @@ class Health:
         if scan.covariances is None and scan.pose_covariance is None:
             self.weigh(scan.sensor.name, _WIDE_NOISE, 0, len(scan.detections))
             return
-        space, usable = self._config.region.space, _WIDENING**2 * np.square(scan.sensor.noise_std)
+        space, usable = self._config.region.space, _NOISE_FACTOR**2 * np.square(scan.sensor.noise_std)
         noise = scan.noise + scan.pose_noise(space.at_rest(self._config.region.centre[None]))
         is_wide = (noise.diagonal(axis1=1, axis2=2) > usable).any(axis=1)
         if scan.covariances is not None and (scan.covariances.diagonal(axis1=1, axis2=2) > usable).any():
-            cause = "from their own covariances. Mend the detector's, or raise noise_std if they are true"
+            cause = "from their own covariances. Fix the detector, or raise noise_std if they are right"
         else:
             cause = (
                 "from the covariance of its pose. If that is a placeholder, or the ever growing one of "
@@ -247,7 +259,7 @@ class Health:
 
     def _count_untracked(self, scan: Scan) -> None:
         count, scores = len(scan.detections), scan.attributes.scores
-        if scores is not None:  # Those that the detector itself doubts need no track.
+        if scores is not None:  # Detections with a low score are not expected to give a track.
             count -= int((scores < (scan.sensor.score or (0.5,))[0]).sum())
         teammates = self._carriers - (scan.sensor.carrier_radius > 0)
         self._untracked.scans += 1
@@ -258,12 +270,13 @@ class Health:
         if any(subject != f"tracking: {_NO_TRACKS.name}" for subject in self.ledger.findings):
             return "The other findings may say why."
         if self._untracked.detections < self._untracked.clutter:
-            return "They are fewer than the sensors' clutter_rate says are false. Lower it."
+            return "The sensors' clutter_rate is higher than their number of detections. Lower it."
         if not any(sensor.model.locates for sensor in self._config.sensors.values()):
-            return "Ranges and bearings must cross: check the sensors' pose, noise_std and fusion.steps."
+            return "The ranges and bearings do not intersect. Check each pose, noise_std and fusion.steps."
         if self._config.raw["birth"]["type"] == "static":
             return "With static birth, objects must pass one of birth.sites. Try birth.type: adaptive."
         return (
-            "They do not line up from scan to scan: raise birth.velocity_std for fast objects, or the "
-            "sensors' noise_std; or lower their detection_probability. dmot calibrate fits these."
+            "The detections cannot be associated from scan to scan. Raise birth.velocity_std for fast "
+            "objects, raise the sensors' noise_std, or lower their detection_probability. `dmot calibrate` "
+            "estimates these."
         )

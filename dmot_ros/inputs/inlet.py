@@ -1,4 +1,4 @@
-"""One sensor's messages, from their arrival until they can be placed."""
+"""Queues one sensor's messages until its pose at their stamps is known, and then makes scans of them."""
 
 from __future__ import annotations
 
@@ -38,15 +38,18 @@ MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
 """The errors that reading a message with contradictory or foreign fields can raise."""
 
 _MOST_WAITING = 256
-_ONE_EACH = ("PointStamped", "Range")
-"""Types with one detection in a message. Messages stamped within a millisecond make one scan."""
-_SAME_LOOK, _GATHERING = SECOND // 1000, SECOND // 50
+"""At most this many of a sensor's messages wait for their transforms."""
+_SINGLE_DETECTION_TYPES = ("PointStamped", "Range")
+"""These message types carry a single detection each."""
+_SAME_SCAN, _GATHERING_TIME = SECOND // 1000, SECOND // 50
+"""Such messages form one scan if their stamps are within 1 ms, and a scan waits 20 ms for more of them."""
 
 _DROPPED = Symptom("scans", "{share} of its scans are dropped: {detail}.", threshold=0.3)
 _FLIPPING = Symptom(
     "pose",
-    "{detail} flips between two places, so two publishers use one name. Stop one; or give each robot its own "
-    "frames, or its own tf topics and {key}.input.tf_namespace.",
+    "{detail} jumps back and forth between two poses, so two publishers probably use one frame name. Stop "
+    "one of them, give each robot its own frames, or give it its own tf topics and set "
+    "{key}.input.tf_namespace.",
     threshold=0.2,
 )
 _NO_CHILD_FRAME = Symptom(
@@ -64,6 +67,8 @@ _OTHER_FRAMES = Symptom(
 
 @dataclass
 class _Pending:
+    """A message that has been read, and waits for the sensor's pose."""
+
     stamp: int
     arrival: int
     frame: str
@@ -71,10 +76,12 @@ class _Pending:
     placement: Placement | None
     """The sensor's placement, if the message carried one."""
     awaited: NotYet | None = None
-    """The transform that it lacked at the last try."""
+    """The transform that was missing at the last attempt."""
 
 
 class Inlet:
+    """The input pipeline of one sensor. It reads messages, waits for their poses, and checks the scans."""
+
     def __init__(
         self,
         config: Config,
@@ -90,13 +97,14 @@ class Inlet:
         self._locator = Locator(config, name, trees)
         self._measurer = Measurer(config, name, health)
         self._current_map = current_map if uses_map(config, name) else None
-        self._gathers = self._settings["type"].endswith(_ONE_EACH)
+        self._gathers = self._settings["type"].endswith(_SINGLE_DETECTION_TYPES)
         self._camera: Any = None
         self._time_offset: int = round(self._settings.get("time_offset", 0) * SECOND)
         self._clock_offset: int = self._time_offset
         self.queue: deque[_Pending] = deque()
 
     def reset(self) -> None:
+        """Start afresh after a jump in time."""
         if self.queue:
             self._ledger.note("dropped a waiting scan when time jumped", self.name, len(self.queue))
         self.queue.clear()
@@ -113,6 +121,7 @@ class Inlet:
             self._ledger.note(BAD_POSE, self._settings["pose"]["topic"])
 
     def hear(self, message: Any, now: int) -> None:
+        """Read one of the sensor's own messages, and queue it."""
         frame = frame_name(message.header.frame_id)
         if "match_frame" in self._settings:
             is_other = frame != frame_name(self._settings["match_frame"])
@@ -128,7 +137,7 @@ class Inlet:
         reading = reading.take(self._attributes.wanted(reading.attributes, len(reading.values)))
         if reading.delays is not None and self._settings["stamp"] == "arrival":
             reading = reading._replace(delays=reading.delays - _sweep_end(reading), duration=0.0)
-        if self._gathers and self.queue and abs(stamp - self.queue[-1].stamp) <= _SAME_LOOK:
+        if self._gathers and self.queue and abs(stamp - self.queue[-1].stamp) <= _SAME_SCAN:
             if len(self.queue[-1].reading.values) <= limits.DETECTIONS_PER_SCAN:
                 self.queue[-1].reading = _joined(self.queue[-1].reading, reading)
             return
@@ -139,11 +148,12 @@ class Inlet:
         self.queue.append(_Pending(stamp, now, frame, reading, placement))
 
     def finished(self, now: int) -> list[Scan]:
+        """Return the queued scans whose poses are now known, and drop those that have waited too long."""
         scans: list[Scan] = []
         while self.queue:
             pending = self.queue[0]
             waited = abs(now - pending.arrival)
-            if self._gathers and len(self.queue) == 1 and waited < _GATHERING:
+            if self._gathers and len(self.queue) == 1 and waited < _GATHERING_TIME:
                 break
             may_wait = waited < self._settings["transform_wait"] * SECOND
             if may_wait and pending.awaited and not pending.awaited.link.reaches(pending.awaited.time):
@@ -151,11 +161,11 @@ class Inlet:
             try:
                 with np.errstate(all="ignore"):
                     scans += self._checked(self._scan(pending, may_wait))
-            except Unavailable as lack:
+            except Unavailable as missing:
                 if may_wait:
-                    pending.awaited = lack if isinstance(lack, NotYet) else None
+                    pending.awaited = missing if isinstance(missing, NotYet) else None
                     break
-                self._drop("dropped a scan that could not be placed in time", self._locator.explain(lack))
+                self._drop("dropped a scan that could not be placed in time", self._locator.explain(missing))
             except MALFORMED as error:
                 self._drop("dropped a malformed message", str(error))
             self._examine_pose(self.queue.popleft())
@@ -171,7 +181,7 @@ class Inlet:
             self._clock_offset = stamp - now
             self._health.note_stamp(self.name, stamp, now)
             return stamp
-        self._ledger.note("took the time of arrival for a stamp of zero", self.name)
+        self._ledger.note("used the time of arrival in place of a stamp of zero", self.name)
         return now + self._clock_offset
 
     def _carried_placement(self, message: Any) -> Placement | None:
@@ -185,7 +195,7 @@ class Inlet:
         reading, frame = pending.reading, pending.frame
         if reading.kind == "pixels":
             if self._camera is None:
-                raise Unavailable(f"no CameraInfo has come on {self._settings['camera_info']}")
+                raise Unavailable(f"no CameraInfo has arrived on {self._settings['camera_info']}")
             frame = pending.frame = frame or frame_name(self._camera.header.frame_id)
         is_position = (reading.kind, self._sensor.model.type) == ("quantities", "position")
         try:
@@ -198,18 +208,18 @@ class Inlet:
             stamp, is_cartesian = pending.stamp, reading.kind == "points" or is_position
             place = pending.placement or self._locator.place(frame, stamp, is_cartesian)
         else:
-            # A sweep counts at its end, which is when it arrives. At its start it would always belong to a
-            # step that is over, and a live node would have to run every step twice.
+            # A sweep is stamped at its end, which is when it arrives. Stamped at its start, it would always
+            # belong to a finished step, and a live node would have to run every step twice.
             stamp, place = pending.stamp + round(max(sweep) * SECOND), sweep[max(sweep)]
         walls = self._walls(stamp)
         if sweep is not None:
             reading = _deskewed(reading, sweep, place)
         elif reading.delays is not None and len(reading.delays):
-            self._ledger.note("placed a whole sweep at its stamp, for want of later poses", self.name)
+            self._ledger.note("did not deskew a sweep, because later poses were missing", self.name)
         return self._measurer.scan(reading, stamp, place, self._camera, walls)
 
     def _sweep(self, pending: _Pending) -> dict[float, Placement] | None:
-        """The placements at the end, the middle and the start of a sweep, by their delay after its stamp."""
+        """Return the placements at a sweep's end, middle and start, keyed by their delay in seconds."""
         if (delays := pending.reading.delays) is None:
             return None
         last = _sweep_end(pending.reading)
@@ -224,7 +234,7 @@ class Inlet:
             return None
         if (grid := self._current_map()) is None:
             topic = self._config.raw["map"]["topic"]
-            raise Unavailable(f"no map has come on {topic}. Start the map's server, or correct map.topic")
+            raise Unavailable(f"no map has arrived on {topic}. Start the map server, or correct map.topic")
         network_frame = frame_name(self._config.frame)
         return grid, self._locator.transforms.lookup(
             frame_name(grid.frame) or network_frame, network_frame, stamp
@@ -232,8 +242,8 @@ class Inlet:
 
     def _checked(self, scan: Scan) -> list[Scan]:
         if problem := overload(scan, self._config):
-            cure = f"Group its points with `object_size` or sensors.{self.name}.input.cluster"
-            self._drop("dropped a scan with too many detections", f"{problem}. {cure}")
+            fix = f"Group its points with `object_size` or sensors.{self.name}.input.cluster"
+            self._drop("dropped a scan with too many detections", f"{problem}. {fix}")
             return []
         self._health.weigh(self.name, _DROPPED, False)
         return [screened(replace(scan, attributes=self._attributes.screened(scan.attributes)), self._ledger)]
@@ -262,7 +272,7 @@ def _deskewed(reading: Reading, sweep: Mapping[float, Placement], place: Placeme
     """Undo the sensor's motion during a sweep, so that all points are in the message's frame at `place`."""
     assert reading.delays is not None
     knots, back = sorted(sweep), inverse(place.data)
-    # Each coordinate lies in one row here, because NumPy is slow along rows of three.
+    # The points are transposed, because NumPy is slow along rows of three.
     given, points = reading.values.T, np.zeros(reading.values.T.shape)
     for knot, hat in zip(knots, np.eye(len(knots)), strict=True):
         motion = back @ sweep[knot].data

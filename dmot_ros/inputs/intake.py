@@ -32,10 +32,11 @@ _Listener = Callable[[Any, int], None]
 
 
 class Intake:
-    """The scans of some of a config's sensors. `now` is the time of arrival, in nanoseconds.
+    """Makes the scans of some of a config's sensors from their messages.
 
-    No message makes it raise: what it cannot use, it notes in the ledger. It shows its scans to its `health`,
-    unless that is a recording's, which does so once they are in order.
+    In every method, `now` is the time of arrival in nanoseconds. A bad message raises no exception, and is
+    noted in the ledger. A live intake shows its scans to its own `health` monitor. A recording passes in its
+    monitor, and shows it the scans once they are sorted.
     """
 
     def __init__(
@@ -48,32 +49,34 @@ class Intake:
         self._ledger, self._is_live = ledger, health is None
         self.health = health or Health(config, ledger)
         self.map = load_map(config) if any(uses_map(config, name) for name in names) else None
-        """The latest, if one of the sensors uses it."""
+        """The latest map, or None if none has arrived or no sensor uses it."""
         self._trees: dict[str, TransformBuffer] = defaultdict(TransformBuffer)
         self._inlets = [Inlet(config, name, self._trees, lambda: self.map, self.health) for name in names]
         self._listeners: dict[str, list[_Listener]] = defaultdict(list)
-        wishes: dict[str, Subscription] = {}
+        by_topic: dict[str, Subscription] = {}
         for inlet in self._inlets:
-            for wish in sensor_subscriptions(config, inlet.name):
-                earlier = wishes.setdefault(wish.topic, wish)
-                if earlier.type != wish.type:
+            for subscription in sensor_subscriptions(config, inlet.name):
+                earlier = by_topic.setdefault(subscription.topic, subscription)
+                if earlier.type != subscription.type:
                     raise InputError(
-                        f"{config.source}: sensors.{inlet.name}.input: {wish.topic} cannot be both "
-                        f"{earlier.type} and {wish.type}. Correct the topic or the type."
+                        f"{config.source}: sensors.{inlet.name}.input: {subscription.topic} cannot be both "
+                        f"{earlier.type} and {subscription.type}. Correct the topic or the type."
                     )
-                wishes[wish.topic] = earlier._replace(optional=earlier.optional and wish.optional)
-                if shared := self._shared_listener(wish):
-                    self._listeners[wish.topic] = [shared]
-                elif wish.topic in scan_topics(config, inlet.name):
-                    self._listeners[wish.topic].append(inlet.hear)
+                by_topic[subscription.topic] = earlier._replace(
+                    optional=earlier.optional and subscription.optional
+                )
+                if shared := self._shared_listener(subscription):
+                    self._listeners[subscription.topic] = [shared]
+                elif subscription.topic in scan_topics(config, inlet.name):
+                    self._listeners[subscription.topic].append(inlet.hear)
                 else:
-                    aside = inlet.hear_camera if wish.type == CAMERA_INFO else inlet.hear_pose
-                    self._listeners[wish.topic].append(aside)
-        self.subscriptions = list(wishes.values())
+                    hear = inlet.hear_camera if subscription.type == CAMERA_INFO else inlet.hear_pose
+                    self._listeners[subscription.topic].append(hear)
+        self.subscriptions = list(by_topic.values())
 
     @property
     def waiting(self) -> list[int]:
-        """The stamps of the scans that have come and are not finished."""
+        """The stamps of the scans that have arrived and still wait for their poses."""
         return [pending.stamp for inlet in self._inlets for pending in inlet.queue]
 
     def push(self, topic: str, message: Any, now: int) -> list[Scan]:
@@ -98,12 +101,13 @@ class Intake:
         for inlet in self._inlets:
             inlet.reset()
 
-    def _shared_listener(self, wish: Subscription) -> _Listener | None:
-        """For a topic that serves all sensors at once."""
-        if wish.type == TF_MESSAGE:
-            tree = self._trees[wish.topic.rpartition("/")[0]]
-            return partial(self._hear_transforms, tree, bool(wish.transient_local))
-        return {MAP: self._hear_map, MAP_UPDATE: self._hear_map_update}.get(wish.type)
+    def _shared_listener(self, subscription: Subscription) -> _Listener | None:
+        """Return the listener of a topic that all sensors share, such as tf or the map, and otherwise
+        None."""
+        if subscription.type == TF_MESSAGE:
+            tree = self._trees[subscription.topic.rpartition("/")[0]]
+            return partial(self._hear_transforms, tree, bool(subscription.transient_local))
+        return {MAP: self._hear_map, MAP_UPDATE: self._hear_map_update}.get(subscription.type)
 
     def _hear_transforms(self, tree: TransformBuffer, is_static: bool, message: Any, _now: int) -> None:
         for frame, fault in tree.hear(message, is_static):
@@ -111,7 +115,7 @@ class Intake:
 
     def _hear_map(self, message: Any, _now: int) -> None:
         grid = map_of(message)
-        if self.map is None or not self.map.equals(grid):  # Indexing its walls anew takes time.
+        if self.map is None or not self.map.equals(grid):  # Rebuilding its k-d tree is slow.
             self.map = grid
 
     def _hear_map_update(self, message: Any, _now: int) -> None:

@@ -1,4 +1,4 @@
-"""From a reading and its sensor's placement to a scan of the quantities that the sensor measures."""
+"""Converts a reading and its sensor's placement into a scan of the quantities that it measures."""
 
 from __future__ import annotations
 
@@ -27,20 +27,21 @@ from dmot_ros.models.scan import Scan
 
 _OTHER_HEIGHTS = Symptom(
     "heights",
-    "in {share} of its scans no point lies within {key}.input.heights, which count from the ground in a "
-    "cloud that shows it, and otherwise from z = 0. Check them, and the sensor's own height and tilt.",
+    "in {share} of its scans no point lies within {key}.input.heights. Heights are measured from the "
+    "ground if the cloud shows it, and otherwise from z = 0. Check them, and the sensor's own height and "
+    "tilt.",
     threshold=0.98,
     live=False,
 )
 _NO_FEET = Symptom(
     "feet",
-    "{share} of its boxes have no foot on the ground, which is above the horizon or below the image. Check "
-    "the camera's height and tilt, or set {key}.type to bearing.",
+    "{share} of its boxes cannot be projected onto the ground, because their foot is above the horizon or "
+    "cut off by the image's edge. Check the camera's height and tilt, or set {key}.type to bearing.",
 )
 
 
 class Measurer:
-    """Measures one sensor's readings."""
+    """Converts one sensor's points, pixels or stated quantities into its measurement space."""
 
     def __init__(self, config: Config, name: str, health: Health) -> None:
         sensor, self._space = config.sensors[name], config.region.space
@@ -83,7 +84,7 @@ class Measurer:
         return self._measured(scan, self._from_points(reading.take(wanted), place))
 
     def _levelled(self, reading: Reading, place: Placement) -> Reading:
-        """Carry the quantities that a message states directly into the frame of its scan."""
+        """Transform the quantities that a message states directly into the frame of its scan."""
         quantities, attributes = self._model.quantities, reading.attributes
         if "plane_height" in self._settings:
             height = place.sensor[2, 3] - self._settings["plane_height"]
@@ -108,24 +109,30 @@ class Measurer:
         return Reading("quantities", reading.values @ turn.T + offset, covariances, attributes=attributes)
 
     def _from_pixels(self, reading: Reading, place: Placement, camera: Any) -> Reading:
-        """A point on each pixel's ray, in the scan's frame. It is on the ground, unless for a bearing."""
+        """Return a point on each pixel's ray, in the scan's frame.
+
+        The point is where the ray meets the ground, unless the sensor measures only a bearing.
+        """
         rays = pixel_rays(camera, reading.values, self._settings.get("rectified", False))
         rays = rays if self._settings.get("optical", True) else rays @ OPTICAL.T
         rotation, centre = _to_scan_frame(place)
         if self._model.type == "bearing":
             return Reading("points", rays @ rotation.T, attributes=reading.attributes)
-        drop, descents = self._settings.get("plane_height", 0.0) - place.data[2, 3], rays @ place.data[2, :3]
-        skyward, cut = descents * drop <= 0, at_lower_edge(camera, reading.values)
+        plane_offset, descents = (
+            self._settings.get("plane_height", 0.0) - place.data[2, 3],
+            rays @ place.data[2, :3],
+        )
+        skyward, cut = descents * plane_offset <= 0, at_lower_edge(camera, reading.values)
         for lost, why in ((skyward, "is above the horizon"), (cut, "is cut off by the image's edge")):
             if lost.any():
                 self._health.ledger.note(f"dropped a box whose foot {why}", self._name, int(lost.sum()))
         self._health.weigh(self._name, _NO_FEET, int((skyward | cut).sum()), len(rays))
-        feet = centre + (rays * (drop / descents)[:, None]) @ rotation.T
-        covariances = foot_covariances(camera, rays @ rotation.T, rotation @ place.data[2, :3], drop)
+        feet = centre + (rays * (plane_offset / descents)[:, None]) @ rotation.T
+        covariances = foot_covariances(camera, rays @ rotation.T, rotation @ place.data[2, :3], plane_offset)
         return Reading("points", feet, covariances, attributes=reading.attributes).take(~skyward & ~cut)
 
     def _usable(self, reading: Reading) -> Reading:
-        """The points whose numbers are finite."""
+        """Drop the points with a value that is not finite, and note them in the ledger."""
         if not self._model.measures_velocity:
             reading = reading._replace(range_rates=None)
         usable = plausible(reading.values)
@@ -147,14 +154,14 @@ class Measurer:
         return within
 
     def _level_rates(self, rates: Floats | None, rays: Floats) -> Floats | None:
-        """An object that moves in the plane shows only a part of its range rate to a sensor above it."""
+        """Convert slant range rates to horizontal ones, assuming that objects move in the plane."""
         if rates is None or self._space.axes == 3:
             return rates
         level = np.maximum(level_length(rays), NEAREST)
         return rates * np.hypot(level, rays[:, 2]) / level
 
     def _from_points(self, reading: Reading, place: Placement) -> Reading:
-        """The points in the scan's frame."""
+        """Transform points, with their covariances and boxes, into the scan's frame."""
         rotation, shift = _to_scan_frame(place)
         points = reading.values @ rotation.T + shift
         rates = self._level_rates(reading.range_rates, points - (0, 0, place.sensor[2, 3]))
@@ -187,7 +194,7 @@ class Measurer:
         return Reading("points", applied(inverse(pose), means[:, :3]), range_rates=rates)
 
     def _measured(self, scan: Scan, reading: Reading) -> Scan:
-        """The scan with what the sensor measures of points in its frame."""
+        """Apply the measurement function h to points in the sensor's frame, and put them into the scan."""
         axes, models = self._space.axes, self._model.models
         points = reading.values[:, :axes]
         at_rest = np.zeros(points.shape)
@@ -196,7 +203,7 @@ class Measurer:
         ]
         covariances = None
         if reading.covariances is not None:
-            # The variance of a range rate comes out as zero, which stands for the sensor's own.
+            # The variance of a range rate comes out as zero, which screening replaces by `noise_std`.
             jacobian = np.stack([model.gradient(points, at_rest) for model in models], axis=1)
             covariances = sandwich(jacobian, reading.covariances[:, :axes, :axes])
         detections = np.array(columns, float).T
@@ -204,13 +211,17 @@ class Measurer:
 
 
 def _to_scan_frame(place: Placement) -> tuple[Floats, Floats]:
-    """The rotation and the shift from the message's frame to the scan's."""
+    """Return the rotation and the translation from the message's frame to the scan's."""
     frame = transform_of(place.pose)
     return frame[:3, :3].T @ place.data[:3, :3], (place.data[:3, 3] - frame[:3, 3]) @ frame[:3, :3]
 
 
 def _upright_boxes(attributes: Attributes, box_axes: Floats) -> Attributes:
-    """The most upright edge is the height, as y is for a camera. The first other one is the length."""
+    """Express boxes as length, width, height and yaw.
+
+    The most vertical axis becomes the height, as y does for a camera, and the first of the other two becomes
+    the length.
+    """
     assert attributes.sizes is not None
     rows, is_turned = np.arange(len(box_axes)), np.isfinite(box_axes).all(axis=(1, 2))
     upright = np.where(is_turned, np.abs(np.nan_to_num(box_axes[:, 2])).argmax(axis=1), 2)

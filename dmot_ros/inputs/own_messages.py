@@ -1,6 +1,7 @@
-"""Our messages for scans and truth, from and to arrays, bit for bit.
+"""Converts scans and truth to and from this package's own messages, without loss.
 
-Detections and Truth are planar, and frozen. SensorScan and TrueObjects carry what they cannot.
+Detections and Truth are planar, and their layouts are fixed. SensorScan and TrueObjects add 3-D positions and
+attributes.
 
 `types` holds the message classes: the generated module, or a bag's. Arrays are filled with NumPy arrays
 where their length is fixed, and with lists elsewhere, which is what both kinds of class accept.
@@ -31,7 +32,7 @@ TRUTH_TOPIC, TRUTH = "/dmot/truth", "dmot_ros/msg/Truth"
 TRUE_OBJECTS_TOPIC, TRUE_OBJECTS = "/dmot/true_objects", "dmot_ros/msg/TrueObjects"
 
 Addressed = tuple[str, str, Any]
-"""A message after its topic and its type."""
+"""A topic, a type name and a message."""
 
 _SIZES = ("length", "width", "height")
 
@@ -47,7 +48,7 @@ def set_header(header: Any, time: int, frame: str) -> None:
 
 
 def fits_detections(scan: Scan) -> bool:
-    """Whether a Detections message can carry all of it."""
+    """Whether a Detections message can carry the whole scan."""
     return scan.pose.axes == PLANE.axes and scan.attributes.empty
 
 
@@ -80,7 +81,7 @@ def sensor_scan_message(scan: Scan, types: Any) -> Any:
 
 
 def detections_of(message: Any, sensor: Sensor, ledger: Ledger) -> tuple[Floats, Floats | None, Attributes]:
-    """Of either message: the quantities that the sensor measures, their covariances, and the attributes."""
+    """Return the measurements, covariances and attributes in a Detections or SensorScan message."""
     size = len(sensor.quantities)
     if hasattr(message, "detections"):
         return *_planar_detections(message.detections, sensor), NO_ATTRIBUTES
@@ -104,7 +105,7 @@ def carried_pose(message: Any, space: StateSpace) -> tuple[AnyPose, Floats, tupl
 
 
 def truth_messages(time: int, truth: Truth, frame: str, types: Any) -> list[Addressed]:
-    """The rows of one time as Truth and, if that leaves something out, as TrueObjects too."""
+    """Return one time's truth as a Truth message and, if that omits something, as TrueObjects too."""
     messages = [(TRUTH_TOPIC, TRUTH, truth_message(time, truth, frame, types))]
     space = StateSpace(truth.positions.shape[1])
     if space == PLANE and truth.velocities is None and truth.attributes.empty:
@@ -119,7 +120,7 @@ def truth_messages(time: int, truth: Truth, frame: str, types: Any) -> list[Addr
 
 
 def truth_message(time: int, truth: Truth, frame: str, types: Any) -> Any:
-    """The rows of one time, seen from above."""
+    """Return one time's truth as a planar Truth message."""
     x, y, *_ = truth.positions.T.tolist()
     message = types.Truth(ids=truth.ids.tolist(), x=x, y=y, required=truth.required.tolist())
     set_header(message.header, time, frame)
@@ -127,7 +128,11 @@ def truth_message(time: int, truth: Truth, frame: str, types: Any) -> Any:
 
 
 def truth_of(message: Any, space: StateSpace = PLANE, ledger: Ledger | None = None) -> Truth:
-    """Of either message. Raises ValueError if arrays differ in length. With `required` empty, all are."""
+    """Read a Truth or TrueObjects message.
+
+    An empty `required` array means that every object is required. Arrays of different lengths raise
+    ValueError.
+    """
     count = len(message.ids)
     required = np.array(message.required, bool) if len(message.required) else np.ones(count, bool)
     if len(required) != count:

@@ -1,4 +1,4 @@
-"""Where a sensor was when it looked: at its fixed pose, by tf, or by a pose topic."""
+"""Finds a sensor's pose at the stamp of a scan, from the network file, from tf or from a pose topic."""
 
 from __future__ import annotations
 
@@ -26,23 +26,30 @@ from dmot_ros.inputs.transforms import (
 from dmot_ros.models.geometry import AnyPose, Pose, Pose3D
 
 OPTICAL = np.array(((0.0, 0.0, 1.0), (-1.0, 0.0, 0.0), (0.0, -1.0, 0.0)))
-"""Takes a camera's axes (right, down, forward) to a body's (forward, left, up)."""
+"""The rotation from a camera's optical axes (right, down, forward) to a body's (forward, left, up)."""
 
-_VELOCITY_BASE = SECOND // 20
+_VELOCITY_INTERVAL = SECOND // 20
+"""A sensor's velocity is the finite difference of its positions over this time."""
 _UNMEASURED_TILT = 1.0
-"""A variance of roll or pitch from this on, in rad², is a driver's way to say that it has none."""
-_LATEST = 3 * SECOND
-"""A transform that is further behind than this is not merely late."""
+"""Drivers mark roll and pitch as unmeasured by a variance of at least this, in rad²."""
+_LONGEST_DELAY = 3 * SECOND
+"""A transform that lags by more than this has probably stopped, or uses another clock."""
 
 
 class Placement(NamedTuple):
+    """Where a sensor was, and how it moved, at the stamp of one scan."""
+
     pose: AnyPose
     """The sensor's pose, which is the frame of its detections. In a plane it is level, at height zero."""
     sensor: Floats
     """The transform from the sensor's own frame, tilt and all, to the network's."""
     data: Floats
-    """The transform from the frame of the message's coordinates; `sensor` itself if that is the sensor's."""
+    """The transform from the message's frame to the network's.
+
+    It is `sensor` itself if they share a frame.
+    """
     covariance: Floats | None
+    """The covariance of the pose's x, y and yaw, if it is known."""
     velocity: tuple[float, ...]
     is_upside_down: bool = False
     is_located: bool = True
@@ -81,7 +88,7 @@ class Locator:
         self._poses = None
 
     def hear(self, message: Any) -> bool:
-        """Take a message of the pose topic; False if its pose is unusable."""
+        """Store a message of the pose topic, and return whether its pose is usable."""
         settings, pose = self._settings["pose"], getattr(message.pose, "pose", message.pose)
         sample = sample_of(pose.position, pose.orientation)
         if sample is None:
@@ -98,7 +105,10 @@ class Locator:
         return True
 
     def place(self, frame: str, stamp: int, is_cartesian: bool) -> Placement:
-        """Place a message in `frame` at `stamp`. That can be the network's frame if it `is_cartesian`."""
+        """Return the placement for a message in `frame` at `stamp`.
+
+        Only a message with Cartesian coordinates (`is_cartesian`) can be in the network's frame already.
+        """
         if constant := self._constant.get((frame, is_cartesian)):
             return constant
         in_network_frame = is_cartesian and frame == self._network_frame
@@ -106,7 +116,7 @@ class Locator:
         sensor: Floats = np.eye(4)
         data = sensor
         covariance, velocity = None, (0.0,) * self._axes
-        is_located = self.fixed is not None or not (in_network_frame and self._is_anywhere())
+        is_located = self.fixed is not None or not (in_network_frame and self._needs_no_pose())
         if self.fixed is not None:
             sensor = transform_of(self.fixed) @ self._mounted(own_frame)
         elif is_located:
@@ -125,7 +135,7 @@ class Locator:
         return placement
 
     def flipping(self, frame: str) -> Link | None:
-        """A link on the way to the sensor that keeps jumping between two places."""
+        """Return a tf link above the sensor that keeps jumping between two poses, if there is one."""
         frames = self.transforms.ancestry(self._sensor_frame or frame)
         if self._poses is not None:
             frames = self.transforms.ancestry(self._poses.parent)
@@ -144,32 +154,34 @@ class Locator:
         is_at_body = np.allclose(self.transforms.lookup(body, frame, 0)[:2], np.eye(4)[:2], atol=0.01)
         return None if is_at_body else body
 
-    def explain(self, lack: Unavailable) -> str:
-        """What a scan lacked at the end of its wait, with the likeliest fix."""
-        if isinstance(lack, NoChain):
-            return f"{lack}: {self._missing_link(lack.roots)}"
-        if not isinstance(lack, NotYet):
-            return str(lack)
-        wait = self._settings["transform_wait"] + lack.behind / SECOND
-        cure = f"it comes late, so raise {self._key}.transform_wait to {wait + 0.15:.1f} or more"
-        if lack.behind > _LATEST:
-            cure = "it has stopped, or is stamped by another clock"
-        if lack.link is self._poses:
-            cure += (
+    def explain(self, missing: Unavailable) -> str:
+        """Describe what a scan was still missing at the end of its wait, with the likeliest fix."""
+        if isinstance(missing, NoChain):
+            return f"{missing}: {self._missing_link(missing.roots)}"
+        if not isinstance(missing, NotYet):
+            return str(missing)
+        wait = self._settings["transform_wait"] + missing.behind / SECOND
+        fix = f"it arrives late, so raise {self._key}.transform_wait to {wait + 0.15:.1f} or more"
+        if missing.behind > _LONGEST_DELAY:
+            fix = "it has stopped, or is stamped by another clock"
+        if missing.link is self._poses:
+            fix += (
                 ". If the topic is silent while the robot stands, as AMCL's is, "
                 f"remove {self._key}.pose to take the pose from tf"
             )
-        return f"{lack}: {cure}"
+        return f"{missing}: {fix}"
 
     def _missing_link(self, roots: tuple[str, str]) -> str:
         root, static = roots[0][:60], self._namespace + TF_STATIC
         if self._namespace and (link := self._global_transforms.links.get(roots[0])):
             return f"{link.name} is on the global {TF_STATIC}. Remap its publisher to {static}"
-        cure = "Check `frame`" if self.transforms.links else f"None has come: check {self._key}.tf_namespace"
-        return f"a transform to {root!r} is missing on {self._namespace + TF} and {static}. {cure}"
+        fix = "Check `frame`"
+        if not self.transforms.links:
+            fix = f"No transform has arrived there, so check {self._key}.tf_namespace"
+        return f"a transform to {root!r} is missing on {self._namespace + TF} and {static}. {fix}"
 
-    def _is_anywhere(self) -> bool:
-        """Whether nothing says where the sensor is, and nothing depends on it."""
+    def _needs_no_pose(self) -> bool:
+        """Whether the sensor has no source for its pose, and its measurements do not depend on one."""
         is_tied = self._sensor_frame or "pose" in self._settings or self._model.field_of_view.limited
         return self._model.linear and not is_tied
 
@@ -189,7 +201,7 @@ class Locator:
                 )
             return self.transforms.lookup(self._network_frame, frame, stamp), None
         if self._poses is None:
-            raise Unavailable(f"no pose has come on {self._settings['pose']['topic']}")
+            raise Unavailable(f"no pose has arrived on {self._settings['pose']['topic']}")
         if not self._poses.parent:
             raise Unavailable("the poses have no frame_id: set input.pose.frame")
         sample = self._poses.at(stamp)
@@ -207,17 +219,17 @@ class Locator:
         return sensor, jacobian @ sample.covariance @ jacobian.T
 
     def _velocity(self, frame: str, stamp: int, sensor: Floats) -> tuple[float, ...]:
-        base = -_VELOCITY_BASE
+        base = -_VELOCITY_INTERVAL
         try:
             other, _ = self._moving(frame, stamp + base)
-        except Unavailable:  # the poses have only just begun
-            base = _VELOCITY_BASE
+        except Unavailable:  # There is no earlier pose yet.
+            base = _VELOCITY_INTERVAL
             other, _ = self._moving(frame, stamp + base)
         return tuple(((other - sensor)[: self._axes, 3] * (SECOND / base)).tolist())
 
 
 def _measured_part(values: Any) -> Floats:
-    """A pose's covariance (6, 6), without the height, roll and pitch of a robot that measures none."""
+    """Return a pose's covariance (6, 6), with zeros for a height, roll and pitch that are unmeasured."""
     covariance = np.array(values, float).reshape(6, 6)
     _, _, height, roll, pitch, _ = covariance.diagonal().tolist()
     is_planar = not (0 <= roll < _UNMEASURED_TILT and 0 <= pitch < _UNMEASURED_TILT)
@@ -227,14 +239,17 @@ def _measured_part(values: Any) -> Floats:
 
 
 def _from_above(rotation: Floats, position: Floats) -> AnyPose:
-    """The heading is that of the forward axis; for a sensor that looks straight down, that of its top."""
+    """Project a pose onto the plane.
+
+    Its yaw is that of the forward axis or, if the sensor looks straight down, that of its upward axis.
+    """
     forward, _, top = rotation.T
     heading = forward if math.hypot(forward[0], forward[1]) > 0.05 else -forward[2] * top
     return Pose(float(position[0]), float(position[1]), math.atan2(heading[1], heading[0]))
 
 
 def _in_space(rotation: Floats, position: Floats) -> AnyPose:
-    """Straight up or down, roll and yaw turn about one axis, and yaw takes all of it."""
+    """Convert to Euler angles. In gimbal lock, roll is zero and yaw takes the whole rotation."""
     roll, pitch, yaw = mat2euler(rotation)
     if math.hypot(rotation[0, 0], rotation[1, 0]) < 1e-8:
         # This near the singularity, mat2euler would take both angles from rounding errors.

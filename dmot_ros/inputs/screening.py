@@ -16,9 +16,9 @@ from dmot_ros.models.scan import Scan
 NOT_FINITE = "dropped a detection that is NaN, infinite or huge"
 
 _MOST_PAIRS = 250_000
-"""Of a scan's detections that could be of one object. The filter's time and memory grow with their number."""
+"""The limit on pairs of detections that could share a gate, with which time and memory grow."""
 _GATE_WIDTH = 8
-"""In standard deviations."""
+"""The width of such a gate, in standard deviations."""
 _ROUNDING = 0.01
 """How far below zero rounding can bring an eigenvalue of a correlation matrix."""
 
@@ -30,7 +30,7 @@ def plausible(values: Floats) -> Bools:
 
 
 def overload(scan: Scan, config: Config) -> str | None:
-    """Why a filter could not finish with this scan, if it could not."""
+    """Return why this scan is too large for the filter, or None if it is not."""
     count = len(scan.detections)
     if count > DETECTIONS_PER_SCAN:
         return f"this scan has {count} detections, and the limit is {DETECTIONS_PER_SCAN}"
@@ -48,7 +48,10 @@ def overload(scan: Scan, config: Config) -> str | None:
 
 
 def in_order(scan: Scan) -> Scan:
-    """The scan with its detections sorted. Tracks are named after them, so their order must not matter."""
+    """Sort a scan's detections.
+
+    Labels come from their indices, and must not depend on the detector's order.
+    """
     if len(scan.detections) < 2:
         return scan
     attributes = scan.attributes
@@ -57,21 +60,21 @@ def in_order(scan: Scan) -> Scan:
 
 
 def screened(scan: Scan, ledger: Ledger) -> Scan:
-    """The scan in order, without unusable detections, and with covariances that a filter can invert."""
+    """Sort a scan's detections, drop the unusable ones, and make its covariances invertible."""
     name = scan.sensor.name
     usable = plausible(scan.detections)
     if not usable.all():
         ledger.note(NOT_FINITE, name, int((~usable).sum()))
         scan = scan.select(usable)
     if scan.covariances is not None:
-        scan = replace(scan, covariances=_mended_noise(scan.covariances, scan.sensor.noise, name, ledger))
+        scan = replace(scan, covariances=_repaired_noise(scan.covariances, scan.sensor.noise, name, ledger))
     if scan.pose_covariance is not None:
-        scan = replace(scan, pose_covariance=_mended_pose_covariance(scan.pose_covariance, name, ledger))
+        scan = replace(scan, pose_covariance=_repaired_pose_covariance(scan.pose_covariance, name, ledger))
     return in_order(scan)
 
 
-def _mended_noise(covariances: Floats, noise: Floats, name: str, ledger: Ledger) -> Floats | None:
-    """Sound covariances stay bit for bit. The sensor's own `noise` stands in for what is missing or wrong."""
+def _repaired_noise(covariances: Floats, noise: Floats, name: str, ledger: Ledger) -> Floats | None:
+    """Replace missing or invalid covariances by the sensor's `noise`. Valid ones stay exactly the same."""
     covariances = np.where(np.abs(covariances) <= MAGNITUDE**2, covariances, 0.0)
     covariances = (covariances + transpose(covariances)) / 2
     # Publishers leave a variance that they do not know at zero, or mark it with -1.
@@ -82,21 +85,21 @@ def _mended_noise(covariances: Floats, noise: Floats, name: str, ledger: Ledger)
     scale = outer(np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)))
     least = np.linalg.eigvalsh(covariances / scale)[:, 0]
     if (singular := least < 1e-9).any():
-        ledger.note("mended a covariance that is not positive definite", name, int(singular.sum()))
+        ledger.note("repaired a covariance that is not positive definite", name, int(singular.sum()))
         covariances[singular] += 2 * _ROUNDING * np.eye(len(noise)) * scale[singular]
         covariances[least < -_ROUNDING] = noise
     return covariances
 
 
-def _mended_pose_covariance(covariance: Floats, name: str, ledger: Ledger) -> Floats | None:
-    """This one only adds to the noise, so it may be singular."""
+def _repaired_pose_covariance(covariance: Floats, name: str, ledger: Ledger) -> Floats | None:
+    """Make a pose covariance positive semidefinite. It is only added to R, so it may be singular."""
     if not (np.abs(covariance) <= MAGNITUDE**2).all():
         ledger.note("ignored a pose covariance that is NaN, infinite or huge", name)
         return None
     covariance = (covariance + covariance.T) / 2
     values, vectors = np.linalg.eigh(covariance)
     if values[0] < -1e-12 * values[-1]:
-        ledger.note("mended a pose covariance with a negative variance", name)
+        ledger.note("repaired a pose covariance with a negative variance", name)
         covariance = (vectors * np.maximum(values, 0)) @ vectors.T
         covariance = (covariance + covariance.T) / 2
     return covariance if covariance.any() else None

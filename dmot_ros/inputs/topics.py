@@ -1,4 +1,4 @@
-"""Which topics a sensor's `input` section asks for."""
+"""Lists the topics that a sensor's `input` section subscribes to."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ INPUT_TYPES: list[str] = load_schema("inputs")["properties"]["type"]["enum"]
 RETURNS = ("LaserScan", "PointCloud2", "RadarScan")
 """The types that hold raw returns."""
 _MATCHED = {"auto": None, "reliable": True, "best_effort": False}
+"""The `reliable` field of a Subscription for each value of `qos.reliability`."""
 
 
 class Subscription(NamedTuple):
@@ -38,7 +39,7 @@ class Subscription(NamedTuple):
 
 
 def token(name: str) -> str:
-    """A name as one part of a topic. One that ROS would refuse gets a checksum, to stay distinct."""
+    """Make a name valid as one part of a topic. An altered name gets a checksum, to stay distinct."""
     if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
         return name
     words = re.findall(r"[A-Za-z0-9]+", name)
@@ -77,7 +78,7 @@ def map_topic(config: Config) -> str | None:
 
 
 def uses_map(config: Config, sensor: str) -> bool:
-    """The map applies to raw returns, and not to the objects that a detector has found."""
+    """Whether the map filters this sensor. It applies to raw returns, and not to a detector's objects."""
     settings = config.sensors[sensor].input
     return "map" in config.raw and (settings["type"].endswith(RETURNS) or "cluster" in settings)
 
@@ -103,12 +104,12 @@ def in_namespace(config: Config, namespace: str) -> Config:
 
 
 def tf_namespace(config: Config, sensor: str) -> str:
-    """What stands before /tf and /tf_static in the topics of the sensor's transforms."""
+    """Return the prefix of the sensor's /tf and /tf_static topics."""
     return absolute(config.sensors[sensor].input.get("tf_namespace", "")).rstrip("/")
 
 
 def as_played(config: Config, names: Iterable[str]) -> Config:
-    """The config in which these sensors take finished scans, as our messages on their default topics."""
+    """Return a config in which these sensors take finished scans on their default topics."""
     sensors = dict(config.sensors)
     for name in names:
         kept = {key: sensors[name].input[key] for key in ("qos", "transform_wait")}
@@ -117,7 +118,7 @@ def as_played(config: Config, names: Iterable[str]) -> Config:
 
 
 def sensor_subscriptions(config: Config, name: str) -> Iterator[Subscription]:
-    """The sensor's own topics, and then those that say where it is and what it looks at."""
+    """Yield the sensor's own topics, and then those of its calibration, its pose and the map."""
     sensor = config.sensors[name]
     settings, qos = sensor.input, sensor.input["qos"]
     reliable, latched = _MATCHED[qos["reliability"]], qos["durability"] == "transient_local"

@@ -23,20 +23,26 @@ BAD_POSE = "dropped a pose or transform with a zero quaternion or a value that i
 BAD_FRAMES = "ignored a transform with an empty frame, or from a frame to itself"
 
 _MEMORY = 15 * SECOND
+"""Transforms are kept for this long."""
 _LONGEST_GAP = 10 * SECOND
-"""tf2 forgets after this long, so it interpolates across no more."""
+"""No gap longer than this is interpolated. It is tf2's default cache time."""
 _REWIND = 2 * SECOND
 """A stamp this far before the last one means that the clock was set back."""
 _MOST_SAMPLES = 4096
 _MOST_FRAMES = 2048
+"""These two limits on a link's samples and on the frames bound the memory."""
 _ORIGIN = SimpleNamespace(x=0.0, y=0.0, z=0.0)
 _FLIP_DISTANCE, _FLIP_SPEED = 0.3, 5.0
-"""A step longer than this, and than a vehicle this fast would make, which the next one undoes, is a flip."""
+"""A flip is a jump that the next sample undoes.
+
+A jump exceeds this distance in metres, plus the travel at this speed in m/s. Both are empirical.
+"""
 _FLIP_MEMORY, _FLIP_SHARE = 50, 0.1
+"""A link is reported if flips exceed this share of about this many recent samples. Both are empirical."""
 
 
 class Unavailable(Exception):
-    """What a scan needs is not known, or not yet. The message says what."""
+    """A transform, pose, map or CameraInfo that a scan needs is missing. The message says which."""
 
 
 class NotYet(Unavailable):
@@ -56,11 +62,13 @@ class NoChain(Unavailable):
 
 
 class Sample(NamedTuple):
+    """A child frame's pose in its parent at one time."""
+
     translation: tuple[float, ...]
     quaternion: tuple[float, ...]
-    """w, x, y, z, of unit length."""
+    """The rotation as a unit quaternion, in the order w, x, y, z."""
     covariance: Floats | None = None
-    """Of the translation and of the rotation about the parent's axes, (6, 6)."""
+    """The covariance of the translation and of the rotation about the parent's axes, (6, 6)."""
 
     @property
     def matrix(self) -> Floats:
@@ -68,12 +76,12 @@ class Sample(NamedTuple):
 
     @property
     def marks(self) -> tuple[float, ...]:
-        """Its origin and the direction of its x axis, by which two samples are near or far."""
+        """The origin and the direction of the x axis, as a vector by which two poses can be compared."""
         w, x, y, z = self.quaternion
         return (*self.translation, 1 - 2 * (y * y + z * z), 2 * (x * y + w * z))
 
     def toward(self, other: Sample, share: float) -> Sample:
-        """Interpolated along the straight line and the shorter arc."""
+        """Interpolate towards another pose: linearly in position, and by slerp in rotation."""
         start, end = self.quaternion, other.quaternion
         opposite = tuple(-part for part in end)
         near, far = math.dist(start, end), math.dist(start, opposite)
@@ -91,7 +99,7 @@ class Sample(NamedTuple):
 
 
 def sample_of(position: Any, orientation: Any) -> Sample | None:
-    """The sample of a message's fields; None for a zero quaternion or a number that is not finite."""
+    """Convert a message's pose. Return None for a zero quaternion or a number that is not finite."""
     translation = (float(position.x), float(position.y), float(position.z))
     quaternion = (float(orientation.w), float(orientation.x), float(orientation.y), float(orientation.z))
     length = math.hypot(*quaternion)
@@ -101,13 +109,13 @@ def sample_of(position: Any, orientation: Any) -> Sample | None:
 
 
 def quaternion_of(roll: float, pitch: float, yaw: float) -> tuple[float, float, float, float]:
-    """x, y, z and w, for angles about fixed axes."""
+    """Convert Euler angles about fixed axes to a quaternion, in the order x, y, z, w."""
     w, x, y, z = euler2quat(roll, pitch, yaw).tolist()
     return x, y, z, w
 
 
 def rotation_of(orientation: Any) -> Floats:
-    """The matrix of a message's quaternion; NaN if that is zero."""
+    """Return the rotation matrix of a message's quaternion, or NaN if the quaternion is zero."""
     sample = sample_of(_ORIGIN, orientation)
     return np.full((3, 3), np.nan) if sample is None else sample.matrix[:3, :3]
 
@@ -128,7 +136,7 @@ def stamp_of(header: Any) -> int:
 
 
 def frame_name(frame_id: str) -> str:
-    """tf2 ignores a leading slash."""
+    """Strip a frame's leading slash, which tf2 ignores."""
     return frame_id.lstrip("/")
 
 
@@ -142,7 +150,7 @@ class Link:
         self._static_matrix: Floats | None = None
         self._last = 0
         self._marks: list[tuple[float, ...]] = []
-        """Of the last two samples to arrive."""
+        """The `marks` of the last two samples to arrive."""
         self._flips = 0.0
         """The share of recent samples that were flips."""
 
@@ -152,7 +160,7 @@ class Link:
         return self._flips > _FLIP_SHARE
 
     def succeed(self, other: Link) -> None:
-        """Take the place of a link to another parent, which is a flip too."""
+        """Replace a link to another parent. A change of parent counts as a flip."""
         self._flips = other._flips + (1 - other._flips) / _FLIP_MEMORY
 
     def add(self, time: int, sample: Sample) -> None:
@@ -193,7 +201,7 @@ class Link:
         return self._static_matrix
 
     def reaches(self, time: int) -> bool:
-        """Whether a sample of this time or a later one has come."""
+        """Whether a sample of this time or a later one has arrived."""
         return self._times[-1] >= time
 
     def _watch_flips(self, time: int, marks: tuple[float, ...]) -> None:
@@ -205,9 +213,11 @@ class Link:
 
 
 class TransformBuffer:
+    """The tree of frames on one pair of /tf and /tf_static topics."""
+
     def __init__(self) -> None:
         self.links: dict[str, Link] = {}
-        """By child frame, the least recently heard first."""
+        """The link of each child frame, with the least recently updated first."""
 
     def hear(self, message: Any, is_static: bool) -> list[tuple[str, str]]:
         """Take a TFMessage; return the child frame and the fault of each transform that tf2 would ignore."""
@@ -230,7 +240,7 @@ class TransformBuffer:
                 link.succeed(earlier)
         link.add(time, sample)
         self.links[child] = link
-        if len(self.links) > _MOST_FRAMES:  # as when every track has a frame of its own
+        if len(self.links) > _MOST_FRAMES:  # This happens if every track has its own frame.
             del self.links[min(self.links, key=lambda frame: self.links[frame].is_static)]
 
     def reset(self) -> None:

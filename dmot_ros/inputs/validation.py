@@ -1,4 +1,4 @@
-"""Whether a sensor's `input` section can work, and which keys would do nothing."""
+"""Checks a sensor's `input` section for keys that contradict each other or have no effect."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from dmot_ros.inputs.topics import map_topic
 _POINTS = ("PoseArray", "PointCloud2", "LaserScan", "RadarScan")
 _BOXES = ("Detection2DArray", "Detection3DArray")
 _OWN = ("Detections", "SensorScan")
+# Each of these keys applies only to the message types that are listed for it.
 _ONLY_FOR = {
     "cluster": _POINTS,
     "heights": (*_POINTS, "PointStamped", "Detection3DArray", "RadarTracks"),
@@ -25,16 +26,17 @@ _ONLY_FOR = {
     "doppler_field": ("PointCloud2",),
 }
 _WITH_RANGE_RATE = (*_OWN, "PointCloud2", "RadarScan", "RadarTracks")
+"""These message types can carry a range rate."""
 
 
 def check_input(config: Config, name: str) -> None:
-    """Refuse keys that contradict each other."""
+    """Raise InputError if the sensor's keys contradict each other."""
     for key, problem in (*_message_problems(config, name), *_pose_problems(config, name)):
         raise InputError(f"{config.source}: sensors.{name}.{key}: {problem}.")
 
 
 def find_ignored_keys(config: Config, names: Iterable[str], ledger: Ledger) -> None:
-    """Make a finding of each key that is harmless, and has no effect."""
+    """Report each key that is harmless but has no effect."""
     for name in names:
         for key, reason in _ignored_keys(config, name):
             ledger.find(f"{name}: {key}", f"sensors.{name}.input.{key} is ignored: {reason}.")
@@ -53,11 +55,11 @@ def _message_problems(config: Config, name: str) -> Iterator[tuple[str, str]]:
     if kind == "Range" and model.type == "bearing":
         yield "type", "a Range has no bearing. Set the type to range"
     if kind == "Range" and "plane_height" in settings and config.region.z is not None:
-        yield "input.plane_height", "is for a planar network; with region.z, ranges stay slant. Remove it"
+        yield "input.plane_height", "is for a planar network. With region.z, slant ranges are used. Remove it"
     if kind == "Detection2DArray" and "camera_info" not in settings:
         yield "input.camera_info", "is needed to turn pixels into directions. Give the CameraInfo topic"
     if "heights" in settings and settings["heights"][0] >= settings["heights"][1]:
-        yield "input.heights", "keeps nothing. Give the lower height first"
+        yield "input.heights", "is an empty interval. Give the lower height first"
 
 
 def _pose_problems(config: Config, name: str) -> Iterator[tuple[str, str]]:
@@ -78,7 +80,7 @@ def _pose_problems(config: Config, name: str) -> Iterator[tuple[str, str]]:
     if "mount" in settings and not is_fixed and "pose" not in settings:
         yield "input.mount", "is not for a pose from tf. Remove it, and publish the mount on /tf_static"
     if is_fixed and any(mount.get(key) for key in ("x", "y", "yaw")):
-        yield "input.mount", "of a fixed sensor takes z, roll and pitch. Move x, y and yaw to its pose"
+        yield "input.mount", "takes only z, roll and pitch if the sensor is fixed. Move the rest to its pose"
 
 
 def _ignored_keys(config: Config, name: str) -> Iterator[tuple[str, str]]:
@@ -95,6 +97,6 @@ def _ignored_keys(config: Config, name: str) -> Iterator[tuple[str, str]]:
     if settings.get("background_time") and not is_grouped:
         yield "background_time", "each point is a detection. Give `object_size` to group them"
     if "plane_height" in settings and model.type == "bearing":
-        yield "plane_height", "a bearing needs no ground"
+        yield "plane_height", "a bearing is not projected onto the ground"
     if "mount" in settings and "child_frame" in settings.get("pose", {}):
         yield "pose.child_frame", "`mount` takes the place of tf"

@@ -19,13 +19,13 @@ from dmot_ros.plotting.panel import FROM_ABOVE, FROM_THE_SIDE, Panel, plain
 from dmot_ros.plotting.scene import Scene
 
 _TRAIL = 30
-"""Steps."""
+"""A trail shows this many steps."""
 _WIDTH, _LEFT, _PANEL = 8.0, 0.6, 7.2
-"""Inches: the figure's width, its left margin, and the width of a panel."""
+"""The figure's width, its left margin and the width of a panel, in inches."""
 _ABOVE, _BETWEEN, _BELOW = 0.27, 0.35, 0.58
-"""Inches: for the caption, between two panels, and for the legend."""
+"""The space for the caption, between two panels and for the legend, in inches."""
 _ZOOMED_SHAPE = 0.75
-"""Height over width."""
+"""The ratio of height to width of a zoomed panel."""
 
 
 class Zoom(NamedTuple):
@@ -38,7 +38,7 @@ class Zoom(NamedTuple):
 
 
 class Canvas:
-    """Each drawing replaces the one before."""
+    """A figure on which a scene is drawn. Each drawing replaces the one before."""
 
     def __init__(self, scene: Scene, width: int, zoom: Zoom | None = None) -> None:
         self._scene, self._follow = scene, zoom and zoom.follow
@@ -76,7 +76,7 @@ class Canvas:
         self._background: Any = None
 
     def whole_run(self) -> None:
-        """Every path from start to end, with the tracks' last ellipses."""
+        """Draw every path from start to end, with the tracks' last ellipses."""
         scene = self._scene
         after, end = scene.start - scene.config.period, scene.end
         self._begin(f"all {(end - after) / SECOND:.0f} s", end)
@@ -88,7 +88,7 @@ class Canvas:
             draw_tracks(panel, scene, scene.tracks(after, end), now, ended=True)
 
     def moment(self, time: int) -> None:
-        """The step at this time, with its detections and short trails."""
+        """Draw the step at this time, with its detections and short trails."""
         scene, period = self._scene, self._scene.config.period
         self._begin(f"t = {(time - scene.time_origin) / SECOND:.1f} s", time)
         scans, after, until = scene.scans(time - period, time), time - _TRAIL * period, time + period // 2
@@ -101,7 +101,7 @@ class Canvas:
             )
 
     def pixels(self) -> Any:
-        """RGB, (height, width, 3). What never changes is rendered once."""
+        """Render the figure as RGB, (height, width, 3). The static background is rendered only once."""
         agg: Any = self._agg
         drawn = [(panel, artist) for panel in self._panels for artist in panel.drawn]
         if self._background is None or self._follow:
@@ -148,7 +148,7 @@ def _zoomed(scene: Scene, zoom: Zoom) -> tuple[Floats, Floats]:
         if zoom.follow not in config.sensors:
             raise InputError(f"there is no sensor {zoom.follow}. {suggestion(zoom.follow, config.sensors)}")
         if zoom.follow not in scene.sensor_poses(scene.end):
-            raise InputError(f"where {zoom.follow} was is not known. Give the recording with --input.")
+            raise InputError(f"the poses of {zoom.follow} are not known. Give the recording with --input.")
         radius = config.sensors[zoom.follow].model.field_of_view.radius
     usual = 2.1 * radius / _ZOOMED_SHAPE if math.isfinite(radius) else config.region.extent.max() / 4
     half = (zoom.span or usual) / 2 * np.array((1, _ZOOMED_SHAPE))

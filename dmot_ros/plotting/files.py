@@ -16,11 +16,11 @@ from dmot_ros.text import writing
 
 STILLS, ANIMATIONS = (".png", ".jpg", ".svg", ".pdf"), (".gif", ".webp")
 _FRAME_RATE = 12.5
-"""At most. A GIF counts its delays in hundredths of a second."""
+"""The highest frame rate. A GIF counts its delays in hundredths of a second."""
 _LONGEST, _SHORTEST = 20.0, 2.0
-"""Seconds that an animation lasts, if no speed is given."""
+"""The longest and the shortest duration of an animation in seconds, if no speed is given."""
 _MOST_FRAMES = 1000
-"""All are held in memory until the file is written."""
+"""An animation has at most this many frames, since all are held in memory until it is written."""
 
 
 def still(

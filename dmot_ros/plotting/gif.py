@@ -1,4 +1,4 @@
-"""One palette for all frames of a GIF, so that what stands still is the same in each and is stored once.
+"""Chooses one palette for all frames of a GIF, so that the static background is stored only once.
 
 Pillow's own palettes tint the large pale areas or lose the thin coloured lines.
 """
@@ -16,13 +16,15 @@ Pixels = NDArray[Any]
 """RGB bytes, (height, width, 3)."""
 
 _SIZE = 64
+"""The number of colours in the palette."""
 _EXACT = 8
-"""The most frequent colours, which are those of the flat areas."""
+"""This many of the most frequent colours, which are those of the flat areas, are kept exactly."""
 _SHIFTS = np.array((16, 8, 0))
+"""These shifts pack red, green and blue into one integer."""
 
 
 def palette_of(samples: Iterable[Pixels]) -> Ints:
-    """The most frequent colours; then each the farthest from those chosen, with a bias to the frequent."""
+    """Choose the most frequent colours, and the rest by farthest-point sampling weighted by frequency."""
     codes, counts = np.unique([_codes(sample) for sample in samples], return_counts=True)
     colours = _colours(codes)
     chosen = list(colours[counts.argsort()[-_EXACT:]])

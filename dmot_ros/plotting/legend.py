@@ -1,4 +1,4 @@
-"""The key below a picture, with only what its scene has."""
+"""The legend below a picture, which lists only what its scene contains."""
 
 from matplotlib.artist import Artist
 from matplotlib.colors import to_rgba

@@ -1,4 +1,4 @@
-"""The floor and the network on it: map and walls, sensors with their views and corrections, and links."""
+"""Draws the map, the walls, the links, and the sensors with their fields of view and corrections."""
 
 from collections.abc import Mapping
 
@@ -17,10 +17,10 @@ from dmot_ros.plotting.scene import Scene
 from dmot_ros.simulation.walls import Walls, scenario_walls
 
 MOST_LABELS = 30
-"""Of tracks, or of nodes. More would hide what they name."""
+"""At most this many tracks, or nodes, are labelled. More labels would hide what they name."""
 DASHED = (0, (4, 3))
 _RAYS = 480
-"""With which a view is traced along the walls."""
+"""A field of view is traced along the walls with this many rays."""
 _HEADING = 0.03
 """The length of the line that shows where a sensor looks, as a share of the panel's width."""
 
@@ -85,7 +85,7 @@ def _draw_sensors(panel: Panel, scene: Scene, poses: Mapping[str, AnyPose]) -> N
 
 
 def _draw_corrections(panel: Panel, corrections: Mapping[str, PoseCorrection]) -> None:
-    """The stated pose is hollow. The corrected one has its 95% ellipse, and a wedge for that of its yaw."""
+    """Draw each stated pose hollow, and the corrected one with a 95% ellipse and a wedge for its yaw."""
     stated = [one.stated.position for one in corrections.values()]
     panel.dots(stated, "white", 24, 4, marker="s", edgecolors=CORRECTION, linewidths=1.0)
     for name, one in corrections.items():
@@ -118,7 +118,7 @@ def _draw_views(panel: Panel, scene: Scene, poses: Mapping[str, AnyPose]) -> Non
 
 
 def _outline(view: FieldOfView, pose: AnyPose, region: Region) -> Floats:
-    """A view from above. A tilted one is the hull of its rays, as far as they are below the ceiling."""
+    """Outline a field of view from above. A tilted one is the hull of its rays below the ceiling."""
     reach = min(view.radius, 2 * float(length(region.corners - pose.position).max()))
     if isinstance(pose, Pose) or view.polygon or not (pose.roll or pose.pitch):
         return Pose(pose.x, pose.y, pose.yaw).to_world(view.outline(reach))
@@ -138,7 +138,7 @@ def _outline(view: FieldOfView, pose: AnyPose, region: Region) -> Floats:
 
 
 def _up_to_walls(outline: Floats, pose: AnyPose, walls: Walls) -> Floats:
-    """Each point of the outline, drawn back to the first wall between the sensor and it."""
+    """Pull each point of an outline back to the first wall between it and the sensor."""
     along = np.cumsum((0, *length(np.diff(outline, axis=0))))
     marks = np.union1d(along, np.linspace(0, along[-1], _RAYS))
     points = np.column_stack([np.interp(marks, along, coordinates) for coordinates in outline.T])

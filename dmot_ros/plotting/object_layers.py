@@ -1,4 +1,4 @@
-"""What moves on the floor: detections, true objects and tracks."""
+"""Draws the detections, the true objects and the tracks."""
 
 from collections.abc import Iterable, Sequence
 
@@ -20,7 +20,7 @@ COASTING = (0, (2, 2))
 
 
 def draw_detections(panel: Panel, scene: Scene, scans: Sequence[Scan]) -> None:
-    """Those of one step. A range alone is a circle, and a bearing a ray."""
+    """Draw the detections of one step. A lone range is a circle, and a lone bearing is a ray."""
     panel.dots(_located(panel, scans), INK, 16, 7, marker="x", linewidths=0.7)
     reach = 2 * float(np.linalg.norm(scene.config.region.extent))
     loci = [locus for scan in scans if not scan.sensor.locates for locus in _loci(panel, scan, reach)]
@@ -28,7 +28,7 @@ def draw_detections(panel: Panel, scene: Scene, scans: Sequence[Scan]) -> None:
 
 
 def draw_all_detections(panel: Panel, scene: Scene, scans: Sequence[Scan]) -> None:
-    """Those of a whole run, with the routes of the sensors that move."""
+    """Draw the detections of a whole run, with the routes of the moving sensors."""
     panel.dots(_located(panel, scans), to_rgba(INK, 0.3), 3, 1, marker="x", linewidths=0.4)
     moving = [name for name, sensor in scene.config.sensors.items() if sensor.pose is None]
     routes = [[scan.pose.position for scan in scans if scan.sensor.name == name] for name in moving]
@@ -36,7 +36,7 @@ def draw_all_detections(panel: Panel, scene: Scene, scans: Sequence[Scan]) -> No
 
 
 def draw_truth(panel: Panel, history: Truth, now: Truth | None) -> None:
-    """The trails of those that are there `now`, or else of all."""
+    """Draw the trails of the true objects that exist `now`, or of all if that is None."""
     trails = Paths.of(history)
     if now is None:
         panel.lines(trails.lines, TRUTH, 4, 3)
@@ -48,7 +48,7 @@ def draw_truth(panel: Panel, history: Truth, now: Truth | None) -> None:
 
 
 def draw_tracks(panel: Panel, scene: Scene, history: Tracks, now: Tracks, ended: bool) -> None:
-    """Those of `now` with their ellipses, boxes and trails; and if `ended`, the trails of all others too."""
+    """Draw the tracks of `now` with ellipses, boxes and trails. With `ended`, add all other trails."""
     colours = _colours(scene, now.ids.tolist())
     dashes = [COASTING if coasting else "solid" for coasting in now.coasting]
     fills = [

@@ -1,4 +1,4 @@
-"""Colours that stay apart on white."""
+"""Colours that are easy to tell apart on a white background."""
 
 COLOURS = (
     "#1f6fb5",
@@ -12,7 +12,7 @@ COLOURS = (
     "#86573f",
     "#5f6b78",
 )
-"""Of tracks."""
+"""The tracks take these colours in turn."""
 
 INK, FAINT, TRUTH, LINK, VIEW = "#26303b", "#8a939e", "#c9cdd2", "#9db1c7", "#4a86c5"
 WALL, UNKNOWN, CORRECTION, MUTED = "#4b5563", "#eef0f2", "#d9480f", "#c1121f"

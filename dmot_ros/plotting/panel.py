@@ -19,12 +19,12 @@ _LONGEST_LABEL = 32
 
 
 class Panel:
-    """Points may be in the network's frame or, with two coordinates, already in the panel's."""
+    """One set of axes. It takes points in the network's frame or, with two coordinates, in its own."""
 
     def __init__(self, axes: Axes, shown: tuple[int, int], in_kilometres: bool) -> None:
         self.axes, self.shown = axes, shown
         self.drawn: list[Artist] = []
-        """All but what stays from one drawing to the next."""
+        """The artists that are removed before the next drawing."""
         axes.set(frame_on=False, autoscale_on=False)
         axes.tick_params(length=0, labelsize=8, labelcolor=FAINT)
         scale, unit = (1000, "km") if in_kilometres else (1, "m")
@@ -48,7 +48,7 @@ class Panel:
         return np.asarray(((self.project(points) >= low) & (self.project(points) <= high)).all(axis=-1))
 
     def keep(self) -> None:
-        """What has been drawn so far stays."""
+        """Keep what has been drawn so far as the background of later drawings."""
         self.drawn = []
 
     def clear(self) -> None:
@@ -70,14 +70,14 @@ class Panel:
             self.drawn.append(self.axes.add_collection(PolyCollection(projected, **style), autolim=False))
 
     def dots(self, groups: Iterable[Floats], fill: Any, size: float, layer: float, **style: Any) -> None:
-        """Each group is a point or several."""
+        """Draw a marker at each point. A group is one point or an array of them."""
         if projected := [np.atleast_2d(self.project(group)) for group in groups]:
             x, y = np.concatenate(projected).T
             style = {"linewidths": 0, **style}
             self.drawn.append(self.axes.scatter(x, y, size, facecolor=fill, zorder=layer, **style))
 
     def label(self, text: str, place: Floats, offset: tuple[int, int], colour: str, **style: Any) -> None:
-        """`offset` is in points."""
+        """Write a text beside a place, at an `offset` in typographic points."""
         x, y = self.project(place)
         style |= {"textcoords": "offset points", "color": colour, "size": 8.5, "zorder": 9}
         style["path_effects"] = [withStroke(linewidth=2, foreground="white")]
@@ -86,5 +86,5 @@ class Panel:
 
 
 def plain(text: str) -> str:
-    """Matplotlib would read text between dollar signs as a formula, and pass control characters to an SVG."""
+    """Escape a text, since Matplotlib reads $...$ as a formula and passes control characters to an SVG."""
     return (text if text.isprintable() else ascii(text)).replace("$", r"\$")

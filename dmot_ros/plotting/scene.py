@@ -26,13 +26,13 @@ from dmot_ros.simulation.walls import Walls, scenario_walls
 
 
 class Paths(NamedTuple):
-    """Where things have been."""
+    """The paths of several tracks or objects."""
 
     ids: list[int]
     lines: list[Floats]
-    """Each one's positions in the order of time."""
+    """The positions along each path, in the order of time."""
     latest: Ints
-    """Each one's last row."""
+    """The index of each path's last row."""
 
     @staticmethod
     def of(rows: Tracks | Truth) -> "Paths":
@@ -54,7 +54,7 @@ class Scene:
         node: str | None = None,
         grid: OccupancyMap | None = None,
     ) -> None:
-        """`grid` is a recording's map. Without one, that of the config's `map.file` is drawn."""
+        """Collect a run for drawing. `grid` is a recording's map, and defaults to that of `map.file`."""
         self.config, self.node = config, node
         self.has_ids = not FILTERS[config.filter.type].intensity
         self.grid = grid or load_map(config)
@@ -74,7 +74,7 @@ class Scene:
         steps = groupby((one for one in reports if len(one.ids)), lambda one: one.time)
         self._tracks = Reports.of((merged(list(same)) for _, same in steps), space)
         self.numbers = {label: n for n, label in enumerate(dict.fromkeys(self._tracks.rows.ids.tolist()), 1)}
-        """Ids are too long to print, so tracks are numbered as they appear."""
+        """The number shown for each id. Ids are too long to print, so tracks are numbered as they appear."""
         reported = [one.time for one in reports]
         times = next((times for times in (reported, self._stamps, self._truth.times) if len(times)), [0])
         self.start, self.end = int(times[0]), int(times[-1])
@@ -82,27 +82,26 @@ class Scene:
         """The time that titles show as zero. Stamps from the Unix epoch are too long to read."""
 
     def tracks(self, after: int, until: int) -> Tracks:
-        """A row for each track and step in this time."""
+        """Return a row for each track and step in this interval."""
         return self._tracks.take(_between(self._tracks.times, after, until)).rows
 
     def truth(self, after: int, until: int) -> Truth:
         return self._truth.select(_between(self._truth.times, after, until))
 
     def scans(self, after: int, until: int) -> list[Scan]:
-        """At their corrected poses, and without those of a sensor that is still searching for its place."""
+        """Return this interval's scans at their corrected poses, without those of unplaced sensors."""
         scans = self._scans[bisect_right(self._stamps, after) : bisect_right(self._stamps, until)]
         return [placed for scan in scans if (placed := self._placed(scan))]
 
     def sensor_poses(self, time: int) -> dict[str, AnyPose]:
-        """Of those whose place is known."""
+        """Return the poses of the sensors whose place is known at this time."""
         return {name: pose for name in self.config.sensors if (pose := self._poses.at(name, time))}
 
     def corrections(self, time: int) -> dict[str, PoseCorrection]:
         return {name: one for name in self.config.sensors if (one := self._poses.correction(name, time))}
 
     def muted(self, time: int) -> dict[str, AnyPose]:
-        """The sensors that some node had muted in the step up to this time, with the poses that they
-        stated."""
+        """Return the stated poses of the sensors that some node had muted in the step up to this time."""
         recent = (one for one in self._muted if time - self.config.period < one.time <= time)
         return {name: pose for one in recent for name, pose in one.muted.items()}
 

@@ -1,4 +1,4 @@
-"""How often each sensor looked, and how much it saw."""
+"""Counts a sensor's scans and detections, and measures its rate."""
 
 from __future__ import annotations
 

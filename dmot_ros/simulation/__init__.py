@@ -1,4 +1,4 @@
-"""Made-up recordings: objects move, and sensors detect them, as a network file's `scenario` says."""
+"""Simulates the objects and the sensors of a network file's `scenario`, as a recording."""
 
 from dmot_ros.simulation.scenario import Moment, Simulation, simulate
 

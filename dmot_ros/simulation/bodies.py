@@ -17,9 +17,9 @@ from dmot_ros.models.geometry import NEAREST, length
 class Bodies(NamedTuple):
     states: Floats
     radii: Floats
-    """Zero for one that casts no shadow."""
+    """The radius of each body, which is zero if it occludes nothing."""
     ghosts: Bools
-    """Which are false detections that recur."""
+    """Which bodies are ghosts, which give recurring false detections and are not in the truth."""
     attributes: Attributes = NO_ATTRIBUTES
 
     @property
@@ -40,7 +40,7 @@ class Bodies(NamedTuple):
         )
 
     def shadowed(self, which: Ints, eye: Floats) -> Bools:
-        """For each of `which`, whether the line from the eye to its centre passes through a nearer body."""
+        """Return whether each of the bodies `which` has its centre occluded from `eye` by a nearer body."""
         offsets = self.positions - eye
         distances = length(offsets)
         directions = offsets[which] / np.maximum(distances[which, None], NEAREST)
@@ -51,7 +51,7 @@ class Bodies(NamedTuple):
 
 
 class Kinds:
-    """What each object is: a row for each entry of `scenario.objects`, and a last one for the crowd."""
+    """The objects' attributes, with a row for each entry of `scenario.objects` and one for the crowd."""
 
     def __init__(self, scenario: Section, object_size: float | None, space: StateSpace) -> None:
         entries = [*scenario.get("objects", ()), scenario.get("crowd", {})]

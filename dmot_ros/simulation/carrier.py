@@ -1,4 +1,4 @@
-"""Where a simulated sensor is, and where it says that it is."""
+"""The true and the stated pose of a simulated sensor."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from dmot_ros.simulation.routes import route_of
 
 
 class Carrier:
-    """A robot on a route, whose stated pose may err; or a mount, which may not be where it is stated."""
+    """A robot on a route, or a fixed mount. The stated pose of either may be wrong."""
 
     def __init__(
         self, name: str, section: Section, config: Config, origin: Origin, random: np.random.Generator
@@ -28,7 +28,7 @@ class Carrier:
             )
         if "path" in section:
             if "pose" in section:
-                raise origin.error((*path, "pose"), "is for a fixed sensor. A moving one's is its path.")
+                raise origin.error((*path, "pose"), "is for a fixed sensor. Give a moving one a path.")
             refuse_in_a_plane(section["path"], ("roll", "pitch"), region, (*path, "path"), origin)
             duration = config.raw["scenario"]["duration"]
             self._route = route_of(section["path"], duration, region.space, origin, (*path, "path"))
@@ -39,7 +39,7 @@ class Carrier:
         self._rest = np.zeros(region.space.axes)
 
     def state(self, stamp: int) -> Floats:
-        """Its true position and velocity."""
+        """Return the sensor's true position and velocity."""
         if self._mount is None:
             pose, velocity = self._on_route(stamp)
             return np.append(pose.position, velocity)
@@ -47,7 +47,7 @@ class Carrier:
         return self._space.at_rest(pose.position)
 
     def advance(self, stamp: int) -> tuple[AnyPose, AnyPose, Floats]:
-        """Its true pose, its stated pose and its true velocity, at its next scan."""
+        """Advance to the next scan, and return the true pose, the stated pose and the true velocity."""
         pose, velocity = (self._mount, self._rest) if self._mount else self._on_route(stamp)
         if self._error is None:
             return pose, pose, velocity

@@ -14,17 +14,20 @@ from dmot_ros.simulation.objects import Objects, drawn_step, traced_back
 from dmot_ros.simulation.walls import Walls, cross
 
 _TURN_MEMORY = 2.0
-"""Seconds for which someone in a crowd keeps to a turn."""
-_FORESIGHT = 1.0
-"""Seconds before a wall at which the fastest begin to turn away."""
+"""The correlation time of a walker's turn rate, in seconds."""
+_LOOK_AHEAD = 1.0
+"""The fastest walkers begin to turn this many seconds before they would hit a wall."""
 _SHARPEST_TURN = 3.0
-"""Rad/s."""
+"""The highest turn rate, in rad/s."""
 _ATTEMPTS = 1000
-"""Rounds of drawing places clear of the walls."""
+"""Rejection sampling of places clear of the walls gives up after this many rounds."""
 
 
 class Crowd:
-    """It stays evenly spread, for whoever leaves is replaced opposite. In space each keeps its height."""
+    """A crowd that stays evenly spread, since whoever leaves is replaced at the opposite edge.
+
+    In 3-D, each member keeps its height.
+    """
 
     def __init__(
         self,
@@ -89,7 +92,7 @@ class Crowd:
         return self._clear_of_walls(fresh)
 
     def _clear_of_walls(self, states: Floats) -> Floats:
-        """With newcomers in place of those that have no room."""
+        """Replace the members that are too close to a wall by newcomers."""
         for _ in range(_ATTEMPTS):
             cramped = ~self._walls.leave_room(states, self._radius)
             if not cramped.any():
@@ -105,11 +108,11 @@ class Crowd:
         return np.hstack((positions + (velocities + turned) * self._motion.period / 2, turned))
 
     def _evasions(self, states: Floats, earlier: Floats) -> Floats:
-        """A turn towards where there is more room, at the inverse of the least time to meet a wall."""
+        """Return turn rates towards free space, which are the inverse of the least time to hit a wall."""
         if not self._walls:
             return earlier
         velocities = self._space.velocities(states)[:, :2]
-        reach = self._radius + _FORESIGHT * max(self._section["speed"])
+        reach = self._radius + _LOOK_AHEAD * max(self._section["speed"])
         rows, distances, away = self._walls.near(states, reach)
         clearances = np.maximum(distances - self._radius, 1e-3)
         closing_speeds = -(velocities[rows] * away).sum(axis=1)
@@ -120,7 +123,7 @@ class Crowd:
         return np.where(sides < 0, -rates, rates)
 
     def _turn_back_at_walls(self, before: Floats, states: Floats) -> None:
-        """Whoever is cornered all the same stays where they were, and turns about."""
+        """Stop the members that would still cross a wall, and reverse their direction."""
         if self._walls:
             stopped = self._walls.crossed(before, states)
             stopped[self._walls.near(states, self._radius)[0]] = True

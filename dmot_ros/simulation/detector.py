@@ -1,4 +1,4 @@
-"""What a simulated detector says besides where a thing is: its score, class, tag and box."""
+"""Simulates the attributes of detections: score, class, tag and box."""
 
 import math
 
@@ -13,13 +13,14 @@ from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.simulation.bodies import Bodies
 
 _USUAL_SEPARATION = 2.0
+"""The default distance between the mean scores of true and false detections, in standard deviations."""
 _LEAST_SIZE = 0.01
 _REPORTED = {"class_accuracy": "class", "tag_probability": "tag", "size_std": "size", "yaw_std": "size"}
-"""The keys that make a detector say something, and what an object must have for that."""
+"""Each key that turns on an attribute, with what an object must have for it."""
 
 
 def refuse_idle_keys(section: Section, scenario: Section, origin: Origin, path: KeyPath) -> None:
-    """A key with nothing to act on would otherwise be ignored."""
+    """Raise InputError for a key that has nothing to act on, and would otherwise be ignored."""
     entries = [*scenario.get("objects", ()), scenario.get("crowd", {})]
     for key, needed in _REPORTED.items():
         if key in section and not any(needed in entry for entry in entries):
@@ -29,7 +30,7 @@ def refuse_idle_keys(section: Section, scenario: Section, origin: Origin, path: 
 
 
 class Detector:
-    """It says only what its section gives an accuracy for."""
+    """A simulated detector. It reports only the attributes for which its section gives an accuracy."""
 
     def __init__(
         self, section: Section, model: Sensor, kinds: Attributes, random: np.random.Generator
@@ -43,7 +44,7 @@ class Detector:
         return self._separation is not None or any(key in self._section for key in _REPORTED)
 
     def describe(self, found: Bodies, clutter: int, pose: AnyPose) -> Attributes:
-        """A row for each body that was found, and then for each false detection."""
+        """Return the attributes of each detected body, and then those of `clutter` false detections."""
         count = len(found.radii)
         true = Attributes.concatenate((found.attributes, self._made_up(clutter)), (count, clutter))
         sizes, z = self._sizes(true.sizes, true.z)
@@ -57,7 +58,7 @@ class Detector:
         )
 
     def _made_up(self, count: int) -> Attributes:
-        """A false detection looks like any of the objects, turned any way, but has no tag."""
+        """Draw attributes for false detections: those of a random object, with any yaw and no tag."""
         kinds = self._kinds
         described = np.zeros(0, bool) if kinds.classes is None else kinds.classes != ""
         if kinds.sizes is not None:
@@ -69,7 +70,7 @@ class Detector:
         return like._replace(tags=None, yaws=yaws)
 
     def _scores(self, is_true: Bools) -> Floats | None:
-        """Normal for true and for false detections, with means d standard deviations apart.
+        """Draw scores from two Gaussians, for true and false detections, d standard deviations apart.
 
         The log-likelihood ratio of a score is then itself normal, with the mean ±d² / 2 and the variance d².
         It is put on the scale of the sensor's `score`, or else given as a probability.
@@ -85,7 +86,7 @@ class Detector:
         return even + spread * log_ratios
 
     def _confused(self, classes: Texts | None) -> Texts | None:
-        """A wrong class is any other of the scenario's."""
+        """Replace some classes by another of the scenario's, at random."""
         if classes is None or "class_accuracy" not in self._section:
             return None
         count, choices = len(classes), len(self._classes)
@@ -107,7 +108,7 @@ class Detector:
         return sizes, None if z is None else sizes[:, 2] / 2
 
     def _yaws(self, yaws: Floats | None, pose: AnyPose) -> Floats | None:
-        """In the sensor's frame. A box looks the same from behind, so some are a half turn off."""
+        """Return noisy yaws in the sensor's frame. Some are flipped, as a box looks the same from behind."""
         if yaws is None or "yaw_std" not in self._section:
             return None
         is_flipped = self._random.random(len(yaws)) < self._section.get("flip_probability", 0.0)

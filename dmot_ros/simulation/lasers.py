@@ -18,6 +18,7 @@ from dmot_ros.simulation.walls import Walls, cross, scenario_walls
 _BEAM_STEP, _RANGE_STD, _DEFAULT_REACH = np.radians(0.5), 0.01, 30.0
 """The beams' spacing, their noise in metres, and their reach if the field of view sets none."""
 _LEG_RADIUS, _HALF_STANCE = 0.06, 0.1
+"""A leg's radius, and its distance from the body's centre line, in metres."""
 _STRIDES_PER_SECOND, _SWING = 0.9, 0.18
 """A leg swings ahead of the body and behind it, by as far as the body moves in `_SWING` seconds."""
 _RESOLUTION, _MOST_ACROSS = 0.05, 4000

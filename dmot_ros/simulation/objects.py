@@ -14,10 +14,11 @@ from dmot_ros.models.motion import Mode, Motion
 from dmot_ros.simulation.routes import Route
 
 _STEPS_AT_ONCE = 256
+"""A route is evaluated for this many steps at a time, which is fast and bounds the memory."""
 
 
 class Objects(NamedTuple):
-    """Those that exist at a step, in the order of their ids."""
+    """The objects that exist at a step, in the order of their ids."""
 
     ids: Ints
     before: Floats

@@ -12,7 +12,7 @@ from dmot_ros.models.geometry import AnyPose, Pose, PoseUncertainty, Region
 
 
 class PoseError:
-    """The stated x, y and yaw less the true ones, scan after scan.
+    """The error of a sensor's stated x, y and yaw (stated minus true), from scan to scan.
 
     An error that only has a standard deviation is a constant offset. With drift, or in an unknown frame, the
     stated pose is odometry: it follows the true travel turned by the error in yaw, and takes random steps.
@@ -50,7 +50,7 @@ class PoseError:
         self.is_always_zero = not (self._is_odometry or self._jumps or self.value.any())
 
     def advance(self, stamp: int, pose: AnyPose) -> None:
-        """To the next scan, at which the given pose is this."""
+        """Advance the error to the next scan, at which the sensor's given pose is `pose`."""
         place = np.array((pose.x, pose.y))
         if self._is_odometry:
             travel = place - self._place

@@ -1,4 +1,4 @@
-"""Where something that is steered will be at any time: through waypoints, or by turns and accelerations."""
+"""Routes for objects and robots, through waypoints or by turns and accelerations."""
 
 import math
 from typing import Any
@@ -65,7 +65,7 @@ class Waypoints:
 class Manoeuvres:
     """A route from a first state, by segments of constant turn rate and forward acceleration.
 
-    Both are level. In three dimensions it keeps its first rate of climb.
+    Turns and accelerations are horizontal. In 3-D, the rate of climb stays at its initial value.
     """
 
     def __init__(self, state: Floats, segments: list[Section], start: float) -> None:

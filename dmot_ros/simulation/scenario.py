@@ -29,6 +29,7 @@ from dmot_ros.simulation.sensing import Look, SimulatedSensor
 from dmot_ros.simulation.walls import Walls, scenario_walls
 
 _NEVER = -(2**62)
+"""The time at which an object was last seen, if it never was."""
 
 
 class Moment(NamedTuple):
@@ -36,21 +37,21 @@ class Moment(NamedTuple):
 
     step: int
     scans: list[Scan]
-    """Those after the step before and up to this one, in the order of their keys."""
+    """The scans after the previous step and up to this one, ordered by stamp and sensor."""
     truth: Truth
-    """At the step's time."""
+    """The true objects at the step's time."""
     states: Floats
     """Position and velocity for each row of `truth`."""
     poses: Mapping[str, AnyPose]
     """The true pose of each sensor at its latest scan. The scans have the stated ones."""
     looks: Sequence[Look] = ()
-    """What each sensor had before it at each of its scans."""
+    """The bodies that each sensor could see at each of its scans."""
 
 
 class Simulation:
-    """A recording that is made up while it is read. Every reading gives the same, and none keeps a history.
+    """A recording that is simulated while it is read. Every pass gives the same data, and stores none.
 
-    The objects and each sensor draw from random streams of their own, so changing one leaves the others be.
+    The objects and each sensor draw from random streams of their own, so changing one changes no other.
     """
 
     def __init__(self, config: Config, seed: int) -> None:
@@ -139,7 +140,7 @@ class Simulation:
                 yield sensor, sensor.look(stamp, *bodies_at(stamp))
 
     def _truth(self, time: int, ids: Ints, bodies: Bodies, required: Bools) -> tuple[Truth, Floats]:
-        """With its states. Ghosts have no part in it."""
+        """Return the truth at this time, without the ghosts, and the state of each of its rows."""
         times, velocities = np.full(len(ids), time, np.int64), self._space.velocities(bodies.states)
         truth = Truth(times, ids, bodies.positions, required, velocities, bodies.attributes)
         if not bodies.ghosts.any():
@@ -147,21 +148,21 @@ class Simulation:
         return truth.select(~bodies.ghosts), bodies.states[~bodies.ghosts]
 
     def _headings(self, objects: Objects, earlier: Floats) -> Floats:
-        """One that stands keeps its last heading, which is NaN if it has never moved."""
+        """Return the objects' headings. A standing one keeps its last, which is NaN if it never moved."""
         velocities = self._space.velocities(objects.states)
         return np.where(
             level_length(velocities) > 1e-9, np.arctan2(velocities[:, 1], velocities[:, 0]), earlier
         )
 
     def _check_walls(self, objects: Objects, time: int) -> None:
-        """A route is followed as it is given."""
+        """Report each object whose route passes through a wall. The route is followed all the same."""
         for label in objects.ids[self._walls.crossed(objects.before, objects.states)] if self._walls else ():
             if label <= len(self._listed) and f"object {label}" not in self.ledger.findings:
                 finding = f"passes through a wall at {time / SECOND:g} s. Change its route."
                 self.ledger.find(f"object {label}", f"scenario.objects.{label - 1} {finding}")
 
     def _sensors(self) -> list[SimulatedSensor]:
-        """Each at the start of its random streams."""
+        """Build the simulated sensors, each at the start of its random streams."""
         return [
             SimulatedSensor(name, self.config, self._walls, self._kinds.attributes, self._random)
             for name in self.config.sensors
@@ -191,7 +192,7 @@ class Simulation:
             yield section, route_of(section, self._scenario["duration"], self._space, origin, path)
 
     def _in_region(self, positions: Floats) -> Ints:
-        """Outside the region, an object is neither detected nor scored."""
+        """Return the indices of the positions in the region. No others are detected or scored."""
         return np.flatnonzero(self.config.region.overshoot(positions).max(axis=1) <= 0)
 
     def _random(self, purpose: str) -> np.random.Generator:
@@ -199,7 +200,18 @@ class Simulation:
 
 
 def simulate(config: Config, seed: int = 0) -> Simulation:
-    """The recording that the config's `scenario` gives with this seed."""
+    """Simulate the objects and sensors of a network file's `scenario` section.
+
+    Args:
+        config: The network, which must have `scenario.duration`.
+        seed: The random seed, from 0 up. The same config and seed always give the same scans.
+
+    Returns:
+        A `Recording`, whose scans and truth are generated as they are read.
+
+    Raises:
+        InputError: If the seed is negative, or the scenario is missing or contradicts itself.
+    """
     return Simulation(config, seed)
 
 

@@ -1,4 +1,4 @@
-"""A simulated sensor: when it looks, from where, and what it reports."""
+"""Simulates a sensor's scans, with missed detections, noise, clutter and faults."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,25 +22,25 @@ from dmot_ros.simulation.detector import Detector
 from dmot_ros.simulation.walls import Walls
 
 _ATTEMPTS = 50
-"""Rounds of drawing places for false detections. A view that misses the region gets none."""
+"""Rejection sampling of clutter stops after this many rounds. A view outside the region gets none."""
 
 
 class Look(NamedTuple):
-    """What a sensor has before it at one time."""
+    """The bodies around a sensor at the time of one scan."""
 
     blank: Scan
-    """From its true pose, with nothing detected yet."""
+    """An empty scan from the sensor's true pose."""
     stated: AnyPose
     bodies: Bodies
     """The objects, and then the other robots."""
     seen: Ints
-    """The indices of those that are in its view, and not hidden."""
+    """The indices of the bodies that are in the field of view, and not occluded."""
     object_count: int
     """How many of the bodies are objects."""
 
 
 class SimulatedSensor:
-    """Its scans carry the model and the pose that the filter believes, but are drawn from the scenario's."""
+    """Draws scans from the scenario's true model and pose, and labels them with the stated ones."""
 
     def __init__(
         self,
@@ -94,7 +94,7 @@ class SimulatedSensor:
         )
 
     def look(self, stamp: int, objects: Bodies, team: Bodies | None) -> Look:
-        """Its next look, at the objects and at the robots other than the one that it is on."""
+        """Advance to a scan, and find which objects and other robots the sensor can see."""
         pose, stated, velocity = self.carrier.advance(stamp)
         own_velocity = tuple(velocity.tolist()) if self.model.measures_velocity else (0.0,) * pose.axes
         nothing = np.zeros((0, len(self.model.quantities)))
@@ -110,7 +110,7 @@ class SimulatedSensor:
     def detect(self, look: Look) -> Scan:
         """The scan of the bodies that it sees: some are missed, the rest noisy, and false ones are added."""
         episode: dict[str, Any] = {}
-        for current in _under_way(self._episodes, look.blank.stamp):
+        for current in _active_spans(self._episodes, look.blank.stamp):
             episode |= current
         if episode.get("frozen") and self._last_scan is not None:
             return replace(self._last_scan, stamp=look.blank.stamp, pose=look.stated)
@@ -125,7 +125,7 @@ class SimulatedSensor:
         ]
         exact = blank.measure(bodies.states[found])
         if self._lasting_clutter:
-            exact = np.concatenate((exact, self._ghosts(blank)))
+            exact = np.concatenate((exact, self._lasting_detections(blank)))
         values = exact + random.normal(size=exact.shape) * self._noise_std * episode.get("noise_factor", 1)
         if count := random.poisson(episode.get("clutter_rate", self._clutter_rate)):
             values = np.concatenate((values, self._clutter(blank, count)))
@@ -151,9 +151,9 @@ class SimulatedSensor:
             seen = seen[view.depth(pose.to_local(positions[seen])) >= 0]
         return seen[~self._walls.crossed(pose.position, positions[seen])] if self._walls else seen
 
-    def _ghosts(self, blank: Scan) -> Floats:
-        """What it measures, without noise, of the lasting clutter that this scan detects."""
-        axes, places = self._region.space.axes, _under_way(self._lasting_clutter, blank.stamp)
+    def _lasting_detections(self, blank: Scan) -> Floats:
+        """Return the noise-free measurements of the lasting clutter that this scan detects."""
+        axes, places = self._region.space.axes, _active_spans(self._lasting_clutter, blank.stamp)
         detected = [place for place in places if self._random.random() < place["probability"]]
         positions = np.reshape(
             [[place.get(axis, 0.0) for axis in "xyz"[:axes]] for place in detected], (-1, axes)
@@ -171,7 +171,10 @@ class SimulatedSensor:
         return placed
 
     def _places_in_view(self, pose: AnyPose, count: int) -> Floats:
-        """Uniform over the view, or over the region's part of an endless one. The region bounds heights."""
+        """Draw places uniformly from the field of view or, if that is unbounded, from its part in the region.
+
+        The region always bounds the heights.
+        """
         view = self.model.field_of_view
         low, high = np.array(self._region, float).T
         if math.isfinite(view.radius) and pose.axes == 2:
@@ -188,6 +191,6 @@ class SimulatedSensor:
         return places[:count]
 
 
-def _under_way(spans: Sequence[Section], stamp: int) -> list[Section]:
+def _active_spans(spans: Sequence[Section], stamp: int) -> list[Section]:
     """The sections whose `start` and `end` enclose the stamp."""
     return [span for span in spans if span["start"] <= stamp / SECOND < span.get("end", math.inf)]

@@ -12,7 +12,7 @@ from dmot_ros.models.geometry import NEAREST, level_length
 
 
 class Walls:
-    """Straight pieces, (n, 2 ends, 2). In three dimensions they are as high as the region."""
+    """Walls as line segments, (n, 2 ends, 2). In 3-D they are as high as the region."""
 
     def __init__(self, pieces: Floats, grid: OccupancyMap | None = None) -> None:
         self.pieces = pieces if grid is None else np.concatenate((pieces, _surfaces(grid)))
@@ -45,7 +45,7 @@ class Walls:
         return shares
 
     def near(self, points: Floats, reach: float) -> tuple[Ints, Floats, Floats]:
-        """For each point and piece within reach: the point's index, their distance, and the way from it."""
+        """Return the point's index, the distance and the direction away, for each point near a segment."""
         points = PLANE.positions(points)
         pieces, rows = near_pairs(self._centres, self._half_widths + reach, points)
         spans, offsets = self._spans[pieces], points[rows] - self._starts[pieces]
@@ -56,7 +56,7 @@ class Walls:
         return rows[within], distances[within], away[within] / distances[within, None]
 
     def leave_room(self, points: Floats, radius: float) -> Bools:
-        """Where a body of this radius can stand. On a map, that is only where it is known to be free."""
+        """Return at which points a body of this radius fits. On a map, the cell must be known to be free."""
         room = np.ones(len(points), bool)
         room[self.near(points, radius)[0]] = False
         return room if self._grid is None else room & _known_free(self._grid, PLANE.positions(points))

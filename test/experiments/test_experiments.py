@@ -179,7 +179,7 @@ def test_names_stay_text_and_the_report_needs_no_other_file(tmp_path):
         ({"settle": 6}, (), "leaves no step"),
         ({"sensors": {}}, (), "is a network file"),
         ({}, ("--variant=kal",), "Did you mean kla?"),
-        ({}, ("--plot=plot.txt",), "is no kind of plot"),
+        ({}, ("--plot=plot.txt",), "is not a plot format"),
     ],
 )
 def test_a_bad_study_is_explained_before_anything_runs(tmp_path, capsys, keys, options, message):

@@ -52,8 +52,12 @@ FAULTS = {
         people() + tf(topic="/a/tf", child="base") + MOUNT,
         "base -> sensor is on the global /tf_static",
     ),
-    "two robots": (front("moving"), people() + tf() + tf((4, 0), phase=0.03), "map -> sensor flips"),
-    "two parents": (front("moving"), people() + tf() + tf(parent="odom", phase=0.03), "-> sensor flips"),
+    "two robots": (
+        front("moving"),
+        people() + tf() + tf((4, 0), phase=0.03),
+        "map -> sensor jumps back and forth",
+    ),
+    "two parents": (front("moving"), people() + tf() + tf(parent="odom", phase=0.03), "-> sensor jumps back"),
     "no child frame": (on_poses(), people() + poses() + MOUNT, "input.pose.child_frame"),
     "silent poses": (on_poses(), people() + poses(until=2), "take the pose from tf"),
     "wide poses": (on_poses(), people() + poses((1e3,) * 6), "input.pose.covariance"),
@@ -122,7 +126,7 @@ def test_check_shows_the_same_findings_and_passes_a_healthy_bag(tmp_path, capsys
     for name, (sensor, entries, *cure) in {"bad": FAULTS["two robots"], "good": HEALTHY["tf"]}.items():
         (tmp_path / name).mkdir()
         status, findings = checked(tmp_path / name, capsys, entries, front=sensor)
-        assert (status, "sensor flips" in findings) == ((2, True) if cure else (0, False))
+        assert (status, "sensor jumps back" in findings) == ((2, True) if cure else (0, False))
 
 
 def test_a_sensor_on_another_clock_is_named(tmp_path, capsys):

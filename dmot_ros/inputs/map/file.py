@@ -32,7 +32,7 @@ def load_map(config: Config) -> OccupancyMap | None:
 
 def read_map(path: Path, frame: str) -> OccupancyMap:
     if path.suffix.lower() in (".pgm", ".png", ".bmp"):
-        raise InputError(f"{path}: is a map's picture. Give the YAML file that names it.")
+        raise InputError(f"{path}: is a map's image. Give the YAML file that names it.")
     origin = Origin(str(path))
     content = parse(read_yaml_text(path), origin)
     if not isinstance(content, dict) or not {"image", "resolution", "origin"} <= content.keys():
@@ -83,12 +83,12 @@ def _picture(path: Path) -> tuple[Floats, Bools]:
             return _any_picture(data)
         shades = _gray_map(header, data[header.end() :])
     except (ValueError, OSError, SyntaxError) as error:
-        raise InputError(f"{path}: is no picture of a map, or is cut short ({error}).") from None
+        raise InputError(f"{path}: is not a readable image, or is truncated ({error}).") from None
     return shades, np.ones(shades.shape, bool)
 
 
 def _gray_map(header: re.Match[bytes], body: bytes) -> Floats:
-    """A PGM file, which is what map_saver writes, is read without Pillow."""
+    """Read a PGM file, which is what map_saver writes, without Pillow."""
     kind, columns, rows, white = map(int, header.groups())
     if not (0 < rows * columns <= MOST_CELLS and white):
         raise ValueError(f"it has {columns} x {rows} pixels, and the limit is {MOST_CELLS}")
@@ -108,7 +108,7 @@ def _any_picture(data: bytes) -> tuple[Floats, Bools]:
         raise ValueError(str(error)) from None
     except pillow.UnidentifiedImageError:
         raise ValueError("save it as PGM or PNG") from None
-    if picture.mode.startswith("I"):  # 16 bits, which Pillow would clip
+    if picture.mode.startswith("I"):  # Pillow would clip these 16-bit pixels.
         shades = np.asarray(picture, np.float32) / 65535
         return shades, np.ones(shades.shape, bool)
     colours = np.asarray(picture.convert("RGBA"))

@@ -19,6 +19,7 @@ from dmot_ros.models.geometry import Pose
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 MOST_CELLS = 100_000_000
+"""A larger map is refused, which bounds the memory."""
 
 _FREE_UP_TO, _OCCUPIED_FROM = 25, 65
 """Where a grid holds probabilities in per cent, these are map_server's usual thresholds."""
@@ -77,17 +78,17 @@ class OccupancyMap:
 
     @cached_property
     def _to_cells(self) -> complex:
-        """Turns and scales an offset from the origin into columns and rows, as a complex number."""
+        """The complex factor that rotates and scales an offset from the origin into columns and rows."""
         return cmath.rect(1 / self.resolution, -self.origin.yaw)
 
     @cached_property
     def surface(self) -> Any:
         """A k-d tree of the centres of the occupied cells that border on other cells."""
-        from scipy.spatial import cKDTree  # slow to import, and most networks have no map
+        from scipy.spatial import cKDTree  # It is slow to import, and most networks have no map.
 
         walls = np.pad(self.occupied, 1, constant_values=True)
         buried = walls[:-2, 1:-1] & walls[2:, 1:-1] & walls[1:-1, :-2] & walls[1:-1, 2:]
-        out_of_reach = np.full((1, 2), 10 * MAGNITUDE)  # so that the tree is never empty
+        out_of_reach = np.full((1, 2), 10 * MAGNITUDE)  # This keeps the tree from being empty.
         return cKDTree(np.vstack((self.centres(self.occupied & ~buried), out_of_reach)), balanced_tree=False)
 
     def updated(self, update: Any) -> OccupancyMap:

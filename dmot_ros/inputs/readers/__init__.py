@@ -20,7 +20,7 @@ from dmot_ros.inputs.readers.laser import LaserReader
 from dmot_ros.inputs.readers.reading import Reading, xyz
 
 Reader = Callable[[Any, int], Reading]
-"""From a message and its scan's stamp."""
+"""A function that takes a message and its scan's stamp, and returns the message's content."""
 
 
 def reader_of(sensor: SensorConfig, health: Health) -> Reader:
@@ -50,7 +50,7 @@ def _range(sensor: SensorConfig, _ledger: Ledger, message: Any) -> Reading:
     ranges = np.array([] if message.range < message.min_range or message.range > limit else [message.range])
     if sensor.model.quantities != ("range",):
         return Reading("points", np.outer(ranges, (1.0, 0.0, 0.0)))
-    variance = getattr(message, "variance", 0.0)  # Humble has none
+    variance = getattr(message, "variance", 0.0)  # Humble's Range has no variance.
     return Reading("quantities", ranges[:, None], np.full((len(ranges), 1, 1), float(variance)))
 
 

@@ -1,4 +1,4 @@
-"""vision_msgs: boxes in space and in an image, with their best hypothesis's score and class."""
+"""Reads vision_msgs boxes, in 3-D or in an image, with the score and class of their best hypothesis."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def read_boxes_in_space(sensor: SensorConfig, ledger: Ledger, message: Any) -> R
 
 
 def read_boxes_in_image(sensor: SensorConfig, ledger: Ledger, message: Any) -> Reading:
-    """The middle of each box for a bearing, else the middle of its lower edge."""
+    """Take one pixel from each box: its centre for a bearing, or else the middle of its lower edge."""
     down = 0.0 if sensor.model.type == "bearing" else 0.5
     boxes = [detection.bbox for detection in message.detections]
     pixels = [(box.center.position.x, box.center.position.y + down * box.size_y) for box in boxes]

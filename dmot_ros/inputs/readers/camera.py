@@ -1,4 +1,4 @@
-"""From pixels to directions, by the model in a sensor_msgs CameraInfo."""
+"""Back-projects pixels to rays, by the camera model in a sensor_msgs CameraInfo."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ import numpy as np
 from dmot_ros.arrays import Bools, Floats
 
 _ITERATIONS = 20
+"""Undistortion takes at most this many fixed-point iterations."""
 _EDGE_PIXELS, _EDGE_SHARE = 2.0, 0.005
+"""A box is cut off if it ends within this many pixels, or this share of the height, of the lower edge."""
 _BOX_ERROR = 0.008
 """The error of a box's foot, as a share of the image's height. It is empirical, from detectors of people."""
 
@@ -85,7 +87,7 @@ def _undistorted_point(u: float, v: float, coefficients: list[float]) -> tuple[f
 
 
 def _fisheye_rays(seen: Floats, distortion: Floats) -> Floats:
-    """In the Kannala-Brandt model, the distance from the centre is a polynomial in the angle off the axis."""
+    """Invert the Kannala-Brandt model, whose image radius is a polynomial in the angle off the axis."""
     angle = radius = np.maximum(np.hypot(seen[:, 0], seen[:, 1]), 1e-12)
     for _ in range(_ITERATIONS):
         angle = radius / np.polyval((*distortion[3::-1], 1), angle**2)
@@ -93,7 +95,10 @@ def _fisheye_rays(seen: Floats, distortion: Floats) -> Floats:
 
 
 def at_lower_edge(info: Any, pixels: Floats) -> Bools:
-    """Which pixels lie where a detector ends a box that the image cuts off. One beyond it is an estimate."""
+    """Return which feet lie on the image's lower edge, where a detector clips its boxes.
+
+    A foot well below the edge is the detector's own extrapolation, and is kept.
+    """
     height = (info.roi.height or info.height) / (info.binning_y or 1)
     tolerance = max(_EDGE_PIXELS, _EDGE_SHARE * height) if height else -np.inf
     is_at_edge: Bools = np.abs(pixels[:, 1] - height) <= tolerance

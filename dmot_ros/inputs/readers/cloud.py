@@ -17,6 +17,7 @@ from dmot_ros.inputs.transforms import stamp_of
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8", "u1"), start=1))
 """The NumPy type of each PointField datatype. The last three, INT64, UINT64 and BOOL, are newer."""
 _TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time", "time_offset")
+"""The names that lidar drivers give to the time of each point."""
 _MOST_POINTS = 5_000_000
 
 
@@ -43,9 +44,11 @@ def cloud_fields(cloud: Any, names: Sequence[str]) -> Floats:
     """The named fields of a PointCloud2, (points, names). A cloud without z is flat."""
     count = cloud.height * cloud.width
     if count > min(len(cloud.data), _MOST_POINTS):
-        raise ValueError(f"{count} points in {len(cloud.data)} bytes; the limit is {_MOST_POINTS} points")
+        raise ValueError(
+            f"the cloud claims {count} points in {len(cloud.data)} bytes; the limit is {_MOST_POINTS} points"
+        )
     fields = {field.name: field for field in cloud.fields}
-    values = np.zeros((len(names), count)).T  # Each column lies together, for work along it.
+    values = np.zeros((len(names), count)).T  # Each column is contiguous in memory.
     for column, name in enumerate(names if count else ()):
         if field := fields.get(name):
             if field.datatype not in _FIELD_TYPES:

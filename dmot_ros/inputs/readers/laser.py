@@ -27,7 +27,7 @@ class LaserReader:
 
     def read(self, message: Any, stamp: int) -> Reading:
         if not (math.isfinite(message.angle_min) and abs(message.angle_increment) < math.tau):
-            raise ValueError("its angle_min or angle_increment is no angle")
+            raise ValueError("its angle_min or angle_increment is not a valid angle")
         ranges, beams = beam_ranges(message), np.arange(len(message.ranges))
         angles = message.angle_min + message.angle_increment * beams
         hits = np.isfinite(ranges)

@@ -1,4 +1,4 @@
-"""radar_msgs: returns, and a radar's own tracks."""
+"""Reads the RadarScan and RadarTracks messages of radar_msgs."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from dmot_ros.models.geometry import NEAREST, length
 _DYNAMIC = 2
 """The classifications up to this one (none, static, dynamic) say how an object moves, not what it is."""
 _FROM_TRIANGLE = [[0, 1, 2], [1, 3, 4], [2, 4, 5]]
+"""These indices expand the upper triangle of a covariance into the full matrix."""
 
 
 def read_returns(sensor: SensorConfig, _ledger: Ledger, message: Any) -> Reading:

@@ -1,4 +1,4 @@
-"""What a message says, in its own frame."""
+"""The content of a sensor's message, as arrays in the message's own frame."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Beams(NamedTuple):
 
 class Reading(NamedTuple):
     kind: Literal["points", "pixels", "quantities"]
-    """What the rows of `values` are: x, y and z; u and v; or what the sensor measures."""
+    """The rows of `values` are points (x, y, z), pixels (u, v), or the sensor's measured quantities."""
     values: Floats
     covariances: Floats | None = None
     """The covariance of each row."""

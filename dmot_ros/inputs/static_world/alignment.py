@@ -14,15 +14,18 @@ FEWEST_RETURNS = 30
 """A scan with fewer returns is neither matched nor judged by its fit."""
 
 _MATCHED_RETURNS = 100
+"""A scan is subsampled to at most this many returns for matching."""
 _NEIGHBOURS, _REACH = 4, 1.0
 """A surface's direction is that of so many of its points, within so many metres of the return."""
 _RESIDUAL_STD = 0.1
+"""The scale σ of the Cauchy loss, in metres. It is empirical."""
 _ITERATIONS = 15
 _CONVERGED = np.array((0.02, 0.02, 0.004))
+"""ICP stops when its step in x, y and yaw is below these metres and radians."""
 
 
 def applied(transform: Floats, points: Floats) -> Floats:
-    """A point (3,) or points (n, 3) under a 4 x 4 transform. Each coordinate lies together in memory."""
+    """Apply a 4 x 4 transform to a point (3,) or to points (n, 3). The result is column-major."""
     return (transform[:3, :3] @ points.T).T + transform[:3, 3]
 
 

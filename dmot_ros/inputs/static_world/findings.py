@@ -10,8 +10,9 @@ from dmot_ros.inputs.health import Health, Symptom
 from dmot_ros.inputs.static_world.lag import LagEstimator
 
 _SHEET_POINTS = 1000
-"""A radar has fewer returns than this, and sees no floor."""
+"""Only a cloud with more returns than this is checked for a floor. A radar has fewer, and sees none."""
 _VIEWS_PER_ESTIMATE = 10
+"""The time offset is estimated once in this many views."""
 
 _NO_CLUSTERS = Symptom(
     "clusters",
@@ -70,7 +71,9 @@ class Findings:
         """Take the share of a scan that lies on the learned surfaces."""
         self._health.weigh(self._name, _UNSETTLED, fit < 0.5)
         if is_lost:
-            self._health.ledger.note("began the static world anew, because a scan did not fit it", self._name)
+            self._health.ledger.note(
+                "reset the learned background, because a scan did not fit it", self._name
+            )
 
     def note_clusters(self, keeps_some: bool, has_some: bool) -> None:
         self._health.weigh(self._name, _NO_CLUSTERS, not keeps_some, has_some)

@@ -16,8 +16,12 @@ from dmot_ros.models.geometry import length
 _ROWS, _COLUMNS, _PIXEL = 181, 360, math.radians(1)
 """Three pixels span the 2° between the rings of a 16-beam lidar."""
 _VIEWS = 12
+"""This many past views are kept."""
 _NEAR_ENOUGH = 2.0
-"""A thing that two beams hit now could have slipped between the beams of a scan from twice as far."""
+"""A view is trusted up to this multiple of a return's present range.
+
+From farther away, a thin object could have fallen between its beams.
+"""
 _RELIABLE_REACH = 0.9
 """The share of a moving sensor's longest range within which a beam without a return shows free space."""
 

@@ -15,7 +15,7 @@ _STANDING = 0.2, 1.5
 _SUPPORT = 3
 """A flat cell is ground only if so many within two cells of it are flat, itself included."""
 _WIDE = 50
-"""So many cells of ground (12 m²) are more than a table or a row of cabinets has."""
+"""A flat patch of this many cells (12 m²) is larger than a table or a row of cabinets."""
 
 
 class Ground:

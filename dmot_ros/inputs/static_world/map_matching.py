@@ -1,4 +1,4 @@
-"""How a scan lies on the map, although the localization is a little off."""
+"""Matches a scan to the map, to make up for small errors of the localization."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ from dmot_ros.models.geometry import NEAREST, level_length
 LARGEST_ERROR = np.array((0.5, 0.5, 0.15))
 """The largest error of the stated x, y and yaw that matching makes up for."""
 _GOOD_FIT, _POOR_FIT = 0.75, 0.4
-"""Shares of the returns on known cells that lie on walls. They are empirical."""
+"""A fit is the share of the returns on known cells that lie on walls. These limits are empirical."""
 _MOST_BEAMS, _MOST_STEPS, _CLEARANCE = 60, 1000, 0.3
+"""Ray casting uses at most so many beams and steps, and begins this many metres from the sensor."""
 
 
 class Match(NamedTuple):

@@ -17,10 +17,11 @@ PlacedMap = tuple[OccupancyMap, Floats]
 """A map, and the transform from the network's frame to its own."""
 
 _AROUND = np.array(((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)))[:, None]
+"""The offsets of a point and its four neighbours, in margins."""
 
 
 class MapPrior:
-    """All points are in the network's frame. While there is no map, or it does not fit, it says nothing."""
+    """Classifies returns, in the network's frame, by the map. Without a map that fits, it flags none."""
 
     def __init__(self) -> None:
         self._grid: OccupancyMap | None = None

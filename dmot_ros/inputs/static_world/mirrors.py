@@ -18,7 +18,7 @@ _WALL_POINTS = 16
 """A wall's direction is fitted to so many of its cells."""
 _PANE = 1.5
 """Beams that pass a wall within so many metres of each other are taken to pass through the same pane."""
-_WITNESSES = 5
+_LEAST_MIRRORED_RETURNS = 5
 """It takes so many reflected returns from the map's other walls to call a pane a mirror."""
 
 
@@ -53,5 +53,5 @@ def reflections(grid: OccupancyMap, centres: Floats, returns: Floats, sensor: Fl
         same_pane = level_length(passages - crossing) < _PANE
         beyond, images = beyond[same_pane], (beyond - 2 * depths[:, None] * inward)[same_pane]
         as_images, as_seen = (on_walls(grid, points, sensor).sum() for points in (images, beyond))
-        is_reflection[index] = as_images >= max(_WITNESSES, 2 * as_seen)
+        is_reflection[index] = as_images >= max(_LEAST_MIRRORED_RETURNS, 2 * as_seen)
     return is_reflection

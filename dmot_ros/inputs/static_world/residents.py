@@ -16,7 +16,7 @@ import numpy as np
 from dmot_ros.arrays import Bools, Floats, squared_distances
 
 _CAPACITY = 256
-"""How many objects that are out of sight are remembered."""
+"""At most this many objects that are out of sight are remembered."""
 _RECENT = 0.5
 """An object that has been out of sight for more seconds than this is looked for only where it last was."""
 _FLICKERS = 5
@@ -28,8 +28,8 @@ class _Resident:
     anchor: Floats
     """Where it was when it was last seen to have moved."""
     seen: float
-    patience: float
-    """For how many more seconds it may be seen standing."""
+    time_left: float
+    """The object becomes static when it has been seen standing for this many more seconds."""
     flickers: float = 0
 
 
@@ -42,9 +42,14 @@ class Verdict(NamedTuple):
 class Residents:
     """Follows a sensor's objects from scan to scan by their nearest neighbours."""
 
-    def __init__(self, width: float, settling_time: float, first_patience: float) -> None:
-        """An object of this `width` settles after `settling_time`, or `first_patience` if it never moved."""
-        self._width, self._settling_time, self._first_patience = width, settling_time, first_patience
+    def __init__(self, width: float, settling_time: float, first_settling_time: float) -> None:
+        """An object of this `width` becomes static after it has stood for `settling_time` seconds, or for
+        `first_settling_time` if it has never moved."""
+        self._width, self._settling_time, self._first_settling_time = (
+            width,
+            settling_time,
+            first_settling_time,
+        )
         self._objects: list[_Resident] = []
         """The known objects, in the order in which they were last seen."""
         self._places: Floats = np.zeros((0, 3))
@@ -68,7 +73,7 @@ class Residents:
                 verdict.has_settled[cluster] = self._settles(known, centre, now) or is_static[cluster]
                 verdict.is_object[cluster] = not verdict.has_settled[cluster]
             else:
-                known = _Resident(centre, now, self._first_patience)
+                known = _Resident(centre, now, self._first_settling_time)
             if verdict.is_object[cluster]:
                 present.append(known)
         for index in sorted(pairs.values(), reverse=True):
@@ -81,15 +86,15 @@ class Residents:
 
     def _settles(self, known: _Resident, centre: Floats, now: float) -> bool:
         """Take a new sighting of an object, and say whether it has become static."""
-        known.patience -= now - self._last_scan
+        known.time_left -= now - self._last_scan
         known.flickers += known.seen < self._last_scan
         known.seen = now
         if math.dist(centre, known.anchor) > self._width:
-            known.anchor, known.patience, known.flickers = centre, self._settling_time, -math.inf
-        return known.patience <= 0 or known.flickers >= _FLICKERS
+            known.anchor, known.time_left, known.flickers = centre, self._settling_time, -math.inf
+        return known.time_left <= 0 or known.flickers >= _FLICKERS
 
     def _pairs(self, centres: Floats, is_new_object: Bools, now: float) -> dict[int, int]:
-        """The known object of each cluster that has one: of the recently seen first, then the nearest."""
+        """Associate clusters with known objects greedily: the recently seen first, then the nearest."""
         squares, options = squared_distances(centres, self._places), []
         for cluster, index in np.argwhere(squares < self._width**2).tolist():
             is_old = self._objects[index].seen < min(now - _RECENT, self._last_scan)

@@ -26,7 +26,7 @@ class Surfaces:
     """Points on walls and furniture, in the frame of the static world."""
 
     def __init__(self, axes: int, memory: float) -> None:
-        """A surface that only fails to answer, with nothing seen behind it, is kept for `memory` seconds."""
+        """A surface that gives no return, with nothing seen behind it, is kept for `memory` seconds."""
         self._axes, self._memory = axes, memory
         self._points = np.zeros(0, _POINT)
         self.tree: Any = None
@@ -61,7 +61,7 @@ class Surfaces:
         points["absence"] += missed * np.where(is_certain, 1 / _MISSES_TO_ERASE, elapsed / self._memory)
         points["faint"][confirmed] |= points["absence"][confirmed] > 0
         points["absence"][confirmed], points["seen"][confirmed] = 0.0, now
-        # A surface at the limit of the range also fails to answer, so only a return behind it counts.
+        # A surface at the limit of the range also gives no return, so only a return behind it counts.
         vacated: Floats = points["at"][missed & is_certain]
         return vacated
 

@@ -38,10 +38,10 @@ from dmot_ros.models.geometry import level_length
 
 BACKGROUND_TIME = 60.0
 """The default of `input.background_time`."""
-_FIRST_PATIENCE = 0.25
+_FIRST_SETTLING_SHARE = 0.25
 """What was never seen to move is probably furniture, and settles after this share of that time."""
 _VIEW_INTERVAL, _LONGEST_STEP = 0.29, 1.0
-"""Seconds between views; and the most that a pause between two scans counts for."""
+"""The seconds between views, and the most seconds that a pause between two scans counts for."""
 _ENCLOSED = 0.25
 """A sensor is among walls if this share of its recent returns lay on them. This is empirical."""
 _LOST = 0.25
@@ -94,7 +94,7 @@ class StaticWorld:
         """Whether all that is there at first is background, whatever the prior says."""
         self._findings = Findings(sensor, health, learns=self._settling_time > 0)
         self._map, self._odometry = MapPrior(), Odometry()
-        patience = self._settling_time * (1 if self._starts_empty else _FIRST_PATIENCE)
+        patience = self._settling_time * (1 if self._starts_empty else _FIRST_SETTLING_SHARE)
         self._residents = Residents(clustering.width, self._settling_time, patience)
         self._wall_shares: deque[float] = deque(maxlen=12)
         self._is_wall: Bools = np.zeros(0, bool)
@@ -238,7 +238,7 @@ class StaticWorld:
         return View(origin, applied(to_world, returns.points), beams)
 
     def _prior(self, clusters: Clusters, points: Floats, is_undecided: Bools) -> Bools:
-        """Which clusters are objects if the sensor's own scans say nothing of their place."""
+        """Return which clusters are taken as objects when earlier scans give no evidence."""
         if not is_undecided.any() or (self._starts_empty and not len(self._free_space)):
             return np.zeros(len(clusters.means), bool)
         if not (self._is_enclosed or self._starts_empty):

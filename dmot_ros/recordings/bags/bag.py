@@ -28,11 +28,12 @@ from dmot_ros.recordings.bags.storage import (
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _PIECE = 2**17
+"""A compressed message is unpacked in pieces of this many bytes, so that its size can be limited."""
 _DATA_FILE = re.compile(r"[^.].*\.(mcap|db3)(\.zstd?)?", re.IGNORECASE)
 
 
 class Bag:
-    """A topic that was recorded without a leading slash has one here, as it has when it is played."""
+    """Reads a bag's messages. Every topic gets a leading slash, as it does when the bag is played."""
 
     def __init__(self, path: Path, ledger: Ledger) -> None:
         self.path, self.ledger = path, ledger
@@ -94,7 +95,7 @@ class Bag:
                 if start in FORMATS:
                     yield FORMATS[start](plain, partial(self._note_damage, path))
                 elif len(self.files) > 1:
-                    self._note_damage(path, "it does not begin like a bag's file")
+                    self._note_damage(path, "it has neither an mcap nor a sqlite3 header")
                 elif start.startswith(b"#ROSBAG"):
                     raise InputError(f"{path}: is a ROS 1 bag. Convert it with rosbags-convert first.")
                 else:
@@ -115,8 +116,8 @@ class Bag:
 
 
 def decoded(topic: Topic, data: bytes) -> Any:
-    """The content of a message. Raises ValueError."""
-    if data.startswith(_ZSTD_MAGIC):  # CDR begins with a zero
+    """Decompress and deserialize a message. Raises ValueError if it is malformed."""
+    if data.startswith(_ZSTD_MAGIC):  # A plain CDR message begins with a zero instead.
         try:
             pieces = zstandard.ZstdDecompressor().read_to_iter(data, write_size=_PIECE)
             data = b"".join(islice(pieces, LARGEST_RECORD // _PIECE))
@@ -134,5 +135,5 @@ def _start(path: Path) -> bytes:
 
 
 def _natural(name: str) -> list[str]:
-    """Puts bag_10 after bag_9."""
+    """Return a key for natural sorting, which puts bag_10 after bag_9."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]

@@ -65,7 +65,10 @@ def known_types(humble: bool = False) -> Any:
 
 @cache
 def decoder(type_name: str, definition: str) -> Callable[[bytes], Any]:
-    """Decodes CDR by the definition in the bag or, lacking a usable one, by ours. Raises ValueError."""
+    """Return a CDR decoder for the bag's own definition of a type or, if that is unusable, for ours.
+
+    The decoder raises ValueError for a malformed message.
+    """
     embedded = _embedded_types(type_name, definition)
 
     def decode(data: bytes) -> Any:
@@ -73,7 +76,7 @@ def decoder(type_name: str, definition: str) -> Callable[[bytes], Any]:
         for store in [embedded] if embedded else map(known_types, (True, False)):
             try:
                 return store.deserialize_cdr(data, type_name)
-            except Exception as error:  # generated code, which broken bytes can make fail in any way
+            except Exception as error:  # Broken bytes can make the generated code fail in any way.
                 cause = error
         raise ValueError(f"cannot decode a {type_name}: {cause}")
 
@@ -89,7 +92,7 @@ def _embedded_types(type_name: str, definition: str) -> Any:
         store = typesys.get_typestore(typesys.Stores.EMPTY)
         store.register({name: fields for types in parsed for name, fields in types.items()})
         store.get_msgdef(type_name)
-    except Exception:  # missing, incomplete or beyond the parser
+    except Exception:  # The definition is missing, incomplete or not understood.
         return None
     return store
 
@@ -114,17 +117,17 @@ OWN_TYPES = SimpleNamespace(
         for name in ("Detection", "Detections", "SensorScan", "Truth", "TrueObjects")
     }
 )
-"""Stands where the module of generated messages would."""
+"""This replaces the module of generated message classes where there is no ROS."""
 
 
 def encode(message: Any, type_name: str) -> bytes:
-    """A `blank` message as CDR."""
+    """Serialize a message that `blank` has made, as CDR."""
     _make_arrays(message, type_name)
     return bytes(known_types().serialize_cdr(message, type_name))
 
 
 def _make_arrays(message: Any, type_name: str) -> None:
-    """rosbags takes numbers only in NumPy arrays of their exact type."""
+    """Convert a message's lists to NumPy arrays of the exact type, as rosbags requires."""
     for name, (kind, detail) in known_types().fielddefs[type_name][1]:
         if kind == _Nodetype.NAME:
             _make_arrays(getattr(message, name), detail)

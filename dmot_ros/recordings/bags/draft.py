@@ -26,8 +26,10 @@ from dmot_ros.recordings.bags.summary import WORLD_FRAMES, BagSummary, TopicSumm
 _TOPIC = r"/?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*"
 _ODOMETRY = "nav_msgs/msg/Odometry"
 _NOISE = {"range": 0.15, "bearing": 0.03, "x": 0.15, "y": 0.15}
+"""The standard deviations that a draft guesses, in metres and radians."""
 _SENSOR_TYPE = {"Range": "range", "Detection2DArray": "bearing", "RadarScan": "range_bearing"}
 _SCANS_FOR_REGION = 20_000
+"""The region is fitted to at most this many scans."""
 
 
 class _Source(NamedTuple):
@@ -60,9 +62,9 @@ def draft_config(path: Path) -> str:
         "# Drafted by `dmot init`. Correct each line marked GUESS, then run `dmot check` with the bag.",
         "version: 1",
         f"frame: {_text(frame)}",
-        f"period: {1 / min(max(round(rate), 1), 10):.2g}  # seconds a step; sensors give {rate:.3g} Hz",
+        f"period: {1 / min(max(round(rate), 1), 10):.2g}  # seconds per step; sensors: {rate:.3g} Hz",
         "motion: {model: constant_velocity, acceleration_std: 1.5}  # GUESS: m/s^2, for people walking",
-        "birth: {type: adaptive, velocity_std: 1.0}  # GUESS: m/s, a usual speed",
+        "birth: {type: adaptive, velocity_std: 1.0}  # GUESS: m/s, the objects' typical speed",
         *_surroundings(found, list(returns.values())),
         "sensors:",
     ]
@@ -100,7 +102,7 @@ def _is_played(topic: str, entry: TopicSummary) -> bool:
 
 
 def _twin(topic: str) -> str:
-    """The topic of the same sensor's SensorScan, for that of its Detections."""
+    """Return the SensorScan topic of the sensor that has this Detections topic."""
     return topic.removesuffix("detections") + "scan" if topic.endswith("/detections") else ""
 
 
@@ -112,7 +114,7 @@ def _surroundings(found: BagSummary, returns: list[Returns]) -> list[str]:
     lines = [f"object_size: {size:.2g}  # GUESS: metres across; returns within this are one object"]
     maps = [name for name, topic in found.topics.items() if topic.type == MAP and topic.count]
     if maps := [name for name in maps if "costmap" not in name and re.fullmatch(_TOPIC, name)]:
-        lines.append(f"map: {{topic: {_text(min(maps, key=len))}}}  # returns from its walls are no objects")
+        lines.append(f"map: {{topic: {_text(min(maps, key=len))}}}  # returns from its walls are ignored")
     return lines
 
 
@@ -149,9 +151,7 @@ def _sensor(
         sector = f", bearing: [{first:.3f}, {last:.3f}]" if 0.01 < last - first < 6.2 else ""
         lines.append(f"field_of_view: {{range: [{message.range_min:.2f}, {message.range_max:.2f}]{sector}}}")
     else:
-        lines.append(
-            "# field_of_view: {range: [0, 10], bearing: [-0.6, 0.6]}  # left out, it sees everywhere"
-        )
+        lines.append("# field_of_view: {range: [0, 10], bearing: [-0.6, 0.6]}  # by default it is unlimited")
     if len(source.found.frames) > 1 and source.frame:
         extra.append(f"match_frame: {_text(source.frame)}  # the topic carries several frames")
     if by_arrival or source.found.unstamped == source.found.count:
@@ -159,13 +159,13 @@ def _sensor(
     if returns:
         extra += _grouping(returns)
     if returns and _moves(source, found, network_frame):
-        lines.append("carrier_radius: 0.25  # GUESS: metres; of the robot, which no node is to report")
+        lines.append("carrier_radius: 0.25  # GUESS: the robot's radius in metres, so that it is not tracked")
     if kind == "Detection2DArray":
         info = _nearest(source.topic, CAMERA_INFO, found)
         extra.append(f"camera_info: {_text(info or '/camera_info')}  # GUESS: the camera's calibration")
     topic = f"topic: {_text(source.topic)}  # {source.found.count} messages at {source.found.rate:.3g} Hz"
     if others := found.same_lidar(source.topic)[1:]:
-        extra.append(f"# GUESS: left out, as other topics of this lidar: {', '.join(map(_text, others))}")
+        extra.append(f"# GUESS: left out, as they come from the same lidar: {', '.join(map(_text, others))}")
     is_default = source.found.type == SENSOR_SCAN and _is_played(source.topic, source.found)
     settings = [*([] if is_default else [topic, f"type: {source.found.type}"]), *extra]
     return [*lines, "input:", *(f"  {line}" for line in settings)] if settings else lines
@@ -173,7 +173,7 @@ def _sensor(
 
 def _grouping(returns: Returns) -> list[str]:
     """The lines under `input` for a sensor with raw returns."""
-    lines = [f"cluster: {{min_points: {returns.min_points}}}  # GUESS: fewer returns are no object"]
+    lines = [f"cluster: {{min_points: {returns.min_points}}}  # GUESS: smaller clusters are dropped"]
     if returns.is_dense:
         lines.append("heights: [0.3, 2.0]  # GUESS: metres above the ground")
     if returns.doppler is None:
@@ -182,7 +182,7 @@ def _grouping(returns: Returns) -> list[str]:
     unused = "" if sign else "# "
     if field:
         lines.append(f"{unused}doppler_field: {_text(field)}")
-    why = "as the ranges change" if sign else "GUESS; add range_rate to noise_std to use it"
+    why = "estimated from how the ranges change" if sign else "GUESS; add range_rate to noise_std to use it"
     return [*lines, f"{unused}doppler_sign: {sign or 1}  # {why}"]
 
 
@@ -259,7 +259,7 @@ def _region(path: Path, rest: str, in_space: bool) -> str:
     axes = "xyz" if in_space else "xy"
     content = yaml.safe_load(rest) | {"region": {axis: [-1, 1] for axis in axes}}
     low, high = np.full(len(axes), np.inf), np.full(len(axes), -np.inf)
-    with suppress(NothingToTrack):  # a guess was wrong, and the user still needs the draft to correct it
+    with suppress(NothingToTrack):  # If a guess was wrong, the user still needs the draft to correct it.
         recording = BagRecording(path, config_from_dict(content))
         if (grid := recording.map()) and grid.occupied.any() and not in_space:
             walls = grid.centres(grid.occupied)

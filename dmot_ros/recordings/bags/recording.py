@@ -26,7 +26,7 @@ from dmot_ros.recordings.bags.bag import Bag
 from dmot_ros.recordings.bags.timeline import by_stamp
 
 _DISORDER = 5 * SECOND
-"""How much later than the others a message may have been recorded."""
+"""A message can still be put in order if it was recorded this much later than the others."""
 
 
 class BagRecording:
@@ -84,7 +84,10 @@ class BagRecording:
         return truth.select(np.lexsort((truth.ids, truth.times)))
 
     def converted_config(self) -> Config:
-        """The config, but a sensor whose topic is absent takes the detections that a player made of it."""
+        """Return the config in which a sensor whose topic is absent reads its finished scans instead.
+
+        A bag has those if it was recorded from a player.
+        """
         return as_played(
             self.config,
             [
@@ -95,7 +98,7 @@ class BagRecording:
         )
 
     def mismatch(self, config: Config, sensor: str) -> str | None:
-        """Why the bag has no messages for a sensor, with the cure."""
+        """Return why the bag has no messages for a sensor, with the fix, or None if it has some."""
         if self._has_any(scan_topics(config, sensor)):
             return None
         topic, wanted = input_topic(config, sensor), config.sensors[sensor].input["type"]

@@ -1,4 +1,4 @@
-"""What a sensor's raw returns show of how to group them, and of its Doppler velocity. For `dmot init`."""
+"""Estimates clustering settings and the Doppler convention from raw returns, for `dmot init`."""
 
 from __future__ import annotations
 
@@ -27,13 +27,16 @@ DETECTION_PROBABILITY = 0.8
 """The detection probability that a draft guesses."""
 
 _MESSAGES, _SCANS_PER_VIEW = 600, 10
+"""At most this many messages are examined, and one laser scan in this many updates the free space."""
 _DENSE = 2000
-"""Points in a cloud, from which it is a lidar's or a depth camera's, with the floor and the walls in it."""
+"""A cloud with this many points is a lidar's or a depth camera's, and includes floor and walls."""
 _DOPPLER_WORDS = ("doppler", "vel", "speed", "rangerate", "range_rate")
 _FINE_BEAMS = math.radians(0.4)
 """Beams this close put three returns on a leg at five metres."""
 _LONGEST_OBJECT = 6.0
+"""A chain of returns that is longer than this many metres is a wall."""
 _FEWEST_CLUSTERS = 30
+"""No estimate is made from fewer clusters than this."""
 
 
 class Doppler(NamedTuple):
@@ -94,7 +97,7 @@ def _looks(bag: Bag, topic: str, frame: str, field: str | None) -> Iterator[tupl
         if frame_name(message.header.frame_id) != frame:
             continue
         stamp = stamp_of(message.header) or time
-        with suppress(*MALFORMED), np.errstate(all="ignore"):  # Tracking counts these.
+        with suppress(*MALFORMED), np.errstate(all="ignore"):  # Tracking reports malformed messages.
             if hasattr(message, "ranges"):
                 ranges = beam_ranges(message)
                 angles = message.angle_min + message.angle_increment * np.arange(len(ranges))
@@ -138,7 +141,8 @@ def _min_points(counts: Ints) -> int:
     best = max(np.unique(counts)[1:].tolist(), key=between_variance)
     if gap(best) < math.log(4):
         return 1
-    # Specks that recur, as multipath does, make tracks. So give up the misses that the draft expects.
+    # Small false clusters that recur, as multipath does, start tracks. So raise the threshold until it drops
+    # as many of the objects' clusters as the draft's detection probability allows.
     return int(np.quantile(counts[counts >= best], 1 - DETECTION_PROBABILITY))
 
 

@@ -27,14 +27,16 @@ zstandard = require("zstandard", "bags")
 
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
 _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 3, 4, 5, 6, 15
+"""These are the opcodes of mcap records."""
 LARGEST_RECORD = 2**30
+"""A record of more bytes than this is taken to be corrupt."""
 
 
 class Topic(NamedTuple):
     name: str
     type: str
     definition: str
-    """As the bag embeds it; empty if it does not."""
+    """The message definition that the bag embeds, or an empty string."""
 
 
 Entry = tuple[Topic, int, bytes]
@@ -42,7 +44,7 @@ Entry = tuple[Topic, int, bytes]
 
 
 class McapFile:
-    """`on_damage` is told why, if the file cannot be read to its end."""
+    """Reads an mcap file. If it cannot be read to its end, `on_damage` is called with the cause."""
 
     def __init__(self, path: Path, on_damage: Callable[[str], None]) -> None:
         self._path, self._on_damage = path, on_damage
@@ -59,19 +61,19 @@ class McapFile:
         return counts
 
     def entries(self, names: Collection[str] | None) -> Iterator[Entry]:
-        """In the order of time if the file has an index, else as they were written."""
+        """Yield the messages in the order of time if the file has an index, or else as written."""
         with self._path.open("rb") as stream:
             try:
                 summary = _summary(stream)
                 read = _indexed if summary and summary.chunk_indexes and summary.channels else _unindexed
                 stream.seek(0)
                 yield from read(stream, names)
-            except Exception as error:  # broken bytes fail in the libraries in many ways
+            except Exception as error:  # Broken bytes make the libraries fail in many ways.
                 self._on_damage(str(error)[:200] or type(error).__name__)
 
 
 def _summary(stream: IO[bytes]) -> Any:
-    with suppress(Exception):  # an unfinished file has none
+    with suppress(Exception):  # An unfinished file has no summary.
         return _mcap.SeekingReader(stream, record_size_limit=LARGEST_RECORD).get_summary()
     return None
 
@@ -112,7 +114,7 @@ def _unindexed(stream: IO[bytes], names: Collection[str] | None) -> Iterator[Ent
 
 
 def _walk(stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
-    """Each whole record, even in a chunk that is cut short, which the mcap library would give up whole."""
+    """Yield each complete record, even from a truncated chunk, which the mcap library would discard."""
     while len(head := stream.read(9)) == 9 and head[0]:
         opcode, length = struct.unpack("<BQ", head)
         body = stream.read(min(length, LARGEST_RECORD))
@@ -126,7 +128,7 @@ def _walk(stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
 
 
 class SqliteFile:
-    """`on_damage` is told why, if the file cannot be read to its end."""
+    """Reads a sqlite3 file. If it cannot be read to its end, `on_damage` is called with the cause."""
 
     def __init__(self, path: Path, on_damage: Callable[[str], None]) -> None:
         self._path, self._on_damage = path, on_damage
@@ -202,4 +204,4 @@ def _sqlite_topics(database: sqlite3.Connection) -> dict[int, Topic]:
 
 
 FORMATS: dict[bytes, type[McapFile | SqliteFile]] = {_MCAP_MAGIC: McapFile, b"SQLite f": SqliteFile}
-"""By the first eight bytes of a file."""
+"""The reader of each format, keyed by the first eight bytes of a file."""

@@ -45,7 +45,7 @@ class TopicSummary:
     frames: Counter[str] = field(default_factory=Counter)
     unstamped: int = 0
     clock_offset: int | None = None
-    """The last stamp that was not zero, less the time of its recording."""
+    """The last nonzero stamp minus the time at which its message was recorded."""
     example: Any = None
     """One of the messages. For our own detections it is one that is not empty, if there is any."""
 
@@ -82,7 +82,7 @@ class BagSummary(NamedTuple):
         return (max(t.last for t in heard) - min(t.first for t in heard)) / SECOND if heard else 0.0
 
     def tree_of(self, topic: str, frame: str) -> tuple[str, TransformBuffer]:
-        """The namespace and the tree that place a topic's frame: the closest around the topic that has it."""
+        """Return the innermost namespace of the topic whose tf tree has this frame, and that tree."""
         around = [space for space in self.trees if topic.startswith(f"{space}/")]
         namespace = max((space for space in around if frame in self.trees[space].links), key=len, default="")
         return namespace, self.trees.get(namespace, TransformBuffer())
@@ -131,7 +131,7 @@ def summarize(bag: Bag) -> BagSummary:
         entry = found.topics.setdefault(topic.name, TopicSummary(topic.type))
         entry.first = min(entry.first, time) if entry.count else time
         entry.last, entry.count = max(entry.last, time), entry.count + 1
-        with suppress(ValueError, AttributeError):  # tracking counts what it cannot decode
+        with suppress(ValueError, AttributeError):  # Tracking reports undecodable messages.
             if topic.type == TF_MESSAGE and topic.name.endswith((TF, TF_STATIC)):
                 tree = found.trees[topic.name.rpartition("/")[0]]
                 tree.hear(decoded(topic, data), topic.name.endswith(TF_STATIC))
@@ -141,7 +141,7 @@ def summarize(bag: Bag) -> BagSummary:
 
 
 def mismatches(found: BagSummary, recording: BagRecording) -> Iterator[str]:
-    """What the bag lacks of what its config expects, each with its fix."""
+    """Yield each way in which the bag differs from what the config expects, with its fix."""
     config, heard = recording.converted_config(), []
     for name, sensor in config.sensors.items():
         if problem := recording.mismatch(config, name):
@@ -182,4 +182,4 @@ def mismatches(found: BagSummary, recording: BagRecording) -> Iterator[str]:
     covered = {other for topic in heard for other in found.same_lidar(topic)}
     unused = [name for name, kind in recording.types.items() if kind in INPUT_TYPES and name not in covered]
     if unused := [name for name in unused if not name.startswith("/dmot/")]:
-        yield f"No sensor takes {', '.join(unused)}."
+        yield f"No sensor uses {', '.join(unused)}."

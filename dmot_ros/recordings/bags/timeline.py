@@ -12,8 +12,10 @@ from dmot_ros.errors import Ledger
 from dmot_ros.models.scan import Scan
 from dmot_ros.text import format_time
 
-_WITNESSES = 8
+_LOOK_AHEAD = 8
+"""A jump of the clock is believed only if this many later scans confirm it."""
 _MOST_HELD = 100_000
+"""At most this many scans are held back for sorting."""
 
 
 def by_stamp(arrivals: Iterable[tuple[int, Scan]], window: int, ledger: Ledger) -> Iterator[Scan]:
@@ -47,13 +49,13 @@ def by_stamp(arrivals: Iterable[tuple[int, Scan]], window: int, ledger: Ledger) 
 def _on_one_clock(
     arrivals: Iterable[tuple[int, Scan]], window: int, ledger: Ledger
 ) -> Iterator[tuple[Scan, bool]]:
-    """The scans whose stamps can be believed, each with whether the sensors' clock has just jumped.
+    """Yield the scans with plausible stamps, each with whether the sensors' clock has just jumped.
 
     Stamps need not be on the recorder's clock, but the offset between the two changes little from one scan to
-    the next. A scan that breaks with it is a stray, unless the scans after it break with it too.
+    the next. A scan with a very different offset is an outlier, unless the scans after it differ too.
     """
     offsets = ((scan.stamp - arrival, scan) for arrival, scan in arrivals)
-    ahead = deque(islice(offsets, _WITNESSES + 1))
+    ahead = deque(islice(offsets, _LOOK_AHEAD + 1))
     usual = median_low([offset for offset, _ in ahead] or [0])
     newest = None
     while ahead:

@@ -17,6 +17,7 @@ _rosbag2 = require("rosbags.rosbag2", "bags")
 _interfaces = require("rosbags.interfaces", "bags")
 
 _FLUSH_SECONDS = 1.0
+"""The bag is flushed this often, which bounds what a crash can lose."""
 
 
 class BagWriter(ExitStack):
@@ -81,7 +82,7 @@ class _Numbered(NamedTuple):
 
 
 def _offered_qos(latched: bool) -> Any:
-    """Reliable, which every subscriber can hear when the bag is played."""
+    """Return a reliable QoS profile, which matches every subscriber when the bag is played."""
     forever = _interfaces.QosTime(9223372036, 854775807)
     durability = _interfaces.QosDurability
     return _interfaces.Qos(

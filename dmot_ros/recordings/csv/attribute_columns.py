@@ -20,7 +20,7 @@ ATTRIBUTE_COLUMNS = ("z", "score", *OBJECT_COLUMNS)
 
 
 def read_attributes(table: Table, space: StateSpace, ledger: Ledger) -> Attributes:
-    """What the table has of the attributes. In three dimensions, z is none of them."""
+    """Read the table's attribute columns. In 3-D, z is a coordinate and not an attribute."""
 
     def numbers(*columns: str) -> Floats | None:
         if not any(column in table for column in columns):
@@ -37,7 +37,7 @@ def read_attributes(table: Table, space: StateSpace, ledger: Ledger) -> Attribut
 
 
 def attribute_cells(attributes: Attributes, digits: str = "") -> dict[str, list[str]]:
-    """The cells of the columns that say something. Numbers are exact, unless `digits` is a format."""
+    """Format the attributes that are present. Numbers are exact, unless `digits` gives a format."""
     scores, classes, tags, sizes, yaws, z = attributes
     columns: dict[str, Any] = {"z": z, "score": scores, "class": classes, "tag": tags, "yaw": yaws}
     if sizes is not None:
@@ -52,5 +52,5 @@ def attribute_cells(attributes: Attributes, digits: str = "") -> dict[str, list[
 
 
 def number_cells(values: Floats, digits: str = "") -> list[str]:
-    """NaN is an empty cell."""
+    """Format numbers as cells, with an empty cell for NaN."""
     return [format(value, digits) if value == value else "" for value in values.tolist()]

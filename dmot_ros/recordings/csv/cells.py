@@ -10,7 +10,7 @@ from decimal import Decimal, DecimalException
 
 from dmot_ros.arrays import SECOND
 
-LATEST_TIME = 2**62  # ns, in the year 2116; leaves room for sums of times in 64 bits
+LATEST_TIME = 2**62  # This is in the year 2116, and leaves room to add nanoseconds in 64 bits.
 
 _MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "null", "none", "\\n", "<na>"})
 _TRUTH_VALUES = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
@@ -21,6 +21,7 @@ _DATE = re.compile(
 )
 _CLOCK = re.compile(r"(\d{1,4}):(\d\d):(\d\d(?:[.,]\d+)?)")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
+"""A spreadsheet would interpret a cell that begins with one of these."""
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -78,7 +79,7 @@ def parse_name(cell: str) -> str:
 
 def _tidy(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-").replace("–", "-")
-    if text.startswith('="'):  # a spreadsheet's two ways to keep a number as text
+    if text.startswith('="'):  # Spreadsheets write this to keep a number as text.
         text = text[1:].strip('"')
     text = text.lstrip("'")
     return re.sub("[ '’]", "", text) if _SPACED.fullmatch(text) else text
@@ -100,7 +101,9 @@ def _plain(text: str, mark: str | None) -> str:
         return text
     mark = _proved_mark(text) or mark
     if mark is None:
-        raise ValueError("can have a decimal mark or a thousands mark. Use decimal points and no grouping")
+        raise ValueError(
+            "has a mark that may be for decimals or thousands. Use decimal points and no grouping"
+        )
     grouping = "," if mark == "." else "."
     whole, _, fraction = text.partition(mark)
     if _GROUPED[grouping].fullmatch(whole):

@@ -24,7 +24,10 @@ _UPPER = np.triu_indices(len(_CORRECTED))
 
 
 class CorrectionWriter(ExitStack):
-    """A context manager. It writes nothing if every pose is exact, or if the tracks go to a pipe."""
+    """Writes the corrected poses, as a context manager.
+
+    It writes nothing if every pose is exact, or if the tracks go to a pipe.
+    """
 
     def __init__(self, tracks_path: Path, config: Config) -> None:
         super().__init__()
@@ -53,7 +56,7 @@ def read_corrections(tracks_path: Path, config: Config) -> list[Tracks]:
     (node_names, nodes), (sensor_names, sensors) = table.codes("node"), table.codes("sensor")
     for stranger in sorted(set(sensor_names) - config.sensors.keys()):
         raise InputError(
-            f"{path}: has the sensor {stranger!r}, and {config.source} has not. Is it of another run?"
+            f"{path}: has the sensor {stranger!r}, which {config.source} lacks. Is it from another run?"
         )
     corrected = [kind(*row) for row in table.finite_numbers(*kind._fields).tolist()]
     stated = table.finite_numbers(*_STATED).tolist()
@@ -77,7 +80,7 @@ def no_tracks(time: int, node: str, space: StateSpace) -> Tracks:
 
 
 def corrections_path(tracks_path: Path, config: Config) -> Path | None:
-    """None if there is nothing to correct, or no folder to put the file in."""
+    """Return the file's path, or None if there is nothing to correct or no folder to put it in."""
     is_uncertain = any(sensor.pose_uncertainty for sensor in config.sensors.values())
     return beside(tracks_path, "poses") if is_uncertain else None
 

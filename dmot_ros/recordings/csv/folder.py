@@ -28,6 +28,7 @@ from dmot_ros.recordings.csv.truth_file import read_truth
 from dmot_ros.text import format_time
 
 _FAR_APART = 10 * SECOND
+"""Two sensors' times must be at least this far apart to be reported as different clocks."""
 
 
 def find_file(folder: Path, name: str) -> Path | None:
@@ -57,7 +58,7 @@ class Folder:
 
     @cached_property
     def trajectories(self) -> dict[str, Trajectory]:
-        """Those of the config's moving sensors."""
+        """The trajectories of the config's moving sensors, by name."""
         moving = {name for name, sensor in self.config.sensors.items() if sensor.pose is None}
         path = find_file(self.path.parent, "poses.csv")
         space = self.config.region.space
@@ -102,7 +103,7 @@ class Folder:
         return scans
 
     def _compare_clocks(self, scans: list[Scan]) -> None:
-        """A sensor whose times lie far from most others' has another clock."""
+        """Report each sensor whose times lie far from most others', since it has another clock."""
         ends = {scan.sensor.name: scan.stamp for scan in scans}
         starts = {scan.sensor.name: scan.stamp for scan in reversed(scans)}
         usual = sorted(starts, key=starts.__getitem__)[(len(starts) - 1) // 2]
@@ -186,7 +187,7 @@ class _DetectionRows:
             yield scan
 
     def _usable(self, sensor: Sensor, rows: Ints, columns: Ints) -> Ints:
-        """The rows that hold a detection. One without any value only says that there was a scan."""
+        """Return the rows that hold a detection. A row without values marks an empty scan."""
         for quantity in sensor.quantities:
             if quantity not in self.table:
                 raise InputError(

@@ -1,4 +1,4 @@
-"""Which column a heading names, and in which unit."""
+"""Recognizes the column and the unit that a heading names."""
 
 from __future__ import annotations
 
@@ -52,9 +52,9 @@ def joined_with_units(headings: list[str], row: list[str], known: Sequence[str])
 def match_headings(
     where: str, headings: Sequence[str], known: Sequence[str], extra: Sequence[str] = ()
 ) -> tuple[dict[str, int], dict[str, float]]:
-    """The place and the scale of each known column. A proper name wins over a synonym.
+    """Return the index and the unit's scale of each known column. A proper name outranks a synonym.
 
-    One of the `extra` columns that is there twice, or in a strange unit, is left out instead of refused.
+    An `extra` column that occurs twice, or has an unknown unit, is left out instead of raising an error.
     """
     candidates: dict[str, list[tuple[bool, int, str]]] = {}
     for place, heading in enumerate(headings):

@@ -16,7 +16,7 @@ _COLUMNS = ("time", "node", "sensor", *Pose._fields)
 
 
 class MutedWriter(ExitStack):
-    """A context manager. The file exists only if some sensor was muted in the run."""
+    """Writes the muted sensors, as a context manager. The file exists only if some sensor was muted."""
 
     def __init__(self, tracks_path: Path) -> None:
         super().__init__()
@@ -38,7 +38,7 @@ class MutedWriter(ExitStack):
             )
 
     def _remove_if_stale(self, error_type: type[BaseException] | None, *_: object) -> None:
-        """The file of an earlier run would be taken for this one's."""
+        """Delete the file of an earlier run, which would be mistaken for this one's."""
         if error_type is None and self._stream is None and self._path is not None:
             self._path.unlink(missing_ok=True)
 

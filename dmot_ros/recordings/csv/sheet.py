@@ -27,7 +27,7 @@ class Sheet(ExitStack):
         self._stream.write(",".join(self._columns) + "\n")
 
     def add_rows(self, cells: Mapping[str, Sequence[str]]) -> None:
-        """Rows that are given column by column. The cells are written as they are."""
+        """Write rows that are given column by column, with their cells already formatted."""
         count = len(cells[self._columns[0]])
         if not count:
             return
@@ -37,7 +37,7 @@ class Sheet(ExitStack):
         self._stream.write("\n".join(map(",".join, rows)) + "\n")
 
     def add_formatted(self, formats: Mapping[str, str], columns: Sequence[Sequence[object]]) -> None:
-        """Rows from a %-format for each column, and the values of those that take one, which is faster."""
+        """Write rows from a %-format for each column and the values to fill in, which is faster."""
         self._include(formats.keys())
         row = ",".join([formats.get(column, "") for column in self._columns]) + "\n"
         values: list[object] = [None] * (len(columns) * len(columns[0]))

@@ -23,6 +23,7 @@ from dmot_ros.text import read_text
 _Value = TypeVar("_Value")
 
 _MOST_TITLE_ROWS = 50
+"""The headings are looked for in this many rows at the top of a file."""
 _SEPARATORS = ",;\t| "
 _TEXT_COLUMNS = frozenset({"sensor", "node", "id", "class", "tag"})
 
@@ -37,7 +38,7 @@ class Table:
     lines: Sequence[int]
     separator: str
     extra: Sequence[str] = ()
-    """The columns that can be done without, in which a cell that is no number refuses nothing."""
+    """The optional columns, in which a cell that is not a number raises no error."""
     ignored: Sequence[str] = ()
     """The headings of the file's other columns."""
 
@@ -55,7 +56,7 @@ class Table:
         return f"{self.path}, line {self.lines[row]}"
 
     def codes(self, column: str, spelling: Callable[[str], str] = str) -> tuple[list[str], Ints]:
-        """The sorted names in a column of text, each in its proper `spelling`, and each row's among them."""
+        """Return a text column's sorted names, in their proper `spelling`, and each row's index in them."""
         texts = self._parse(column, lambda cell: spelling(cells.parse_name(cell)))
         if "" in texts:
             raise InputError(f"{self.where(texts.index(''))}: `{column}` is empty. Fill it in.")
@@ -63,7 +64,7 @@ class Table:
         return list(places), np.array([places[text] for text in texts], dtype=np.int64)
 
     def report_ignored(self, ledger: Ledger, unused: Sequence[str] = ()) -> None:
-        """Make a finding of the columns that are unknown, and of the known ones that are `unused`."""
+        """Report the unknown columns, and the known ones that are `unused`, as a finding."""
         if headings := [*self.ignored, *unused]:
             listed = ", ".join(repr(heading[:40]) for heading in headings[:12])
             ledger.find(
@@ -98,7 +99,7 @@ class Table:
         return values
 
     def optional_numbers(self, column: str, ledger: Ledger) -> Floats:
-        """One of the `extra` columns, (rows,). If it holds something else than numbers, it says nothing."""
+        """Read an `extra` column, (rows,). If it is not numeric, it is ignored with a finding."""
         try:
             return self.numbers(column)[:, 0]
         except InputError as error:
@@ -106,7 +107,7 @@ class Table:
             return np.full(len(self), np.nan)
 
     def finite_numbers(self, *columns: str) -> Floats:
-        """As `numbers`, for columns in which every cell must hold one."""
+        """Read columns as `numbers` does, but raise InputError unless every cell is a finite number."""
         values = self.numbers(*columns)
         for row, index in np.argwhere(~np.isfinite(values))[:1]:
             raise InputError(f"{self.where(row)}: `{columns[index]}` needs a finite number. Fill it in.")
@@ -125,7 +126,7 @@ class Table:
             try:
                 return [float(cell or "nan") for cell in self.columns[column]]
             except ValueError:
-                pass  # some other spelling: take the slow way
+                pass  # Some cell has another spelling, which needs the slow parser.
         return self._parse(column, lambda cell: cells.parse_number(cell, self._mark))
 
     def _parse(self, column: str, parse: Callable[[str], _Value]) -> list[_Value]:
@@ -190,7 +191,7 @@ def read_table(
 
 
 def _tidy_columns(body: str, separator: str, headings: list[str]) -> list[Sequence[str]] | None:
-    """The columns of a table as programs write it, by splitting alone, which is several times faster."""
+    """Split a regular table into columns without the csv module, which is several times faster."""
     lines = body.removesuffix("\n").split("\n")
     widths = set(map(str.count, lines, repeat(separator)))
     if widths != {len(headings) - 1} or '"' in body or "#" in body or " " in body:
@@ -203,7 +204,7 @@ def _tidy_columns(body: str, separator: str, headings: list[str]) -> list[Sequen
 def _untidy_columns(
     path: Path, body: str, separator: str, headings: list[str], heading_line: int
 ) -> tuple[list[int], list[Sequence[str]]]:
-    """The line of each row that counts, and the columns."""
+    """Return the line number of each data row, and the columns."""
     rows, lines = [], []
     # A name may begin with #, and so does a spreadsheet's error, which must not pass for a comment.
     starts_with_names = column_of(headings[0], sorted(_TEXT_COLUMNS))[0] is not None

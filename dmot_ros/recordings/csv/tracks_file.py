@@ -31,7 +31,7 @@ _COVARIANCES = {
 
 
 class TrackWriter(Sheet):
-    """A context manager. The file takes its name when the block ends without an exception."""
+    """Writes tracks, as a context manager. The file takes its name if the block ends without an error."""
 
     def __init__(self, path: Path | str) -> None:
         super().__init__(Path(path), (*COLUMNS, "coasting"), _OPTIONAL)
@@ -58,11 +58,11 @@ class TrackWriter(Sheet):
 
 
 def read_tracks(path: Path | str, space: StateSpace | None = None) -> list[Tracks]:
-    """The tracks of each time and node that has a row, sorted by time and node.
+    """Read the tracks of each time and node that has a row, sorted by time and node.
 
-    Only time,id,x,y are needed, so that other trackers' files can be scored. What a file leaves out, as it
-    always does the covariance of the velocity, is zero; but existence is then 1 and the node is `tracks`.
-    Without a `space`, tracks that have vz are in three dimensions.
+    Only time, id, x and y are needed, so that other trackers' files can be scored. A missing existence is 1,
+    a missing node is `tracks`, and other missing values, such as the velocity's covariance, are zero.
+    Without a `space`, the tracks are in 3-D if the file has vz.
     """
     table = read_table(Path(path), ("time", "id", "x", "y"), ("node", *COLUMNS[5:]), ("coasting", *_OPTIONAL))
     ledger = Ledger(str(path))

@@ -16,7 +16,7 @@ from dmot_ros.models.geometry import AnyPose, Pose, Pose3D
 from dmot_ros.recordings.csv.table import covariance_columns, read_table, runs
 
 UNCERTAIN_COLUMNS = ("x", "y", "yaw")
-"""What every row has, and what a pose's covariance is of."""
+"""Every row has these columns, and a pose's covariance refers to them."""
 
 
 def pose_type(space: StateSpace) -> type[AnyPose]:
@@ -25,13 +25,13 @@ def pose_type(space: StateSpace) -> type[AnyPose]:
 
 class Trajectory(NamedTuple):
     times: Ints
-    """Nanoseconds, increasing."""
+    """The times of the rows in nanoseconds, in increasing order."""
     poses: Floats
     """The fields of a Pose or a Pose3D, a row for each time."""
     velocities: Floats
-    """(n, axes); NaN where the file has none."""
+    """The velocities, (n, axes), which are NaN where the file has none."""
     covariances: Floats
-    """Of x, y and yaw, (n, 3, 3); zero where the file has none."""
+    """The covariances of x, y and yaw, (n, 3, 3), which are zero where the file has none."""
 
     @property
     def space(self) -> StateSpace:
@@ -44,7 +44,7 @@ class Trajectory(NamedTuple):
         return bool(self.times[self.times.searchsorted(time)] == time)
 
     def pose(self, time: int) -> AnyPose:
-        """Interpolated, turning the shorter way round each axis."""
+        """Interpolate the pose at a time. Each angle turns the shorter way round."""
         before, after, share = self._around(time)
         pairs = list(zip(self.poses[before].tolist(), self.poses[after].tolist(), strict=True))
         axes = self.space.axes

@@ -188,8 +188,8 @@ def test_init_drafts_one_sensor_from_the_topics_of_one_lidar(tmp_path, capsys):
     bag, file = r.write_bag(tmp_path / "bag", entries), tmp_path / "draft.yaml"
     assert dmot("init", bag, "--out", file) == dmot("check", file, bag) == 0
     assert set(load_config(file).sensors) == {"scan", "rear_points"}
-    assert "other topics of this lidar: /scan_filtered, /lidar/points" in file.read_text()
-    assert "No sensor takes" not in capsys.readouterr().out
+    assert "they come from the same lidar: /scan_filtered, /lidar/points" in file.read_text()
+    assert "No sensor uses" not in capsys.readouterr().out
 
 
 def test_init_says_that_a_folder_is_no_bag(folder, capsys):

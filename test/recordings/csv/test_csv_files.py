@@ -73,7 +73,7 @@ def test_every_usual_form_gives_the_clean_result(form, tmp_path):
         (CLEAN.replace("61.5", "1761510722250"), "line 4: .* unit in the heading"),
         (CLEAN.replace("61.5", "01/02/2024 10:00:00"), "line 4: .* is not a time"),
         (CLEAN.replace("61.5", "#DIV/0!"), "line 4: .* is not a time"),
-        (f'{HEAD}\n1,front,"1,234",0\n', "line 2: .* decimal mark or a thousands mark"),
+        (f'{HEAD}\n1,front,"1,234",0\n', "line 2: .* for decimals or thousands"),
         (CLEAN.replace("sensor", "who"), "line 1: no column headed sensor"),
         (CLEAN.replace("bearing", "angle"), "line 2: front measures `bearing`"),
         (CLEAN.replace("bearing", "Range"), "line 1: two columns hold `range`"),
