@@ -102,8 +102,7 @@ class Intake:
             inlet.reset()
 
     def _shared_listener(self, subscription: Subscription) -> _Listener | None:
-        """Return the listener of a topic that all sensors share, such as tf or the map, and otherwise
-        None."""
+        """Return the listener of a topic that all sensors share, such as tf or the map, or else None."""
         if subscription.type == TF_MESSAGE:
             tree = self._trees[subscription.topic.rpartition("/")[0]]
             return partial(self._hear_transforms, tree, bool(subscription.transient_local))

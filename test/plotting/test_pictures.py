@@ -257,3 +257,5 @@ def test_a_muted_sensor_is_drawn_while_it_is_muted(tmp_path):
     assert len(rows_in_red["6"]) == 0
     assert len(rows_in_red["14"]) > 20
     assert np.median(rows_in_red["14"]) < 0.2
+    # The label is above the sensor, so red at the height of the sensor itself is its cross.
+    assert (rows_in_red["14"] > 0.11).sum() > 20
