@@ -92,7 +92,7 @@ def _scores(cases: Sequence[Case], tracker: Callable[[Case], Iterable[Tracks]]) 
         if rules.get("in_sight"):
             tracks = [_in_sight(one, scan) for one, scan in zip(tracks, case.scans, strict=True)]
         scores = score_nodes(
-            tracks, case.truth, None, rules["cutoff"], rules["match"], "all", case.config.period
+            tracks, case.truth, None, rules["cutoff"], rules["match"], "all", period=case.config.period
         )
         rows.append(np.mean([(score.mota, score.idf1) for score in scores.values()], axis=0))
     mota, idf1 = np.average(rows, axis=0, weights=[case.truth.required.sum() for case in cases])
