@@ -11,6 +11,9 @@ from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.geometry import AnyPose, PoseUncertainty, Region
 from dmot_ros.models.measurement.sensors import Sensor
 
+RETURNS = ("LaserScan", "PointCloud2", "RadarScan")
+"""The types that hold raw returns."""
+
 
 class SensorConfig(NamedTuple):
     model: Sensor
@@ -19,6 +22,11 @@ class SensorConfig(NamedTuple):
     input: Mapping[str, Any]
     pose_uncertainty: PoseUncertainty | None = None
     """How wrong the stated pose may be, or None if it is exact."""
+
+    @property
+    def gives_returns(self) -> bool:
+        """Whether its messages hold raw returns, which the node clusters, and not a detector's objects."""
+        return "cluster" in self.input or self.input.get("type", "").endswith(RETURNS)
 
 
 class NodeConfig(NamedTuple):

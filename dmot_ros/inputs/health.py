@@ -12,9 +12,9 @@ import numpy as np
 
 from dmot_ros.arrays import SECOND
 from dmot_ros.config import Config
+from dmot_ros.config.settings import RETURNS
 from dmot_ros.errors import Ledger
 from dmot_ros.filters import FILTERS
-from dmot_ros.inputs.topics import RETURNS
 from dmot_ros.inputs.track_lives import TrackLives
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks

@@ -20,8 +20,6 @@ TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 TF, TF_STATIC = "/tf", "/tf_static"
 INPUT_TYPES: list[str] = load_schema("inputs")["properties"]["type"]["enum"]
 
-RETURNS = ("LaserScan", "PointCloud2", "RadarScan")
-"""The types that hold raw returns."""
 _MATCHED = {"auto": None, "reliable": True, "best_effort": False}
 """The `reliable` field of a Subscription for each value of `qos.reliability`."""
 
@@ -79,8 +77,7 @@ def map_topic(config: Config) -> str | None:
 
 def uses_map(config: Config, sensor: str) -> bool:
     """Whether the map filters this sensor. It applies to raw returns, and not to a detector's objects."""
-    settings = config.sensors[sensor].input
-    return "map" in config.raw and (settings["type"].endswith(RETURNS) or "cluster" in settings)
+    return "map" in config.raw and config.sensors[sensor].gives_returns
 
 
 def in_namespace(config: Config, namespace: str) -> Config:

@@ -31,6 +31,7 @@ class NoiseEstimator:
         self.factor = factor
         """The standard deviation in use, over the stated one."""
         self._noise, self._prediction = RunningMean(memory * _MEMORY), RunningMean(memory * _MEMORY)
+        self._fourth_moment = RunningMean(memory * _MEMORY)
 
     @property
     def estimate(self) -> float:
@@ -49,11 +50,16 @@ class NoiseEstimator:
         total, scaled = float(weights.sum()), weights * self.factor**2 / noise
         self._noise.add(float(scaled @ (innovations**2 - prediction)), total)
         self._prediction.add(float(scaled @ prediction), total)
+        self._fourth_moment.add(float(scaled @ (innovations**4 * self.factor**2 / noise)), total)
 
         if self._noise.mean >= 1:
             wanted = self._bounded(self._noise.mean)
         else:
-            wanted = min(self._bounded(_MARGIN**2 * self._noise.mean), 1.0) if is_checked else 1.0
+            # A Gaussian has E ν⁴ = 3 S². Errors with heavier tails need the wider S that this gives.
+            with_tails = math.sqrt(self._fourth_moment.mean / 3) - self._prediction.mean
+            wanted = (
+                min(self._bounded(_MARGIN**2 * max(self._noise.mean, with_tails)), 1.0) if is_checked else 1.0
+            )
         if self._is_off(wanted, is_checked) and (
             wanted > self.factor or self._noise.weight > _FEWEST_TO_LOWER
         ):

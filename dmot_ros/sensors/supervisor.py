@@ -1,6 +1,6 @@
 """One node's supervision of the sensors: it learns what they are like, and contains those that are faulty."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -35,13 +35,15 @@ class Supervisor:
         settings: FilterSettings,
         ledger: Ledger,
         is_central: bool,
+        clustered: Collection[str] = (),
     ) -> None:
         """`sensors` are the node's own, each with the uncertainty of its pose, or None if that is exact.
 
         A robot always reports what its own sensors see. A node that `is_central` is no robot, and does not.
+        The detections of the `clustered` sensors are clusters of returns, already one for each object.
         """
         self._settings, self._ledger, self._is_central = settings, ledger, is_central
-        self._names = frozenset(sensors)
+        self._names, self._clustered = frozenset(sensors), clustered
         self._registrar = Registrar(sensors, settings, ledger)
         self._check, self._vouching = CrossCheck(settings), Vouching(settings)
         self.learning: dict[str, LearningSensor] = {}
@@ -124,12 +126,15 @@ class Supervisor:
         )
 
     def _without_doubles(self, scan: Scan) -> Scan:
+        if scan.sensor.name in self._clustered:
+            return scan
         single = without_doubles(scan, self._settings.object_size, self._settings.region, self._tracks)
         self.doubles += len(scan.detections) - len(single.detections)
         return single
 
     def _with_learned_figures(self, scan: Scan) -> Scan:
-        if (sensor := self.learning.get(scan.sensor.name)) is None:
+        sensor = self.learning.get(scan.sensor.name)
+        if sensor is None or sensor.estimator.stated.quantities != scan.sensor.quantities:
             sensor = self.learning[scan.sensor.name] = LearningSensor(scan.sensor, self._settings)
         return sensor.estimator.figures.applied_to(scan)
 

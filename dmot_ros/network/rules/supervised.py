@@ -25,7 +25,10 @@ class Supervised(Rule):
     def __init__(self, rule: WithoutTeammates, config: Config, name: str, ledger: Ledger) -> None:
         self.rule, self.filter, self._period = rule, rule.filter, config.period
         sensors = {sensor: config.sensors[sensor].pose_uncertainty for sensor in config.nodes[name].sensors}
-        self.supervisor = Supervisor(sensors, config.filter, ledger, config.fusion.rule == "centralized")
+        clustered = {sensor for sensor in sensors if config.sensors[sensor].gives_returns}
+        self.supervisor = Supervisor(
+            sensors, config.filter, ledger, config.fusion.rule == "centralized", clustered
+        )
 
     def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
         supervisor = self.supervisor

@@ -14,8 +14,9 @@ import numpy as np
 import yaml
 
 from dmot_ros.config import config_from_dict
+from dmot_ros.config.settings import RETURNS
 from dmot_ros.errors import InputError, Ledger
-from dmot_ros.inputs.topics import CAMERA_INFO, INPUT_TYPES, MAP, OWN_SCANS, RETURNS, SENSOR_SCAN, token
+from dmot_ros.inputs.topics import CAMERA_INFO, INPUT_TYPES, MAP, OWN_SCANS, SENSOR_SCAN, token
 from dmot_ros.models.measurement.sensors import SENSOR_TYPES
 from dmot_ros.recordings import NothingToTrack
 from dmot_ros.recordings.bags.bag import Bag
