@@ -1,4 +1,4 @@
-"""Array types, and the grouped reductions that stand in for loops over tracks."""
+"""Array type aliases, and the grouped reductions that replace Python loops over tracks."""
 
 from typing import Any, TypeAlias, cast
 
@@ -12,17 +12,17 @@ Bools = NDArray[np.bool_]
 Texts = NDArray[np.str_]
 
 TINY = 1e-300
-"""Stands in for zero under a logarithm."""
+"""A tiny positive number that replaces zero under a logarithm or in a denominator."""
 
 SECOND = 1_000_000_000
-"""Time is counted in integer nanoseconds."""
+"""One second in the package's unit of time, which is the integer nanosecond."""
 
 _HAS_FAST_AT = np.lib.NumpyVersion(np.__version__) >= "1.25.0"
-"""Before NumPy 1.25, a ufunc's method `at` takes a tenth of a microsecond for each element."""
+"""Whether `ufunc.at` is fast. Before NumPy 1.25 it takes about 0.1 µs for each element."""
 
 
 def safe_log(values: Floats | float) -> Floats:
-    """The logarithm, finite at zero."""
+    """Return the logarithm of the values, with a finite result at zero."""
     return np.log(np.maximum(values, TINY))
 
 
@@ -47,19 +47,20 @@ def group_sum(groups: Ints, values: Floats, count: int) -> Floats:
 
 
 def group_max(groups: Ints, values: Floats, count: int, least: float = -np.inf) -> Floats:
-    """The largest value of each group, or `least` if that is more."""
+    """Return the largest value of each group, or `least` if that is greater."""
     largest = np.full(count, least)
     np.maximum.at(largest, groups, values)
     return largest
 
 
 def group_min(groups: Ints, values: Floats, count: int) -> Floats:
-    """The least value of each group, or infinity for an empty one. It suits the many points of a cloud."""
+    """Return the smallest value of each group, or infinity for an empty one. It is fast for point clouds."""
     least = np.full(count, np.inf, values.dtype)
     if _HAS_FAST_AT:
         np.minimum.at(least, groups, values)
     else:
-        # Of several assignments to one place the last holds, so each round leaves only smaller values.
+        # When an index is repeated, the last assignment wins. Each pass therefore keeps only the values that
+        # are smaller than the one stored, until none is left.
         while len(groups):
             least[groups] = values
             smaller = np.flatnonzero(values < least[groups])[::-1]
@@ -68,7 +69,7 @@ def group_min(groups: Ints, values: Floats, count: int) -> Floats:
 
 
 def group_argmax(groups: Ints, values: Floats, count: int) -> Ints:
-    """The row of each group's largest value; of equals, the first; zero for an empty group."""
+    """Return the row of each group's largest value. A tie goes to the first row; an empty group gets zero."""
     rows = (values == group_max(groups, values, count)[groups]).nonzero()[0][::-1]
     chosen = np.zeros(count, np.int64)
     chosen[groups[rows]] = rows
@@ -76,7 +77,10 @@ def group_argmax(groups: Ints, values: Floats, count: int) -> Ints:
 
 
 def first_of_each(groups: Ints, *keys: Ints | Floats | Bools) -> Ints:
-    """The row of each group with the least keys, of which the last counts most. Of equals, the first."""
+    """Return the row of each group that sorts first by the keys.
+
+    As in `np.lexsort`, the last key is the primary one. A tie goes to the first row.
+    """
     order = np.lexsort((*keys, groups))
     sizes = np.bincount(groups)
     first: Ints = order[sizes.cumsum() - sizes]
@@ -84,37 +88,37 @@ def first_of_each(groups: Ints, *keys: Ints | Floats | Bools) -> Ints:
 
 
 def group_log_sum(groups: Ints, log_values: Floats, count: int) -> Floats:
-    """log Σ exp over each group; minus infinity for an empty one."""
+    """Return the log-sum-exp of each group, or minus infinity for an empty one."""
     peak = group_max(groups, log_values, count)
     return peak + safe_log(group_sum(groups, np.exp(log_values - peak[groups]), count))
 
 
 def run_starts(values: Ints) -> Bools:
-    """Which values differ from the one before."""
+    """Return a mask of the values that differ from their predecessor. The first value is always marked."""
     first = np.empty(len(values), bool)
     first[:1], first[1:] = True, values[1:] != values[:-1]
     return first
 
 
 def numbered(keys: Ints) -> tuple[Ints, Ints]:
-    """The distinct keys in order, and which of them each key is."""
+    """Return the sorted distinct keys, and the index of each key among them."""
     values = np.unique(keys)
     return values, values.searchsorted(keys)
 
 
 def rank_in_group(sorted_groups: Ints) -> Ints:
-    """0, 1, 2, ... within each run of equal values."""
+    """Number the elements 0, 1, 2, ... within each run of equal values."""
     return np.arange(len(sorted_groups)) - sorted_groups.searchsorted(sorted_groups)
 
 
 def ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """All pairs (i, j) with starts[i] <= j < starts[i] + counts[i]."""
+    """Return all index pairs (i, j) with starts[i] <= j < starts[i] + counts[i]."""
     rows = np.arange(len(counts)).repeat(counts)
     return rows, np.arange(len(rows)) + (starts + counts - counts.cumsum())[rows]
 
 
 def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
-    """All index pairs (i, j) with left[i] == right[j]."""
+    """Return all index pairs (i, j) with left[i] == right[j], like an inner join of two tables."""
     order = right.argsort(kind="stable")
     ordered = right[order]
     starts = ordered.searchsorted(left)
@@ -123,7 +127,7 @@ def join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
 
 
 def find(keys: Ints, among: Ints) -> Ints:
-    """The index of each key among these distinct values, or -1."""
+    """Return the index of each key in the distinct values `among`, or -1 where it is absent."""
     if not len(among):
         return np.full(len(keys), -1)
     order = among.argsort()
@@ -132,7 +136,7 @@ def find(keys: Ints, among: Ints) -> Ints:
 
 
 def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, Ints]:
-    """All pairs (i, j) whose point j lies in the box of half-widths reach[i] around centre i."""
+    """Return all pairs (i, j) whose point j lies in the box of half-widths reach[i] around centre i."""
     # Sweep along the first axis, so that the work follows the number of near pairs, not of all pairs.
     order = points[:, 0].argsort(kind="stable")
     swept, middles, half_widths = points[:, 0][order], centres[:, 0], reach[:, 0]
@@ -147,22 +151,25 @@ def near_pairs(centres: Floats, reach: Floats, points: Floats) -> tuple[Ints, In
 
 
 def squared_distances(first: Floats, second: Floats) -> Floats:
-    """The squared distance from each point of the first set (rows) to each of the second (columns)."""
+    """Return the squared distance from each point of the first set (rows) to each of the second."""
     squares: Floats = np.square(first[:, None] - second).sum(axis=2)
     return squares
 
 
 def wrap(angles: Floats) -> Floats:
-    """Angles brought into [-π, π)."""
+    """Wrap angles into [-π, π)."""
     return (angles + np.pi) % (2 * np.pi) - np.pi
 
 
 def logistic(log_odds: Floats) -> Floats:
-    """The probability with these log odds."""
+    """Convert log odds to probabilities."""
     probabilities: Floats = 0.5 + 0.5 * np.tanh(0.5 * log_odds)
     return probabilities
 
 
 def normal_distribution(deviations: Floats) -> Floats:
-    """Φ, to within 0.01. The logistic curve's heavier tails suit the edge of a view or of a shadow."""
+    """Approximate the standard normal cumulative distribution Φ, to within 0.01, by a logistic curve.
+
+    Its heavier tails suit the uncertain edge of a field of view or of an occlusion.
+    """
     return logistic(1.702 * deviations)

@@ -1,4 +1,4 @@
-"""Text files: read as editors, Windows and spreadsheets save them, and written whole or not at all."""
+"""Reading text files in the encodings that editors and spreadsheets use, and writing them atomically."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from typing import TextIO
 from dmot_ros.arrays import SECOND
 from dmot_ros.errors import InputError
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+# These are the byte order marks. UTF-32 comes first, because its little-endian mark begins with that of
+# UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,10 +24,11 @@ _MARKS = (
 _YAML_COMMENT = re.compile(
     rb"""(?<![^\r\n])((?:"[^"\r\n]*"|'[^'\r\n]*'|[^"'\r\n])*?(?<![^ \t\r\n]))(#[^\r\n]*)"""
 )
-"""A line's content, with its quotes closed, and its comment."""
+"""Matches a line of YAML that has a comment. Group 1 is the content, and group 2 is the comment."""
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return the file's content, or raise an InputError that says why it cannot be read."""
     try:
         return path.read_bytes()
     except OSError as error:
@@ -34,7 +36,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The file's text with Unix line ends, from UTF-8, UTF-16 or UTF-32, with or without a mark.
+    """Return the file's text with Unix line ends. It may be UTF-8, -16 or -32, with or without a BOM.
 
     A legacy code page is refused, because nothing in the file says which one it is.
     """
@@ -42,7 +44,7 @@ def read_text(path: Path) -> str:
 
 
 def read_yaml_text(path: Path) -> str:
-    """As `read_text`, but comments may be in any code page."""
+    """Read a YAML file as `read_text` does, but allow its comments to be in any code page."""
     data = read_bytes(path)
     is_legacy = _encoding(data) == "utf-8" and data.decode("utf-8", "ignore").encode() != data
     if is_legacy:
@@ -61,7 +63,7 @@ def _decoded(data: bytes, path: Path) -> str:
             f"{path}, line {line}: byte 0x{data[error.start]:02x} is not {encoding.upper()} text. "
             "Save the file with the encoding UTF-8."
         ) from None
-    # Files that were joined have marks inside; DOS tools and power losses leave padding at the end.
+    # Concatenated files have byte order marks inside. DOS tools and power losses leave padding at the end.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{path}: is not a text file. Save it as plain text with the encoding UTF-8.")
@@ -69,13 +71,13 @@ def _decoded(data: bytes, path: Path) -> str:
 
 
 def unwritable(path: Path | str, error: OSError) -> InputError:
-    """The error to raise for an output that the system refuses."""
+    """Return the error to raise when the operating system refuses to write an output file."""
     return InputError(f"{path}: cannot be written: {error.strerror or error}. Choose another path.")
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[TextIO]:
-    """A UTF-8 stream whose text replaces `path` only when the block ends without an exception.
+    """Open a UTF-8 stream whose text replaces `path` only if the block ends without an exception.
 
     It can also be read, unless `path` is a device or a pipe.
     """
@@ -98,7 +100,7 @@ def writing(path: Path) -> Iterator[TextIO]:
 
 
 def format_time(time: int) -> str:
-    """Nanoseconds as decimal seconds, exactly."""
+    """Format a time in nanoseconds as decimal seconds, without rounding."""
     seconds, rest = divmod(abs(time), SECOND)
     return f"{'-' if time < 0 else ''}{seconds}.{f'{rest:09d}'.rstrip('0') or '0'}"
 
@@ -107,7 +109,7 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    # UTF-16 without a mark: in mostly Latin text, every other byte is zero.
+    # Detect UTF-16 without a byte order mark: in mostly Latin text, every other byte is zero.
     head = data[:256]
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) // 4 > min(even, odd):

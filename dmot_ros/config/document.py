@@ -1,4 +1,4 @@
-"""YAML text as a bounded tree that remembers its lines."""
+"""Parsing YAML into a tree of bounded size, while recording the line of each key for error messages."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,17 +13,18 @@ LOADER: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class Unquoted(str):
-    """A bare scalar. The schema says what it is, so that a sensor may be called `no` or `007`."""
+    """A YAML scalar without quotes. The schema decides its type, so a sensor may be named `no` or `007`."""
 
 
 @dataclass
 class Origin:
-    """Where each key came from, so that a mistake can be named."""
+    """The file and line that each key came from, so that an error message can point to it."""
 
     source: str
     places: dict[KeyPath, str] = field(default_factory=dict)
 
     def error(self, path: KeyPath, problem: str) -> InputError:
+        """Return an InputError that names the file, the line and the key at `path`, and then the problem."""
         known = next((path[:end] for end in range(len(path), 0, -1) if path[:end] in self.places), None)
         place = self.source if known is None else f"{self.source}, {self.places[known]}"
         key = ".".join(map(str, path))
@@ -35,7 +36,7 @@ class Origin:
 
 
 def parse(text: str, origin: Origin, at: KeyPath = (), place: str = "") -> Any:
-    """Dictionaries, lists and strings. `place` names the text in messages, instead of line numbers."""
+    """Parse YAML into dictionaries, lists and strings. If given, `place` replaces line numbers in errors."""
     if len(text) > limits.CONFIG_BYTES:
         raise origin.error(at, f"is longer than the limit of {limits.CONFIG_BYTES} characters.")
     try:
@@ -57,7 +58,7 @@ def parse(text: str, origin: Origin, at: KeyPath = (), place: str = "") -> Any:
 
 
 def _check_nesting(text: str, origin: Origin) -> None:
-    """Composing is recursive, so the depth is checked first on the flat stream of events."""
+    """Refuse deep nesting. PyYAML composes recursively, so this checks its flat event stream first."""
     depth = 0
     for event in yaml.parse(text, LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
@@ -67,6 +68,8 @@ def _check_nesting(text: str, origin: Origin) -> None:
 
 @dataclass
 class _Expansion:
+    """Converts YAML nodes to Python values, and counts them so that aliases cannot expand without bound."""
+
     origin: Origin
     place: str
     values: int = 0

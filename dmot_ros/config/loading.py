@@ -21,7 +21,18 @@ from dmot_ros.text import read_yaml_text
 
 
 def load_config(file: str | Path, overrides: Sequence[str] = ()) -> Config:
-    """Load a network file, or a bundled one by name. Each override is `key.path=VALUE`, with a YAML value."""
+    """Load and validate a network file.
+
+    Args:
+        file: The path of a YAML file, or the name of a bundled one, such as `demo`.
+        overrides: Changes to the file, each written as `key.path=VALUE` with a YAML value.
+
+    Returns:
+        The configuration, with all defaults filled in.
+
+    Raises:
+        InputError: If the file cannot be read or is invalid. The message names the key and its line.
+    """
     tree, origin = read_document(file)
     return _build(validated(tree, load_schema("network"), origin, overrides), origin)
 
@@ -29,13 +40,25 @@ def load_config(file: str | Path, overrides: Sequence[str] = ()) -> Config:
 def config_from_dict(
     content: Mapping[str, Any], overrides: Sequence[str] = (), source: str = "config"
 ) -> Config:
-    """Build a Config from a network file's `content` and `overrides`. Errors name it as `source`."""
+    """Build and validate a configuration from a dictionary that has the structure of a network file.
+
+    Args:
+        content: The keys and values of the network file.
+        overrides: Changes to the content, each written as `key.path=VALUE` with a YAML value.
+        source: The name by which error messages refer to the content.
+
+    Returns:
+        The configuration, with all defaults filled in.
+
+    Raises:
+        InputError: If the content is invalid. The message names the key.
+    """
     origin = Origin(source)
     return _build(validated(content, load_schema("network"), origin, overrides), origin)
 
 
 def find_file(file: str | Path) -> Path:
-    """The path of `file` if it exists, or else of the bundled file with that name."""
+    """Return the path of `file` if it exists, or else the path of the bundled file with that name."""
     path = Path(file)
     found = path if path.exists() and not path.is_dir() else bundled(str(file).removesuffix(".yaml"))
     if found is None:
@@ -47,7 +70,7 @@ def find_file(file: str | Path) -> Path:
 
 
 def read_document(file: str | Path) -> tuple[Any, Origin]:
-    """The content of a YAML file, before it is validated, and the origin that error messages name."""
+    """Return the unvalidated content of a YAML file, and the origin that error messages refer to."""
     path = find_file(file)
     origin = Origin(str(path))
     if path.stat().st_size > limits.CONFIG_BYTES:
@@ -90,7 +113,8 @@ def _fusion(raw: Section, origin: Origin) -> FusionSettings:
         )
     for key in ("trigger", "max_bytes"):
         if section.get(key) and FILTERS[kind].single_object:
-            raise origin.error(("fusion", key), f"chooses among tracks, and {kind} has only one. Remove it.")
+            problem = f"applies only to multi-object filters, and {kind} tracks one object. Remove it."
+            raise origin.error(("fusion", key), problem)
     steps = {"centralized": 0, "none": 0, "global": 1}.get(rule, section["steps"])
     derived = {"steps": steps, "reach": max(section["reach"], steps + 1)}
     return FusionSettings(**{"max_bytes": None, **section, **derived})
@@ -109,7 +133,7 @@ def _check_registration(
 
 def _topology(raw: Section, origin: Origin) -> Topology:
     section, fusion = raw["topology"], raw["fusion"]
-    # These rules are baselines with graphs of their own.
+    # These baseline rules define their own communication graphs.
     automatic = section["type"] == "auto" and fusion["rule"] not in ("centralized", "none", "global")
     if automatic and fusion["likelihood_weight"] in ("node_count", "min_inverse_weight"):
         raise origin.error(
@@ -124,7 +148,10 @@ def _timing(raw: Section, steps: int, origin: Origin) -> Timing:
     section, period = raw["timing"], raw["period"]
     exchange_wait = section.get("exchange_wait", 0.7 * period / max(steps, 1))
     if exchange_wait * steps >= period:
-        problem = f"{steps} waits of {exchange_wait} s do not fit into the period of {period} s. Shorten it."
+        problem = (
+            f"{steps} waits of {exchange_wait} s do not fit into the period of {period} s. "
+            "Shorten exchange_wait, or lower fusion.steps."
+        )
         raise origin.error(("timing", "exchange_wait"), problem)
     scan_wait = section.get("scan_wait", 0.2 * period)
     max_age = max(section.get("max_age", max(5 * period, 1.0)), period)
@@ -163,18 +190,18 @@ def _nodes(raw: Section, sensors: Mapping[str, SensorConfig], origin: Origin) ->
             ("sensors", sensor), "is on no node. List it under a node's sensors, or remove it."
         )
     for key in ("partitions", "outages", "clocks"):
-        for index, spell in enumerate(raw["links"][key]):
-            for other in sorted(set(spell["nodes"]) - sections.keys()):
+        for index, interval in enumerate(raw["links"][key]):
+            for other in sorted(set(interval["nodes"]) - sections.keys()):
                 raise origin.error(
                     ("links", key, index), f"{other} is not a node. {suggestion(other, sections)}"
                 )
-            if "end" in spell and spell["end"] <= spell["start"]:
+            if "end" in interval and interval["end"] <= interval["start"]:
                 raise origin.error(("links", key, index), "must end after it starts.")
     return nodes
 
 
 def _linked(nodes: list[NodeConfig], raw: Section, origin: Origin) -> list[NodeConfig]:
-    """The nodes with the neighbours that the fusion rule and the topology give them."""
+    """Return the nodes with the neighbours that the fusion rule and the topology give them."""
     rule, section = raw["fusion"]["rule"], raw["topology"]
     if section["type"] == "range" and "range" not in section:
         raise origin.error(("topology",), "range is missing. Give the radio range in metres.")

@@ -1,4 +1,4 @@
-"""The filter that a validated network file describes, with the defaults that follow from its other keys."""
+"""Building the filter settings from a validated network file, with the defaults that depend on other keys."""
 
 import math
 import statistics
@@ -19,7 +19,7 @@ from dmot_ros.models.motion import Mode, Motion
 from dmot_ros.models.scales import Scales
 
 _LIFETIME = 10.0
-"""The mean life of an object that nothing detects, in time scales. It is empirical."""
+"""The mean lifetime of an undetected object, in units of the time scale. It is empirical."""
 
 
 def region_of(raw: Section, origin: Origin) -> Region:
@@ -33,6 +33,7 @@ def region_of(raw: Section, origin: Origin) -> Region:
 
 
 def scales_of(raw: Section, region: Region, sensors: Sequence[Sensor]) -> Scales:
+    """Derive the time scale from the motion model, and the length scale from the sensors' noise."""
     errors = [
         position_error(
             dict(zip(sensor.quantities, sensor.noise_std, strict=True)), sensor.field_of_view, region
@@ -46,6 +47,7 @@ def scales_of(raw: Section, region: Region, sensors: Sequence[Sensor]) -> Scales
 
 
 def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: Origin) -> FilterSettings:
+    """Build the filter settings. The schema documents each of the defaults that are computed here."""
     scales = scales_of(raw, region, sensors)
     rule = raw["fusion"]["rule"]
     mixing = rule == "arithmetic" and not FILTERS[raw["filter"]["type"]].intensity
@@ -53,18 +55,20 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
         "collapse", not mixing and all(len(sensor.placing) == len(region) for sensor in sensors)
     )
     intensity = FILTERS[raw["filter"]["type"]].intensity
-    # A labeled track that starts at a whole position is narrow from the first. One from a site is not.
+    # A labeled track that is born from a full position measurement has a small covariance from the start. One
+    # that is born at a static site does not.
     born_narrow = collapse and raw["birth"]["type"] == "adaptive" and not intensity
-    # An average of posteriors understates the evidence for any other.
+    # For all other tracks, averaging posteriors underestimates the existence probability.
     understated = rule in ("kla", "global") and not born_narrow
     birth = _birth(raw, region, origin)
-    # A component far lighter than any new object's is not worth its bytes.
+    # A component that is far lighter than any newborn object's is not worth sending.
     lightest = 0.0
     if intensity and isinstance(birth, StaticBirth):
         lightest = 0.1 * _newborn_weight(birth, sensors, region)
     values: dict[str, Any] = {
         "survival_probability": min(math.exp(-raw["period"] / (_LIFETIME * scales.time)), 0.99),
-        # Birth sites start a track at every step, and occlusion would excuse each from being missed.
+        # Static sites start a track at every step, and the occlusion model would keep each one alive through
+        # its missed detections.
         "blockage": 0.0 if isinstance(birth, StaticBirth) else 0.1,
         "min_existence": max(0.001, lightest),
         "update": "unscented" if FILTERS[raw["filter"]["type"]].single_object else "converted",
@@ -90,7 +94,7 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
 
 
 def _prior(raw: Section, region: Region, origin: Origin) -> dict[str, tuple[float, ...]]:
-    """What the one-object filters begin with."""
+    """Return the mean and the standard deviations of the single-object filters' initial state."""
     space = region.space
     prior = {
         "prior_mean": tuple(space.at_rest(region.centre).tolist()),
@@ -143,13 +147,13 @@ def _motion(raw: Section, region: Region, origin: Origin) -> Motion:
 
 
 def _newborn_weight(birth: StaticBirth, sensors: Sequence[Sensor], region: Region) -> float:
-    """About the least weight of a site's object, which shares the site's with the false detections on it."""
+    """Estimate the smallest weight of an object born at a site, after clutter there has taken its share."""
     widths = np.sqrt(2 * np.pi * region.space.position_variances(birth.covariances).max(axis=1))
-    rivals = np.ones(len(widths))
+    competitors = np.ones(len(widths))
     for sensor in sensors:
         span = min(float(region.extent.min()), 2 * sensor.field_of_view.radius)
-        rivals = np.maximum(rivals, sensor.clutter_rate * np.minimum(widths / span, 1))
-    return float((birth.existence / rivals).min())
+        competitors = np.maximum(competitors, sensor.clutter_rate * np.minimum(widths / span, 1))
+    return float((birth.existence / competitors).min())
 
 
 def _birth(raw: Section, region: Region, origin: Origin) -> Birth:

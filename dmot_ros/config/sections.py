@@ -1,4 +1,4 @@
-"""What several sections of a validated network file have in common."""
+"""Helpers that several sections of a validated network file share."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,14 +16,14 @@ def interval_of(ends: list[float], path: KeyPath, origin: Origin) -> Interval:
 
 
 def velocity_std_of(raw: Section) -> float:
-    """Of a new object."""
+    """Return the standard deviation of a new object's velocity along each axis, in m/s."""
     return float(raw["birth"].get("velocity_std", 10 * raw["period"] * raw["motion"]["acceleration_std"]))
 
 
 def refuse_in_a_plane(
     section: Section, keys: Iterable[str], region: Region, path: KeyPath, origin: Origin
 ) -> None:
-    """Keys that have a meaning only in three dimensions would otherwise be ignored."""
+    """Raise an InputError if a 2-D network has any of these 3-D keys, which would otherwise be ignored."""
     for key in keys:
         if key in section and not region.z:
             problem = (

@@ -1,4 +1,4 @@
-"""The sensors that a validated network file describes."""
+"""Building the sensor models from a validated network file."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -26,7 +26,7 @@ def sensors_of(raw: Section, region: Region, origin: Origin) -> dict[str, Sensor
 
 
 def position_error(quantities: Mapping[str, float], view: FieldOfView, region: Region) -> float:
-    """A detection's error in metres, halfway out, given the noise of each quantity."""
+    """Return a detection's position error in metres at half the sensor's range."""
     distance = min(view.radius, float(np.linalg.norm(region.extent))) / 2
     return max(
         std * (distance if MODELS[name].angular else 1.0)
@@ -62,7 +62,7 @@ def _sensor(name: str, raw: Section, region: Region, origin: Origin) -> SensorCo
 
 
 def _noise(section: Section, region: Region, path: KeyPath, origin: Origin) -> dict[str, float]:
-    """The standard deviation of each quantity that the sensor measures, in the order of its columns."""
+    """Return the noise standard deviation of each quantity that the sensor measures, in column order."""
     kind, noise = section["type"], dict(section["noise_std"])
     if kind == "position" and "position" in noise:
         noise = dict.fromkeys("xy", noise.pop("position")) | noise
@@ -130,10 +130,11 @@ def _field_of_view(section: Section, path: KeyPath, origin: Origin) -> FieldOfVi
 
 
 def _fix_height(sensors: Collection[SensorConfig]) -> bool:
-    """Whether anything that these sensors measure can tell an object's height from its place on the floor."""
+    """Return whether these sensors together make an object's height observable."""
     if any(sensor.model.measures_height or sensor.pose is None for sensor in sensors):
         return True
-    # Slant ranges and tilted sensors mix the height into their values, and it takes three to part them.
+    # Slant ranges and tilted sensors mix the height into their measurements, and it takes three measured
+    # values to solve for it.
     mixing = any(
         "range" in sensor.model.quantities
         or (isinstance(sensor.pose, Pose3D) and abs(sensor.pose.rotation[2, 2]) < 1 - 1e-9)

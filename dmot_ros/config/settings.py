@@ -1,4 +1,4 @@
-"""A loaded network file. The schema documents each value and holds its default."""
+"""The settings of a loaded network file. The schema documents each value and holds its default."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,15 +13,19 @@ from dmot_ros.models.measurement.sensors import Sensor
 
 
 class SensorConfig(NamedTuple):
+    """One entry of the `sensors` section: the sensor's model, its pose and its `input` keys."""
+
     model: Sensor
     pose: AnyPose | None
     """The fixed pose, or None for a sensor that moves."""
     input: Mapping[str, Any]
     pose_uncertainty: PoseUncertainty | None = None
-    """How wrong the stated pose may be, or None if it is exact."""
+    """The uncertainty of the stated pose, or None if the pose is exact."""
 
 
 class NodeConfig(NamedTuple):
+    """One node: its name, its own sensors, the nodes that it listens to, and its position if known."""
+
     name: str
     sensors: tuple[str, ...]
     neighbours: tuple[str, ...]
@@ -29,6 +33,8 @@ class NodeConfig(NamedTuple):
 
 
 class FusionSettings(NamedTuple):
+    """The `fusion` section, with its derived defaults."""
+
     rule: str
     steps: int
     """The number of exchanges in a step, L. It is zero for `centralized` and `none`."""
@@ -52,30 +58,44 @@ class Topology(NamedTuple):
     """The part of the `topology` section that matters at run time."""
 
     automatic: bool = False
-    """Whether nodes choose their neighbours by their beacons."""
+    """Whether nodes discover their neighbours from beacons."""
     fleet: str = "default"
 
 
 @dataclass(frozen=True)
 class Config:
-    """The network as it runs: `nodes` holds the generated topology, or the one node `central`."""
+    """A validated network configuration. Create one with `load_config` or `config_from_dict`."""
 
     source: str
     """The name of the file, for error messages."""
     frame: str
+    """The fixed frame in which all nodes track."""
     period: int
     """The time between steps, in nanoseconds."""
     filter: FilterSettings
+    """The settings of the filter that every node runs."""
     fusion: FusionSettings
+    """The fusion rule and its settings."""
     timing: Timing
+    """How long a node waits for scans and for its neighbours."""
     sensors: Mapping[str, SensorConfig]
+    """The configuration of each sensor, by name."""
     nodes: Mapping[str, NodeConfig]
+    """The nodes by name, with their generated neighbours. The `centralized` rule has one node, `central`."""
     raw: Mapping[str, Any]
-    """The file's own content, with overrides and defaults; `config_from_dict` makes this config of it."""
+    """The file's content with overrides and defaults. `config_from_dict` rebuilds this config from it."""
     topology: Topology = field(default_factory=Topology)
+    """Whether nodes discover their neighbours, and the name of their fleet."""
 
     def node(self, name: str) -> NodeConfig:
-        """The node with a `name` that a user gave. Raises InputError with a suggestion if there is none."""
+        """Look up a node.
+
+        Args:
+            name: The node's name.
+
+        Raises:
+            InputError: If there is no such node. The message suggests a similar name.
+        """
         if name not in self.nodes:
             raise InputError(f"{self.source}: there is no node {name}. {suggestion(name, self.nodes)}")
         return self.nodes[name]
@@ -91,4 +111,5 @@ class Config:
 
     @property
     def region(self) -> Region:
+        """The region in which objects are tracked."""
         return self.filter.region

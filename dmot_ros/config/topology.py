@@ -1,4 +1,4 @@
-"""Graphs of who listens to whom."""
+"""Communication graphs, which say which node listens to which."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ from dmot_ros.config.settings import NodeConfig
 
 
 def generated(nodes: Sequence[NodeConfig], topology: Mapping[str, Any]) -> list[NodeConfig]:
-    """The nodes with the neighbours that a `topology` section gives them."""
+    """Return the nodes with the neighbours that a `topology` section gives them."""
     count = len(nodes)
     columns = topology.get("columns", math.ceil(math.sqrt(count)))
 
@@ -31,7 +31,7 @@ def generated(nodes: Sequence[NodeConfig], topology: Mapping[str, Any]) -> list[
 
 
 def hops_to(nodes: Mapping[str, NodeConfig], name: str) -> dict[str, int]:
-    """For each node whose news can reach `name`, in how many exchanges it does."""
+    """Return the number of hops to the node `name` from each node whose messages can reach it."""
     hops, queue = {name: 0}, [name]
     for listener in queue:
         for neighbour in nodes[listener].neighbours:
@@ -42,7 +42,7 @@ def hops_to(nodes: Mapping[str, NodeConfig], name: str) -> dict[str, int]:
 
 
 def diameter(nodes: Mapping[str, NodeConfig]) -> int | None:
-    """The exchanges after which every node has heard of every other; None if some never do."""
+    """Return the largest number of hops between two nodes, or None if the graph is not strongly connected."""
     reaches = [hops_to(nodes, name) for name in nodes]
     if any(len(hops) < len(nodes) for hops in reaches):
         return None

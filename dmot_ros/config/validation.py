@@ -1,4 +1,4 @@
-"""Holding a tree to a schema: its spellings mended, its defaults filled in, its mistakes explained."""
+"""Validating a parsed file against its schema: normalizing spellings, adding defaults, explaining errors."""
 
 import difflib
 import functools
@@ -22,15 +22,17 @@ _SPELLINGS = {
     "fov": "fieldofview",
     "color": "colour",
 }
+"""Other accepted spellings of keys and values, in lower case and without separators."""
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-# A comma before exactly three digits may separate thousands, so that is left to be refused.
+# A comma before exactly three digits may be a thousands separator, so it does not match and is refused.
 _DECIMAL_COMMA = re.compile(r"[+-]?(0,\d+|\d+,(\d{1,2}|\d{4,}))([eE][+-]?\d+)?")
 _KINDS = {"object": "a mapping of keys", "array": "a list", "integer": "a whole number", "string": "text"}
+"""The words that error messages use for JSON Schema's types."""
 
 
 @functools.cache
 def load_schema(name: str) -> Schema:
-    """The schema of that name in the folder `schema`, with the parts that it includes."""
+    """Load the named schema from the folder `schema`, with the parts that it includes."""
 
     def assemble(part: Any) -> Any:
         if not isinstance(part, dict):
@@ -45,7 +47,7 @@ def load_schema(name: str) -> Schema:
 
 
 def validated(tree: Any, schema: Schema, origin: Origin, overrides: Sequence[str] = ()) -> dict[str, Any]:
-    """The tree with each `key.path=VALUE` and the defaults in it, or an InputError for its first mistake."""
+    """Return the tree with overrides and defaults applied, or raise an InputError for its first mistake."""
     if not isinstance(tree, Mapping):
         keys = ", ".join(schema.get("required", ()))
         raise origin.error((), f"holds no keys. It needs at least: {keys}.")
@@ -60,7 +62,7 @@ def validated(tree: Any, schema: Schema, origin: Origin, overrides: Sequence[str
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The cure for an unknown word."""
+    """Return a sentence that suggests the closest choice to an unknown word, or else lists the choices."""
     choices = list(choices)
     close = difflib.get_close_matches(word, choices, 1)
     listed = ", ".join(choices[:25]) + (", ..." if len(choices) > 25 else "")
@@ -81,7 +83,7 @@ def _override(tree: dict[str, Any], override: str, origin: Origin) -> None:
         if isinstance(section, list) and part.isdecimal() and int(part) < len(section):
             index = int(part)
         elif not isinstance(section, dict):
-            raise origin.error(path, f"{'.'.join(path[:depth])} has no {part}. Set it as a whole.")
+            raise origin.error(path, f"{'.'.join(path[:depth])} has no {part}. Set its whole value instead.")
         if depth == len(path) - 1:
             section[index] = value
         else:
@@ -89,6 +91,7 @@ def _override(tree: dict[str, Any], override: str, origin: Origin) -> None:
 
 
 def _conform(value: Any, schema: Schema, path: KeyPath, origin: Origin, defaults: bool) -> Any:
+    """Convert a value to the types and spellings that the schema expects, and optionally add defaults."""
     kinds = schema.get("type", ())
     if isinstance(value, Mapping):
         return _conform_mapping(value, schema, path, origin, defaults)
@@ -115,11 +118,11 @@ def _conform_mapping(
         if key != written:
             origin.rename((*path, written), (*path, key))
         if key not in properties and others is False:
-            cure = "Write decimals with a point." if key.isdecimal() else suggestion(key, properties)
-            raise origin.error((*path, key), f"is not a known key. {cure}")
+            advice = "Write decimals with a point." if key.isdecimal() else suggestion(key, properties)
+            raise origin.error((*path, key), f"is not a known key. {advice}")
         if key in result:
             raise origin.error((*path, key), "is given twice, in two spellings. Remove one.")
-        # A known key with no value is as good as left out.
+        # A known key without a value is treated as omitted.
         if value is not None or key not in properties:
             part = properties.get(key, others if isinstance(others, Mapping) else {})
             result[key] = _conform(value, part, (*path, key), origin, defaults)
@@ -130,7 +133,7 @@ def _conform_mapping(
 
 
 def _respelled(word: str, known: Iterable[Any]) -> str:
-    """The known word that differs from this one only in case, separators or dialect; else this one."""
+    """Return the known word that differs from `word` only in case, separators or spelling, or else `word`."""
 
     def bare(text: str) -> str:
         letters = re.sub(r"[\s_-]", "", text.lower())
@@ -140,6 +143,7 @@ def _respelled(word: str, known: Iterable[Any]) -> str:
 
 
 def _scalar(text: str, schema: Schema) -> Any:
+    """Convert text to the boolean, number or enumerated word that the schema expects."""
     kinds = schema.get("type", ())
     kinds = (kinds,) if isinstance(kinds, str) else kinds
     guess = not kinds and isinstance(text, Unquoted)
@@ -159,6 +163,7 @@ def _scalar(text: str, schema: Schema) -> Any:
 
 
 def _explain(error: Any) -> str:
+    """Turn a jsonschema validation error into a sentence for the user."""
     rule, limit, value = error.validator, error.validator_value, error.instance
     shown = repr(value) if len(repr(value)) < 60 else repr(value)[:57] + "..."
     bounds = {

@@ -1,1 +1,1 @@
-"""Gaussians, mixtures and multi-object densities, as stacked arrays over the state [x, y, vx, vy]."""
+"""Gaussians, Gaussian mixtures and multi-object densities, stored as stacked NumPy arrays."""

@@ -1,4 +1,7 @@
-"""Power, product and Kullback-Leibler average of Gaussian mixtures, owner by owner (thesis, chapter 4)."""
+"""Power, product and Kullback-Leibler average of Gaussian mixtures (thesis, chapter 4).
+
+Each operation acts separately on the mixture of each owner, which is usually a track.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -18,10 +21,13 @@ from dmot_ros.densities.mixture import Mixture
 
 
 def power(mixture: Mixture, exponents: Floats | float) -> Mixture:
-    """[Σ α N(x̂, P)]^ω ≈ Σ α^ω β(ω, P) s^(1-ω) N(x̂, P/ω), with one ω or one for each component.
+    """Raise mixtures to a power ω, which is one number or one for each component.
 
-    β(ω, P) = det(2πP/ω)^½ / det(2πP)^(ω/2). The thesis has s = 1, which holds for well separated
-    components and counts overlapping ones too often. With each one's share s it is exact for equal ones too.
+    [Σ α N(x̂, P)]^ω ≈ Σ α^ω β(ω, P) s^(1-ω) N(x̂, P/ω)
+
+    Here β(ω, P) = det(2πP/ω)^½ / det(2πP)^(ω/2), and s is the component's share of the mixture's density
+    around its own mean. The thesis sets s = 1, which holds for well separated components but overcounts
+    overlapping ones. With s, the result is also exact for identical components.
     """
     omega = np.broadcast_to(exponents, mixture.size)
     size = mixture.means.shape[1]
@@ -34,7 +40,7 @@ def power(mixture: Mixture, exponents: Floats | float) -> Mixture:
 
 
 def _log_own_shares(mixture: Mixture) -> Floats:
-    """log s: how much of its mixture, around each component, is that component itself."""
+    """Return log s, the share that each component has of its mixture's density around that component."""
     keys = mixture.owners << 8 | mixture.modes
     one, other = join(keys, keys)
     if len(one) == mixture.size:
@@ -49,10 +55,11 @@ def _log_own_shares(mixture: Mixture) -> Floats:
 
 
 def product(first: Mixture, second: Mixture, threshold: float = 0.0) -> Mixture:
-    """The product of the mixtures with equal owners: α₁ α₂ N(x̂₁ - x̂₂; 0, P₁ + P₂) for each pair.
+    """Multiply the mixtures that have the same owner. A pair has the weight α₁ α₂ N(x̂₁ - x̂₂; 0, P₁ + P₂).
 
-    Pairs lighter than `threshold` times their owner's heaviest are left out. Components pair within a
-    mode; an owner whose two mixtures have no mode in common pairs them all, under the first's modes.
+    Pairs lighter than `threshold` times their owner's heaviest pair are dropped. Only components of the same
+    motion mode are paired. If an owner's two mixtures have no mode in common, all their components are
+    paired, and the results take the modes of the first mixture.
     """
     left, right = join(first.owners, second.owners)
     if not len(left):
@@ -83,12 +90,12 @@ def kullback_leibler_average(
     reduce: Callable[[Mixture], Mixture] = lambda mixture: mixture,
     threshold: float = 0.0,
 ) -> tuple[Mixture, Floats]:
-    """The normalized weighted geometric mean Π pᵢ^ωᵢ / η for each owner, and log η.
+    """Return the normalized weighted geometric mean Π pᵢ^ωᵢ / η for each owner, and log η.
 
-    `weights` is ω, (mixtures, owners); each column sums to one. A mixture has no part in an owner for
-    which its weight is zero, and an owner with a single part passes through unchanged. Each power is
-    taken once, of an original mixture, so that the products need no renormalizing in between; `reduce`
-    and `threshold` keep those products small.
+    `weights` holds the fusion weights ω, (mixtures, owners), and each column sums to one. A mixture does not
+    contribute to an owner for which its weight is zero, and an owner with a single contributor passes through
+    unchanged. Each power is taken once, of an original mixture, so the intermediate products need no
+    renormalization. `reduce` and `threshold` keep those products small.
     """
     count = weights.shape[1]
     begun = np.zeros(count, bool)

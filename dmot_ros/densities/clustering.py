@@ -1,4 +1,4 @@
-"""Which labels of a GLMB density must be kept together, and which are as good as independent."""
+"""Partitioning the labels of a GLMB density into clusters that are nearly independent of each other."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -14,10 +14,10 @@ from dmot_ros.graphs import connected_components
 
 
 def bounded_components(one: Ints, other: Ints, sizes: Sequence[int], limit: int) -> Ints:
-    """For each vertex, the first of its component, when the edges (one, other) are added in turn.
+    """Find connected components of bounded size, and return the lowest vertex of each vertex's component.
 
-    An edge is passed over if the product of a component's `sizes` would exceed `limit`. This is union-find
-    with path halving.
+    The edges (one, other) are added in order. An edge is skipped if the product of a component's `sizes`
+    would exceed `limit`. This is union-find with path halving.
     """
     parents, products = list(range(len(sizes))), list(sizes)
 
@@ -39,9 +39,9 @@ def bounded_components(one: Ints, other: Ints, sizes: Sequence[int], limit: int)
 
 
 def split(density: Density, tolerance: float, by_label: bool) -> Density:
-    """Clusters cut into parts between which |P(a, b) - P(a) P(b)| < `tolerance` for all events a and b.
+    """Split clusters into parts between which |P(a, b) - P(a) P(b)| < `tolerance` for all events a and b.
 
-    An event is the presence of a track or, with `by_label`, of a label as any of its tracks.
+    An event is the presence of a track or, with `by_label`, the presence of any track of a label.
     """
     hypotheses = density.hypotheses
     if hypotheses is None:
@@ -59,7 +59,7 @@ def split(density: Density, tolerance: float, by_label: bool) -> Density:
 
 
 def _dependent_pairs(hypotheses: Hypotheses, tolerance: float) -> tuple[Ints, Ints]:
-    """The pairs of members whose presence has a covariance of at least `tolerance`, in both orders."""
+    """Return the pairs of members whose presence has a covariance of at least `tolerance`, in both orders."""
     ones, others = [no_ints()], [no_ints()]
     for members, weights, present in _indicators(hypotheses):
         deviations = present - weights @ present
@@ -71,7 +71,7 @@ def _dependent_pairs(hypotheses: Hypotheses, tolerance: float) -> tuple[Ints, In
 
 
 def _indicators(hypotheses: Hypotheses) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """For each cluster: its members, its weights, and which hypothesis (row) has which member (column)."""
+    """Yield each cluster's members, hypothesis weights and membership matrix (hypotheses, members)."""
     hypotheses = sets.take(hypotheses, hypotheses.clusters.argsort(kind="stable"))
     weights = np.exp(hypotheses.log_weights)
     rows = sets.hypothesis_of_members(hypotheses)
@@ -85,11 +85,11 @@ def _indicators(hypotheses: Hypotheses) -> Iterator[tuple[Ints, Floats, Floats]]
 
 
 def with_label_ambiguity_reduced(density: Density, tolerance: float) -> Density:
-    """Weight moved to the likelier of hypotheses that differ only in what they call the objects.
+    """Shift weight to the likelier of hypotheses that differ only in how they label the same objects.
 
     An object may have been born at either of two steps, and so under either of two labels. No later scan can
-    tell which, and its id would flicker for ever. Among such hypotheses, w' = w² Σ w / Σ w². A sudden choice
-    could fall differently at two nodes; this one is slow enough for them to agree.
+    tell which, so its id would keep switching. Among such hypotheses the weights become w' = w² Σ w / Σ w². A
+    hard decision could differ between two nodes, whereas this gradual one gives them time to agree.
     """
     hypotheses = density.hypotheses
     if hypotheses is None:
@@ -106,7 +106,10 @@ def with_label_ambiguity_reduced(density: Density, tolerance: float) -> Density:
 
 
 def _same_object(density: Density, tolerance: float) -> tuple[Ints, Ints]:
-    """Pairs of tracks of one cluster and different labels, within a Bhattacharyya distance of `tolerance`."""
+    """Return the pairs of tracks in one cluster that have different labels but nearly the same state.
+
+    `tolerance` is the largest Bhattacharyya distance between the two states.
+    """
     clusters = sets.cluster_of_tracks(sets.of(density), density.size)
     tracks = (clusters >= 0).nonzero()[0]
     rows, columns = join(clusters[tracks], clusters[tracks])

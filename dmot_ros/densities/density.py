@@ -1,4 +1,4 @@
-"""The one form in which every filter holds, fuses and sends what it knows."""
+"""The multi-object density: the one data structure that every filter holds, fuses and sends."""
 
 from __future__ import annotations
 
@@ -15,29 +15,36 @@ from dmot_ros.densities.track_attributes import TrackAttributes
 
 
 class TrackTable(NamedTuple):
-    """What is known of each track besides its state. Row t describes the mixture of owner t."""
+    """The data of each track other than its state. Row t belongs to the mixture whose owner is t."""
 
     labels: Ints
-    """ℓ, the id. A smaller one is older."""
+    """The label ℓ, which is the track's id. A smaller label is older."""
     existence: Floats
-    """The expected number of objects in the track. For a Bernoulli that is r, the probability of one."""
+    """The expected number of objects in the track.
+
+    For a Bernoulli track it is the existence probability r.
+    """
     confirmed: Bools
     """Whether the track has ever been likely enough to report."""
     unseen: Ints
-    """Steps since a scan last covered the track, at this node or at the one that it came from."""
+    """The number of steps since a scan last had the track in view, here or at the node that sent it."""
     hops: Floats
-    """How far the node is from the sensor that made that scan."""
+    """The number of network hops from this node to the sensor that made that scan."""
     undetected: Ints
-    """Steps since a scan last detected the object, at any node that this one has heard of."""
+    """The number of steps since any scan that this node knows of detected the object."""
     witnesses: Ints
-    """A bit for each sensor that detected the object at its latest detection. Messages do not carry it."""
+    """A bit mask of the sensors that took part in the object's latest detection. It is not sent."""
     attributes: TrackAttributes | None = None
-    """None until a detector has said more than where an object is, so that other networks pay nothing."""
+    """Class, tag, score and box.
+
+    It is None until a detector gives any, so that it costs nothing otherwise.
+    """
 
     @staticmethod
     def new(
         labels: Ints, existence: Floats, attributes: TrackAttributes | None = None, hops: Floats | None = None
     ) -> TrackTable:
+        """Return the rows of newborn tracks, which are unconfirmed and have just been detected."""
         count = len(labels)
         never, hops = np.zeros(count, np.int64), np.zeros(count) if hops is None else hops
         return TrackTable(labels, existence, np.zeros(count, bool), never, hops, never, never, attributes)
@@ -55,7 +62,7 @@ class TrackTable(NamedTuple):
         return TrackTable._make([*columns, self.attributes and self.attributes.take(which)])
 
     def aged(self, survival_probability: float, steps: int = 1) -> TrackTable:
-        """The table so many steps on."""
+        """Return the table predicted `steps` steps ahead: existence decays, and the step counters advance."""
         known = self.attributes
         return self._replace(
             existence=self.existence * survival_probability**steps,
@@ -65,7 +72,7 @@ class TrackTable(NamedTuple):
         )
 
     def likeliest(self, count: int) -> Bools:
-        """Which tracks are among the `count` likeliest."""
+        """Return a mask of the `count` tracks with the highest existence probability."""
         if len(self.labels) <= count:
             return np.ones(len(self.labels), bool)
         chosen: Bools = (-self.existence).argsort(kind="stable").argsort() < count
@@ -73,23 +80,23 @@ class TrackTable(NamedTuple):
 
 
 class Hypotheses(NamedTuple):
-    """Weighted sets of tracks, for the GLMB densities. Several tracks may then carry one label."""
+    """The hypotheses of a GLMB density, each a weighted set of tracks. Several tracks may share a label."""
 
     log_weights: Floats
-    """log w, (h,). They sum to one within a cluster."""
+    """The log weight log w of each hypothesis, (h,). The weights of a cluster sum to one."""
     clusters: Ints
-    """Hypotheses of one cluster are alternatives; clusters are independent and share no label, (h,)."""
+    """The cluster of each hypothesis, (h,). Clusters are independent of each other and share no label."""
     sizes: Ints
-    """How many tracks each hypothesis holds, (h,)."""
+    """The number of tracks in each hypothesis, (h,)."""
     members: Ints
     """The tracks of the first hypothesis, then of the second, and so on, (Σ sizes,)."""
 
 
 @dataclass(frozen=True)
 class Density:
-    """Tracks with a normalized mixture each, and what the filter's family needs beside them.
+    """A table of tracks with a normalized Gaussian mixture each, and any extra data of the filter family.
 
-    | Family       | Tracks                                       | Beside them   |
+    | Family       | Tracks                                       | Extra data |
     |--------------|----------------------------------------------|---------------|
     | one object   | one, with a component for each motion mode   |               |
     | PHD          | groups of components                         |               |
@@ -101,7 +108,7 @@ class Density:
     mixture: Mixture
     tracks: TrackTable
     cardinality: Floats = field(default_factory=no_floats)
-    """ρ(n), the probability of n objects."""
+    """The cardinality distribution ρ(n): the probability that there are n objects."""
     hypotheses: Hypotheses | None = None
 
     @staticmethod
@@ -110,7 +117,7 @@ class Density:
 
     @staticmethod
     def of_gaussians(labels: Ints, existence: Floats, means: Floats, covariances: Floats) -> Density:
-        """New tracks with one Gaussian each."""
+        """Return a density of new tracks that have one Gaussian each."""
         return Density(Mixture.of_gaussians(means, covariances), TrackTable.new(labels, existence))
 
     @property
@@ -125,7 +132,7 @@ class Density:
         return Density(self.mixture, tracks, self.cardinality, self.hypotheses)
 
     def moments(self) -> tuple[Floats, Floats]:
-        """The mean and covariance of each track, which may be the density's own arrays."""
+        """Return the mean and covariance of each track. They may be the density's own arrays, not copies."""
         mixture = self.mixture
         if mixture.plain:
             return mixture.means, mixture.covariances
@@ -135,11 +142,11 @@ class Density:
         return mixture.moments(self.size)
 
     def collapsed(self) -> Density:
-        """Each track's mixture replaced by the Gaussian with its mean and covariance."""
+        """Replace each track's mixture by one Gaussian with the same mean and covariance."""
         return self if self.mixture.plain else self.with_mixture(Mixture.of_gaussians(*self.moments()))
 
     def keep(self, wanted: Bools) -> Density:
-        """Only the wanted tracks. Cardinality and hypotheses are the caller's to mend."""
+        """Return only the wanted tracks. The caller must adjust the cardinality and the hypotheses."""
         rows, mixture = wanted.nonzero()[0], self.mixture
         if len(rows) == len(wanted):
             return self
@@ -151,7 +158,7 @@ class Density:
         return Density(mixture, self.tracks.take(rows), self.cardinality, self.hypotheses)
 
     def extended(self, other: Density) -> Density:
-        """These tracks, then the other's. Cardinality and hypotheses are the caller's to mend."""
+        """Append the other density's tracks. The caller must adjust the cardinality and the hypotheses."""
         if not other.size:
             return self
         if not self.size:

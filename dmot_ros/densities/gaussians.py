@@ -17,12 +17,12 @@ def symmetric(matrices: Floats) -> Floats:
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
-    """Each matrix times its vector."""
+    """Multiply each matrix by its vector."""
     return (matrices @ vectors[..., None])[..., 0]
 
 
 def dot(first: Floats, second: Floats) -> Floats:
-    """Of each pair of vectors."""
+    """Return the dot product of each pair of vectors."""
     products: Floats = np.einsum("...i,...i->...", first, second)
     return products
 
@@ -32,7 +32,7 @@ def outer(vectors: Floats) -> Floats:
 
 
 def quadratic(matrices: Floats, vectors: Floats) -> Floats:
-    """vᵀ M v for each pair, of symmetric matrices."""
+    """Return the quadratic form vᵀ M v for each symmetric matrix M and its vector v."""
     if vectors.shape[-1] == 2:
         x, y = vectors[..., 0], vectors[..., 1]
         return x * (x * matrices[..., 0, 0] + (y + y) * matrices[..., 0, 1]) + y * y * matrices[..., 1, 1]
@@ -53,7 +53,7 @@ def log_determinant(covariances: Floats) -> Floats:
 
 
 def invert(covariances: Floats) -> tuple[Floats, Floats]:
-    """Inverses and log-determinants, in closed form for the sizes that most measurements have."""
+    """Return the inverses and the log-determinants. Sizes 1 and 2, the commonest, have a closed form."""
     size = covariances.shape[-1]
     if size == 1:
         return 1 / covariances, np.log(covariances[..., 0, 0])
@@ -65,24 +65,24 @@ def invert(covariances: Floats) -> tuple[Floats, Floats]:
 
 
 def mahalanobis(offsets: Floats, covariances: Floats) -> Floats:
-    """The squared distance vᵀ P⁻¹ v for each pair."""
+    """Return the squared Mahalanobis distance vᵀ P⁻¹ v for each offset v and its covariance P."""
     if covariances.shape[-1] != 2:
         return quadratic(np.linalg.inv(covariances), offsets)
-    # The adjugate's form is that of P itself, a quarter turn away.
+    # In two dimensions, vᵀ adj(P) v equals uᵀ P u, where u is v rotated by 90 degrees.
     return quadratic(covariances, offsets[..., ::-1] * _COFACTOR_SIGNS[0]) / np.maximum(
         determinant(covariances), TINY
     )
 
 
 def log_normal(offsets: Floats, covariances: Floats) -> Floats:
-    """log N(offset; 0, P)."""
+    """Return the Gaussian log density log N(v; 0, P) for each offset v and its covariance P."""
     information, log_volume = invert(covariances)
     size: int = offsets.shape[-1]
     return -0.5 * (quadratic(information, offsets) + log_volume + size * LOG_TWO_PI)
 
 
 def square_root(covariances: Floats) -> Floats:
-    """Lower-triangular L with L Lᵀ = P, also where rounding has left P not quite positive definite."""
+    """Return the Cholesky factor L, with L Lᵀ = P, even if rounding has made P slightly indefinite."""
     try:
         return np.linalg.cholesky(covariances)
     except np.linalg.LinAlgError:
@@ -92,7 +92,7 @@ def square_root(covariances: Floats) -> Floats:
 
 
 def sandwich(matrices: Floats, covariances: Floats) -> Floats:
-    """A P Aᵀ for each pair."""
+    """Return A P Aᵀ: each covariance P propagated through its linear map A."""
     # NumPy multiplies a stack several times faster if its rows are contiguous.
     return matrices @ covariances @ transpose(matrices).copy()
 
@@ -100,9 +100,10 @@ def sandwich(matrices: Floats, covariances: Floats) -> Floats:
 def kalman_update(
     means: Floats, covariances: Floats, cross_covariances: Floats, information: Floats, residuals: Floats
 ) -> tuple[Floats, Floats]:
-    """x̂ + K ν and P - K Cᵀ, with the gain K = C S⁻¹ (thesis, chapter 2).
+    """Return the Kalman-updated mean x̂ + K ν and covariance P - K Cᵀ (thesis, chapter 2).
 
-    C is the covariance of the state and the measurement, ν the residual, and `information` is S⁻¹.
+    C is the cross-covariance of state and measurement, ν is the residual, `information` is the inverse
+    innovation covariance S⁻¹, and K = C S⁻¹ is the Kalman gain.
     """
     gains = cross_covariances @ information
     return means + apply(gains, residuals), symmetric(covariances - gains @ transpose(cross_covariances))
@@ -111,7 +112,7 @@ def kalman_update(
 def match_moments(
     groups: Ints, shares: Floats, means: Floats, covariances: Floats, count: int
 ) -> tuple[Floats, Floats]:
-    """The mean and covariance of each group's mixture. The shares of a group sum to one."""
+    """Return the mean and covariance of each group's mixture. The `shares` of a group must sum to one."""
     mean = group_sum(groups, shares[:, None] * means, count)
     spread = covariances + outer(means - mean[groups])
     return mean, group_sum(groups, shares[:, None, None] * spread, count)
@@ -120,7 +121,7 @@ def match_moments(
 def intersect(
     groups: Ints, weights: Floats, means: Floats, covariances: Floats, count: int
 ) -> tuple[Floats, Floats, Floats]:
-    """The Kullback-Leibler average of each group's Gaussians, which is covariance intersection.
+    """Fuse each group's Gaussians by covariance intersection, which is their Kullback-Leibler average.
 
     Π N(x; mᵢ, Pᵢ)^ωᵢ = η N(x; m, P), with P⁻¹ = Σ ωᵢ Pᵢ⁻¹ and m = P Σ ωᵢ Pᵢ⁻¹ mᵢ (thesis, chapter 2).
     The weights ω of a group sum to one. Returns m, P and log η.
@@ -139,14 +140,14 @@ def intersect(
 
 
 def bhattacharyya(offsets: Floats, first: Floats, second: Floats) -> Floats:
-    """-log ∫ √(p q) between Gaussians with these covariances, whose means differ by `offsets`."""
+    """Return the Bhattacharyya distance -log ∫ √(p q) between Gaussians whose means differ by `offsets`."""
     information, log_volume = invert(0.5 * (first + second))
     shapes = log_volume - 0.5 * (log_determinant(first) + log_determinant(second))
     return quadratic(information, offsets) / 8 + shapes / 2
 
 
 def kullback_leibler(offsets: Floats, actual: Floats, assumed: Floats) -> Floats:
-    """D(actual ‖ assumed) between Gaussians with these covariances, whose means differ by `offsets`."""
+    """Return the KL divergence D(actual ‖ assumed) between Gaussians whose means differ by `offsets`."""
     information, log_volume = invert(assumed)
     trace: Floats = (information * actual).sum(axis=(-2, -1))
     size: int = offsets.shape[-1]

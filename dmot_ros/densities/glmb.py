@@ -1,8 +1,8 @@
-"""Marginals of a GLMB density (thesis, chapter 5). Each keeps the PHD of every label that it keeps.
+"""Marginals of a GLMB density (thesis, chapter 5). Each one preserves the PHD of the labels that it keeps.
 
-A track's `existence` is the probability that it is there at all. Where that is less than the weight of its
-hypotheses, the track is a Bernoulli within each of them, so prediction need not list who survives. Where the
-two are equal, as after an update, the density is in δ-GLMB form.
+A track's `existence` is its marginal existence probability. If that is less than the total weight of its
+hypotheses, the track is a Bernoulli within each of them, so the prediction need not enumerate which tracks
+survive. If the two are equal, as they are after an update, the density is in δ-GLMB form.
 """
 
 from collections.abc import Sequence
@@ -18,14 +18,14 @@ from dmot_ros.densities.gaussians import kullback_leibler, match_moments
 
 
 def label_numbers(density: Density) -> Ints:
-    """For each track, the row of its label in `as_lmb`."""
+    """Return, for each track, the row that its label has in the result of `as_lmb`."""
     if density.hypotheses is None:
         return np.arange(density.size)
     return numbered(density.tracks.labels)[1]
 
 
 def factor_of_tracks(density: Density) -> Ints:
-    """For each track, its independent factor: the clusters come first, then each Bernoulli track."""
+    """Return the independent factor of each track. Clusters are numbered first, then the Bernoulli tracks."""
     clusters = sets.cluster_of_tracks(sets.of(density), density.size)
     bernoulli = clusters < 0
     return np.where(bernoulli, clusters.max(initial=-1) + bernoulli.cumsum(), clusters)
@@ -36,12 +36,12 @@ def factor_of_labels(density: Density) -> Ints:
 
 
 def clustered(density: Density) -> Bools:
-    """For each track, whether it is in a hypothesis, and not an independent Bernoulli."""
+    """Return a mask of the tracks that are in a hypothesis. The others are independent Bernoulli tracks."""
     return sets.clustered(sets.of(density), density.size)
 
 
 def conditional_existence(density: Density) -> Floats:
-    """For each track, the probability that it exists given a hypothesis that has it."""
+    """Return each track's existence probability, conditioned on a hypothesis that contains it."""
     weights = np.where(clustered(density), sets.track_weights(sets.of(density), density.size), 1)
     return np.minimum(density.tracks.existence / np.maximum(weights, TINY), 1)
 
@@ -51,9 +51,10 @@ def with_hypotheses(density: Density, hypotheses: Hypotheses) -> Density:
 
 
 def in_delta_form(density: Density, hypotheses: Hypotheses, dependent: Bools) -> Density:
-    """The density in which each `dependent` track exists in these hypotheses and in no other case.
+    """Return the density in which each `dependent` track exists exactly when one of its hypotheses holds.
 
-    One that is in none of them goes, unless it is its label's last. That stays, as good as impossible.
+    A dependent track that is in no hypothesis is removed. The last track of a label is kept, however, with an
+    existence probability near zero.
     """
     hypotheses = sets.normalized(hypotheses)
     weights = np.minimum(sets.track_weights(hypotheses, density.size), 1)
@@ -63,7 +64,7 @@ def in_delta_form(density: Density, hypotheses: Hypotheses, dependent: Bools) ->
     if (members == dependent).all():
         return with_hypotheses(density, hypotheses)
 
-    # A track that goes is pooled, with its weight of zero, into one of its label's that stays.
+    # A track is removed by pooling it, with its weight of zero, into a remaining track of its label.
     _, labels = numbered(density.tracks.labels)
     staying = sets.representatives(labels)
     staying[labels[members]] = members.nonzero()[0]
@@ -72,7 +73,7 @@ def in_delta_form(density: Density, hypotheses: Hypotheses, dependent: Bools) ->
 
 
 def product(densities: Sequence[Density]) -> Density:
-    """The joint density of independent ones that share no label."""
+    """Return the joint density of independent densities that share no label."""
     whole, parts = densities[0], [sets.of(densities[0])]
     for density in densities[1:]:
         parts.append(sets.renumbered(sets.of(density), whole.size + np.arange(density.size)))
@@ -81,9 +82,9 @@ def product(densities: Sequence[Density]) -> Density:
 
 
 def pooled(density: Density, targets: Ints) -> Density:
-    """The tracks with one target as one track: r = Σ rₜ and p = Σ rₜ pₜ / r. The hypotheses are dropped.
+    """Pool the tracks that have the same target into one track, with r = Σ rₜ and p = Σ rₜ pₜ / r.
 
-    Targets count from zero, without gaps.
+    Targets are numbered from zero, without gaps. The hypotheses are dropped.
     """
     existence = np.maximum(density.tracks.existence, TINY)
     totals = group_sum(targets, existence, int(targets.max(initial=-1)) + 1)
@@ -95,12 +96,12 @@ def pooled(density: Density, targets: Ints) -> Density:
 
 
 def as_lmb(density: Density) -> Density:
-    """The LMB with the same PHD: one Bernoulli track for each label."""
+    """Return the LMB density with the same PHD, which has one Bernoulli track for each label."""
     return density if density.hypotheses is None else pooled(density, label_numbers(density))
 
 
 def factorized(density: Density, parts: Ints) -> Density:
-    """The product of the marginals of parts of clusters. `parts` has an entry for each label.
+    """Split clusters into `parts`, given for each label, and return the product of the parts' marginals.
 
     A label that is alone in its part becomes one Bernoulli track.
     """
@@ -114,7 +115,7 @@ def factorized(density: Density, parts: Ints) -> Density:
 
 
 def restricted(density: Density, wanted: Bools) -> Density:
-    """The marginal density of the wanted tracks. The tracks of one label are wanted together."""
+    """Return the marginal density of the wanted tracks. All tracks of a label must be wanted, or none."""
     if density.hypotheses is not None and not wanted[density.hypotheses.members].all():
         # Each unwanted label first becomes a factor of its own, which can then be left out.
         factors = factor_of_labels(density)
@@ -135,13 +136,13 @@ class _Blend(NamedTuple):
     weights: Floats
 
     def summed(self, source_count: int) -> "_Blend":
-        """With one row for each pair of a target and a source."""
+        """Sum the weights of the rows that have the same target and source."""
         pairs, pair_of_row = numbered(self.targets * source_count + self.sources)
         targets, sources = np.divmod(pairs, source_count)
         return _Blend(targets, sources, group_sum(pair_of_row, self.weights, len(pairs)))
 
     def moments(self, density: Density) -> tuple[Floats, Floats, Floats]:
-        """The weight, mean and covariance of each new track."""
+        """Return the weight, mean and covariance of each new track."""
         totals = group_sum(self.targets, self.weights, int(self.targets.max(initial=-1)) + 1)
         shares = self.weights / totals[self.targets]
         means, covariances = density.moments()
@@ -156,7 +157,7 @@ class _Blend(NamedTuple):
 
 
 def marginalized(density: Density, tolerance: float = 0.0) -> Density:
-    """The Mδ-GLMB of a density in δ-GLMB form: one hypothesis for each label set I (thesis, chapter 5).
+    """Convert a δ-GLMB to an Mδ-GLMB, which has one hypothesis for each label set I (thesis, chapter 5).
 
         w(I) = Σ w(I, ξ)        p(x, ℓ; I) = Σ w(I, ξ) p(x, ℓ; ξ) / w(I)
 
@@ -185,7 +186,7 @@ def marginalized(density: Density, tolerance: float = 0.0) -> Density:
 
 
 def with_shared_tracks(density: Density, tolerance: float) -> Density:
-    """Tracks of a label that are alike to within `tolerance` as one, and so hypotheses that then agree."""
+    """Merge the tracks of a label that agree within `tolerance`, then the hypotheses that become equal."""
     if density.hypotheses is None:
         return density
     shared = _shared_tracks(label_numbers(density), density.tracks.existence, *density.moments(), tolerance)
@@ -197,7 +198,7 @@ def with_shared_tracks(density: Density, tolerance: float) -> Density:
 def _shared_tracks(
     labels: Ints, weights: Floats, means: Floats, covariances: Floats, tolerance: float
 ) -> Ints:
-    """New numbers, under which a track p joins its label's heaviest p* if w D(p ‖ p*) < `tolerance` nats."""
+    """Renumber tracks so that p joins its label's heaviest track p* if w D(p ‖ p*) < `tolerance` nats."""
     tracks = np.arange(len(labels))
     peaks = group_max(labels, weights, labels.max(initial=-1) + 1)
     is_heaviest = weights == peaks[labels]

@@ -26,6 +26,7 @@ from dmot_ros.arrays import (
 from dmot_ros.densities.density import Density, Hypotheses
 
 NONE = Hypotheses(no_floats(), no_ints(), no_ints(), no_ints())
+"""The empty set of hypotheses, which a density of independent Bernoulli tracks has."""
 
 
 def of(density: Density) -> Hypotheses:
@@ -33,7 +34,7 @@ def of(density: Density) -> Hypotheses:
 
 
 def of_bernoullis(tracks: Ints, existence: Floats) -> Hypotheses:
-    """A cluster for each Bernoulli track: the empty set with weight 1 - r, and the track with weight r."""
+    """Make a cluster of each Bernoulli track: the empty set has the weight 1 - r, and the track r."""
     weights = np.column_stack((1 - existence, existence)).ravel()
     clusters = np.arange(len(tracks)).repeat(2)
     sizes = np.tile((0, 1), len(tracks))
@@ -41,13 +42,13 @@ def of_bernoullis(tracks: Ints, existence: Floats) -> Hypotheses:
 
 
 def singletons(tracks: Ints) -> Hypotheses:
-    """A cluster for each of these tracks, whose only hypothesis is that track."""
+    """Make a cluster of each track, with a single hypothesis that contains just that track."""
     count = len(tracks)
     return Hypotheses(np.zeros(count), np.arange(count), np.ones(count, np.int64), tracks)
 
 
 def representatives(numbers: Ints) -> Ints:
-    """For each of 0, 1, 2, ... one index at which `numbers` has it. None may be missing."""
+    """Return, for each of the values 0, 1, 2, ..., an index at which `numbers` holds it. All must occur."""
     indices = np.empty(numbers.max(initial=-1) + 1, np.int64)
     indices[numbers] = np.arange(len(numbers))
     return indices
@@ -58,30 +59,30 @@ def cluster_count(hypotheses: Hypotheses) -> int:
 
 
 def hypothesis_of_members(hypotheses: Hypotheses) -> Ints:
-    """For each entry of `members`, the index of its hypothesis."""
+    """Return the index of the hypothesis that each entry of `members` belongs to."""
     return np.arange(len(hypotheses.sizes)).repeat(hypotheses.sizes)
 
 
 def cluster_of_tracks(hypotheses: Hypotheses, track_count: int) -> Ints:
-    """For each track, its cluster, or -1 if it is in no hypothesis."""
+    """Return the cluster of each track, or -1 for a track that is in no hypothesis."""
     clusters = np.full(track_count, -1)
     clusters[hypotheses.members] = hypotheses.clusters.repeat(hypotheses.sizes)
     return clusters
 
 
 def clustered(hypotheses: Hypotheses, track_count: int) -> Bools:
-    """For each track, whether it is in some hypothesis."""
+    """Return a mask of the tracks that are in at least one hypothesis."""
     return np.bincount(hypotheses.members, minlength=track_count) > 0
 
 
 def track_weights(hypotheses: Hypotheses, track_count: int) -> Floats:
-    """For each track t, Σ w(h) over the hypotheses h ∋ t."""
+    """Return, for each track, the total weight of the hypotheses that contain it."""
     member_weights = np.exp(hypotheses.log_weights).repeat(hypotheses.sizes)
     return group_sum(hypotheses.members, member_weights, track_count)
 
 
 def member_table(hypotheses: Hypotheses, padding: int) -> Ints:
-    """The members, with a row for each hypothesis and `padding` in the places left over."""
+    """Return the members as a matrix with a row for each hypothesis. Short rows are filled with `padding`."""
     width = hypotheses.sizes.max(initial=0)
     table = np.full((len(hypotheses.sizes), width), padding)
     table[np.arange(width) < hypotheses.sizes[:, None]] = hypotheses.members
@@ -96,12 +97,12 @@ def take(hypotheses: Hypotheses, which: Ints) -> Hypotheses:
 
 
 def renumbered(hypotheses: Hypotheses, new_tracks: Ints) -> Hypotheses:
-    """The same hypotheses, after each track t has become track `new_tracks[t]`."""
+    """Return the same hypotheses with each track t renumbered to `new_tracks[t]`."""
     return hypotheses._replace(members=new_tracks[hypotheses.members])
 
 
 def concatenate(parts: Sequence[Hypotheses]) -> Hypotheses:
-    """The clusters of all parts side by side. The members keep their numbers."""
+    """Join the clusters of all parts into one set of hypotheses. The members keep their numbers."""
     shifted, first_cluster = [], 0
     for part in parts:
         shifted.append(part._replace(clusters=part.clusters + first_cluster))
@@ -110,21 +111,24 @@ def concatenate(parts: Sequence[Hypotheses]) -> Hypotheses:
 
 
 def normalized(hypotheses: Hypotheses) -> Hypotheses:
-    """Clusters numbered from zero, and weights that sum to one in each."""
+    """Renumber the clusters from zero, and normalize the weights within each."""
     old_numbers, clusters = numbered(hypotheses.clusters)
     log_totals = group_log_sum(clusters, hypotheses.log_weights, len(old_numbers))
     return hypotheses._replace(log_weights=hypotheses.log_weights - log_totals[clusters], clusters=clusters)
 
 
 def reweighted(hypotheses: Hypotheses, log_factors: Floats) -> Hypotheses:
-    """w'(h) ∝ w(h) Π f(t) over the tracks t ∈ h, given log f for each track."""
+    """Multiply each hypothesis's weight by the factors f(t) of its tracks, given as log f, and normalize."""
     rows = hypothesis_of_members(hypotheses)
     log_products = group_sum(rows, log_factors[hypotheses.members], len(hypotheses.sizes))
     return normalized(hypotheses._replace(log_weights=hypotheses.log_weights + log_products))
 
 
 def heaviest(log_weights: Floats, clusters: Ints, limit: int, threshold: float = 0.0) -> Ints:
-    """The indices of each cluster's `limit` heaviest, less those under `threshold` times its heaviest."""
+    """Return the indices of each cluster's `limit` heaviest hypotheses.
+
+    Those lighter than `threshold` times the cluster's heaviest are left out.
+    """
     kept = np.arange(len(clusters))
     if threshold:
         log_peaks = group_max(clusters, log_weights, clusters.max(initial=-1) + 1)
@@ -136,9 +140,10 @@ def heaviest(log_weights: Floats, clusters: Ints, limit: int, threshold: float =
 
 
 def merged(hypotheses: Hypotheses, member_keys: Ints) -> tuple[Hypotheses, Ints]:
-    """One hypothesis for all those of a cluster whose members have the same set of keys, such as labels.
+    """Merge the hypotheses of a cluster whose members have the same set of keys, such as labels.
 
-    It has their total weight and the members of the first. Also returns which one each old one went into.
+    A merged hypothesis has their total weight and the members of the first. The second result is the index of
+    the merged hypothesis that each original went into.
     """
     hashes = _set_hashes(member_keys, hypotheses.sizes)
     order = np.lexsort((hashes, hypotheses.clusters))
@@ -154,7 +159,7 @@ def merged(hypotheses: Hypotheses, member_keys: Ints) -> tuple[Hypotheses, Ints]
 
 
 def product(hypotheses: Hypotheses, groups: Ints) -> Hypotheses:
-    """A cluster for each group of independent clusters: w(h₁ ∪ h₂ ∪ ...) = w(h₁) w(h₂) ...
+    """Join each group of independent clusters into one cluster, with w(h₁ ∪ h₂ ∪ ...) = w(h₁) w(h₂) ...
 
     `groups` has an entry for each cluster; those at -1 are left out. The joint hypotheses of a group are
     counted in a mixed radix, with one digit for each of its clusters.
@@ -185,7 +190,7 @@ def product(hypotheses: Hypotheses, groups: Ints) -> Hypotheses:
 
 
 def marginals(hypotheses: Hypotheses, parts: Ints) -> Hypotheses:
-    """A cluster for each part T of a cluster's tracks: w_T(J) = Σ w(h) over the h with h ∩ T = J.
+    """Marginalize each part T of a cluster's tracks into a cluster: w_T(J) = Σ w(h) over h with h ∩ T = J.
 
     `parts` has an entry for each track; those at -1 are summed out.
     """
@@ -205,7 +210,7 @@ def marginals(hypotheses: Hypotheses, parts: Ints) -> Hypotheses:
 
 
 def _set_hashes(keys: Ints, sizes: Ints) -> Ints:
-    """For each run of `sizes` keys, the sum of their SplitMix64 hashes, which no order changes."""
+    """Hash each run of `sizes` keys as a set. The sum of SplitMix64 hashes does not depend on their order."""
     bits = (keys + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -1,7 +1,8 @@
 """A Gaussian-mixture intensity v(x), held in a Density whose tracks are component groups.
 
-A group is the components of one descent, under a label. It is not an object: its `existence` is its weight,
-an expected number of objects that may exceed one, and components move between groups.
+A group is a set of components that descend from one birth and share a label. It is not an object: its
+`existence` is its weight, an expected number of objects that may exceed one, and components can move between
+groups.
 """
 
 import numpy as np
@@ -13,25 +14,28 @@ from dmot_ros.densities.reduction import merge
 from dmot_ros.densities.state_space import StateSpace
 
 REMAINDER = 2**63 - 1
-"""The label of a group that stands for all that was truncated before sending.
+"""The label of the remainder: a group that stands for all components that were truncated before sending.
 
-It says: the whole region has been seen, and what is left out is about as light as this group. Without it,
-a node that lacks a group may just be blind there.
+It tells a neighbour that the sender has observed the whole region, and that each omitted component has about
+this group's weight. Without it, a missing group might only mean that the sender cannot see that place.
 """
 OBJECT = 0.5
-"""A component with more than this weight is likelier an object than not."""
-_VAGUE = 1000.0
-"""A component is vague if its variance in position is so many times that of the sharpest object."""
+"""A component whose weight exceeds this is taken to represent an object."""
+_DIFFUSE_VARIANCE_RATIO = 1000.0
+"""A component is diffuse if its position variance is this many times the best-located object's.
+
+The ratio is empirical.
+"""
 
 
 def components(density: Density) -> Mixture:
-    """The components with their weights in the intensity, not in their group."""
+    """Return the components weighted as terms of the whole intensity, rather than within their group."""
     mixture = density.mixture
     return mixture.weighted(mixture.log_weights + safe_log(density.tracks.existence)[mixture.owners])
 
 
 def of_components(mixture: Mixture, tracks: TrackTable) -> Density:
-    """The intensity with these components, less the groups that own none."""
+    """Build the intensity that has these components. Groups that own no component are dropped."""
     count = len(tracks.labels)
     mixture, log_weights = mixture.normalized(count)
     density = Density(mixture, tracks._replace(existence=np.exp(log_weights)))
@@ -39,13 +43,14 @@ def of_components(mixture: Mixture, tracks: TrackTable) -> Density:
 
 
 def merged(mixture: Mixture, threshold: float) -> Mixture:
-    """Merged as in the thesis, whoever owns the components, except that vague ones keep to themselves.
+    """Merge components as the thesis does, across groups, but never a diffuse component with a sharp one.
 
-    A birth intensity that covers the region is near every object by the thesis's test, and would blur one.
+    By the thesis's distance test, a birth component that covers the region is near every object, and merging
+    it would blur that object's estimate.
     """
     variances = StateSpace.of(mixture.means).position_variances(mixture.covariances).sum(axis=1)
     sharpest = variances[mixture.log_weights > np.log(OBJECT)].min(initial=np.inf)
-    return merge(mixture, threshold, (variances > _VAGUE * sharpest).astype(np.int64))
+    return merge(mixture, threshold, (variances > _DIFFUSE_VARIANCE_RATIO * sharpest).astype(np.int64))
 
 
 def reweighted(density: Density, weights: Floats) -> Density:
@@ -53,5 +58,5 @@ def reweighted(density: Density, weights: Floats) -> Density:
 
 
 def total(density: Density) -> float:
-    """∫ v(x) dx, the expected number of objects."""
+    """Return the expected number of objects, ∫ v(x) dx."""
     return float(density.tracks.existence.sum())

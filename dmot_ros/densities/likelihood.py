@@ -1,4 +1,4 @@
-"""One object's measurements in information form, which consensus on likelihoods averages."""
+"""A single-object measurement likelihood in information form, as consensus on likelihoods averages it."""
 
 from typing import NamedTuple
 
@@ -8,23 +8,24 @@ from dmot_ros.arrays import Floats
 
 
 class Likelihood(NamedTuple):
-    """g(x) ∝ exp(-½ xᵀ δΩ x + xᵀ δq) for each motion mode, with x counted from the region's centre.
+    """The likelihood g(x) ∝ exp(-½ xᵀ δΩ x + xᵀ δq) of each mode, with x relative to the region's centre.
 
-    If a scan was older than its step, x is the state followed by its acceleration, and so wider.
+    If a scan is older than its step, x is the state augmented by the acceleration, and so has more entries.
     """
 
     information_matrices: Floats
-    """δΩ, (modes, width, width)."""
+    """The information matrices δΩ, (modes, width, width)."""
     information_vectors: Floats
-    """δq, (modes, width)."""
+    """The information vectors δq, (modes, width)."""
     log_mode_likelihoods: Floats
-    """log g at the region's centre, up to a constant that the modes share, (modes,)."""
+    """The value of log g at the region's centre, up to a constant that all modes share, (modes,)."""
     sensor_fraction: float
-    """b, the running estimate of the share of nodes that measured; or u, see fusion/likelihood_weight.py."""
+    """The consensus estimate b of the fraction of nodes that measured, or the bound u (likelihood_weight.py).
+    """
 
     @staticmethod
     def flat(modes: int, width: int) -> "Likelihood":
-        """That of a node that has measured nothing."""
+        """Return the uninformative likelihood of a node that has measured nothing."""
         return Likelihood(np.zeros((modes, width, width)), np.zeros((modes, width)), np.zeros(modes), 0.0)
 
     @property
@@ -32,7 +33,7 @@ class Likelihood(NamedTuple):
         return int(self.information_vectors.shape[1])
 
     def widened(self, width: int) -> "Likelihood":
-        """The same function of a wider state, of whose last entries it says nothing."""
+        """Pad the likelihood to a state with `width` entries. It gives no information on the added ones."""
         if width == self.width:
             return self
         more = (0, width - self.width)

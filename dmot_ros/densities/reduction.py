@@ -1,4 +1,4 @@
-"""Keeping mixtures small: merging and pruning (thesis, chapter 4)."""
+"""Gaussian mixture reduction by merging and pruning (thesis, chapter 4)."""
 
 import numpy as np
 
@@ -7,12 +7,15 @@ from dmot_ros.densities.gaussians import match_moments, quadratic
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.state_space import PLANE
 
-_FEW = 64
-"""Up to this many pairs for each component, trying them all is cheaper than a search."""
+_BRUTE_FORCE_PAIRS = 64
+"""Up to this many pairs per component, testing all is faster than a spatial search. It is empirical."""
 
 
 def overgrown(mixture: Mixture, track_count: int) -> bool:
-    """Whether to merge between two scans of a step. Doing so after each would take longer than the update."""
+    """Return whether a mixture has grown enough to be merged between two scans of a step.
+
+    Merging after every scan would take longer than the update itself. The bound is empirical.
+    """
     return mixture.size > 4 * track_count + 64
 
 
@@ -47,7 +50,7 @@ def collapse(mixture: Mixture, chosen: Bools) -> Mixture:
 
 
 def _absorbed(mixture: Mixture, leaders: Ints) -> Mixture:
-    """Each component merged into its leader, which is at least as heavy."""
+    """Merge each component into its leader, which is a component that is at least as heavy."""
     leads = leaders == np.arange(mixture.size)
     rows = leads.nonzero()[0]
     merged = (leads.cumsum() - 1)[leaders]
@@ -59,7 +62,7 @@ def _absorbed(mixture: Mixture, leaders: Ints) -> Mixture:
 
 
 def prune(mixture: Mixture, threshold: float, limit: int) -> Mixture:
-    """Keep each owner's `limit` heaviest components, less those under `threshold` times its heaviest.
+    """Keep each owner's `limit` heaviest components, but none under `threshold` times its heaviest.
 
     Every owner keeps at least one. The weights are not scaled up again.
     """
@@ -73,10 +76,13 @@ def prune(mixture: Mixture, threshold: float, limit: int) -> Mixture:
 
 
 def _candidate_pairs(mixture: Mixture, threshold: float) -> tuple[Ints, Ints]:
-    """Pairs (light, heavy) of one owner that may be near, in order. The mixture is sorted."""
+    """Return the pairs (light, heavy) of one owner that may be close enough to merge, in sorted order.
+
+    The mixture must be sorted by owner and then by falling weight.
+    """
     starts = mixture.owners.searchsorted(mixture.owners)
     ranks = np.arange(mixture.size) - starts
-    if ranks.sum() <= _FEW * mixture.size:
+    if ranks.sum() <= _BRUTE_FORCE_PAIRS * mixture.size:
         return ranges(starts, ranks)
     # Any part of the state will do to rule pairs out, and every state begins with x and y.
     places = PLANE.positions(mixture.means)
@@ -89,7 +95,7 @@ def _candidate_pairs(mixture: Mixture, threshold: float) -> tuple[Ints, Ints]:
 
 
 def _choose_leaders(light: Ints, heavy: Ints, count: int) -> Ints:
-    """Give each component to the heaviest near one that is not itself absorbed.
+    """Assign each component to the heaviest near component that is not itself absorbed.
 
     The loop runs over near pairs only, which are few.
     """

@@ -1,4 +1,4 @@
-"""The layout of a state: its position along each axis, then its velocity along each."""
+"""The layout of a state vector: the position along each axis, followed by the velocity along each."""
 
 from __future__ import annotations
 
@@ -10,17 +10,19 @@ from dmot_ros.arrays import Floats
 
 
 class StateSpace(NamedTuple):
+    """The indexing of states and covariances, so that the same code runs in 2-D and in 3-D."""
+
     axes: int
-    """Two in a plane, three in space."""
+    """The number of spatial axes, which is 2 or 3."""
 
     @staticmethod
     def of(states: Floats) -> StateSpace:
-        """The space of these means or covariances."""
+        """Return the state space that these means or covariances belong to."""
         return StateSpace(states.shape[-1] // 2)
 
     @property
     def dimension(self) -> int:
-        """n."""
+        """The length n of a state vector."""
         return 2 * self.axes
 
     @property
@@ -33,7 +35,7 @@ class StateSpace(NamedTuple):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """x, y, vx and vy; or x, y, z, vx, vy and vz."""
+        """The names of the state's entries: x, y, vx and vy in 2-D, or x, y, z, vx, vy and vz in 3-D."""
         axes = "xyz"[: self.axes]
         return (*axes, *(f"v{axis}" for axis in axes))
 
@@ -47,18 +49,18 @@ class StateSpace(NamedTuple):
         return covariances[..., : self.axes, : self.axes]
 
     def position_variances(self, covariances: Floats) -> Floats:
-        """Along each axis, (..., axes)."""
+        """Return the position variance along each axis, (..., axes)."""
         return covariances.diagonal(0, -2, -1)[..., : self.axes]
 
     def position_std(self, covariances: Floats) -> Floats:
-        """The root mean square over the axes, (...)."""
+        """Return the position's standard deviation, as the root mean square over the axes."""
         variances = covariances[..., 0, 0] + covariances[..., 1, 1]
         if self.axes == 3:
             variances += covariances[..., 2, 2]
         return np.sqrt(variances / self.axes)
 
     def at_rest(self, positions: Floats) -> Floats:
-        """The states at these positions, with no velocity."""
+        """Return the states that have these positions and zero velocity."""
         return np.concatenate((positions, np.zeros(positions.shape)), axis=-1)
 
 

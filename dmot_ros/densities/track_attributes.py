@@ -1,4 +1,4 @@
-"""What is known of each track's class, tag, score and box: named columns beside the state."""
+"""The estimated class, tag, score and box of each track, stored as columns beside the state."""
 
 from __future__ import annotations
 
@@ -11,25 +11,34 @@ from dmot_ros import limits
 from dmot_ros.arrays import Bools, Floats, Ints, Texts, group_argmax, group_sum
 
 RUNNING_MEANS = ("score", "length", "width", "height", "z", "axis_x", "axis_y", "front_x", "front_y")
-"""The columns of `means` and `counts`. A box looks the same after a half turn, so its axis is the cosine and
-sine of twice its yaw. Those of the yaw itself only say which end is the front."""
+"""The names of the columns of `means` and `counts`.
+
+A box is unchanged by a half turn, so its axis is stored as the cosine and sine of twice its yaw. The cosine
+and sine of the yaw itself only determine which end is the front.
+"""
 SCORE, SIZE, Z, AXIS, FRONT = 0, slice(1, 4), 4, slice(5, 7), slice(7, 9)
+"""The columns of each attribute within `RUNNING_MEANS`."""
 
 
 class TrackAttributes(NamedTuple):
+    """The attribute estimates of n tracks, with one row for each track."""
+
     class_names: tuple[str, ...]
     class_evidence: Floats
-    """The log-likelihood of each class, less that of a class that no detection has named, (n, classes)."""
+    """The log-likelihood of each class, relative to a class that no detection has named, (n, classes)."""
     tags: Texts
-    """Empty for a track that has none."""
+    """The tag of each track, or an empty string if it has none."""
     tag_ages: Ints
-    """Steps since the tag was last read."""
+    """The number of steps since the tag was last read."""
     tag_votes: Ints
-    """How many reads of another tag it would take to replace this one. Messages do not carry it."""
+    """The number of reads of another tag that it would take to replace this one. It is not sent."""
     means: Floats
-    """Of what the detections said, (n, RUNNING_MEANS). The score's column holds the log odds L instead."""
+    """The running means of the detections' attributes, (n, RUNNING_MEANS).
+
+    The score column holds log odds L.
+    """
     counts: Floats
-    """How many detections each mean is worth; zero where none has said anything, (n, RUNNING_MEANS)."""
+    """The effective number of detections in each mean, or zero if there are none, (n, RUNNING_MEANS)."""
 
     @staticmethod
     def unknown(count: int) -> TrackAttributes:
@@ -47,7 +56,7 @@ class TrackAttributes(NamedTuple):
         return TrackAttributes._make([self.class_names, *(column[which] for column in self[1:])])
 
     def with_classes(self, names: tuple[str, ...]) -> TrackAttributes:
-        """With a column for each of these classes, and for no other."""
+        """Return the attributes with exactly one evidence column for each of these classes."""
         if names == self.class_names:
             return self
         evidence = np.zeros((len(self.tags), len(names)))
@@ -57,31 +66,31 @@ class TrackAttributes(NamedTuple):
         return self._replace(class_names=names, class_evidence=evidence)
 
     def bounded(self) -> TrackAttributes:
-        """With the classes that have most evidence, as many as a node may hold."""
+        """Keep only the `limits.CLASSES` classes that have the most evidence."""
         if len(self.class_names) <= limits.CLASSES:
             return self
         strongest = (-self.class_evidence.sum(axis=0)).argsort(kind="stable")[: limits.CLASSES]
         return self.with_classes(tuple(sorted(self.class_names[column] for column in strongest)))
 
     def class_probabilities(self) -> Floats:
-        """(n, classes). What they leave of one is the probability of a class that no detection has named."""
+        """Return the class probabilities, (n, classes). The rest of each row's sum is for unnamed classes."""
         evidence = np.where(self.class_evidence > 0, self.class_evidence, -np.inf)
         log_totals = np.logaddexp.reduce(evidence, axis=1, initial=0.0)
         probabilities: Floats = np.exp(evidence - log_totals[:, None])
         return probabilities
 
     def distinct_objects(self, one: Ints, other: Ints) -> Bools:
-        """Whether the two tracks of each pair bear different tags, and so cannot be one object."""
+        """Return a mask of the pairs whose two tracks have different tags, and so cannot be one object."""
         first, second = self.tags[one], self.tags[other]
         different: Bools = (first != second) & (first != "") & (second != "")
         return different
 
     def average(self, objects: Ints, weights: Floats, count: int) -> TrackAttributes:
-        """The Kullback-Leibler average of each object's rows, whose `weights` ω sum to one.
+        """Return the Kullback-Leibler average of each object's rows, whose fusion `weights` ω sum to one.
 
-        Class probabilities are averaged geometrically and the means by their counts, as covariance
-        intersection does, so evidence that comes back round a loop of the graph is not counted again. A row
-        that knows nothing of a column has no part in it. The tag that was read last stays.
+        Class probabilities are averaged geometrically, and the means are weighted by their counts. As in
+        covariance intersection, evidence that returns around a loop of the network is then not counted twice.
+        A row without data in a column does not contribute to it. The most recently read tag is kept.
         """
         classified = np.abs(self.class_evidence).sum(axis=1)[:, None] > 0
         evidence = group_sum(
@@ -101,7 +110,7 @@ class TrackAttributes(NamedTuple):
 
 
 def quarter_turned(boxes: Floats, references: Floats) -> Bools:
-    """Whether each box describes its reference by the other side: across it, with length and width exchanged.
+    """Return a mask of the boxes that are turned 90 degrees from their reference, with the sides swapped.
 
     Both are rows of RUNNING_MEANS. Detectors differ in which side they call the length.
     """
@@ -113,7 +122,7 @@ def quarter_turned(boxes: Floats, references: Floats) -> Bools:
 
 
 def with_sides_exchanged(boxes: Floats, chosen: Bools) -> Floats:
-    """The same boxes, of which the chosen ones are described by their other side."""
+    """Swap length and width of the chosen boxes and turn their axis 90 degrees, which keeps their shape."""
     boxes, length, width = boxes.copy(), SIZE.start, SIZE.start + 1
     boxes[chosen, length], boxes[chosen, width] = boxes[chosen, width], boxes[chosen, length]
     boxes[chosen, AXIS] *= -1
@@ -121,6 +130,9 @@ def with_sides_exchanged(boxes: Floats, chosen: Bools) -> Floats:
 
 
 def _shares(objects: Ints, weights: Floats, known: Bools, count: int) -> Floats:
-    """ω for each row and column, normalized over the rows that know it. Rows of no weight come last."""
+    """Normalize the weights ω, column by column, over the rows that have data.
+
+    A row of zero weight counts only if no other row of its object has data in that column.
+    """
     shares = (weights[:, None] + 1e-12) * known
     return shares / np.maximum(group_sum(objects, shares, count)[objects], 1e-300)

@@ -1,4 +1,4 @@
-"""Local Bayes recursions. A new filter is one file, and one line in FILTERS."""
+"""The Bayes filters that each node runs. A new filter needs one file and one line in FILTERS."""
 
 import importlib
 from typing import Any, NamedTuple
@@ -11,12 +11,14 @@ _MANY_OBJECTS = ("clcp", "kla", "arithmetic", "global", *_BASELINES)
 
 
 class FilterKind(NamedTuple):
+    """An entry of the filter registry: the module and class of a filter, and what it supports."""
+
     module: str
     name: str
     rules: tuple[str, ...]
-    """The fusion rules that have a meaning for it."""
+    """The fusion rules that can be used with this filter."""
     intensity: bool = False
-    """Whether its tracks are the terms of an intensity, whose weights may exceed one."""
+    """Whether the filter propagates an intensity (PHD), so that a track's weight may exceed one."""
 
     @property
     def single_object(self) -> bool:
@@ -36,6 +38,6 @@ FILTERS = {
 
 
 def make_filter(settings: FilterSettings) -> Any:
-    """The filter that `settings.type` names. Only its own module is loaded."""
+    """Create the filter that `settings.type` names, importing only that filter's module."""
     kind = FILTERS[settings.type]
     return getattr(importlib.import_module(f"{__name__}.{kind.module}"), kind.name)(settings)

@@ -1,4 +1,4 @@
-"""The Kalman update of every component by every detection near it, unscented or extended."""
+"""Gating and the unscented or extended Kalman update, for all components and detections of a scan."""
 
 import math
 from functools import cache
@@ -26,43 +26,45 @@ from dmot_ros.models.motion import Motion, noise_gain
 from dmot_ros.models.scan import Scan
 
 _FEW_PAIRS = 250
-"""Up to this many, weighing every pair is quicker than finding the near ones."""
+"""Up to this many pairs, evaluating all of them is faster than a spatial search. It is empirical."""
 
 
 class Observation(NamedTuple):
-    """A scan, as one node's filter takes it at one step."""
+    """A scan, together with what one node's filter needs in order to use it at one step."""
 
     scan: Scan
     clutter_intensity: float
-    """κ(z), of all detections that come from no track; never zero. A `detectability` has its own."""
+    """The intensity κ(z) > 0 of detections from no track. A `detectability`, if given, overrides it."""
     lag: float = 0.0
-    """Seconds from the scan's stamp to the step."""
+    """The time from the scan's stamp to the step, in seconds."""
     hops: Floats | float = 0.0
-    """How far the scan has travelled. Of a group: for each track, how far the scan that covers it has."""
+    """The number of hops that the scan has travelled.
+
+    A scan group gives, for each track, its covering scan's.
+    """
     detectability: detection.Detectability | None = None
-    """Left out, P_D depends on the field of view alone."""
+    """The detection model. If it is None, P_D depends only on the field of view."""
     witnesses: Ints | int = 1
-    """The sensor's bit in `TrackTable.witnesses`. Of a group: for each track, that of the scan that covers
-    it."""
+    """The sensor's bit in `TrackTable.witnesses`. A scan group gives, for each track, its covering scan's."""
 
 
 class PredictedMeasurement(NamedTuple):
-    """What each component expects a sensor to measure."""
+    """The measurement that each Gaussian component predicts for one sensor."""
 
     measurements: Floats
-    """ẑ, (n, quantities)."""
+    """The predicted measurement ẑ, (n, quantities)."""
     covariances: Floats
-    """S - R."""
+    """The innovation covariance without the measurement noise, S - R."""
     cross_covariances: Floats
-    """Of the state at the step and the measurement, (n, dimension, quantities)."""
+    """The cross-covariance of the state at the step and the measurement, (n, dimension, quantities)."""
 
 
 def predict_measurement(
     means: Floats, covariances: Floats, scan: Scan, lag: float, settings: FilterSettings, modes: Ints
 ) -> PredictedMeasurement:
-    """What each Gaussian, in its motion mode, expects of a scan made `lag` seconds before the step.
+    """Predict each Gaussian's measurement, under its motion mode, in a scan `lag` seconds before the step.
 
-    Only with states that have been augmented (see retrodiction.py) is that exact for several such scans.
+    For several lagged scans in one step, this is exact only if the states are augmented (retrodiction.py).
     """
     motion, width = settings.motion, means.shape[1]
     if lag and width == motion.space.dimension:
@@ -83,7 +85,7 @@ def predict_measurement(
 
 
 def predict_positions(means: Floats, covariances: Floats, lag: float, motion: Motion) -> PredictedMeasurement:
-    """The same for converted measurements and the first mode, with states that are augmented if they lag."""
+    """Predict position measurements under the first motion mode. With a lag, the states must be augmented."""
     position = motion.space.position
     if not lag:
         return _selected(means, covariances, position)
@@ -96,20 +98,20 @@ def predict_positions(means: Floats, covariances: Floats, lag: float, motion: Mo
 
 
 def _selected(means: Floats, covariances: Floats, measured: slice) -> PredictedMeasurement:
-    """Converted measurements are the first elements of the state, so H only selects them."""
+    """Predict measurements that are simply the first entries of the state, so that H is a selection."""
     cross = covariances[..., measured]
     return PredictedMeasurement(means[:, measured], cross[:, measured], cross)
 
 
 def _retrodiction(motion: Motion, lag: float, modes: Ints, width: int) -> Floats:
-    """The matrix from a state of this width to that at the scan's stamp: one for all, or one for each."""
+    """Return the matrix that maps a state back to the scan's stamp: one for all, or one per component."""
     matrices = motion.retrodictions(lag)[..., :width]
     chosen: Floats = matrices[0] if len(matrices) == 1 or not lag else matrices[modes]
     return chosen
 
 
 def _extended(means: Floats, covariances: Floats, scan: Scan, back: Floats) -> PredictedMeasurement:
-    """ẑ = h(x̂), C = P Hᵀ and S - R = H P Hᵀ (thesis, chapter 2)."""
+    """Linearize as the EKF does: ẑ = h(x̂), C = P Hᵀ and S - R = H P Hᵀ (thesis, chapter 2)."""
     states = apply(back, means)
     jacobian = scan.jacobian(states) @ back
     cross = covariances @ transpose(jacobian)
@@ -117,7 +119,7 @@ def _extended(means: Floats, covariances: Floats, scan: Scan, back: Floats) -> P
 
 
 def _unscented(means: Floats, covariances: Floats, scan: Scan, back: Floats) -> PredictedMeasurement:
-    """The unscented transform (thesis, chapter 2), on differences from the centre so that bearings wrap.
+    """Apply the unscented transform (thesis, chapter 2), relative to the central point so that bearings wrap.
 
     Its parameters are α = 1, β = 2 and κ = 0, with which no weight is negative.
     """
@@ -133,22 +135,22 @@ def _unscented(means: Floats, covariances: Floats, scan: Scan, back: Floats) -> 
 
 @cache
 def _sigma_points(dimension: int) -> Floats:
-    """In standard deviations: the centre, then √n to either side along each axis."""
+    """Return the sigma points of a standard normal: the centre, then ±√n along each axis."""
     axes = math.sqrt(dimension) * np.eye(dimension)
     return np.concatenate((np.zeros((1, dimension)), axes, -axes))
 
 
 class Update:
-    """The pairs of a component and a detection within its gate, and how likely each is."""
+    """The gated pairs of a component and a detection, with their likelihood ratios and Kalman updates."""
 
     detection_probabilities: Floats
-    """For each component, P_D."""
+    """The detection probability P_D of each component."""
     components: Ints
-    """For each pair, its component."""
+    """The component of each pair."""
     detections: Ints
-    """For each pair, its detection."""
+    """The detection of each pair."""
     ratios: Floats
-    """For each pair, P_D q(z) / κ(z)."""
+    """The likelihood ratio P_D q(z) / κ(z) of each pair, where q is the predicted measurement's density."""
 
     def __init__(self, mixture: Mixture, observation: Observation, settings: FilterSettings) -> None:
         scan, lag = observation.scan, observation.lag
@@ -184,7 +186,7 @@ class Update:
         )
 
     def corrected(self, pairs: Ints) -> Mixture:
-        """The components of these pairs after the update, with their old weights."""
+        """Return the Kalman-updated component of each of these pairs, still with its prior weight."""
         prior = self._mixture.take(self.components[pairs])
         if not len(pairs):
             return prior
@@ -199,7 +201,7 @@ class Update:
         return Mixture(prior.log_weights, means, covariances, prior.owners, prior.modes)
 
     def association(self, weights: Floats, unassociated: Floats, track_count: int) -> Association:
-        """The outcome, given the probability that the filter has found for each pair."""
+        """Build the scan's Association from the probability that the filter has found for each pair."""
         owners = self._mixture.owners
         visibility = group_sum(owners, np.exp(self._mixture.log_weights) * self._exposed, track_count)
         tracks = owners[self.components]
@@ -207,7 +209,7 @@ class Update:
 
 
 def visibility_of(mixture: Mixture, scan: Scan, lag: float, motion: Motion) -> Floats:
-    """For each component, the probability that it was in the scan's field of view."""
+    """Return, for each component, the probability that it was in the scan's field of view."""
     if not scan.sensor.field_of_view.limited:
         return np.ones(mixture.size)
     positions, stds = positions_at_stamp(mixture, lag, motion), motion.space.position_std(mixture.covariances)
@@ -216,7 +218,7 @@ def visibility_of(mixture: Mixture, scan: Scan, lag: float, motion: Motion) -> F
 
 
 def positions_at_stamp(mixture: Mixture, lag: float, motion: Motion) -> Floats:
-    """Where each component was `lag` seconds before the step."""
+    """Return the position of each component `lag` seconds before the step."""
     states = mixture.means
     if lag:
         states = apply(_retrodiction(motion, lag, mixture.modes, states.shape[1]), states)
@@ -232,7 +234,7 @@ def _by_field_of_view(mixture: Mixture, observation: Observation, motion: Motion
 
 
 def _near(expected: PredictedMeasurement, scan: Scan, gate: float) -> tuple[Ints, Ints]:
-    """Pairs that may lie within the gate, judged by the leading quantities that do not wrap."""
+    """Return the pairs that pass a coarse box gate on the leading quantities that are not angles."""
     pair_count = len(expected.measurements) * len(scan.detections)
     if pair_count <= _FEW_PAIRS or scan.sensor.type == "bearing":
         return np.divmod(np.arange(pair_count), len(scan.detections))

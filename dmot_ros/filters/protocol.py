@@ -1,4 +1,7 @@
-"""What the fusion rules ask of a filter. Filters hold settings only; what they know is in a Density."""
+"""The interface that fusion rules require of a filter.
+
+A filter holds only settings; its state is a Density.
+"""
 
 from typing import Protocol
 
@@ -11,41 +14,44 @@ from dmot_ros.fusion.weights import LocalDensities
 
 class Filter(Protocol):
     def initial(self) -> Density:
-        """What is known before the first scan."""
+        """Return the density before the first scan."""
 
     def predict(self, density: Density) -> Density:
-        """One period on, without births."""
+        """Predict the density one period ahead, without births."""
 
     def reduce(self, density: Density) -> Density:
-        """The density at the end of a step: merged, pruned, and without the tracks that have ended."""
+        """Finish a step: merge and prune the components, and delete the tracks that have ended."""
 
     def estimate(self, density: Density) -> Density:
-        """The tracks to report."""
+        """Extract the tracks to report."""
 
 
 class MultiObjectFilter(Filter, Protocol):
     def add_births(self, density: Density, births: Density) -> Density:
-        """The density joined by new Bernoulli tracks."""
+        """Add new Bernoulli tracks to the density."""
 
     def correct(self, density: Density, observation: Observation) -> tuple[Density, Association]:
-        """The posterior, and which detection came from which track."""
+        """Update the density with one scan, and return the posterior and the data association."""
 
 
 class FusableFilter(MultiObjectFilter, Protocol):
     def compact(self, density: Density) -> Density:
-        """A posterior made small enough to send. An unlikely track stays in it, as evidence against."""
+        """Shrink a posterior for sending.
+
+        Unlikely tracks stay in it, as evidence that an object is absent.
+        """
 
     def restrict(self, density: Density, wanted: Bools) -> Density:
-        """The marginal density of the wanted tracks, of a compact density or of a summary."""
+        """Return the marginal density of the wanted tracks, from a compact posterior or from a summary."""
 
     def geometric_average(self, local: LocalDensities) -> Density:
-        """The Kullback-Leibler average of compact posteriors."""
+        """Return the Kullback-Leibler average of compact posteriors."""
 
     def arithmetic_average(self, local: LocalDensities) -> Density:
-        """The arithmetic average of compact posteriors."""
+        """Return the arithmetic average of compact posteriors."""
 
     def summarize(self, density: Density) -> tuple[Density, Bools]:
-        """A prior as one Gaussian for each track, and which of the tracks are worth sending."""
+        """Return a prior as one Gaussian per track, and a mask of the tracks that are worth sending."""
 
     def fuse_priors(self, prior: Density, summaries: LocalDensities) -> Density:
-        """The prior brought to the average of the summaries, of which its own whole one is the first."""
+        """Move the prior to the average of the nodes' summaries. The first summary is the prior's own."""

@@ -25,7 +25,7 @@ from dmot_ros.models.scan import Scan
 
 
 def observe(scan: Scan, time: int, settings: FilterSettings, hops: float = 0.0) -> Observation:
-    """The scan as the step at `time` takes it."""
+    """Wrap a scan as an Observation for the step at `time`, with its clutter intensity and its lag."""
     volume = measurable_volume(scan.sensor, scan.pose, settings.region)
     return Observation(
         scan, sum(detection_rates(scan, settings)) / volume, (time - scan.stamp) / SECOND, hops
@@ -33,7 +33,7 @@ def observe(scan: Scan, time: int, settings: FilterSettings, hops: float = 0.0) 
 
 
 class Memory(NamedTuple):
-    """What a node carries from step to step besides its density. It never travels, and is never changed."""
+    """The immutable state that a node keeps between steps besides its density. It is never sent."""
 
     blockage: Blockage
     identities: Identities
@@ -42,19 +42,21 @@ class Memory(NamedTuple):
 
 
 class Recursion:
+    """Runs a multi-object filter through one step, and adds birth, occlusion and re-identification."""
+
     def __init__(self, filter: MultiObjectFilter, settings: FilterSettings) -> None:
         self.filter, self.settings = filter, settings
         self.memory = Memory(
             Blockage.unknown(settings.blockage, settings.scales), Identities.initial(settings)
         )
-        """A rule that runs a step again puts back the memory with which that step began."""
+        """The current memory. A rule that repeats a step first restores the memory from that step's start."""
 
     def update(
         self, prior: Density, observations: Iterable[Observation], time: int
     ) -> tuple[Density, list[Scan]]:
-        """Correct with one group of scans after another, and start tracks at what each leaves unexplained.
+        """Update with each group of scans in turn, and start tracks at the detections that no track explains.
 
-        Also returns the unassociated part of each scan whose detections give no position.
+        The second result holds the unassociated detections of the sensors that measure no full position.
         """
         settings, birth = self.settings, self.settings.birth
         unassociated: list[Scan] = []
@@ -65,18 +67,18 @@ class Recursion:
         lagged = any(group.members[0].lag for group in groups)
         density = self._augmented(prior) if lagged else prior
         if isinstance(birth, StaticBirth):
-            density = self._with(density, birth.tracks(time), 0.0)
+            density = self._with_births(density, birth.tracks(time), 0.0)
         for group in groups:
             if group.converted and settings.one_gaussian:
-                density, blockage = self._at_once(density, group, blockage)
+                density, blockage = self._correct_in_one_pass(density, group, blockage)
                 continue
             for part in group.split():
-                density, blockage = self._in_turn(density, part, blockage, unassociated)
+                density, blockage = self._correct_one_round(density, part, blockage, unassociated)
         self.memory = self.memory._replace(blockage=blockage)
         return self._marginalized(density) if lagged else density, unassociated
 
     def conclude(self, density: Density, unassociated: Sequence[Scan], time: int) -> Density:
-        """End the step: start tracks where unassociated detections meet, give lost ids back, and reduce."""
+        """Finish the step: triangulate new tracks, re-identify lost ones, and reduce the density."""
         settings, (blockage, identities, triangulation, sensors) = self.settings, self.memory
         if isinstance(birth := settings.birth, AdaptiveBirth):
             if unassociated:
@@ -84,15 +86,17 @@ class Recursion:
                 births, triangulation = triangulation.step(
                     unassociated, birth, settings.region, time, settings.min_existence, acceleration_std
                 )
-                density = self._with(density, births, 0.0)
+                density = self._with_births(density, births, 0.0)
             if settings.reidentify:
                 all_scanned = int(blockage.stamps.min(initial=time))
                 density, identities = identities.step(density, time, all_scanned, birth, settings)
         self.memory = Memory(blockage, identities, triangulation, sensors)
         return self.filter.reduce(density)
 
-    def _at_once(self, prior: Density, group: ScanGroup, blockage: Blockage) -> tuple[Density, Blockage]:
-        """Correct with all rounds of a group, where each track is one Gaussian."""
+    def _correct_in_one_pass(
+        self, prior: Density, group: ScanGroup, blockage: Blockage
+    ) -> tuple[Density, Blockage]:
+        """Update with all rounds of a group at once. Each track must be a single Gaussian."""
         settings, prior = self.settings, prior.collapsed()
         if isinstance(birth := settings.birth, AdaptiveBirth):
             existence = birth_existence(group, birth, settings)
@@ -103,10 +107,10 @@ class Recursion:
             births = Density.empty(settings.space)
         return gaussian_lmb.correct(prior, births, group, blockage, settings)
 
-    def _in_turn(
+    def _correct_one_round(
         self, prior: Density, group: ScanGroup, blockage: Blockage, unassociated: list[Scan]
     ) -> tuple[Density, Blockage]:
-        """Correct with one round, and add to `unassociated` what it leaves of a scan that does not locate."""
+        """Update with one round of scans. Leftover detections without a position go into `unassociated`."""
         settings, birth = self.settings, self.settings.birth
         is_lone = not group.scan.sensor.locates and self.memory.sensors.are_lone(settings)
         view = GroupView(prior, group, blockage, settings, refinable(prior, settings) if is_lone else None)
@@ -125,19 +129,19 @@ class Recursion:
         existence = birth_existence(group, birth, settings) * association.unassociated
         if len(born := (existence > settings.min_existence).nonzero()[0]):
             births = new_tracks(group, born, existence[born], birth, settings)
-            density = self._with(density, births, group.members[0].lag)
+            density = self._with_births(density, births, group.members[0].lag)
             blockage = blockage.with_births(births.tracks.labels, view.rows[group.sources[born]])
         return density, blockage
 
-    def _with(self, density: Density, births: Density, lag: float) -> Density:
-        """The density joined by tracks that were born `lag` seconds before the step."""
+    def _with_births(self, density: Density, births: Density, lag: float) -> Density:
+        """Add tracks that were born `lag` seconds before the step."""
         if not births.size:
             return density
         births = births.keep(~_known(births, density))
         return self.filter.add_births(density, self._at_the_step(births, density, lag))
 
     def _at_the_step(self, births: Density, density: Density, lag: Floats | float) -> Density:
-        """The births with the states that the density has, which may be augmented."""
+        """Augment the births' states with the acceleration, if the density's states are augmented."""
         if density.mixture.means.shape[1] == self.settings.space.dimension:
             return births
         motion = self.settings.motion
@@ -157,11 +161,14 @@ class Recursion:
         return density.with_mixture(density.mixture.with_gaussians(means, covariances))
 
     def _scaled(self, acceleration_stds: Floats, density: Density) -> Floats:
-        """σ_w of each component, as its track's class makes it."""
+        """Scale each component's acceleration noise σ_w by its track's class."""
         scales = self.settings.noise_scales(density.tracks)
         return acceleration_stds if scales is None else acceleration_stds * scales[density.mixture.owners]
 
 
 def _known(births: Density, density: Density) -> Bools:
-    """A label is a hash, and a neighbour's track of this very detection may have come before the scan."""
+    """Return a mask of the births whose label the density already has.
+
+    A label is a hash of its detection, and a neighbour's track of that detection can arrive before the scan.
+    """
     return find(births.tracks.labels, density.tracks.labels) >= 0

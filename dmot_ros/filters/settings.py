@@ -1,4 +1,4 @@
-"""What every filter is told. The network file's schema documents each value and holds its default."""
+"""The settings that every filter receives. The network file's schema documents each value and its default."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ class ClassModel(NamedTuple):
 
     acceleration_std: float
     velocity_std: float
-    """Of a new object."""
+    """The standard deviation of a new object's velocity along each axis, in m/s."""
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,13 @@ class FilterSettings:
     birth: Birth
     scales: Scales
     survival_probability: float
-    """P_S."""
+    """The probability P_S that an object survives one step."""
     update: str
     gate: float
     merge_threshold: float
-    """γ_m."""
+    """The merging threshold γ_m, a squared Mahalanobis distance."""
     prune_threshold: float
-    """γ_t."""
+    """The pruning threshold γ_t, relative to a track's weight."""
     collapse: bool
     max_components: int
     max_tracks: int
@@ -54,7 +54,7 @@ class FilterSettings:
     prior_mean: tuple[float, ...]
     prior_std: tuple[float, ...]
     blockage: float
-    """b₀."""
+    """The prior probability b₀ that something untracked occludes an object."""
     reidentify: bool
     learn: bool
     object_size: float | None = None
@@ -70,7 +70,7 @@ class FilterSettings:
         return self.type == "lmb" and self.max_components == 1 and len(self.motion.modes) == 1
 
     def noise_scales(self, tracks: TrackTable) -> Floats | None:
-        """For each track, its σ_w over the motion model's, by the probabilities of its classes."""
+        """Return the factor on each track's acceleration noise σ_w, from its class probabilities."""
         if not self.classes or tracks.attributes is None:
             return None
         own = {

@@ -1,1 +1,1 @@
-"""Averaging the densities of several nodes: the weights, which tracks are the same, and the averages."""
+"""Fusing the densities of several nodes: consensus weights, track-to-track association and averaging."""

@@ -13,7 +13,7 @@ from dmot_ros.fusion.track_association import TrackAssociation
 from dmot_ros.fusion.weights import LocalDensities
 
 _CERTAIN = 1 - 1e-7
-"""Single precision cannot tell a greater probability from one."""
+"""The cap on an existence probability. Single precision cannot distinguish a greater one from 1."""
 
 
 def geometric_average(
@@ -37,7 +37,7 @@ def geometric_average(
 
 
 def arithmetic_average(local: LocalDensities, association: TrackAssociation) -> Density:
-    """r = Σ ωᵢ rᵢ and p = Σ ωᵢ rᵢ pᵢ / r, which keeps the average of the intensities."""
+    """Return the arithmetic average r = Σ ωᵢ rᵢ, p = Σ ωᵢ rᵢ pᵢ / r, which preserves the mean intensity."""
     parts = []
     for part, density in enumerate(local.densities):
         entries = (association.parts == part).nonzero()[0][density.mixture.owners]
@@ -53,7 +53,7 @@ def arithmetic_average(local: LocalDensities, association: TrackAssociation) -> 
 def follow_summaries(
     own: Density, association: TrackAssociation, in_every_mode: Callable[[Mixture], Mixture]
 ) -> Density:
-    """The Kullback-Leibler average of one-Gaussian summaries, the first of which are `own`'s.
+    """Return the Kullback-Leibler average of single-Gaussian summaries. The first summaries are `own`'s.
 
     As in `geometric_average`, an object's log odds are Σ ωᵢ log(rᵢ / (1 - rᵢ)) + log η.
     """
@@ -65,10 +65,10 @@ def follow_summaries(
 def average_summaries(
     own: Density, association: TrackAssociation, in_every_mode: Callable[[Mixture], Mixture]
 ) -> tuple[Mixture, Floats]:
-    """Each object's mixture, with the moments of its summaries' covariance intersection, and log η.
+    """Return each object's mixture, with the moments of its summaries' covariance intersection, and log η.
 
-    The node's own mixtures are moved and stretched as their summaries are. So they keep their shape, and
-    priors that agree come back unchanged, which the power of a mixture would not manage.
+    The node's own mixtures are shifted and scaled to those moments. They therefore keep their shape, and
+    priors that agree are returned unchanged, which the approximate power of a mixture would not achieve.
     """
     means, covariances, log_overlap = intersect(
         association.objects,
@@ -101,6 +101,7 @@ def _by_object(local: LocalDensities, association: TrackAssociation) -> list[Mix
 
 
 def mean_log_odds(association: TrackAssociation) -> Floats:
+    """Return each object's weighted mean of its entries' log odds of existence, Σ ωᵢ log(rᵢ / (1 - rᵢ))."""
     terms = association.weights * log_odds(association.existence)
     return group_sum(association.objects, terms, len(association.tracks.labels))
 

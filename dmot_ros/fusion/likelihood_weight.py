@@ -1,4 +1,6 @@
-"""ρ, by which consensus on likelihoods makes up for averaging what should be summed (thesis, chapter 3).
+"""The likelihood weight ρ, which scales the consensus average of likelihoods up towards their sum.
+
+The choices other than `largest_share` are from the thesis, chapter 3.
 
 | Choice               | ρ                          | Counts a scan more than once        |
 |----------------------|----------------------------|-------------------------------------|
@@ -24,7 +26,7 @@ Graph = Mapping[str, Sequence[str]]
 
 
 def consensus_rows(graph: Graph, names: Sequence[str], exchanges: int) -> Floats:
-    """Rows of Π to the power L: the weight ω that each named node ends up giving every node of the graph."""
+    """Return rows of the consensus matrix Π^L: each named node's weight ω on every node after L exchanges."""
     index = {name: number for number, name in enumerate(graph)}
     receivers = np.array([index[name] for name, heard in graph.items() for _ in (name, *heard)])
     senders = np.array([index[other] for name, heard in graph.items() for other in (name, *heard)])
@@ -38,15 +40,17 @@ def consensus_rows(graph: Graph, names: Sequence[str], exchanges: int) -> Floats
 
 
 def largest_share(weights: Floats, bounds: Floats) -> float:
-    """u after an exchange with these weights, from the u of each node. One that measures begins at 1.
+    """Update the bound u on the largest share of any node's likelihood, over one exchange.
 
-    Likelihoods that are still one node's alone have nothing in common, so only the largest of their weights
-    counts. Any other may hold some of the same node's, and adds its bound in full.
+    `bounds` holds the u of the node and of its neighbours. A node that has measured starts with u = 1.
+
+    Likelihoods that still come from a single node each share no data, so only the largest of their weights
+    counts. Any other likelihood may contain part of the same node's, so its bound is added in full.
     """
     alone = bounds == 1
     return float(weights[alone].max(initial=0) + weights[~alone] @ bounds[~alone])
 
 
 def reciprocal(shares: Floats | float) -> Floats:
-    """1 / b, or 1 / ω. Where no sensor has a share, the likelihood is flat and any ρ will do."""
+    """Return 1 / b or 1 / ω. If no sensor has a share, the likelihood is flat and ρ does not matter."""
     return 1 / np.where(np.greater(shares, 1e-100), shares, 1.0)

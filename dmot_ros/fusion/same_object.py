@@ -1,4 +1,4 @@
-"""Whether two tracks are one object: one likelihood ratio, and one solver.
+"""The likelihood ratio test for whether two tracks are the same object, and the assignment that uses it.
 
 If two estimates with independent errors are of one object, their difference Δ is Gaussian with the
 covariance P₁ + P₂. If they are not, the second lies wherever other objects do, with a density ρ. So
@@ -19,11 +19,11 @@ from dmot_ros.densities.state_space import PLANE
 from dmot_ros.graphs import best_pairs
 
 GATE = {2: 11.6, 3: 13.9, 4: 16.0, 6: 19.8}
-"""By the number of dimensions, the squared Mahalanobis distance that holds 99.7% of a Gaussian (χ²)."""
+"""The 99.7% χ² gate, as a squared Mahalanobis distance, for each number of dimensions."""
 
 
 def log_ratios(offsets: Floats, covariances: Floats, log_densities: Floats | None = None) -> Floats:
-    """log Λ of pairs of tracks with the differences Δ and the summed covariances P₁ + P₂.
+    """Return log Λ for pairs of tracks with the differences Δ and the summed covariances P₁ + P₂.
 
     Where the density of other objects, log ρ, is not known, it is taken to be that of the Gaussian at the
     edge of its gate. The test is then the usual χ² test.
@@ -34,7 +34,7 @@ def log_ratios(offsets: Floats, covariances: Floats, log_densities: Floats | Non
 
 
 def best_matching(rows: Ints, columns: Ints, log_odds: Floats) -> tuple[Ints, Ints]:
-    """Of distinct pairs with these log odds of being one object, the likeliest set with no track twice."""
+    """Choose the one-to-one matching with the greatest total log odds, among distinct candidate pairs."""
     possible = log_odds > 0
     rows, columns = rows[possible], columns[possible]
     taken = best_pairs(rows, columns, log_odds[possible])
@@ -44,11 +44,12 @@ def best_matching(rows: Ints, columns: Ints, log_odds: Floats) -> tuple[Ints, In
 def match_tracks(
     means: Floats, covariances: Floats, holders: Bools, alive: Bools, tags: Texts | None = None
 ) -> Ints:
-    """For each track, the one that it is the same as: itself, unless some node knows it by another label.
+    """Match tracks that different nodes know under different labels, and return each track's partner.
 
-    `holders` (tracks, nodes) says who holds each, and only those that are `alive` take part. Two tracks that
-    one node holds are two objects, and so are two with different tags. The nodes take turns to have their
-    remaining tracks assigned to those of the earlier nodes.
+    An unmatched track is its own partner. `holders` (tracks, nodes) says which nodes hold each track, and
+    only the tracks that are `alive` take part. Two tracks that one node holds are different objects, and so
+    are two with different tags. Node by node, the remaining tracks are assigned to those of the earlier
+    nodes.
     """
     partners = np.arange(len(means))
     pairs = _candidates(means, covariances, holders, alive)
@@ -79,7 +80,7 @@ def match_tracks(
 def _candidates(
     means: Floats, covariances: Floats, holders: Bools, alive: Bools
 ) -> list[tuple[int, int, float]]:
-    """The pairs that have no holder in common and may be one object, with their log Λ. They are few."""
+    """Return the few pairs that have no holder in common and may be one object, with their log Λ."""
     # A box in x and y around the less certain track of a pair holds their gate, and rules most pairs out.
     tracks = alive.nonzero()[0]
     positions = PLANE.positions(means)[tracks]

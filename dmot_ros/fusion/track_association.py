@@ -1,4 +1,4 @@
-"""Track-to-track association: which tracks of several nodes are one object, and what it is called."""
+"""Track-to-track association: which tracks of several nodes are the same object, and which label it gets."""
 
 from typing import NamedTuple, TypeVar
 
@@ -22,23 +22,28 @@ from dmot_ros.models.labels import sibling_label
 Column = TypeVar("Column", Ints, Floats)
 
 _SAME_LABEL = 26.0
-"""The log prior odds that two tracks with one label are one object. It is empirical, and sets tracks apart
-at eight standard deviations."""
+"""The empirical log prior odds that two tracks with the same label are the same object.
+
+With this value, two such tracks count as different objects at about eight standard deviations apart.
+"""
 _RECENT = 5
-"""A track that is staler than another by more steps than this cannot pass its label on to it."""
+"""A track that is more than this many steps staler than another cannot pass on its label. It is empirical."""
 
 
 class TrackAssociation(NamedTuple):
-    """The tracks of all local densities, one after another, are the entries. Each joins one object."""
+    """The assignment of entries to objects.
+
+    The entries are the tracks of all local densities, concatenated.
+    """
 
     parts: Ints
     """Which local density each entry comes from."""
     objects: Ints
-    """Which object it is."""
+    """The object that each entry belongs to."""
     weights: Floats
     """The fusion weight ω of each entry: zero if it is left out, and summing to one over each object."""
     existence: Floats
-    """r of each entry."""
+    """The existence probability r of each entry."""
     means: Floats
     covariances: Floats
     tracks: TrackTable
@@ -46,16 +51,16 @@ class TrackAssociation(NamedTuple):
 
 
 def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssociation:
-    """Join entries by label, and those left over by assignment. Each density holds a label at most once.
+    """Associate entries by label, and the rest by assignment. Each density may hold a label only once.
 
-    In a geometric mean, a node that cannot see an object would veto it. So an object is averaged only over
-    the entries that a scan has covered most recently, and a node that lacks a track adopts it.
+    In a geometric mean, a node that cannot see an object would veto it. An object is therefore averaged only
+    over the entries that a scan has covered most recently, and a node that lacks a track adopts it.
     """
     entries = TrackTable.concatenate([density.tracks for density in local.densities])
     parts = np.arange(len(local.densities)).repeat([density.size for density in local.densities])
     moments = [density.moments() for density in local.densities]
     means, covariances = (np.concatenate(column) for column in zip(*moments, strict=True))
-    # An entry is not held to be stale for the time that its message was on its way.
+    # The delay of an entry's message does not count towards its staleness.
     staleness = entries.unseen - local.delays[parts]
 
     objects, freshest = _by_label(entries, staleness, means, covariances)
@@ -70,7 +75,7 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
     partners = match_tracks(means[freshest], covariances[freshest], holders, alive, tags)
     fused = np.ones(len(objects), bool)
     if matched := np.count_nonzero(partners != np.arange(len(partners))):
-        # A tentative track that turns out to be a confirmed one's double knows nothing that counts.
+        # A tentative track that turns out to duplicate a confirmed one is left out of the average.
         was_confirmed = _any_of_object(objects, entries.confirmed)
         _, objects = numbered(partners[objects])
         fused = was_confirmed | ~_any_of_object(objects, entries.confirmed)
@@ -98,7 +103,7 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
 
 
 def _least(objects: Ints, values: Column, fused: Bools, freshest: Ints) -> Column:
-    """Each object's least value among its fused entries, of which its freshest is one."""
+    """Return each object's smallest value among its fused entries, which include its freshest entry."""
     least = values[freshest]
     np.minimum.at(least, objects[fused], values[fused])
     return least
@@ -110,9 +115,10 @@ def _any_of_object(objects: Ints, flags: Bools) -> Bools:
 
 
 def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: Floats) -> tuple[Ints, Ints]:
-    """Each entry's object, in the order of the labels, and each object's freshest entry.
+    """Group the entries by label. Return each entry's object, and each object's most recently covered entry.
 
-    A label makes several objects if its entries lie far apart, as after a partition, or bear different tags.
+    A label is split into several objects if its entries lie far apart, as they can after a network partition,
+    or if they have different tags.
     """
     order = np.lexsort((entries.unseen, entries.labels))
     first, objects = run_starts(entries.labels[order]), np.empty_like(order)
@@ -134,12 +140,12 @@ def _by_label(entries: TrackTable, staleness: Ints, means: Floats, covariances: 
 
 
 def _labels(entries: TrackTable, objects: Ints, outdated: Bools, eastings: Floats) -> Ints:
-    """Each object's oldest label, among those that are confirmed and current if there are any."""
+    """Choose each object's oldest label, preferring those that are confirmed and not outdated."""
     preference = (entries.labels, outdated, ~entries.confirmed)
     labels = entries.labels[first_of_each(objects, *preference)]
     if len(np.unique(labels)) == len(labels):
         return labels
-    # Two objects claim one label. The more westerly gets it, since every node can tell which that is.
+    # Two objects claim the same label. The one with the smaller x gets it, a rule that every node can apply.
     chosen: dict[int, int] = {}
     taken: set[int] = set()
     for entry in np.lexsort((eastings[objects], *preference)).tolist():

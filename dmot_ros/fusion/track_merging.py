@@ -1,4 +1,4 @@
-"""One picture from several nodes' tracks."""
+"""Merging the tracks that several nodes report into one global picture."""
 
 from collections.abc import Sequence
 
@@ -9,12 +9,11 @@ from dmot_ros.fusion.same_object import match_tracks
 from dmot_ros.models.tracks import Tracks
 
 _JITTER = 1e-12
-"""Added to each variance, since tracks from a file or a topic may have singular covariances."""
+"""This is added to each variance, since tracks from a file or a topic may have singular covariances."""
 
 
 def merged(reports: Sequence[Tracks]) -> Tracks:
-    """Each object once, from reports of one time, under its tag's id or else the oldest that a node has for
-    it.
+    """Merge simultaneous reports so that each object appears once, under its tag's id or else its oldest id.
 
     The nodes' estimates share most of their data, so combining them would count it twice. The most certain
     one is taken. Tracks that one node reports side by side, or that bear different tags, are never merged.
@@ -24,16 +23,16 @@ def merged(reports: Sequence[Tracks]) -> Tracks:
     nodes = np.arange(len(reports)).repeat([len(report.ids) for report in reports])
     spreads = space.position_variances(tracks.covariances).sum(axis=1)
     ids, objects = numbered(tracks.ids)
-    surest = first_of_each(objects, spreads)
+    most_precise = first_of_each(objects, spreads)
     holders = np.zeros((len(ids), len(reports)), bool)
     holders[objects, nodes] = True
-    covariances = space.position_covariances(tracks.covariances[surest]) + _JITTER * np.eye(space.axes)
-    sound = np.isfinite(covariances.sum(axis=(1, 2)))
-    sound[sound] = np.linalg.eigvalsh(covariances[sound])[:, 0] > 0
-    tags = None if tracks.attributes.tags is None else tracks.attributes.tags[surest]
-    partners = match_tracks(tracks.positions[surest], covariances, holders, sound, tags)
+    covariances = space.position_covariances(tracks.covariances[most_precise]) + _JITTER * np.eye(space.axes)
+    valid = np.isfinite(covariances.sum(axis=(1, 2)))
+    valid[valid] = np.linalg.eigvalsh(covariances[valid])[:, 0] > 0
+    tags = None if tracks.attributes.tags is None else tracks.attributes.tags[most_precise]
+    partners = match_tracks(tracks.positions[most_precise], covariances, holders, valid, tags)
     _, objects = numbered(partners[objects])
-    # A tag's id says nothing of an age, and is the one that lasts.
+    # An id that comes from a tag does not encode an age. It is preferred because it is permanent.
     untagged = np.ones(len(nodes), bool) if tags is None else np.asarray(tracks.attributes.tags == "")
     oldest = tracks.ids[first_of_each(objects, tracks.ids, untagged)]
     picture = tracks.take(first_of_each(objects, spreads))._replace(node="", ids=oldest)

@@ -1,4 +1,4 @@
-"""What is averaged in one exchange, and with which weights (thesis, chapter 2)."""
+"""The inputs of one consensus exchange, and their Metropolis weights (thesis, chapter 2)."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,21 +14,22 @@ class LocalDensities(NamedTuple):
 
     densities: Sequence[Density]
     weights: Floats
-    """ω, which sum to one."""
+    """The fusion weights ω, which sum to one."""
     delays: Ints
-    """How many steps late each came. It has been predicted to the present since."""
+    """The number of steps by which each density was delayed. It has since been predicted to the present."""
 
     @staticmethod
     def of(densities: Sequence[Density], weights: Sequence[float] | Floats) -> "LocalDensities":
-        """Densities that all came in time."""
+        """Wrap densities that all arrived without delay."""
         return LocalDensities(densities, np.asarray(weights, float), np.zeros(len(densities), np.int64))
 
 
 def metropolis_weights(degree: int, neighbour_degrees: Sequence[int]) -> Floats:
-    """ωᵢⱼ = 1 / (1 + max(dᵢ, dⱼ)) for each neighbour heard, after the node's own, which is the rest.
+    """Return the node's own weight, followed by ωᵢⱼ = 1 / (1 + max(dᵢ, dⱼ)) for each neighbour that it heard.
 
-    On an undirected graph the weights are doubly stochastic, so repeating the average reaches the global
-    one. A neighbour that was not heard leaves its weight with the node, which keeps that true.
+    The node's own weight makes the sum one. On an undirected graph the weights are doubly stochastic, so
+    repeated averaging converges to the global average. The weight of a neighbour that was not heard stays
+    with the node.
     """
     degree = max(degree, len(neighbour_degrees))
     others = [1 / (1 + max(degree, other)) for other in neighbour_degrees]

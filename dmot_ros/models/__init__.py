@@ -1,1 +1,1 @@
-"""What is assumed of the world: motion, sensors, fields of view and birth."""
+"""Models of the world: object motion, sensors, fields of view, occlusion and birth."""

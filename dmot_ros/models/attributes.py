@@ -1,4 +1,4 @@
-"""What a detector says of an object besides where it is: score, class, tag and box."""
+"""What a detector reports about an object besides its position: score, class, tag and box."""
 
 from __future__ import annotations
 
@@ -11,44 +11,60 @@ from dmot_ros.arrays import Bools, Floats, Ints, Texts
 
 
 class Attributes(NamedTuple):
-    """Columns with a row for each detection, track or true object.
+    """Optional columns of extra data, with one row for each detection, track or true object.
 
-    A column is None if no row has it. Within a column, NaN or empty text says nothing.
+    A column is None if no row has a value. Within a column, NaN or an empty string marks a missing value.
     """
 
     scores: Floats | None = None
-    """A detection's score on its detector's scale; for a track, the probability that it is a true object."""
+    """A detection's score on its detector's scale. For a track, the probability that it is a true object."""
     classes: Texts | None = None
+    """The class name of each row, such as `car`."""
     tags: Texts | None = None
-    """Each names one object, as a marker's number does."""
+    """A unique identifier of each object, such as the number of a fiducial marker."""
     sizes: Floats | None = None
-    """Length, width and height, (rows, 3)."""
+    """The box's length, width and height in metres, (rows, 3)."""
     yaws: Floats | None = None
-    """Of the box's length: in the sensor's frame for a detection, and otherwise in the network's."""
+    """The heading of the box in radians: in the sensor's frame for a detection, else in the network's."""
     z: Floats | None = None
-    """The height of the box's centre, in a planar network. Elsewhere z is a part of the state."""
+    """The height of the box's centre in a 2-D network. In a 3-D network, z is part of the state instead."""
 
     @property
     def empty(self) -> bool:
+        """Whether every column is None."""
         return self is NO_ATTRIBUTES or all(column is None for column in self)
 
     def take(self, which: Ints | Bools | slice) -> Attributes:
+        """Return a subset of the rows.
+
+        Args:
+            which: The indices, boolean mask or slice of the rows to keep.
+        """
         return Attributes._make([None if column is None else column[which] for column in self])
 
     def turned(self, rotation: Floats) -> Attributes:
-        """With the yaws in the frame into which `rotation` turns a vector."""
+        """Return the attributes with their yaws expressed in another frame.
+
+        Args:
+            rotation: The rotation matrix from the present frame into the new one.
+        """
         if self.yaws is None:
             return self
         x, y = rotation[:2, :2] @ np.stack((np.cos(self.yaws), np.sin(self.yaws)))
         return self._replace(yaws=np.arctan2(y, x))
 
     def without_blanks(self) -> Attributes:
-        """With None for each column in which no row says anything."""
+        """Return the attributes with None in place of each column that has only missing values."""
         return Attributes._make([None if column is None or _blank(column) else column for column in self])
 
     @staticmethod
     def concatenate(parts: Sequence[Attributes], counts: Sequence[int]) -> Attributes:
-        """The rows of all parts, which have `counts` rows. A part that lacks a column says nothing in it."""
+        """Join the rows of several parts. A part that lacks a column gets missing values in it.
+
+        Args:
+            parts: The attributes to join.
+            counts: The number of rows in each part.
+        """
         return Attributes._make([_joined(columns, counts) for columns in zip(*parts, strict=True)])
 
 

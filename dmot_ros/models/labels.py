@@ -1,4 +1,4 @@
-"""Track ids. A track is named after the detection that began it, so nodes agree without asking."""
+"""Track labels. A label is derived from the detection that started its track, so all nodes agree on it."""
 
 import hashlib
 import zlib
@@ -9,18 +9,21 @@ import numpy as np
 from dmot_ros.arrays import Floats, Ints
 
 _SERIAL_BITS = 21
-"""Leaves 42 bits for the time in milliseconds, which last until the year 2109."""
+"""The bits of a label's serial number. The other 42 hold the time in milliseconds, until the year 2109."""
 _MILLISECOND, _TIMES = 1_000_000, 1 << 63 - _SERIAL_BITS
 _SERIAL_MASK = (1 << _SERIAL_BITS) - 1
 
 
 def new_labels(stamp: int, source: str, indices: Ints) -> Ints:
-    """ℓ for the given detections of one scan. Later stamps give greater labels, so none comes twice."""
+    """Return the labels ℓ for these detections of one scan. Later stamps give greater labels."""
     return detection_labels([(stamp, source)], np.zeros(len(indices), np.int64), indices)
 
 
 def detection_labels(scans: Sequence[tuple[int, str]], sources: Ints, indices: Ints) -> Ints:
-    """The same for several scans, by their stamps and names. Each detection has its index in its source."""
+    """Return the labels for detections of several scans, each of which is given as (stamp, sensor name).
+
+    `sources` holds the scan of each detection, and `indices` its index within that scan.
+    """
     serials = np.array([zlib.crc32(f"{name} {stamp}".encode()) for stamp, name in scans], np.int64)
     ages = np.array([stamp // _MILLISECOND % _TIMES << _SERIAL_BITS for stamp, _ in scans], np.int64)
     labels: Ints = ages[sources] | (serials[sources] + indices) & _SERIAL_MASK
@@ -28,15 +31,15 @@ def detection_labels(scans: Sequence[tuple[int, str]], sources: Ints, indices: I
 
 
 def label_ages(labels: Ints, time: int) -> Floats:
-    """Seconds from the detection that began each track until `time`."""
+    """Return the seconds from the detection that started each track until `time`."""
     return (time // _MILLISECOND % _TIMES - (labels >> _SERIAL_BITS)) / 1000
 
 
 def tag_label(tag: str) -> int:
-    """The id of the object that bears a tag, at every node and at any time. A double holds it exactly."""
+    """Return the id of the object with this tag. It is the same at every node, and fits in a double."""
     return int.from_bytes(hashlib.sha256(tag.encode()).digest()[:6], "big")
 
 
 def sibling_label(label: int) -> int:
-    """Another label of the same age, for the second of two objects that have come to share one."""
+    """Return another label of the same age, for the second of two objects that have come to share one."""
     return label & ~_SERIAL_MASK | (label + 1 + zlib.crc32(str(label).encode()) % _SERIAL_MASK) & _SERIAL_MASK

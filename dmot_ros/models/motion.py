@@ -1,4 +1,4 @@
-"""How objects move: constant velocity and coordinated turns, and jumps between them."""
+"""Motion models: constant velocity, coordinated turns, and Markov switching between them."""
 
 import math
 from dataclasses import dataclass
@@ -17,12 +17,15 @@ class Mode(NamedTuple):
     """A coordinated turn with discrete white-noise acceleration. At rate zero it is constant velocity."""
 
     acceleration_std: float
-    """σ_w, m/s²."""
+    """The standard deviation σ_w of the acceleration noise, in m/s²."""
     turn_rate: float = 0.0
-    """ω, rad/s, anticlockwise."""
+    """The turn rate ω, in rad/s, anticlockwise."""
 
     def transition(self, seconds: float, space: StateSpace = PLANE) -> Floats:
-        """F, forwards or backwards in time (thesis, chapter 3). A turn is about the vertical."""
+        """Return the transition matrix F, forwards or backwards in time.
+
+        Turns are about z (thesis, chapter 3).
+        """
         angle = self.turn_rate * seconds
         sine, cosine = math.sin(angle), math.cos(angle)
         ahead = sine / self.turn_rate if angle else seconds
@@ -34,23 +37,23 @@ class Mode(NamedTuple):
         return transition
 
     def noise(self, seconds: float, space: StateSpace = PLANE) -> Floats:
-        """Q = σ_w² G Gᵀ."""
+        """Return the process noise covariance Q = σ_w² G Gᵀ."""
         gain = self.acceleration_std * noise_gain(seconds, space)
         return gain @ gain.T
 
 
 def noise_gain(seconds: Floats | float, space: StateSpace) -> Floats:
-    """G = [T²/2, T] along each axis: what an acceleration that lasts so long adds to the state."""
+    """Return G = [T²/2, T] for each axis, which maps an acceleration that lasts T to its change of state."""
     velocities = np.multiply.outer(seconds, np.eye(space.axes))
     return np.concatenate((velocities**2 / 2, velocities), axis=-2)
 
 
 @dataclass(frozen=True)
 class Motion:
-    """One mode, or several with a Markov chain over them, at the filter's period."""
+    """A motion model at the filter's period: one mode, or several with a Markov chain over them."""
 
     period: float
-    """T, seconds."""
+    """The filter's period T, in seconds."""
     modes: tuple[Mode, ...]
     switching: tuple[tuple[float, ...], ...] = ((1.0,),)
     """switching[t][j] is the probability of going from mode t to mode j in one step."""
@@ -62,9 +65,9 @@ class Motion:
 
     @cached_property
     def _flat_transition(self) -> Floats:
-        """(F ⊗ F)ᵀ of the first mode, by which F P Fᵀ is one product for all components.
+        """The matrix (F ⊗ F)ᵀ of the first mode, which computes F P Fᵀ for all components in one product.
 
-        It is made to give the symmetric part, so that errors of rounding do not pile up.
+        It also symmetrizes the result, so that rounding errors do not accumulate.
         """
         size = self.space.dimension
         terms = np.kron(self.transitions[0], self.transitions[0]).T.reshape(-1, size, size)
@@ -76,24 +79,24 @@ class Motion:
 
     @cached_property
     def acceleration_std(self) -> float:
-        """That of the liveliest mode."""
+        """The largest acceleration noise σ_w of any mode."""
         return max(mode.acceleration_std for mode in self.modes)
 
     @cached_property
     def nominal_acceleration_std(self) -> float:
-        """That of the middling mode, which a class's own replaces. The others keep their ratio to it."""
+        """The median σ_w of the modes. A class's σ_w replaces it, and the other modes scale in proportion."""
         return float(np.median(self.acceleration_stds))
 
     @cached_property
     def acceleration_stds(self) -> Floats:
-        """σ_w of each mode."""
+        """The acceleration noise σ_w of each mode."""
         return np.array([mode.acceleration_std for mode in self.modes])
 
     def retrodictions(self, lag: float) -> Floats:
-        """For each mode, the matrix from (x, w) to the state `lag` seconds before x.
+        """Return, for each mode, the matrix that maps (x, w) to the state `lag` seconds before x.
 
         It is [F(-lag), G(T - lag) - F(-lag) G(T)], where w is the acceleration during the period T that ends
-        at x. That of still earlier periods has no part in it.
+        at x. The acceleration of earlier periods is not included.
         """
         return _retrodictions(self, lag)
 
@@ -117,7 +120,7 @@ class Motion:
     def advance_any_mode(
         self, mixture: Mixture, noise_scales: Floats | None = None, steps: int = 1
     ) -> Mixture:
-        """The prediction of components whose mode is not known: the moments of that under every mode."""
+        """Predict components whose mode is unknown, by matching the moments of all modes' predictions."""
         count = len(self.modes)
         for _ in range(steps):
             advanced = self.advance(self.in_every_mode(mixture), noise_scales)
@@ -129,7 +132,7 @@ class Motion:
         return mixture
 
     def jump(self, mixture: Mixture) -> Mixture:
-        """Each component split over the modes that it can switch to. Merging them again is IMM mixing."""
+        """Split each component over the modes that it can switch to. Merging them again is IMM mixing."""
         if len(self.modes) == 1:
             return mixture
         probabilities = np.array(self.switching)[mixture.modes]
@@ -140,7 +143,7 @@ class Motion:
         )
 
     def in_every_mode(self, mixture: Mixture) -> Mixture:
-        """Each component split evenly over all modes, for a track whose mode nothing is known of."""
+        """Split each component evenly over all modes, for a track whose mode is unknown."""
         count = len(self.modes)
         if count == 1:
             return mixture
@@ -149,7 +152,7 @@ class Motion:
         return split._replace(log_weights=split.log_weights - math.log(count), modes=modes)
 
     def predict(self, mixture: Mixture, noise_scales: Floats | None = None) -> Mixture:
-        """One period on: the jump between modes, then the motion."""
+        """Predict one period ahead: first the switch between modes, then the motion."""
         return self.advance(self.jump(mixture), noise_scales)
 
 

@@ -1,4 +1,8 @@
-"""Why an object in the field of view is missed for scan after scan: something is in the way."""
+"""Occlusion models, which explain why an object in the field of view can be missed for many scans.
+
+Blockage is occlusion by something unknown, and is estimated from the misses. A shadow is occlusion by another
+tracked object, and is computed from the geometry.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from dmot_ros.arrays import SECOND, Floats, Ints, find, no_ints, normal_distribu
 from dmot_ros.models.scales import Scales
 
 BLOCKAGE_TIME = 2.0
-"""How long a blockage lasts, in time scales. It is empirical: about the time to walk past a pillar."""
+"""The duration of a blockage, in time scales. It is empirical: about the time to walk past a pillar."""
 _SILENCE = 5.0
 """A sensor is forgotten once it has given no scan for this many times the duration of a blockage."""
 
@@ -25,24 +29,24 @@ class Blockage(NamedTuple):
     """
 
     prior: float
-    """b₀, to which b relaxes."""
+    """The prior probability b₀, to which b relaxes."""
     duration: float
-    """τ_b, the seconds in which it does."""
+    """The time constant τ_b of that relaxation, in seconds."""
     sensors: Mapping[str, int]
-    """The row of each."""
+    """The row of each sensor, by name."""
     stamps: Ints
-    """Of each sensor's last scan."""
+    """The stamp of each sensor's last scan."""
     labels: Ints
-    """Of each column."""
+    """The label of the object in each column."""
     probabilities: Floats
-    """b at those stamps, given that the object exists, (sensors, labels)."""
+    """The probability b at those stamps, given that the object exists, (sensors, labels)."""
 
     @staticmethod
     def unknown(prior: float, scales: Scales) -> Blockage:
         return Blockage(prior, BLOCKAGE_TIME * scales.time, {}, no_ints(), no_ints(), np.zeros((0, 0)))
 
     def for_sensors(self, names: Collection[str], time: int) -> Blockage:
-        """With a row for each of these sensors, and none for others that have long been silent."""
+        """Add the missing rows of these sensors, and drop those of sensors that have long been silent."""
         recent = (np.abs(time - self.stamps) < _SILENCE * self.duration * SECOND).nonzero()[0]
         new = [name for name in dict.fromkeys(names) if name not in self.sensors]
         if not new and len(recent) == len(self.stamps):
@@ -59,7 +63,7 @@ class Blockage(NamedTuple):
         )
 
     def for_labels(self, labels: Ints) -> Blockage:
-        """With a column for each of these, in their order."""
+        """Return the table with one column for each of these labels, in order. New labels get the prior."""
         priors = np.full((len(self.sensors), 1), self.prior)
         probabilities = np.concatenate((self.probabilities, priors), axis=1).take(
             find(labels, self.labels), 1
@@ -67,10 +71,11 @@ class Blockage(NamedTuple):
         return self._replace(labels=labels, probabilities=probabilities)
 
     def predicted(self, rows: Ints, stamps: Ints, period: float) -> Floats:
-        """b₀ + (b - b₀) exp(-t / τ_b) for these sensors, at their next scan.
+        """Predict b to the next scans of these sensors: b₀ + (b - b₀) exp(-t / τ_b).
 
-        An object can die only once a `period`. For a fair comparison with that, a view is as likely to have
-        become blocked as in a whole period, however soon the next scan comes.
+        The filter applies the survival probability once per `period`. So that blockage and death compete
+        fairly as explanations of a miss, b is at least the probability of becoming blocked within one period,
+        however soon the next scan comes.
         """
         persistence = np.exp(np.abs(stamps - self.stamps[rows]) / (-SECOND * self.duration))
         excess: Floats = persistence[:, None] * (self.probabilities[rows] - self.prior)
@@ -83,7 +88,7 @@ class Blockage(NamedTuple):
         return self._replace(stamps=latest, probabilities=probabilities)
 
     def with_births(self, labels: Ints, rows: Ints) -> Blockage:
-        """With new objects, each in plain view of the sensor that has just detected it."""
+        """Add new objects, each with b = 0 for the sensor that has just detected it."""
         probabilities = np.concatenate(
             (self.probabilities, np.full((len(self.sensors), len(labels)), self.prior)), axis=1
         )
@@ -92,24 +97,24 @@ class Blockage(NamedTuple):
 
 
 def blocked_after(blocked: Floats, detection_probabilities: Floats, detected: Floats) -> Floats:
-    """Bayes's rule for b. What was detected was not blocked; what was missed was, with b / (1 - P_D).
+    """Update b by Bayes's rule: it becomes 0 after a detection, and b / (1 - P_D) after a miss.
 
-    P_D is each object's own, with b in it. `detected` is the probability that it was, given that it exists.
+    P_D is each object's own and includes the factor 1 - b. `detected` is the probability that the object was
+    detected, given that it exists.
     """
     return (1 - detected) * blocked / (1 - detection_probabilities)
 
 
 def unshadowed(offsets: Floats, covariances: Floats, widths: Floats, existence: Floats) -> Floats:
-    """For each object, the probability that no nearer one covers its centre, as seen from a sensor.
+    """Return, for each object, the probability that no nearer object occludes its centre from a sensor.
 
-    Π (1 - rⱼ P(|dⱼ| < wⱼ / 2)) over the nearer objects j, of width w. The distance d of j from the line of
-    sight is Gaussian, with the variance that both positions give it. `offsets` are from the sensor.
+    It is Π (1 - rⱼ P(|dⱼ| < wⱼ / 2)) over the nearer objects j, of width wⱼ. The distance dⱼ of j from the
+    line of sight is Gaussian, with a variance from both positions. `offsets` are relative to the sensor.
     """
     distances = np.maximum(np.linalg.norm(offsets, axis=1), 1e-6)
     directions = offsets / distances[:, None]
-    along = (
-        directions @ offsets.T
-    )  # Row i is the line of sight to i, and column j the object that may hide it.
+    # Row i is the line of sight to object i, and column j is the object that may occlude it.
+    along = directions @ offsets.T
     beside = np.sqrt(np.maximum(distances**2 - along**2, 0))
     radial = np.einsum("ij,ijk,ik->i", directions, covariances, directions)
     lateral = (covariances.trace(axis1=1, axis2=2) - radial) / (offsets.shape[1] - 1)
@@ -117,7 +122,7 @@ def unshadowed(offsets: Floats, covariances: Floats, widths: Floats, existence: 
     covers = normal_distribution((widths / 2 - beside) / std) - normal_distribution(
         (-widths / 2 - beside) / std
     )
-    # Two tracks in one place are rivals for one object, and do not hide each other.
+    # Two tracks at the same position compete for one object, and do not occlude each other.
     nearer = (along > 0) & (along < distances[:, None] - widths / 2)
     clear: Floats = (1 - existence * covers * nearer).prod(axis=1)
     return clear

@@ -1,4 +1,4 @@
-"""One look by one sensor, and the geometry that ties it to the objects' states."""
+"""One scan of one sensor, and the measurement model that relates it to the objects' states."""
 
 from __future__ import annotations
 
@@ -20,46 +20,50 @@ _UNUSED = no_floats()
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """What a sensor detected at one time. With no detections, it says that the sensor saw nothing."""
+    """The detections of one sensor at one time. An empty scan is evidence too: the sensor saw nothing."""
 
     sensor: Sensor
+    """The model of the sensor that made the scan."""
     stamp: int
-    """Nanoseconds."""
+    """The time of the scan, in nanoseconds."""
     pose: AnyPose
     """The sensor's pose at the stamp, in the network's frame."""
     detections: Floats
-    """(m, quantities), in the sensor's frame, with the bias still in them."""
+    """The m detections, (m, quantities), in the sensor's frame and without bias correction."""
     covariances: Floats | None = None
-    """(m, quantities, quantities), where the detector gives them; they replace the sensor's noise."""
+    """The detector's own covariances, (m, quantities, quantities).
+
+    If given, they replace the sensor's noise.
+    """
     pose_covariance: Floats | None = None
-    """Of the pose's x, y and yaw, (3, 3); it widens the noise."""
+    """The covariance of the pose's x, y and yaw, (3, 3). If given, it is added to the measurement noise."""
     velocity: tuple[float, ...] = (0.0, 0.0)
-    """The sensor's own, in the network's frame; range rates are relative to it."""
+    """The sensor's velocity in the network's frame, in m/s. Range rates are relative to it."""
     attributes: Attributes = NO_ATTRIBUTES
-    """What else the detector says of each detection."""
+    """The score, class, tag and box of each detection, if the detector gives them."""
     pose_estimate: PoseEstimate | None = None
-    """What registration has done to `pose`; None if it is the stated one."""
+    """The correction that registration has applied to `pose`, or None if `pose` is the stated one."""
 
     @property
     def key(self) -> tuple[int, str]:
-        """Names the scan throughout the network, and orders scans the same way at every node."""
+        """The stamp and the sensor's name, which identify the scan and order it alike at every node."""
         return self.stamp, self.sensor.name
 
     @cached_property
     def measurements(self) -> Floats:
-        """z, the detections without their bias."""
+        """The measurements z, which are the detections with the bias subtracted."""
         return self.sensor.wrapped(self.detections - self.sensor.bias)
 
     @cached_property
     def own_noise(self) -> Floats:
-        """The covariance of each detection, without what the uncertainty of the sensor's pose adds."""
+        """The covariance of each detection, without the contribution of the pose's uncertainty."""
         if self.covariances is not None:
             return self.covariances
         return self.sensor.noise[None].repeat(len(self.detections), axis=0)
 
     @cached_property
     def noise(self) -> Floats:
-        """R for each detection, (m, quantities, quantities). See also `pose_noise`."""
+        """The noise covariance R of each detection, (m, quantities, quantities). See also `pose_noise`."""
         noise = self.own_noise
         if self.pose_covariance is None or not self.sensor.locates:
             return noise
@@ -67,7 +71,11 @@ class Scan:
         return noise + sandwich(sensitivity, self.pose_covariance)
 
     def select(self, which: Ints | Bools | slice) -> Scan:
-        """The scan with only some of its detections."""
+        """Return the scan with only some of its detections.
+
+        Args:
+            which: The indices, boolean mask or slice of the detections to keep.
+        """
         covariances = None if self.covariances is None else self.covariances[which]
         return replace(
             self,
@@ -77,9 +85,13 @@ class Scan:
         )
 
     def measure(self, states: Floats) -> Floats:
-        """h(x): what the sensor would measure, without noise or bias, of states (..., dimension).
+        """Evaluate the measurement function h(x), without noise or bias.
 
-        Columns after the position and the velocity are ignored.
+        Args:
+            states: States in the network's frame, (..., dimension). Columns after the velocity are ignored.
+
+        Returns:
+            The values that the sensor would measure, (..., quantities).
         """
         points, velocities = self._relative(states)
         if self.sensor.linear:
@@ -90,7 +102,14 @@ class Scan:
         return values
 
     def jacobian(self, states: Floats) -> Floats:
-        """H = ∂h/∂x at states (n, dimension), as (n, quantities, dimension)."""
+        """Evaluate the Jacobian H = ∂h/∂x of the measurement function.
+
+        Args:
+            states: States in the network's frame, (n, dimension).
+
+        Returns:
+            The Jacobians, (n, quantities, dimension).
+        """
         space, _, rotation = self._frame
         models = self.sensor.models
         jacobian = np.zeros((len(states), len(models), states.shape[1]))
@@ -105,9 +124,15 @@ class Scan:
         return jacobian
 
     def pose_jacobian(self, states: Floats) -> Floats:
-        """∂h/∂(x, y, yaw) of the sensor, at states (n, dimension), as (n, quantities, 3).
+        """Evaluate the Jacobian of the measurement function with respect to the sensor's x, y and yaw.
 
-        To shift or turn the sensor is to shift or turn the object the other way, so this follows from H.
+        Moving the sensor is equivalent to moving the object the opposite way, so this follows from H.
+
+        Args:
+            states: States in the network's frame, (n, dimension).
+
+        Returns:
+            The Jacobians, (n, quantities, 3).
         """
         space, position, _ = self._frame
         by_state = self.jacobian(states)
@@ -118,10 +143,16 @@ class Scan:
         return np.concatenate((-by_position[..., :2], by_yaw), axis=2)
 
     def pose_noise(self, states: Floats) -> Floats | float:
-        """What the pose's uncertainty adds to `noise` at each state, (n, quantities, quantities).
+        """Return the covariance that the pose's uncertainty adds to `noise` for objects in these states.
 
-        It is zero for a sensor that locates, whose `noise` has it already. What a shift does to a lone
-        range or bearing depends on where the object is, which the detection does not say.
+        The effect of a pose error on a range or a bearing alone depends on the object's position, which the
+        detection does not give. For a sensor that measures positions, `noise` already includes it.
+
+        Args:
+            states: States in the network's frame, (n, dimension).
+
+        Returns:
+            The covariances, (n, quantities, quantities), or 0.0 if there is nothing to add.
         """
         if self.pose_covariance is None or self.sensor.locates:
             return 0.0
@@ -130,11 +161,15 @@ class Scan:
 
     @cached_property
     def located(self) -> tuple[Floats, Floats]:
-        """The position and its covariance that each detection implies, for a sensor that locates."""
+        """Each detection's position in the network's frame, and its covariance. It needs `sensor.locates`."""
         return self._in_world(*locate(self.sensor, self.pose, self.measurements, self.noise))
 
     def located_in(self, region: Region) -> tuple[Floats, Floats]:
-        """The same, with the region to bound a height that the sensor does not measure."""
+        """Return the positions and covariances as `located` does, but with an unmeasured height bounded.
+
+        Args:
+            region: The region whose floor and ceiling bound the height.
+        """
         if len(self.sensor.placing) == self.pose.axes:
             return self.located
         return self._in_world(*locate(self.sensor, self.pose, self.measurements, self.noise, region))
@@ -153,11 +188,11 @@ class Scan:
 
     @property
     def _velocity(self) -> tuple[float, ...]:
-        """With as many axes as the pose, also where it was left at its default."""
+        """The sensor's velocity, padded to the pose's number of axes."""
         return (*self.velocity, 0.0)[: self.pose.axes]
 
     def _relative(self, states: Floats) -> tuple[Floats, Floats]:
-        """Positions in the sensor's frame, and velocities if it measures them."""
+        """Return the positions in the sensor's frame, and the relative velocities if it measures them."""
         space, position, rotation = self._frame
         points = (states[..., : space.axes] - position) @ rotation
         if not self.sensor.measures_velocity:
@@ -169,15 +204,15 @@ class Scan:
         return points @ rotation.T + position, rotation @ spreads @ rotation.T
 
     def _detected_states(self) -> Floats:
-        """A state at each detection of a sensor that locates, at rest relative to it."""
+        """Return a state at each detection's position, at rest relative to the sensor."""
         values = self.measurements
         if not self.sensor.models[0].linear:
-            # Within the noise of its range, the direction to an object is anyone's guess.
+            # At a range below the range noise, the direction to the object is undetermined.
             values = np.column_stack((np.maximum(values[:, 0], self.sensor.noise_std[0]), values[:, 1:]))
         positions = self.pose.to_world(locate(self.sensor, self.pose, values, self.own_noise)[0])
         return np.concatenate((positions, np.broadcast_to(self._velocity, positions.shape)), axis=1)
 
 
 def _by_turn(gradients: Floats, vectors: Floats) -> Floats:
-    """How h changes as its vectors (n, axes) turn clockwise about the vertical, (n, quantities, 1)."""
+    """Return the derivative of h as the vectors (n, axes) turn clockwise about z, (n, quantities, 1)."""
     return gradients[..., :1] * vectors[:, None, 1:2] - gradients[..., 1:2] * vectors[:, None, :1]

@@ -1,4 +1,4 @@
-"""What a node reports."""
+"""The tracks that a node reports."""
 
 from __future__ import annotations
 
@@ -16,31 +16,43 @@ from dmot_ros.models.motion import Mode
 
 class _Estimates(NamedTuple):
     time: int
-    """Nanoseconds."""
+    """The time of the step, in nanoseconds."""
     node: str
+    """The name of the node that reports the tracks."""
     ids: Ints
+    """The id of each track, (n,)."""
     existence: Floats
+    """The probability that each track's object exists, (n,)."""
     means: Floats
-    """x, y, vx and vy, (n, 4); in three dimensions x, y, z, vx, vy and vz, (n, 6)."""
+    """The states: x, y, vx and vy in 2-D, (n, 4), or x, y, z, vx, vy and vz in 3-D, (n, 6)."""
     covariances: Floats
+    """The covariance of each state, (n, 4, 4) or (n, 6, 6)."""
 
 
 class Tracks(_Estimates):
-    """One node's tracks at one step, in the network's frame. Equal ids at two nodes mean one object.
+    """One node's tracks at one step, in the network's frame. Equal ids at two nodes mean the same object.
 
-    Programs unpack it as a tuple of six, so what else it holds is given and read by name only.
+    It unpacks as a tuple of the six attributes below. Its other attributes are accessible by name only.
+
+    Attributes:
+        time: The time of the step, in nanoseconds.
+        node: The name of the node that reports the tracks.
+        ids: The id of each track, (n,).
+        existence: The probability that each track's object exists, (n,).
+        means: The states: x, y, vx and vy in 2-D, (n, 4), or x, y, z, vx, vy and vz in 3-D, (n, 6).
+        covariances: The covariance of each state, (n, 4, 4) or (n, 6, 6).
     """
 
     coasting: Bools
-    """Which tracks are predictions: no sensor that the node knows of has detected them lately."""
+    """A mask of the tracks that are only predicted, since no known sensor has detected them lately."""
     attributes: Attributes
+    """The score, class, tag and box of each track, if the detectors give them."""
     class_probabilities: Mapping[str, Floats]
     """For each class, its probability for each track."""
     corrections: Mapping[str, PoseCorrection]
-    """The corrected pose of each of the node's sensors whose pose is uncertain, or has proved wrong."""
+    """The corrected pose of each of the node's sensors whose stated pose is uncertain or has proved wrong."""
     muted: Mapping[str, AnyPose]
-    """The sensors that the network ignores at present, because the others contradict them, with their
-    poses."""
+    """The poses of the sensors that the network currently ignores because the others contradict them."""
 
     def __new__(
         cls,
@@ -67,27 +79,38 @@ class Tracks(_Estimates):
     def _replace(self, **changes: Any) -> Tracks:
         fields = self._asdict() | vars(self) | changes
         if len(fields["coasting"]) != len(fields["ids"]) and not fields["coasting"].any():
-            del fields["coasting"]  # A caller that knows only the six columns has chosen other rows.
+            del fields["coasting"]  # The caller changed the rows of the six tuple fields only.
         return Tracks(**fields)
 
     @property
     def space(self) -> StateSpace:
+        """The layout of the state vectors, in 2-D or 3-D."""
         return StateSpace.of(self.means)
 
     @property
     def positions(self) -> Floats:
+        """The position of each track in metres, (n, axes)."""
         return self.space.positions(self.means)
 
     @property
     def velocities(self) -> Floats:
+        """The velocity of each track in m/s, (n, axes)."""
         return self.space.velocities(self.means)
 
     def positions_at(self, time: int) -> Floats:
-        """Where the tracks are at `time`, at constant velocity."""
+        """Return the positions extrapolated at constant velocity, (n, axes).
+
+        Args:
+            time: The time to extrapolate to, in nanoseconds.
+        """
         return self.positions + (time - self.time) / SECOND * self.velocities
 
     def take(self, which: Ints | Bools) -> Tracks:
-        """Only these tracks."""
+        """Return a subset of the tracks.
+
+        Args:
+            which: The indices or boolean mask of the tracks to keep.
+        """
         return self._replace(
             ids=self.ids[which],
             existence=self.existence[which],
@@ -100,7 +123,11 @@ class Tracks(_Estimates):
 
     @staticmethod
     def concatenate(parts: Sequence[Tracks]) -> Tracks:
-        """The tracks of all parts, under the first one's time and node."""
+        """Join several sets of tracks, without merging duplicates.
+
+        Args:
+            parts: The sets to join. The result has the time and the node of the first.
+        """
         classes = dict.fromkeys(name for part in parts for name in part.class_probabilities)
         return parts[0]._replace(
             ids=np.concatenate([part.ids for part in parts]),
@@ -122,7 +149,12 @@ class Tracks(_Estimates):
         )
 
     def predicted(self, time: int, acceleration_std: float) -> Tracks:
-        """The tracks carried on to `time` at constant velocity."""
+        """Return the tracks predicted at constant velocity, with their covariances grown accordingly.
+
+        Args:
+            time: The time to predict to, in nanoseconds.
+            acceleration_std: The standard deviation of the acceleration noise, in m/s².
+        """
         seconds = (time - self.time) / SECOND
         mode = Mode(acceleration_std)
         transition = mode.transition(seconds, self.space)

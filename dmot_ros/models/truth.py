@@ -1,4 +1,4 @@
-"""Where the objects really were. Only scoring, calibration and pictures read this."""
+"""The ground truth, which only scoring, calibration and plotting read."""
 
 from __future__ import annotations
 
@@ -13,22 +13,28 @@ from dmot_ros.models.attributes import NO_ATTRIBUTES, Attributes
 
 
 class Truth(NamedTuple):
-    """One row for each time and object, in the order of time."""
+    """The ground truth, with one row for each time and object, sorted by time."""
 
     times: Ints
-    """Nanoseconds."""
+    """The time of each row, in nanoseconds."""
     ids: Ints
+    """The id of each row's object."""
     positions: Floats
-    """In the network's frame, (rows, axes)."""
+    """The position in the network's frame, in metres, (rows, axes)."""
     required: Bools
-    """False for an object that nobody has seen lately, which is not scored."""
+    """False for an object that no sensor has seen lately, which is not scored."""
     velocities: Floats | None = None
-    """(rows, axes), where they are known."""
+    """The velocity in m/s, (rows, axes), or None if it is not known."""
     attributes: Attributes = NO_ATTRIBUTES
+    """The class, tag and box of each row, if they are known."""
 
     @staticmethod
     def concatenate(parts: Sequence[Truth]) -> Truth:
-        """The rows of all parts. They have velocities only if each part has."""
+        """Join the rows of several parts. The result has velocities only if every part has them.
+
+        Args:
+            parts: The parts to join, in the order of time.
+        """
         times, ids, positions, required, velocities, attributes = zip(*parts, strict=True)
         return Truth(
             np.concatenate(times),
@@ -40,6 +46,11 @@ class Truth(NamedTuple):
         )
 
     def select(self, which: Ints | Bools | slice) -> Truth:
+        """Return a subset of the rows.
+
+        Args:
+            which: The indices, boolean mask or slice of the rows to keep.
+        """
         return Truth(
             self.times[which],
             self.ids[which],
@@ -50,7 +61,7 @@ class Truth(NamedTuple):
         )
 
     def by_time(self) -> Iterator[tuple[int, Truth]]:
-        """Each time, with its rows."""
+        """Yield each time in nanoseconds, together with its rows."""
         starts = np.flatnonzero(np.diff(self.times, prepend=self.times[:1] - 1)).tolist()
         for start, stop in pairwise([*starts, len(self.times)]):
             yield int(self.times[start]), self.select(slice(start, stop))

@@ -15,7 +15,7 @@ definitions:
       type: array
       items: {type: string, description: Quote an override that holds a comma or a colon.}
 properties:
-  title: {type: string, description: "Of the report. Left out: the file's name."}
+  title: {type: string, description: "The title of the report. The default is the file's name."}
   description: {type: string, default: "", description: A paragraph for the top of the report.}
   network:
     description: A network file with a `scenario`. Give its content, its path from this file, or a bundled name.
@@ -23,37 +23,37 @@ properties:
   cases:
     <<: *named_overrides
     default: {base: []}
-    description: By name, overrides that change both the simulated world and the tracking.
+    description: Named lists of overrides that change both the simulated world and the tracking.
   variants:
     <<: *named_overrides
     default: {base: []}
-    description: By name, overrides on top of the case's that change only the tracking.
-  trials: {type: integer, minimum: 1, maximum: 100000, default: 20, description: Runs of each case and variant.}
-  seed: {type: integer, minimum: 0, default: 0, description: Of the first trial. The others count on from it.}
+    description: Named lists of overrides that are applied after the case's, and change only the tracking.
+  trials: {type: integer, minimum: 1, maximum: 100000, default: 20, description: "The number of runs of each case and variant."}
+  seed: {type: integer, minimum: 0, default: 0, description: "The random seed of the first trial. Each further trial adds one."}
   cutoff:
     <<: *distance
     description: >-
-      Of OSPA and GOSPA, m. Left out: a hundredth of the diagonal of the first case's region, to one digit and at
-      least 1.
+      The cutoff distance of OSPA and GOSPA, in metres. The default is a hundredth of the diagonal of the first case's
+      region, rounded to one digit and at least 1.
   match:
     <<: *distance
     description: >-
-      A nearer track is a hit, m. Left out: half the cutoff. A filter for one object always hits, so that its
-      RMSE has no cutoff, over the steps at which it reports a track.
+      The distance within which a track matches an object, in metres. The default is half the cutoff. A single-object
+      filter always matches, so its RMSE has no cutoff and covers every step at which it reports a track.
   view:
     type: string
     enum: [all, heard, nearest]
     default: all
     description: >-
-      Score each node on all objects, or on those that it hears of; or score one picture, each place from its
-      nearest node.
+      What is scored. `all` scores each node on all objects, and `heard` on those that it can hear of. `nearest`
+      scores one combined picture, which takes each place from the nearest node.
   lockstep:
     type: boolean
     default: false
     description: >-
-      One object, unscented, without search, clutter, limited views or link faults: compute all nodes at once,
-      which gives the same errors many times faster, but no time per step.
+      Compute all nodes at once, which gives the same errors many times faster but does not measure the time per step.
+      It needs a single-object unscented filter, without search, clutter, limited views or link faults.
   settle:
     type: number
     exclusiveMinimum: 0
-    description: The report also gives the means over the steps after this time, s.
+    description: If this is given, the report also has the means over the steps after this time, in seconds.

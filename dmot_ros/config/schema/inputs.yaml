@@ -6,8 +6,8 @@ additionalProperties: false
 properties:
   topic:
     description: >-
-      The topic of the sensor's messages. Left out, it is `/dmot/SENSOR/detections`, and `/dmot/SENSOR/scan`
-      for a SensorScan. Without a leading slash, it is in the node's `namespace`.
+      The topic of the sensor's messages. The default is `/dmot/SENSOR/detections`, or `/dmot/SENSOR/scan` for a
+      SensorScan. A name without a leading slash is relative to the node's `namespace`.
     type: string
     pattern: &topic "^/?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*$"
   type:
@@ -34,13 +34,14 @@ properties:
     properties:
       reliability:
         description: >-
-          `auto` is reliable if all publishers are. `best_effort` hears every publisher, but loses large messages.
-          `reliable` loses nothing, but hears only reliable publishers.
+          `auto` is reliable if all publishers are. `best_effort` connects to every publisher, but may lose large
+          messages. `reliable` loses nothing, but connects only to reliable publishers.
         type: string
         enum: [auto, best_effort, reliable]
         default: auto
       durability:
-        description: "`volatile` hears every publisher. `transient_local` hears only those that keep their messages."
+        description: >-
+          `volatile` connects to every publisher. `transient_local` connects only to those that keep their messages.
         type: string
         enum: [volatile, transient_local]
         default: volatile
@@ -51,14 +52,15 @@ properties:
         maximum: 100000
         default: 100
   stamp:
-    description: Which time a scan has. Take `arrival` for a driver that leaves its stamps empty or uses another clock.
+    description: >-
+      Where a scan's time comes from. Use `arrival` for a driver that leaves its stamps empty or uses another clock.
     type: string
     enum: [header, arrival]
     default: header
   time_offset:
     description: >-
-      Seconds added to the stamps; negative for a driver that stamps its scans late. Left out, it is 0. For a
-      moving lidar, `dmot check` finds it from a bag in which the robot turns.
+      Seconds that are added to the stamps, by default 0. Give a negative value for a driver that stamps its scans
+      late. For a moving lidar, `dmot check` estimates it from a bag in which the robot turns.
     type: number
     minimum: -1.0e+6
     maximum: 1.0e+6
@@ -72,14 +74,15 @@ properties:
     minLength: 1
   sensor_frame:
     description: >-
-      The tf frame of the sensor itself, to which its field of view is tied. Left out, it is the messages'
-      frame. Give it if the detector publishes in another frame, such as `odom`.
+      The tf frame of the sensor itself, in which its field of view is defined. The default is the messages' frame.
+      Give it if the detector publishes in another frame, such as `odom`.
     type: string
     minLength: 1
   tf_namespace:
     description: >-
-      For a robot that keeps its transforms to itself: with `/robot1`, they are read from `/robot1/tf` and
-      `/robot1/tf_static`, apart from other robots' frames of the same names. Left out, from `/tf` and `/tf_static`.
+      The namespace of a robot that has its own tf tree. With `/robot1`, transforms are read from `/robot1/tf` and
+      `/robot1/tf_static`, and kept apart from other robots' frames of the same names. By default they are read from
+      `/tf` and `/tf_static`.
     type: string
     pattern: *topic
   transform_wait:
@@ -113,14 +116,14 @@ properties:
         default: true
       child_frame:
         description: >-
-          The tf frame whose pose it is, in place of Odometry's `child_frame_id`; tf gives the way from there to
-          the sensor. With neither, the poses are the sensor's own; with a `mount`, tf is not asked.
+          The tf frame whose pose the topic gives, in place of Odometry's `child_frame_id`. The transform from there
+          to the sensor comes from tf, unless there is a `mount`. With neither frame, the poses are the sensor's own.
         type: string
         minLength: 1
   mount:
     description: >-
-      Where the sensor sits in three dimensions, relative to its fixed pose or to the pose from its pose topic.
-      A fixed pose has x, y and yaw already; with `region.z` it has all six, as a pose from tf has.
+      The 3-D pose of the sensor relative to its fixed pose, or to the pose from its pose topic. A fixed pose already
+      has x, y and yaw. With `region.z` it has all six coordinates, as a pose from tf does.
     type: object
     additionalProperties: false
     properties:
@@ -132,54 +135,56 @@ properties:
       yaw: {description: Radians about the z axis; positive looks left., type: number, default: 0.0}
   optical:
     description: >-
-      Whether the sensor's frame has a camera's axes: z forward, x to the right, y down. Left out, it has if its
+      Whether the sensor's frame has a camera's axes: z forward, x to the right, y down. By default it does if its
       name contains `optical`, or if the type is Detection2DArray.
     type: boolean
   plane_height:
     description: >-
-      The z, in the network's frame, of the ground on which the boxes of a Detection2DArray stand (0 if left out),
-      or of the tags to which a Range is measured (if left out, ranges count as horizontal).
+      A height z in the network's frame. For a Detection2DArray it is that of the ground on which the boxes stand, by
+      default 0. For a Range it is that of the tags; without it, ranges count as horizontal.
     type: number
   heights:
     description: >-
-      Keep only points between these two heights, to cut off floor and ceiling. In a clustered PointCloud2 they
-      count from the ground that the cloud shows, if the first is above 0. Otherwise they are z in the network's frame.
+      Keep only points between these two heights, to remove floor and ceiling. In a clustered PointCloud2 they are
+      measured from the ground found in the cloud, if the first is above 0. Otherwise they are z in the network's
+      frame.
     type: array
     items: {type: number}
     minItems: 2
     maxItems: 2
   cluster:
     description: >-
-      Make one detection of each group of neighbouring points. A LaserScan is always clustered; a PointCloud2 or a
-      RadarScan if there is an `object_size` or this section; a PoseArray only with this section.
+      Make one detection from each cluster of neighbouring points. A LaserScan is always clustered. A PointCloud2 or a
+      RadarScan is clustered if `object_size` or this section is given, and a PoseArray only with this section.
     type: object
     additionalProperties: false
     properties:
       distance:
         description: >-
-          Points within this many metres of each other form a chain. Left out, it is half of `object_size`, or 0.3.
+          Points within this many metres of each other join one cluster. The default is half of `object_size`, or else
+          0.3.
         type: number
         minimum: 0.001
       min_points:
-        description: A group with fewer points is ignored.
+        description: A cluster with fewer points than this is ignored.
         type: integer
         minimum: 1
         default: 2
       max_size:
         description: >-
-          A chain that is more metres across than this, such as a wall, is ignored. Left out, it is five times
-          `object_size`, or unlimited.
+          A cluster that is wider than this many metres, such as a wall, is ignored. The default is five times
+          `object_size`, or else unlimited.
         type: number
         exclusiveMinimum: 0
   background_time:
     description: >-
-      For a LaserScan or a clustered PointCloud2: what stays in one place for this many seconds joins the static
-      world, and is not detected. With 0, nothing is learned. Left out, it is 60, or 0 with `range_rate`. If it is
-      given, or a laser has a fixed pose, all of the first scan is static.
+      For a LaserScan or a clustered PointCloud2, anything that stays in one place for this many seconds becomes part
+      of the static world and is not detected. With 0, nothing is learned. The default is 60, or 0 with `range_rate`.
+      If this key is given, or a laser has a fixed pose, the whole first scan is taken as static.
     type: number
     minimum: 0
   classes:
-    description: Keep only detections of these classes; in vision_msgs, by their best hypothesis.
+    description: Keep only detections of these classes. In vision_msgs, the best hypothesis gives the class.
     type: array
     items: {type: [string, integer]}
     minItems: 1
@@ -188,13 +193,13 @@ properties:
     type: number
   tags:
     description: >-
-      For vision_msgs, whether a detection's `id` is a tag, which names one object for good. Left out, it is not,
-      since many detectors put a running number there.
+      For vision_msgs, whether a detection's `id` is a tag, which identifies one object permanently. The default is
+      false, since many detectors put a running number there.
     type: boolean
   position:
     description: >-
-      For Detection3DArray, where an object's position is. Left out, it is the centre of the `box`. Take
-      `hypothesis` for a detector whose boxes are in pixels; they are then ignored.
+      For Detection3DArray, the field that gives an object's position. The default is the centre of the `box`. Use
+      `hypothesis` for a detector whose boxes are in pixels; the boxes are then ignored.
     type: string
     enum: [box, hypothesis]
   camera_info:
@@ -202,14 +207,16 @@ properties:
     type: string
     pattern: *topic
   rectified:
-    description: For Detection2DArray, whether the detector looks at the rectified image. Left out, the raw one.
+    description: >-
+      For Detection2DArray, whether the detector works on the rectified image. The default is the raw image.
     type: boolean
   doppler_sign:
-    description: 1 if the messages' Doppler velocity is positive moving away, -1 if it is positive coming closer.
+    description: >-
+      Give 1 if the messages' Doppler velocity is positive moving away, or -1 if it is positive coming closer.
     type: integer
     enum: [1, -1]
     default: 1
   doppler_field:
-    description: For PointCloud2, the field that holds the Doppler velocity. Left out, it is `velocity`.
+    description: For PointCloud2, the field that holds the Doppler velocity. The default is `velocity`.
     type: string
     minLength: 1

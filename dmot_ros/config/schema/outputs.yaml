@@ -1,13 +1,14 @@
 # The keys under `outputs`.
-description: What live nodes publish besides their tracks, and how they hear each other.
+description: What live nodes publish besides their tracks, and how they subscribe to each other.
 type: object
 default: {}
 additionalProperties: false
 properties:
   predicted_rate:
     description: >-
-      How often a node publishes its tracks predicted to the present, on `/dmot/NODE/predicted`, in Hz. The
-      node's poses, boxes, frames and obstacles are then published at this rate too. Left out: never.
+      The rate in Hz at which a node publishes its tracks predicted to the present, on `/dmot/NODE/predicted`. The
+      node's poses, boxes, frames and obstacles are then published at this rate too. By default no predictions are
+      published.
     type: number
     minimum: 0.001
     maximum: 1000
@@ -20,7 +21,7 @@ properties:
     type: boolean
     default: false
   box_size:
-    description: The length, width and height of a box whose detectors give no size, m.
+    description: The length, width and height in metres of a box whose detectors give no size.
     type: array
     items: {type: number, minimum: 0, maximum: 1.0e+9}
     minItems: 3
@@ -33,7 +34,7 @@ properties:
     type: boolean
     default: false
   obstacle_horizon:
-    description: The obstacles also cover the path of each track over this many seconds to come.
+    description: The obstacles also cover the predicted path of each track over this many seconds.
     type: number
     minimum: 0
     maximum: 60
@@ -44,8 +45,8 @@ properties:
     default: false
   sensor_tf:
     description: >-
-      For each sensor with `pose_std` or `pose_drift`, publish the frames `dmot/SENSOR/corrected`, where it
-      really is, and `dmot/SENSOR/origin`, where the frame lies in which its pose is stated.
+      For each sensor with `pose_std` or `pose_drift`, publish two frames. `dmot/SENSOR/corrected` is the sensor's
+      estimated true pose, and `dmot/SENSOR/origin` is the estimated origin of the frame in which its pose is stated.
     type: boolean
     default: false
   trail:
@@ -56,8 +57,8 @@ properties:
     default: 20
   fusion_reliability:
     description: >-
-      How a node subscribes to its neighbours. With `best_effort` a lost message delays no other. `reliable`
-      repeats it, which suits wired links and messages of many packets.
+      The reliability with which a node subscribes to its neighbours. With `best_effort`, a lost message delays no
+      other. `reliable` retransmits it, which suits wired links and messages that span many packets.
     type: string
     enum: [best_effort, reliable]
     default: best_effort

@@ -1,4 +1,4 @@
-"""The heaviest association hypotheses of a δ-GLMB update, by beam search."""
+"""Finding the highest-weighted association hypotheses of a δ-GLMB update by beam search."""
 
 from typing import NamedTuple
 
@@ -12,19 +12,19 @@ NO_DETECTION = -1
 
 
 class TrackHypotheses(NamedTuple):
-    """The ways in which single tracks can be present: missed, or as the source of one detection."""
+    """The options of single tracks that exist: each is missed, or is the source of one detection."""
 
     tracks: Ints
     weights: Floats
-    """ψ."""
+    """The association weight ψ of each option."""
     detections: Ints
-    """Or NO_DETECTION."""
+    """The detection of each option, or NO_DETECTION for a miss."""
 
 
 def beam_search(
     parents: Hypotheses, absence: Floats, options: TrackHypotheses, limit: int, threshold: float
 ) -> Hypotheses:
-    """Each cluster's heaviest children, whose members are rows of `options`.
+    """Return each cluster's highest-weighted child hypotheses. Their members are rows of `options`.
 
     A child θ of the parent h gives each track t ∈ h one of its options, or none, and no detection to two
     tracks. Its weight is w(h) Π ψ(t, θ(t)), where a track without an option has the weight `absence`. This is

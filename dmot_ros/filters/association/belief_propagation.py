@@ -6,15 +6,17 @@ import numpy as np
 
 from dmot_ros.arrays import TINY, Floats, Ints, group_sum, numbered
 
-_MOST_ROUNDS = 60
+_MAX_ITERATIONS = 60
+"""Belief propagation stops after this many iterations, even if it has not converged."""
 _TOLERANCE = 1e-3
+"""The default convergence tolerance, as a relative and an absolute change of the messages."""
 _GREATEST_ODDS = 1e12
-"""Above this, subtracting one term from a sum would leave nothing of the others."""
+"""The cap on the odds. Above it, subtracting one term from a sum would lose the others to rounding."""
 
 
 class Marginals(NamedTuple):
     pairs: Floats
-    """The probability of each pair."""
+    """The marginal association probability of each pair of a track and a detection."""
     missed: Floats
     """For each track, the probability that it caused no detection."""
     unexplained: Floats
@@ -24,10 +26,11 @@ class Marginals(NamedTuple):
 def marginals(
     tracks: Ints, detections: Ints, odds: Floats, track_count: int, detection_count: int
 ) -> Marginals:
-    """Each pair joins a track and a detection, with `odds` ψ against leaving both alone.
+    """Compute marginal association probabilities from the `odds` ψ of each pair of a track and a detection.
 
-    Several pairs may join the same two, one for each component. The result is exact where tracks and
-    detections form no cycle. Groups that share no detection do not interact, so none need be split off.
+    ψ is the weight of associating the two, relative to leaving both unassociated. A track and a detection may
+    appear in several pairs, one for each mixture component. The result is exact if the association graph has
+    no cycle. Tracks that share no detection do not interact, so no clustering is needed beforehand.
     """
     edges, edge_of_pair = numbered(tracks * detection_count + detections)
     rows, columns = np.divmod(edges, max(detection_count, 1))
@@ -39,18 +42,22 @@ def marginals(
 def distinct_marginals(
     tracks: Ints, detections: Ints, odds: Floats, counts: tuple[int, int], tolerance: float
 ) -> Marginals:
-    """The same where no two pairs join the same two. It stops once no odds change by the `tolerance`."""
+    """Compute the marginals for pairs that are all distinct, until no message changes by `tolerance`.
+
+    `counts` holds the number of tracks and the number of detections.
+    """
     track_count, detection_count = counts
     if not len(odds):
         return Marginals(odds, np.ones(track_count), np.ones(detection_count))
     odds = np.minimum(odds, _GREATEST_ODDS)
-    offers = odds
-    for turn in range(_MOST_ROUNDS):
-        claims = odds / (np.bincount(tracks, offers)[tracks] - offers + 1.0)  # μ
-        rivals = np.bincount(detections, claims, detection_count) + 1.0
-        previous, offers = offers, odds / (rivals[detections] - claims)  # ψ ν
-        # The offers only ever fall.
-        if turn and not np.count_nonzero(previous > (1 + tolerance) * offers + tolerance):
+    # μ is the message from a track to a detection, and ν the message back. The weighted odds are ψ ν.
+    weighted_odds = odds
+    for iteration in range(_MAX_ITERATIONS):
+        to_detections = odds / (np.bincount(tracks, weighted_odds)[tracks] - weighted_odds + 1.0)  # μ
+        detection_sums = np.bincount(detections, to_detections, detection_count) + 1.0
+        previous, weighted_odds = weighted_odds, odds / (detection_sums[detections] - to_detections)
+        # The weighted odds fall monotonically, so a one-sided test is enough.
+        if iteration and not np.count_nonzero(previous > (1 + tolerance) * weighted_odds + tolerance):
             break
-    missed = 1 / (np.bincount(tracks, offers, track_count) + 1)
-    return Marginals(offers * missed[tracks], missed, 1 / rivals)
+    missed = 1 / (np.bincount(tracks, weighted_odds, track_count) + 1)
+    return Marginals(weighted_odds * missed[tracks], missed, 1 / detection_sums)

@@ -1,4 +1,4 @@
-"""What a correction has made of one scan, besides the posterior."""
+"""The data association that a filter's update found for one scan."""
 
 from typing import NamedTuple
 
@@ -6,18 +6,18 @@ from dmot_ros.arrays import Floats, Ints, group_sum
 
 
 class Association(NamedTuple):
-    """The pairs of a track of the prior and a detection in its gate. Each component has its own pairs."""
+    """The gated pairs of a prior track and a detection. Each mixture component has its own pairs."""
 
     tracks: Ints
     detections: Ints
     weights: Floats
-    """β, the probability of each pair."""
+    """The association probability β of each pair."""
     residuals: Floats
-    """ν = z - ẑ for each pair, (pairs, quantities)."""
+    """The residual ν = z - ẑ of each pair, (pairs, quantities)."""
     unassociated: Floats
     """For each detection, the probability that no track caused it."""
     visibility: Floats
-    """For each track, the probability that it was in the field of view and not hidden."""
+    """For each track, the probability that it was in the field of view and not occluded."""
 
     @property
     def detected(self) -> Floats:

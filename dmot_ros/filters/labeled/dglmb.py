@@ -25,14 +25,14 @@ class DeltaGlmb:
 
     @cached_property
     def lmb(self) -> LabeledMultiBernoulli:
-        """What is done to each track on its own is done as the LMB filter does it."""
+        """The LMB filter, to which the operations on individual tracks are delegated."""
         return LabeledMultiBernoulli(self.settings)
 
     def initial(self) -> Density:
         return Density.empty(self.settings.space)
 
     def predict(self, density: Density) -> Density:
-        """Who survives is left open, for the update to settle together with the associations."""
+        """Predict each track. The survival hypotheses are enumerated later, jointly with the update."""
         return replace(self.lmb.predict(density), hypotheses=density.hypotheses)
 
     def add_births(self, density: Density, births: Density) -> Density:
@@ -46,12 +46,12 @@ class DeltaGlmb:
         return density, association
 
     def simplify(self, density: Density) -> Density:
-        """Histories that have come to the same tracks merged, and independent tracks set apart."""
+        """Merge association histories that have led to the same tracks, and split off independent tracks."""
         tolerance = self.settings.min_dependence
         return split(glmb.with_shared_tracks(density, tolerance), tolerance, by_label=False)
 
     def in_delta_form(self, density: Density) -> Density:
-        """With hypotheses that say who has survived, as they do after an update."""
+        """Enumerate which tracks have survived in the hypotheses, as an update would have done."""
         listed = glmb_update.with_survivors_listed(density, self.settings)
         return density if listed is density else self.simplify(listed)
 
@@ -59,7 +59,8 @@ class DeltaGlmb:
         density = with_label_ambiguity_reduced(self.in_delta_form(density), self.settings.min_dependence)
         if density.hypotheses is None:
             return self.lmb.reduce(density)
-        # The LMB's rules say which labels go on. One that stands for a sure object is confirmed first.
+        # The LMB's rules decide which labels are kept. A label whose object is likely enough is confirmed
+        # first.
         marginal = glmb.as_lmb(density).collapsed()
         confirmed = marginal.tracks.confirmed | (
             object_probabilities(density) >= self.settings.confirm_existence

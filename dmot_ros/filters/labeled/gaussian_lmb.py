@@ -1,4 +1,4 @@
-"""The LMB update with one Gaussian for each track, by all the scans of a group.
+"""The LMB update for one Gaussian per track, which applies all scans of a group in one pass.
 
 It is an iterated corrector like that of lmb.py, but it is not the same algorithm. It differs in three ways:
 
@@ -32,37 +32,41 @@ from dmot_ros.models.occlusion import Blockage
 _TOLERANCE = 0.05
 """The convergence tolerance of belief propagation. The remaining error is below that of moment matching."""
 _NEGLIGIBLE = 1e-9
-"""A pair that is less probable moves no track."""
+"""A pair whose association probability is below this does not update its track's state."""
 
 
 class _Pairs(NamedTuple):
-    """A track and a detection that may be its, in the order of the detections."""
+    """The candidate pairs of a track and a detection, sorted by detection."""
 
     tracks: Ints
     detections: Ints
     positions: Floats
-    """z."""
+    """The detected position z."""
     noise: Floats
-    """R."""
+    """The measurement noise covariance R."""
     factors: Floats
-    """P_D / κ(z), with the fit of their attributes and the constant of a Gaussian."""
+    """P_D / κ(z), times the attribute likelihood and the Gaussian's normalizing constant."""
 
 
 class _Outcome(NamedTuple):
-    """For each pair."""
+    """The result of one round's data association, for each candidate pair."""
 
     weights: Floats
-    """β."""
+    """The association probability β."""
     if_there: Floats
-    """β, given that the object exists."""
+    """The association probability, given that the object exists."""
     residuals: Floats
-    """ν."""
+    """The residual ν."""
 
 
 def correct(
     prior: Density, births: Density, group: ScanGroup, blockage: Blockage, settings: FilterSettings
 ) -> tuple[Density, Blockage]:
-    """`births` has a track for each detection, or none. Its r is that if no other track explains it."""
+    """Update the prior with a group of scans, and return the posterior and the new occlusion state.
+
+    `births` is empty or has one track for each detection. The existence probability of such a track is the
+    one that applies if no other track explains its detection.
+    """
     joint, first_new, newborn = prior.extended(births), prior.size, births.size
     view = GroupView(joint, group, blockage, settings, _begun(group, first_new) if newborn else None)
     pairs, tracks = _candidates(joint, group, view, settings), _Bernoullis(joint, group, settings)
@@ -79,7 +83,8 @@ def correct(
             tracks.existence[first_new:][detections] = born * (born > settings.min_existence)
     weights, if_there, residuals = map(np.concatenate, zip(*outcomes, strict=True))
 
-    # From pairs to (scans, tracks). A new track was in plain view of the scan that began it.
+    # Sum the pairs into arrays of shape (scans, tracks). A new track counts as detected by the scan that
+    # started it.
     cells, shape = group.sources[pairs.detections] * joint.size + pairs.tracks, view.in_view.shape
     detected = group_sum(cells, weights, view.in_view.size).reshape(shape)
     detected_if_there = group_sum(cells, if_there, view.in_view.size).reshape(shape)
@@ -94,7 +99,7 @@ def correct(
 
 
 class _Bernoullis:
-    """r, x̂ and P of each track, which the rounds change in place."""
+    """The existence r, mean x̂ and covariance P of each track, which each round updates in place."""
 
     def __init__(self, prior: Density, group: ScanGroup, settings: FilterSettings) -> None:
         self.existence = prior.tracks.existence.copy()
@@ -104,7 +109,10 @@ class _Bernoullis:
     def correct(
         self, pairs: _Pairs, own: slice, detection_probabilities: Floats, lag: float
     ) -> tuple[_Outcome, Floats]:
-        """One round, with its `own` pairs. Also gives the probability that no track caused each detection."""
+        """Apply one round of scans, whose pairs are `pairs[own]`.
+
+        The second result is the probability that no track caused each detection.
+        """
         tracks, detections = pairs.tracks[own], pairs.detections[own]
         means, covariances = self.means.take(tracks, 0), self.covariances.take(tracks, 0)
         expected, spreads, cross = predict_positions(means, covariances, lag, self._settings.motion)
@@ -114,7 +122,7 @@ class _Bernoullis:
         likelihoods = np.exp(-0.5 * (distances + log_volume))
         ratios = pairs.factors[own] * likelihoods * (distances <= self._settings.gate)
 
-        # Against each track's being absent or missed.
+        # These odds are relative to the event that the track is absent or missed.
         odds = self.existence / (1 - self.existence * detection_probabilities)
         hits, missed, unexplained = distinct_marginals(
             tracks, detections, odds[tracks] * ratios, self._counts, _TOLERANCE
@@ -133,8 +141,9 @@ class _Bernoullis:
     ) -> None:
         """Match the moments of two hypotheses: the track caused its likeliest detection, or none.
 
-        To average over all its detections would draw neighbours in a crowd together. With the first one's
-        share w and the gain K = C S⁻¹, x̂ ← x̂ + w K ν and P ← P - w K Cᵀ + w (1 - w) K ν νᵀ Kᵀ.
+        Averaging over all of a track's detections would make neighbouring tracks coalesce in a crowd. With
+        the first hypothesis's share w and the gain K = C S⁻¹, the update is x̂ ← x̂ + w K ν and P ← P - w K
+        Cᵀ + w (1 - w) K ν νᵀ Kᵀ.
         """
         gains = shares[:, None, None] * (cross @ information)
         shifts = apply(gains, residuals)
@@ -145,14 +154,14 @@ class _Bernoullis:
 
 
 def _begun(group: ScanGroup, first_new: int) -> Bools:
-    """Whether each scan comes after each track's birth, (scans, tracks)."""
+    """Return a mask (scans, tracks) that is true where the scan comes after the track's birth."""
     starts = [rows.start for scans, rows in group.rounds for _ in group.scans[scans]]
     begun: Bools = np.arange(-first_new, len(group.sources)) < np.array(starts)[:, None]
     return begun
 
 
 def _candidates(prior: Density, group: ScanGroup, view: GroupView, settings: FilterSettings) -> _Pairs:
-    """The pairs in a box around the prior's gate, whose track is in the view of the detection's scan."""
+    """Return the pairs that pass a coarse box gate, and whose track is in view of the detection's scan."""
     space, scan, (means, covariances) = settings.space, group.scan, prior.moments()
     variances, noise = covariances.diagonal(0, 1, 2), scan.noise
     widest = space.position_variances(noise).max(initial=0)
@@ -172,7 +181,7 @@ def _candidates(prior: Density, group: ScanGroup, view: GroupView, settings: Fil
 def _recorded(
     tracks: TrackTable, group: ScanGroup, view: GroupView, detected: Floats, pairs: _Pairs, weights: Floats
 ) -> TrackTable:
-    """The table with what the scans have added to each row but its existence."""
+    """Return the track table with every column updated by the scans, except the existence probability."""
     exposed, hops = view.in_view * view.clear, np.array([[member.hops] for member in group.members])
     tracks = recorded(tracks, exposed, detected, hops, witness_bits(group.scans)[:, None])
     if tracks.attributes is None and group.scan.attributes.empty:

@@ -1,4 +1,4 @@
-"""Which tracks of a GLMB density to confirm and to report."""
+"""State extraction for GLMB densities: which tracks to confirm and to report."""
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from dmot_ros.densities.density import Density, Hypotheses
 
 
 def object_probabilities(density: Density) -> Floats:
-    """For each label, the probability that there is an object for it to stand for.
+    """Return, for each label, the probability that an object exists for it to represent.
 
-    Two labels may share one certain object, and each be too unlikely to report. So the nth likeliest label
-    of a cluster gets P(the cluster has at least n objects). A Bernoulli track gets its r.
+    Two labels may compete for one object that certainly exists, and each be too unlikely to report. The nth
+    likeliest label of a cluster therefore gets the probability that the cluster has at least n objects. A
+    Bernoulli track gets its existence probability r.
     """
     hypotheses = density.hypotheses
     if hypotheses is None:
@@ -33,9 +34,10 @@ def object_probabilities(density: Density) -> Floats:
 
 
 def best_hypothesis(density: Density) -> Bools:
-    """The thesis's extraction: n = arg max ρ(n), then the tracks of the heaviest hypothesis with n labels.
+    """Return a mask of the tracks in the heaviest hypothesis that has the most probable number of objects.
 
-    That hypothesis takes one from each factor, and is found by dynamic programming over the factors.
+    This is the thesis's extraction. The hypothesis combines one from each independent factor, and is found by
+    dynamic programming over the factors.
     """
     hypotheses = sets.of(density)
     bernoullis = (~glmb.clustered(density)).nonzero()[0]
@@ -63,7 +65,7 @@ def best_hypothesis(density: Density) -> Bools:
 
 
 def _with_cluster(log_best: Floats, hypotheses: Hypotheses, rows: Ints) -> tuple[Floats, Ints]:
-    """best'(n) = max w(h) best(n - |h|) over the hypotheses h in these rows, and the h that gives each."""
+    """Add one cluster: return best'(n) = max w(h) best(n - |h|) over its hypotheses h, and each argmax."""
     rows = rows[(-hypotheses.log_weights[rows]).argsort(kind="stable")]
     sizes, heaviest_of_size = np.unique(hypotheses.sizes[rows], return_index=True)
     rows = rows[heaviest_of_size]

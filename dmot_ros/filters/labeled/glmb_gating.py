@@ -1,4 +1,4 @@
-"""Which tracks of a GLMB density compete for a scan's detections, and so must be updated jointly."""
+"""Clustering the tracks of a GLMB density that compete for detections, and so need a joint update."""
 
 from typing import NamedTuple
 
@@ -14,20 +14,23 @@ from dmot_ros.filters.kalman import Update
 from dmot_ros.filters.settings import FilterSettings
 
 _MOST_BITS = 30
-"""Keeps 2 to the power of a number of labels within an integer."""
+"""The cap on the exponent in 2 ** (number of labels), which prevents integer overflow."""
 
 
 class Hits(NamedTuple):
-    """The pairs of a track and a detection in its gate. An Update has such a pair for each component."""
+    """The gated pairs of a track and a detection, called hits.
+
+    Each sums the pairs of the track's components.
+    """
 
     tracks: Ints
     detections: Ints
     ratios: Floats
-    """η = ∫ P_D g(z | x) p(x) dx / κ(z)."""
+    """The likelihood ratio η = ∫ P_D g(z | x) p(x) dx / κ(z) of each hit."""
     hit_of_pair: Ints
     """For each pair of the Update, the hit that it is part of."""
     share_of_pair: Floats
-    """And its share of that hit's η."""
+    """For each pair of the Update, its share of that hit's η."""
 
     @staticmethod
     def of(mixture: Mixture, update: Update, detection_count: int) -> "Hits":
@@ -41,11 +44,11 @@ class Hits(NamedTuple):
 def joined_clusters(
     density: Density, hits: Hits, odds: Floats, probabilities: Floats, settings: FilterSettings
 ) -> Hypotheses:
-    """The prior's hypotheses, with those clusters and Bernoulli tracks joined that compete for a detection.
+    """Return the prior's hypotheses after joining the clusters and tracks that compete for a detection.
 
-    Each hit has its `odds` against its label's taking no detection, and its marginal probability. The closest
-    competitors are joined first, for as long as the hypothesis cap has room for every set of a cluster's
-    labels, and for every combination of its factors' hypotheses.
+    Each hit has its `odds`, relative to its label taking no detection, and its marginal probability. The
+    strongest competitors are joined first. Joining stops when `max_hypotheses` would not hold every subset of
+    a cluster's labels, or every combination of its factors' hypotheses.
     """
     prior = sets.of(density)
     labels = glmb.label_numbers(density)
@@ -66,13 +69,14 @@ def joined_clusters(
 def _competitors(
     hits: Hits, labels: Ints, factors: Ints, odds: Floats, probabilities: Floats, tolerance: float
 ) -> tuple[Ints, Ints]:
-    """Pairs of factors that may each have caused one detection, the most dependent first.
+    """Return the pairs of factors that compete for one detection, the most dependent first.
 
-    Since not both can have, the covariance of the two events is minus the product of their probabilities.
+    The two events exclude each other, so their covariance is minus the product of their probabilities.
     """
     if not len(odds):
         return no_ints(), no_ints()
-    # Belief propagation ends up too sure where tracks could swap detections, so its first round counts too.
+    # Converged belief propagation is overconfident where tracks could swap detections, so the result of its
+    # first iteration is taken into account as well.
     hit_labels = labels[hits.tracks]
     other_odds = np.bincount(hit_labels, odds)[hit_labels] - odds
     messages = odds / np.maximum(1 + other_odds, 1)

@@ -1,4 +1,4 @@
-"""The δ-GLMB update (thesis, chapter 5), joint with the prediction of who is born and who survives.
+"""The δ-GLMB update (thesis, chapter 5), performed jointly with the prediction of births and survivals.
 
 A hypothesis h and an association θ of its tracks make a child of weight w(h) Π ψ(t, θ(t)), with
 
@@ -6,11 +6,11 @@ A hypothesis h and an association θ of its tracks make a child of weight w(h) �
     ψ = r (1 - P_D)      if it is missed,
     ψ = r η(z)           if it caused z, where η(z) = ∫ P_D g(z | x) p(x) dx / κ(z),
 
-and r is the track's existence given h. Tracks that compete for detections form clusters, whose children are
-found by beam search. What little the clusters have to do with each other is left to belief propagation, which
-also updates the tracks in no cluster, as in the LMB.
+and r is the track's existence probability given h. Tracks that compete for detections form clusters, whose
+children are found by beam search. The weak interaction between clusters is approximated by belief
+propagation, which also updates the tracks that are in no cluster, as in the LMB filter.
 
-The track hypotheses are numbered throughout as each track's miss, and then each hit.
+Throughout this module, the track hypotheses are numbered with each track's miss first, and then each hit.
 """
 
 from typing import NamedTuple
@@ -35,7 +35,7 @@ class _Marginals(NamedTuple):
     """The association as the LMB filter would find it, by belief propagation among the labels."""
 
     odds: Floats
-    """Of each hit against its label's taking no detection, if no other label wanted this one."""
+    """The odds of each hit relative to its label taking no detection, ignoring other labels."""
     hits: Floats
     """The probability of each hit."""
     misses: Floats
@@ -48,17 +48,17 @@ class _NewTracks(NamedTuple):
     """How the track hypotheses make up the tracks of the posterior."""
 
     probabilities: Floats
-    """Of each track hypothesis."""
+    """The probability of each track hypothesis."""
     targets: Ints
     """For each track hypothesis, the new track that it goes into."""
     parents: Ints
-    """For each new track, an old one of its label."""
+    """For each new track, a prior track with the same label."""
 
 
 def correct(
     density: Density, observation: Observation, settings: FilterSettings
 ) -> tuple[Density, Association]:
-    """The posterior, and which detection came from which track."""
+    """Update the density with one scan, and return the posterior and the data association."""
     mixture, count = density.mixture, density.size
     detection_count = len(observation.scan.detections)
     update = Update(mixture, observation, settings)
@@ -92,7 +92,10 @@ def correct(
 
 
 def with_survivors_listed(density: Density, settings: FilterSettings) -> Density:
-    """The same density in δ-GLMB form: w(J) = Σ w(h) Π r Π (1 - r) over the tracks of h in J and not in J."""
+    """Convert the density to δ-GLMB form by enumerating the surviving subsets J of each hypothesis h.
+
+    The weight is w(J) = Σ w(h) Π r Π (1 - r), with r over the tracks in J and 1 - r over the rest of h.
+    """
     existence = glmb.conditional_existence(density)
     if density.hypotheses is None or existence[density.hypotheses.members].min() > 1 - 1e-9:
         return density
@@ -104,7 +107,10 @@ def with_survivors_listed(density: Density, settings: FilterSettings) -> Density
 
 
 def _negligible(settings: FilterSettings) -> float:
-    """The weight of a hypothesis that the least likely track could not keep as a component."""
+    """Return the relative weight below which a hypothesis is dropped.
+
+    Not even the least likely track would keep such a component.
+    """
     return settings.prune_threshold * settings.min_existence
 
 
@@ -129,7 +135,7 @@ def _children(
     marginal: _Marginals,
     settings: FilterSettings,
 ) -> tuple[Hypotheses, Floats]:
-    """The clusters' posterior hypotheses, and each detection's probability of coming from no track."""
+    """Return the clusters' posterior hypotheses, and the probability that no track caused each detection."""
     count, detection_count = density.size, len(marginal.unassociated)
     clusters = sets.cluster_of_tracks(parents, count)[hits.tracks]
     _, cells = numbered((clusters + 1) * detection_count + hits.detections)
@@ -138,7 +144,7 @@ def _children(
         """For each hit, the sum over the hits of its cluster on its detection."""
         return group_sum(cells, values, len(cells))[cells]
 
-    # To a cluster, the tracks outside it are so much more clutter.
+    # From a cluster's point of view, the tracks outside it act as additional clutter.
     from_any_track = group_sum(hits.detections, marginal.hits, detection_count)[hits.detections]
     from_outside = np.maximum(from_any_track - within_cluster(marginal.hits), 0)
     from_no_track = marginal.unassociated[hits.detections]
@@ -154,7 +160,7 @@ def _children(
     )
     children = beam_search(parents, 1 - existence, options, settings.max_hypotheses, _negligible(settings))
 
-    # Where several clusters gate one detection, the one that leaves least of it unassociated decides.
+    # If several clusters gate one detection, use the smallest of their probabilities that it is unassociated.
     taken = within_cluster(sets.track_weights(children, len(options.tracks))[count:])
     left = np.maximum(1 - taken, 0) * available
     least = -group_max(hits.detections[clusters >= 0], -left[clusters >= 0], detection_count)
@@ -169,7 +175,7 @@ def _new_tracks(
     marginal: _Marginals,
     settings: FilterSettings,
 ) -> _NewTracks:
-    """In a cluster each track hypothesis becomes a track. Elsewhere those of a label make one together."""
+    """Form the posterior's tracks: one per track hypothesis inside clusters, and one per label elsewhere."""
     count = density.size
     tracks = np.concatenate((np.arange(count), hits.tracks))
     probabilities = np.concatenate((marginal.misses, marginal.hits)) + TINY
@@ -178,7 +184,7 @@ def _new_tracks(
 
     labels = glmb.label_numbers(density)[tracks]
     in_children = np.bincount(labels[children.members], minlength=count)[labels] > 0
-    # A label that no child is left with stays as an unlikely Bernoulli track, for the neighbours to hear.
+    # A label that is in no child stays as an unlikely Bernoulli track, so that neighbours learn that it died.
     in_parents = sets.clustered(parents, count)[tracks]
     as_bernoulli = probabilities * np.where(in_parents, _negligible(settings), 1) + TINY
     probabilities = np.where(in_children, sets.track_weights(children, len(tracks)), as_bernoulli)
@@ -193,7 +199,7 @@ def _new_tracks(
 
 
 def _components(prior: Mixture, update: Update, weights: Floats, owners: Ints, threshold: float) -> Mixture:
-    """The prior's components, then the update's pairs, less those that are light for their owner."""
+    """Return the missed and then the detected components, without those that are light within their track."""
     peaks = group_max(owners, weights, owners.max(initial=-1) + 1)
     kept = (weights > threshold * peaks[owners]).nonzero()[0]
     missed = prior.take(kept[kept < prior.size])

@@ -20,9 +20,9 @@ from dmot_ros.fusion.track_association import associate_tracks
 from dmot_ros.fusion.weights import LocalDensities
 
 _MERGED_AT_ONCE = 5
-"""Merging takes time by the square, so it is given only this many times the components that it may leave."""
-_DOUBTFUL = 0.02
-"""A track below this counts as evidence against an object, and its shape hardly matters."""
+"""Merging takes quadratic time, so a mixture is first pruned to this multiple of its component limit."""
+_UNLIKELY_EXISTENCE = 0.02
+"""Below this empirical existence probability, a track is sent as one Gaussian: its shape hardly matters."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class LabeledMultiBernoulli:
         return density.extended(Density(self.settings.motion.in_every_mode(births.mixture), births.tracks))
 
     def correct(self, density: Density, observation: Observation) -> tuple[Density, Association]:
-        """The δ-GLMB update, brought back to an LMB through the marginal association probabilities."""
+        """Apply the δ-GLMB update, approximated as an LMB through the marginal association probabilities."""
         mixture, tracks, count = density.mixture, density.tracks, density.size
         update = Update(mixture, observation, self.settings)
         owners, weights = mixture.owners, np.exp(mixture.log_weights)
         seen = group_sum(owners, weights * update.detection_probabilities, count)
-        # Each component's mass r α, against its track's being absent or missed.
+        # These odds are each component's mass r α, relative to the event that its track is absent or missed.
         odds = (tracks.existence / (1 - tracks.existence * seen))[owners] * weights
         claimants = owners[update.components]
         hits, missed, unexplained = marginals(
@@ -71,20 +71,22 @@ class LabeledMultiBernoulli:
         return self.simplified(posterior) if overgrown(mixture, count) else posterior, association
 
     def compact(self, density: Density) -> Density:
-        """Only where a detection leaves the position open must the alternatives reach the neighbours.
+        """Shrink a posterior for sending.
 
-        An average raises each likelihood to a power below one, which flattens its peak against its floor
-        of missed detections. In a crowd the tails that this leaves in a mixture grow from step to step.
+        Mixtures are kept only if a detection leaves the position ambiguous.
+
+        The geometric average raises each likelihood to a power below one, which lowers its peak relative to
+        the missed-detection term. In a crowd, the tails that this leaves in a mixture grow from step to step.
         """
         if density.mixture.plain:
             return density
-        single = (density.tracks.existence < _DOUBTFUL) | self.settings.collapse
+        single = (density.tracks.existence < _UNLIKELY_EXISTENCE) | self.settings.collapse
         return self.simplified(density.with_mixture(collapse(density.mixture, single)))
 
     def reduce(self, density: Density) -> Density:
         settings, tracks = self.settings, density.tracks
         alive = tracks.existence >= settings.min_existence
-        # A confirmed track that has died stays for one more step, so that neighbours who cannot see it hear.
+        # A confirmed track that has died stays for one more step, to inform neighbours that cannot see it.
         wanted = (alive | tracks.confirmed) & tracks.likeliest(settings.max_tracks)
         confirmed = alive & (tracks.confirmed | (tracks.existence >= settings.confirm_existence))
         density = Density(density.mixture, tracks._replace(confirmed=confirmed))
@@ -110,7 +112,8 @@ class LabeledMultiBernoulli:
         return density.collapsed(), worth_sending(density.tracks, self.settings)
 
     def fuse_priors(self, prior: Density, summaries: LocalDensities) -> Density:
-        # A track that is too unlikely to be sent needs no partner: the next scan sides with its rival.
+        # A track that is too unlikely to be sent is not matched. If it duplicates another, the next scan
+        # removes it.
         association = associate_tracks(summaries, WORTH_SENDING)
         return bernoulli.follow_summaries(prior, association, self.settings.motion.in_every_mode)
 

@@ -48,7 +48,10 @@ class MarginalizedDeltaGlmb(DeltaGlmb):
         )
 
     def summarize(self, density: Density) -> tuple[Density, Bools]:
-        """The hypotheses are not sent: neighbours get the same scans, and find the same dependence."""
+        """Summarize without the hypotheses.
+
+        Neighbours get the same scans, and so find the same dependence.
+        """
         return self.lmb.summarize(glmb.as_lmb(density))
 
     def fuse_priors(self, prior: Density, summaries: LocalDensities) -> Density:
@@ -58,12 +61,12 @@ class MarginalizedDeltaGlmb(DeltaGlmb):
         return follow_marginals(prior, association, fused)
 
     def _associate_tracks(self, local: LocalDensities) -> tuple[LocalDensities, TrackAssociation]:
-        """Each local density as an LMB, and how the labels of those correspond."""
+        """Return each local density as an LMB, and the association between their tracks."""
         marginals = local._replace(densities=[self._marginal(density) for density in local.densities])
         return marginals, associate_tracks(marginals, self.settings.min_existence)
 
     def _marginal(self, density: Density) -> Density:
-        """As an LMB, with the components merged that a label has from several tracks."""
+        """Return the density as an LMB, merging the components that a label has from several tracks."""
         marginal = glmb.as_lmb(density)
         if marginal.size == density.size:
             return marginal

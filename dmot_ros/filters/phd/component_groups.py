@@ -1,4 +1,4 @@
-"""Keeping an intensity small, with a component group for each object that it holds."""
+"""Reducing a Gaussian-mixture intensity, so that it keeps one component group for each object."""
 
 import itertools
 
@@ -14,14 +14,15 @@ from dmot_ros.models.geometry import Region
 from dmot_ros.models.labels import sibling_label
 
 _GATES = {PLANE: 9.0, SPACE: 11.0}
-"""Beyond this squared Mahalanobis distance in position (99%), a component is not at its group's place."""
+"""The 99% χ² gate in position, in 2-D and 3-D. A component beyond it leaves its group."""
 
 
 def regrouped(density: Density, merge_threshold: float, prune_threshold: float, limit: int) -> Density:
     """Merge and prune as the thesis does, across groups. Then give each object a group of its own.
 
-    A component that has strayed gets one too, or it would pass for confirmed and seen. So does each past
-    the `limit` of a group: a wide group may hold many objects' first detections.
+    A component that has drifted away from its group also gets a new one, since it would otherwise count as
+    confirmed and recently seen. So does each component beyond a group's `limit`, because a wide group may
+    hold the first detections of many objects.
     """
     mixture, ranks = _ranked(merged(components(density), merge_threshold))
     kept = (np.exp(mixture.log_weights) >= prune_threshold) | (ranks == 0)
@@ -44,7 +45,7 @@ def regrouped(density: Density, merge_threshold: float, prune_threshold: float, 
 
 
 def truncated(density: Density, threshold: float, region: Region) -> Density:
-    """With a remainder in place of the components under `threshold`. A confirmed group keeps its heaviest."""
+    """Replace the components under `threshold` by a remainder group. A confirmed group keeps its heaviest."""
     mixture, ranks = _ranked(components(density))
     protected = (ranks == 0) & density.tracks.confirmed[mixture.owners]
     kept = (mixture.log_weights >= np.log(threshold)) | protected
@@ -54,19 +55,19 @@ def truncated(density: Density, threshold: float, region: Region) -> Density:
 
 
 def peaks(density: Density) -> Density:
-    """Each group as its heaviest component alone."""
+    """Reduce each group to its heaviest component."""
     mixture, ranks = _ranked(density.mixture)
     return Density(mixture.take(ranks == 0).weighted(np.zeros(density.size)), density.tracks)
 
 
 def _ranked(mixture: Mixture) -> tuple[Mixture, Ints]:
-    """The mixture by owner and falling weight, and each component's place among its owner's."""
+    """Sort the mixture by owner and falling weight. Also return each component's rank within its owner."""
     mixture = mixture.take(np.lexsort((-mixture.log_weights, mixture.owners)))
     return mixture, rank_in_group(mixture.owners)
 
 
 def _strayed(mixture: Mixture, heaviest: Ints) -> Bools:
-    """Whether each component lies outside the gate of its group's heaviest."""
+    """Return a mask of the components that lie outside the gate of their group's heaviest component."""
     space = StateSpace.of(mixture.means)
     positions = space.positions(mixture.means)
     covariances = space.position_covariances(mixture.covariances)
@@ -75,7 +76,7 @@ def _strayed(mixture: Mixture, heaviest: Ints) -> Bools:
 
 
 def _remainder(weight: float, region: Region) -> Density:
-    """Only its weight is ever read. Its Gaussian spans the region, to be valid on the wire."""
+    """Build the remainder group. Only its weight is used; its Gaussian merely has to pass validation."""
     space = region.space
     variances = np.ones(space.dimension)
     variances[space.position] = np.square(region.extent)
@@ -84,7 +85,7 @@ def _remainder(weight: float, region: Region) -> Density:
 
 
 def _child_labels(parents: Ints, existing: Ints) -> Ints:
-    """Unused labels that follow from the parents' alone, so that nodes which split alike name alike."""
+    """Derive unused labels from the parents' alone, so that nodes which split alike agree on them."""
     taken, labels = set(existing.tolist()), []
     for parent, children in itertools.groupby(parents.tolist()):
         candidates = (sibling_label(parent) ^ serial for serial in itertools.count())

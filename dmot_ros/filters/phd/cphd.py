@@ -16,27 +16,30 @@ from dmot_ros.fusion.phd.intensity import FusedIntensity
 from dmot_ros.fusion.weights import LocalDensities
 
 _COUNTS_PER_GROUP = 18
-"""So many entries of ρ take the room of one group in a message."""
+"""This many entries of the cardinality distribution take as many bytes in a message as one group."""
 
 
 @dataclass(frozen=True)
 class CardinalizedPhd(Phd):
-    """The PHD filter with ρ(n) in place of a Poisson count. The mean of ρ is always the total weight."""
+    """The PHD filter with a cardinality distribution ρ(n), whose mean always equals the total weight."""
 
     def initial(self) -> Density:
         return replace(super().initial(), cardinality=np.ones(1))
 
     def restrict(self, density: Density, wanted: Bools) -> Density:
-        """ρ stays whole, since the receiver brings it to the groups it fuses, unless it crowds them out."""
+        """Keep the wanted groups.
+
+        The receiver rescales ρ, so it is sent whole, or dropped if it is too large.
+        """
         part = super().restrict(density, wanted)
         crowding = len(part.cardinality) > _COUNTS_PER_GROUP * part.size and not wanted.all()
         return replace(part, cardinality=no_floats()) if crowding else part
 
     def _marginalized(self, density: PoissonMultiBernoulli) -> Density:
-        """Weigh the PHD posterior's objects by what ρ says of their number.
+        """Reweight the PHD posterior's components by the cardinality distribution ρ.
 
         Only the groups that the scans covered take part. Otherwise an object that came into view would take
-        its weight from those out of view. They, and the scans' births, are counted in afterwards.
+        its weight from those out of view. The uncovered groups and the births are added to ρ afterwards.
         """
         posterior = super()._marginalized(density)
         mixture = components(posterior)
@@ -58,7 +61,7 @@ class CardinalizedPhd(Phd):
     def _corrected_cardinality(
         self, prior: Floats, prior_total: float, weights: Floats, factors: Ints
     ) -> tuple[Floats, Floats]:
-        """The posterior ρ, and the log of what turns each component's PHD weight into its CPHD weight.
+        """Return the posterior ρ, and the log factor from each component's PHD weight to its CPHD weight.
 
         The PHD posterior has all that the CPHD update needs. With the prior total N, its Poisson factor has
         the weight q N, and each Bernoulli has the odds r / (1 - r) = Λ N.
@@ -80,7 +83,7 @@ class CardinalizedPhd(Phd):
         return posterior, (safe_log(cphd_weights) - safe_log(phd_weights))[factors]
 
     def _likely(self, density: Density) -> Bools:
-        """A missed object's weight is shared out among all, but ρ still counts it, and so it is reported."""
+        """Also report missed objects that ρ still counts, although their weight went to other groups."""
         likely, tracks = super()._likely(density), density.tracks
         if self.settings.extraction == "cardinality":
             return likely

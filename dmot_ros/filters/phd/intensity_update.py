@@ -1,9 +1,9 @@
-"""The PHD correction, for any number of scans in one step.
+"""The PHD update, for any number of scans in one step.
 
 One scan turns a Poisson prior into a Poisson multi-Bernoulli density (Williams, 2015): a Poisson set of
-undetected objects, and a Bernoulli for each detection. The PHD filter forgets that at once, so if it is run
-on scan after scan, a miss by the last sensor outweighs the detections of all the others. Here it is forgotten
-only when the step's scans are over.
+undetected objects, and a Bernoulli for each detection. The PHD filter approximates that as Poisson at once.
+If it is iterated over sensors, a miss by the last sensor therefore outweighs the detections of all the
+others. Here the Poisson approximation is made only after the last scan of the step.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.filters.tracks.record import observed
 
 POISSON = 0
-"""The factor of the undetected objects. The Bernoulli factors are numbered on from it."""
+"""The index of the Poisson factor, which holds the undetected objects. The Bernoulli factors follow it."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class PoissonMultiBernoulli(Density):
         return int(self.factors.max(initial=POISSON)) + 1
 
     def with_births(self, births: Density) -> PoissonMultiBernoulli:
-        """Each of the births is one more Bernoulli."""
+        """Add each birth as one more Bernoulli factor."""
         joined = self.extended(births)
         return replace(
             self,
@@ -69,7 +69,7 @@ class PoissonMultiBernoulli(Density):
 def correct(
     prior: PoissonMultiBernoulli, observation: Observation, settings: FilterSettings
 ) -> tuple[PoissonMultiBernoulli, Association]:
-    """The posterior, and which detection came from which component group.
+    """Update the density with one scan, and return the posterior and the data association.
 
     For a step's first scan this is exactly the GM-PHD update (Vo and Ma, 2006): a component of weight w
     leaves (1 - P_D) w, and P_D w q(z) / (κ + Σ P_D w q(z)) for each detection z. The Bernoullis of earlier
@@ -116,7 +116,7 @@ def correct(
 
 
 def _pruned(weights: Floats, owners: Ints, factors: Ints, threshold: float) -> tuple[Ints, Floats]:
-    """The components that matter to their group, with weights that keep each Bernoulli's existence."""
+    """Return the indices of the components to keep, and weights that preserve each Bernoulli's existence."""
     heaviest = group_max(owners, weights, int(owners.max(initial=0)) + 1)
     kept = (weights >= threshold * np.minimum(heaviest, 1)[owners]).nonzero()[0]
     count, kept_factors = int(factors.max(initial=POISSON)) + 1, factors[kept]

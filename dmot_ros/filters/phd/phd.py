@@ -19,10 +19,10 @@ from dmot_ros.fusion.phd.priors import follow_summaries
 from dmot_ros.fusion.weights import LocalDensities
 from dmot_ros.models.birth.models import StaticBirth
 
-_LIGHTENED = 0.2
-"""About 1 - P_D: the share of its weight that is left to a group which most nodes have missed."""
-_SUREST = 0.99
-"""The greatest existence that a group is given when it is taken for a Bernoulli."""
+_WEIGHT_AFTER_MISS = 0.2
+"""The fraction of its weight that a group keeps when most nodes miss it. It is a typical 1 - P_D."""
+_MAX_EXISTENCE = 0.99
+"""The cap on a group's existence probability when the group is treated as a Bernoulli."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Phd:
         return self._with_cardinality(Density(mixture, tracks), density)
 
     def add_births(self, density: Density, births: Density) -> Density:
-        # A site is no news until a scan has covered it.
+        # A birth site counts as unseen until a scan has covered it.
         tracks = births.tracks.aged(1.0) if isinstance(self.settings.birth, StaticBirth) else births.tracks
         births = Density(self.settings.motion.in_every_mode(births.mixture), tracks)
         if isinstance(density, PoissonMultiBernoulli):
@@ -47,17 +47,21 @@ class Phd:
         return self._with_cardinality(density.extended(births), density)
 
     def correct(self, density: Density, observation: Observation) -> tuple[Density, Association]:
-        """The step's next scan may follow. Every other method takes the scans to be over."""
+        """Update with one scan.
+
+        More scans of the step may follow; every other method assumes that none will.
+        """
         return intensity_update.correct(PoissonMultiBernoulli.of(density), observation, self.settings)
 
     def posterior(self, density: Density) -> Density:
-        """The density after a step's last scan, with nothing merged."""
+        """Return the intensity after a step's last scan, without merging any components."""
         return self._marginalized(density) if isinstance(density, PoissonMultiBernoulli) else density
 
     def compact(self, density: Density) -> Density:
-        """A light group is evidence against a neighbour's heavy one, so it stays unless a remainder can.
+        """Shrink a posterior for sending. Light groups stay unless a remainder group can stand for them.
 
-        With adaptive birth none can: a node that lacks a group may have missed a new object just once.
+        A light group is evidence against a neighbour's heavy one. With adaptive birth no remainder is used,
+        because a node that lacks a group may have missed a new object only once.
         """
         settings, posterior = self.settings, self.posterior(density)
         ordinary = posterior.tracks.labels != REMAINDER
@@ -73,7 +77,7 @@ class Phd:
     def reduce(self, density: Density) -> Density:
         settings, posterior = self.settings, self.posterior(density)
         tracks = posterior.tracks
-        # A confirmed group that has died stays for one more step, so that neighbours who cannot see it hear.
+        # A confirmed group that has died stays for one more step, to inform neighbours that cannot see it.
         alive = (tracks.existence >= settings.min_existence) | tracks.confirmed
         density = self._regrouped(posterior.keep(alive & (tracks.labels != REMAINDER)))
         tracks = density.tracks
@@ -85,7 +89,7 @@ class Phd:
     def estimate(self, density: Density) -> Density:
         density = self.posterior(density)
         peaks = reported(component_groups.peaks(density), self._likely(density), self.settings)
-        # A group is not an object, so the classes, boxes and tags that have passed through it are nobody's.
+        # A group does not keep an object's identity, so its classes, boxes and tags are not reported.
         return peaks.with_tracks(peaks.tracks._replace(attributes=None))
 
     def restrict(self, density: Density, wanted: Bools) -> Density:
@@ -115,35 +119,42 @@ class Phd:
         return component_groups.regrouped(density, settings.merge_threshold, settings.min_existence, limit)
 
     def _marginalized(self, density: PoissonMultiBernoulli) -> Density:
-        """The intensity alone, after a step's last scan.
+        """Approximate the density after a step's last scan by its intensity.
 
-        A group that no scan covered is updated as a Bernoulli, or the edge of a view would wear it away. With
-        the prior weight r and the posterior q r, its weight becomes q r / (1 - r + q r).
+        A group that no scan covered is updated as a Bernoulli, because the soft edge of a field of view would
+        otherwise erode its weight. With the prior weight r and the posterior q r, it gets q r / (1 - r + q
+        r).
         """
         tracks = density.tracks
-        bernoulli = np.minimum(density.prior_weights, _SUREST) * (tracks.unseen > 0)
+        bernoulli = np.minimum(density.prior_weights, _MAX_EXISTENCE) * (tracks.unseen > 0)
         missed = tracks.existence / np.maximum(density.prior_weights, TINY)
         weights = tracks.existence / (1 - bernoulli + bernoulli * missed)
         return Density(density.mixture, tracks._replace(existence=weights))
 
     def _likely(self, density: Density) -> Bools:
         tracks, settings = density.tracks, self.settings
-        # A group's weight is no probability, so the odds of its being true are judged apart from it.
+        # A group's weight is not a probability, so the test for a true object is applied separately.
         scores = tracks.existence * probably_true(tracks)
         heavy = scores >= settings.report_existence
         if settings.extraction == "cardinality":
             return heavy & tracks.likeliest(self._count(density))
         # In an average of posteriors, one node's miss lightens a group that another node has just detected.
-        detected = (tracks.undetected == 0) & (scores >= _LIGHTENED * settings.report_existence)
+        detected = (tracks.undetected == 0) & (scores >= _WEIGHT_AFTER_MISS * settings.report_existence)
         likely: Bools = (heavy | detected) & tracks.confirmed
         return likely
 
     def _count(self, density: Density) -> int:
-        """Vo and Ma's count. A geometric mean lightens every group, so the total would leave objects out."""
+        """Count objects by rounding each weight, as Vo and Ma do.
+
+        Geometric averaging biases the total low.
+        """
         return int(density.tracks.existence.round().sum())
 
     def _with_cardinality(self, density: Density, before: Density) -> Density:
-        """The density with the count of the one `before`, at its own total. A Poisson count is implied."""
+        """Give the density the cardinality of `before`, rescaled.
+
+        The PHD filter has none, as it is Poisson.
+        """
         return density
 
     def _with_fused_cardinality(

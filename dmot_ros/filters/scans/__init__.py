@@ -1,1 +1,1 @@
-"""What every multi-object filter makes of a step's scans: their timing, groups, P_D and births."""
+"""Preparing a step's scans for any multi-object filter: timing, grouping, detection probability and birth."""

@@ -1,4 +1,4 @@
-"""Adaptive birth: a track from each detection that no known object explains."""
+"""Adaptive birth, which starts a track at each detection that no known object explains."""
 
 import numpy as np
 
@@ -14,22 +14,22 @@ from dmot_ros.models.detection import RAREST_CLUTTER
 from dmot_ros.models.labels import detection_labels
 from dmot_ros.models.scan import Scan
 
-_SUREST_ARRIVAL = 0.9
-"""What one detection can make of a track for lying where objects often appear."""
+_MAX_ARRIVAL_EXISTENCE = 0.9
+"""The empirical cap on a new track's existence probability where the learned birth intensity is high."""
 
 
 def detection_rates(scan: Scan, settings: FilterSettings) -> tuple[float, float]:
-    """λ and λ_B: the mean numbers of a scan's detections that are false, and that are of new objects."""
+    """Return the expected numbers of false detections, λ, and of new objects' detections, λ_B, in a scan."""
     newcomers = settings.birth.rate if isinstance(settings.birth, AdaptiveBirth) else 0.0
     return max(scan.sensor.clutter_rate, RAREST_CLUTTER - newcomers), newcomers
 
 
 def birth_existence(group: ScanGroup, birth: AdaptiveBirth, settings: FilterSettings) -> Floats:
-    """r of the track that each detection starts, if it comes from no known object."""
+    """Return the existence probability of the track that each detection starts if no track explains it."""
     by_sensor = np.array([birth.existence(scan.sensor, settings.min_existence) for scan in group.scans])
     anywhere, arrivals = by_sensor[group.sources], group.arrival_ratios
     existence: Floats = np.minimum(
-        (anywhere + arrivals) / (1 + arrivals), np.maximum(anywhere, _SUREST_ARRIVAL)
+        (anywhere + arrivals) / (1 + arrivals), np.maximum(anywhere, _MAX_ARRIVAL_EXISTENCE)
     )
     if (odds := attributes.true_odds(group.scan)) is not None:
         existence = existence * odds / (1 - existence + existence * odds)
@@ -39,7 +39,7 @@ def birth_existence(group: ScanGroup, birth: AdaptiveBirth, settings: FilterSett
 def new_tracks(
     group: ScanGroup, born: Ints, existence: Floats, birth: AdaptiveBirth, settings: FilterSettings
 ) -> Density:
-    """A track at each of these detections, of a group of scans that locate."""
+    """Start a track at each of the detections `born`. The group's sensors must measure positions."""
     scan, sources = group.scan, group.sources[born]
     velocity_stds = None
     if settings.classes and scan.attributes.classes is not None:

@@ -1,6 +1,8 @@
-"""The detection model applied to a density: which of its objects a group of scans could detect.
+"""The detection model applied to a density: the probability that each scan of a group detects each object.
 
-P_D = the sensor's P_D × P(in the field of view) × (1 - b) × P(in no other object's shadow).
+P_D = the sensor's P_D × P(in the field of view) × (1 - b) × P(not occluded by another tracked object)
+
+Here b is the blockage: the probability of occlusion by something that is not tracked.
 """
 
 from __future__ import annotations
@@ -25,13 +27,13 @@ from dmot_ros.models.motion import Motion
 from dmot_ros.models.occlusion import Blockage, blocked_after, unshadowed
 
 _LEAST_UNSHADOWED = 0.02
-"""A sensor may yet see over or between objects."""
+"""The empirical floor on the probability of seeing past other objects, over or between them."""
 _SAME_PLACE = 9.0
-"""The squared distance, in a detection's noise, within which the sensor cannot tell two places apart."""
+"""The squared Mahalanobis distance, under the detection's noise, within which two places count as one."""
 
 
 class GroupView:
-    """How a group of scans sees a prior. An object is a label, of which a GLMB may hold several tracks."""
+    """The visibility of a prior's objects to a group of scans. An object is a label, with all its tracks."""
 
     def __init__(
         self,
@@ -41,14 +43,14 @@ class GroupView:
         settings: FilterSettings,
         eligible: Bools | None = None,
     ) -> None:
-        """`eligible` (scans, components) is false where a scan is to leave a component alone."""
+        """Compute the visibilities. Where `eligible` (scans, components) is false, a scan has no effect."""
         self._prior, self._group, self._settings = prior, group, settings
         scans, self._objects = group.scans, glmb.label_numbers(prior)
         """For each track, its object."""
         labels = prior.tracks.labels if prior.hypotheses is None else np.unique(prior.tracks.labels)
         self._blockage = blockage.for_labels(labels)
         self.rows = np.array([blockage.sensors[scan.sensor.name] for scan in scans])
-        """Of each scan's sensor in the blockage."""
+        """The row of each scan's sensor in the blockage table."""
         self._stamps = np.array([scan.stamp for scan in scans])
         self._blocked = self._blockage.predicted(self.rows, self._stamps, settings.motion.period)
 
@@ -57,21 +59,21 @@ class GroupView:
         self.in_view = self._by_object(self._components_in_view, len(labels))
         """The probability of being in the field of view, (scans, objects)."""
         self.clear = 1 - self._blocked
-        """The probability of not being hidden, (scans, objects)."""
+        """The probability of not being occluded, (scans, objects)."""
         for row, member in enumerate(group.members):
             if member.scan.sensor.line_of_sight:
                 near = (self.in_view[row] > detection.OUT_OF_VIEW).nonzero()[0]
                 self.clear[row, near] *= self._unshadowed(member, near)
         self._sensor_peaks = np.array([detection.peak_detection_probability(scan) for scan in scans])
         self._peaks = self._sensor_peaks[:, None] * self.clear
-        """P_D within the field of view, (scans, objects)."""
+        """The detection probability, given that the object is in the field of view, (scans, objects)."""
         self.probabilities = self._peaks * self.in_view
-        """P_D, (scans, objects)."""
+        """The detection probability P_D, (scans, objects)."""
 
     def by_round(self) -> Floats:
-        """P_D of each object by any scan of each round, (rounds, objects).
+        """Return the probability that any scan of a round detects each object, (rounds, objects).
 
-        Soft edges may overlap where the views do not, and must not add up to more than one sensor.
+        The soft edges of disjoint views may overlap, so the sum is capped at the best sensor's P_D.
         """
         starts = [scans.start for scans, _ in self._group.rounds]
         surest = np.maximum.reduceat(self._sensor_peaks, starts)
@@ -79,7 +81,7 @@ class GroupView:
         return probabilities
 
     def observation(self) -> Observation:
-        """A group of one round as one scan."""
+        """Combine a group that has one round into a single Observation."""
         group, in_view, peaks = self._group, self._components_in_view, self._sensor_peaks
         exposed = in_view * self.clear[:, self._objects[self._prior.mixture.owners]]
         detectability = detection.Detectability(
@@ -97,7 +99,7 @@ class GroupView:
         )
 
     def detected_if_there(self, association: Association) -> Floats:
-        """For a group of one round, the probability that each scan detected each object, if that exists."""
+        """Return the probability that each scan of one round detected each object, if that exists."""
         count, anywhere = self.in_view.shape[1], self.by_round()[0]
         existence = np.minimum(group_sum(self._objects, self._prior.tracks.existence, count), 1)
         detected = np.minimum(group_sum(self._objects[association.tracks], association.weights, count), 1)
@@ -109,17 +111,18 @@ class GroupView:
     def blockage_after(
         self, detected_if_there: Floats, tracks: Ints, detections: Ints, residuals: Floats
     ) -> Blockage:
-        """b, now that it is known which objects were detected, and how near each pair lies."""
+        """Update the blockage probabilities b from the data association and its residuals."""
         blocked, scan = blocked_after(self._blocked, self.probabilities, detected_if_there), self._group.scan
         if scan.sensor.locates:
-            # A sensor that detects anything in an object's very place is not blocked from it. Otherwise two
-            # tracks of one object would live on, each kept up by one sensor and hidden from the other.
+            # A sensor that detects anything at an object's position has a clear view of it. Without this
+            # rule, two tracks of one object could both survive, each detected by one sensor and occluded for
+            # the other.
             there = mahalanobis(residuals, scan.noise.take(detections, 0)) < _SAME_PLACE
             blocked[self._group.sources[detections[there]], self._objects[tracks[there]]] = 0
         return self._blockage.updated(self.rows, self._stamps, blocked)
 
     def _by_object(self, values: Floats, count: int) -> Floats:
-        """From (scans, components) to the mean over each object's components."""
+        """Average values of shape (scans, components) over each object's components."""
         mixture, tracks = self._prior.mixture, self._prior.tracks
         if mixture.plain and self._prior.hypotheses is None:
             return values
@@ -130,7 +133,7 @@ class GroupView:
         return group_sum(owners, (values * shares).T, count).T
 
     def pair_factors(self, tracks: Ints, detections: Ints) -> Floats:
-        """What multiplies each pair's likelihood: P_D / κ(z), and how well their attributes fit."""
+        """Return the factor on each pair's likelihood: P_D / κ(z), times the attribute likelihood."""
         group, scan = self._group, self._group.scan
         factors: Floats = (
             self._peaks[group.sources[detections], self._objects[tracks]]
@@ -139,18 +142,19 @@ class GroupView:
         arrivals: Floats = group.arrival_ratios[detections]
         if scan.attributes.empty:
             return factors / (1 + arrivals)
-        rivals = 1 + arrivals  # All that may have caused the detection but a track, over κ.
+        # This is the intensity of all sources of the detection other than a track, divided by κ.
+        other_sources = 1 + arrivals
         if (odds := attributes.true_odds(scan)) is not None:
             # A score tells an object from clutter, but not a known object from a new one.
             rates = np.array([detection_rates(member, self._settings) for member in group.scans])
             false_shares = (rates[:, 0] / rates.sum(axis=1))[group.sources[detections]]
-            rivals = rivals - false_shares + false_shares / odds[detections]
-        factors = factors / rivals
+            other_sources = other_sources - false_shares + false_shares / odds[detections]
+        factors = factors / other_sources
         known = self._prior.tracks.attributes or TrackAttributes.unknown(self._prior.size)
         return factors * attributes.likelihood(known, scan, tracks, detections)
 
     def _unshadowed(self, member: Observation, near: Ints) -> Floats:
-        """For each of these objects, the probability that no confirmed one hid it from the sensor."""
+        """Return, for each of the objects `near`, the probability that no confirmed object occluded it."""
         space, objects = self._settings.space, glmb.as_lmb(self._prior)
         tracks = objects.tracks.take(near)
         means, covariances = (moment[near] for moment in objects.moments())
@@ -164,7 +168,7 @@ class GroupView:
 
 
 def _places(mixture: Mixture, group: ScanGroup, motion: Motion) -> tuple[Floats, Floats]:
-    """Where each component was at the group's stamp, or at each of its stamps, and how surely."""
+    """Return each component's position at the group's stamp or stamps, and its standard deviation."""
     lags = group.lags(slice(None))
     stds = motion.space.position_std(mixture.covariances)
     if not isinstance(lags, np.ndarray):

@@ -1,9 +1,9 @@
-"""The scans of a step, in groups that are prepared at once and in rounds that are applied at once.
+"""Batching a step's scans into groups, which are prepared together, and rounds, which are applied together.
 
-At these sizes the time goes into calls, not arithmetic, so any work costs about the same for one scan as for
-several. Detections are brought to common terms by converting each to a position in the network's frame (Lerro
-and Bar-Shalom, IEEE Trans. AES 29(3), 1993), which also makes the update linear. Sensors whose views do not
-overlap are then exactly one sensor with the union of those views, since no object can be in two.
+At these array sizes NumPy's call overhead dominates, so several scans cost about as much as one. Each
+detection is converted to a position in the network's frame (Lerro and Bar-Shalom, IEEE Trans. AES 29(3),
+1993), which also makes the update linear. Sensors whose views do not overlap are then equivalent to one
+sensor with the union of those views, since no object can be in two of them.
 """
 
 from __future__ import annotations
@@ -31,29 +31,31 @@ from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
 
 _MOST_BEND = 0.4
-"""Of r σ_θ² / σ_r. Beyond it the arc of a detection's error bends too much for a Gaussian in position."""
+"""The empirical limit on r σ_θ² / σ_r, beyond which an error is too curved to be Gaussian in position."""
 
 
 class Round(NamedTuple):
-    """Scans of one stamp whose views do not overlap, as rows of their group."""
+    """A set of simultaneous scans whose views do not overlap, given as slices of their group."""
 
     scans: slice
     detections: slice
 
 
 class ScanGroup(NamedTuple):
+    """Scans of different sensors whose detections have been joined into one scan."""
+
     members: Sequence[Observation]
-    """One scan from each of some sensors."""
+    """The observations in the group, at most one for each sensor."""
     scans: Sequence[Scan]
-    """Theirs."""
+    """The scans of the group's members."""
     scan: Scan
-    """All their detections, as the filter takes them."""
+    """One scan that holds all their detections, in the form that the filter uses."""
     sources: Ints
-    """For each detection, its member."""
+    """For each detection, the index of the member that it came from."""
     clutter_intensities: Floats
-    """κ at each detection, in the terms of `scan`."""
+    """The clutter intensity κ at each detection, in the measurement space of `scan`."""
     arrival_ratios: Floats
-    """At each detection, the intensity of new objects that has been learnt, over κ."""
+    """The learned birth intensity at each detection, divided by κ."""
     rounds: Sequence[Round]
 
     @property
@@ -62,13 +64,13 @@ class ScanGroup(NamedTuple):
         return self.scan is not self.scans[0]
 
     def lags(self, members: Ints | slice) -> Floats | float:
-        """Of these members' scans: one number if the whole group has one stamp."""
+        """Return the lags of these members' scans, or a single number if the whole group has one stamp."""
         if self.members[0].lag == self.members[-1].lag:
             return self.members[0].lag
         return np.array([member.lag for member in self.members])[members]
 
     def split(self) -> list[ScanGroup]:
-        """A group for each round."""
+        """Split the group into one group for each round."""
         if len(self.rounds) == 1:
             return [self]
         return [
@@ -91,9 +93,9 @@ _ONE_ROUND = (Round(slice(0, None), slice(0, None)),)
 def in_groups(
     observations: Iterable[Observation], settings: FilterSettings, arrivals: Arrivals, time: int
 ) -> list[ScanGroup]:
-    """The scans of a step, in an order on which all nodes agree, whatever the sensors are called.
+    """Group a step's scans, in an order that all nodes agree on and that does not depend on sensor names.
 
-    Those that locate come first, so that the others find the tracks that they start.
+    Scans that measure positions come first, so that the others can update the tracks that those start.
     """
     alike = defaultdict(list)
     for observation in sorted(observations, key=lambda one: (one.scan.pose, one.scan.sensor.name)):
@@ -107,14 +109,16 @@ def in_groups(
             continue
         if not plans or not plans[-1].admits(members):
             plans.append(_Plan(True, []))
-        apart = _apart(tuple([(member.scan.pose, member.scan.sensor.field_of_view) for member in members]))
+        apart = _disjoint_sets(
+            tuple([(member.scan.pose, member.scan.sensor.field_of_view) for member in members])
+        )
         plans[-1].rounds.extend([[members[index] for index in indices] for indices in apart])
     # The step's new objects are shared out among its rounds.
     share = 1 / max(sum([len(plan.rounds) for plan in plans]), 1)
     return [
         _converted(rounds, lambda places: share * arrivals.intensity(places, time))
         if converted
-        else _as_it_is(rounds[0][0])
+        else _unconverted(rounds[0][0])
         for converted, rounds in plans
     ]
 
@@ -124,7 +128,10 @@ class _Plan(NamedTuple):
     rounds: list[list[Observation]]
 
     def admits(self, others: Sequence[Observation]) -> bool:
-        """A sensor's next scan needs what its last has shown of blockage, so it begins another group."""
+        """Return whether these scans can join the group.
+
+        A sensor's second scan needs the blockage update of its first, so it starts a new group.
+        """
         sensors = [member.scan.sensor for members in self.rounds for member in members]
         names = {other.scan.sensor.name for other in others}
         alike = self.converted and sensors[0].placing == others[0].scan.sensor.placing
@@ -133,7 +140,7 @@ class _Plan(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def _convertible(sensor: Sensor, region: Region) -> bool:
-    """Whether the sensor measures a whole position and nothing else, with a nearly Gaussian error."""
+    """Return whether the sensor measures a full position and nothing else, with a nearly Gaussian error."""
     if not len(sensor.quantities) == len(sensor.placing) == len(region):
         return False
     angular = [std for model, std in zip(sensor.models, sensor.noise_std, strict=True) if model.angular]
@@ -142,15 +149,15 @@ def _convertible(sensor: Sensor, region: Region) -> bool:
 
 
 def _reach(pose: AnyPose, view: FieldOfView) -> float:
-    """How far from its place on the floor a sensor can detect, with room for the uncertain edge."""
-    # A polygon bounds nothing along the sensor's own z axis, which in space need not be upright.
+    """Return the sensor's horizontal detection range, including a margin for the view's uncertain edge."""
+    # A polygon does not limit the view along the sensor's own z axis, which in 3-D need not be vertical.
     radius = view.radius if pose.axes == 2 else (view.range or (0.0, math.inf))[1]
     return radius + 3 * view.edge_std
 
 
 @lru_cache(maxsize=256)
-def _apart(views: tuple[tuple[AnyPose, FieldOfView], ...]) -> list[list[int]]:
-    """The views dealt into sets within which no discs around them overlap, by greedy colouring."""
+def _disjoint_sets(views: tuple[tuple[AnyPose, FieldOfView], ...]) -> list[list[int]]:
+    """Partition the views, by greedy graph colouring, into sets whose bounding discs do not overlap."""
     discs = [(pose.x, pose.y, _reach(pose, view)) for pose, view in views]
     sets: list[list[int]] = []
     for index, (x, y, radius) in enumerate(discs):
@@ -163,7 +170,7 @@ def _apart(views: tuple[tuple[AnyPose, FieldOfView], ...]) -> list[list[int]]:
     return sets
 
 
-def _as_it_is(member: Observation) -> ScanGroup:
+def _unconverted(member: Observation) -> ScanGroup:
     scan, count = member.scan, len(member.scan.detections)
     intensities = np.full(count, member.clutter_intensity)
     return ScanGroup(
@@ -172,7 +179,7 @@ def _as_it_is(member: Observation) -> ScanGroup:
 
 
 def _converted(rounds: Sequence[Sequence[Observation]], arrivals: Callable[[Floats], Floats]) -> ScanGroup:
-    """`arrivals` gives the learnt intensity of new objects at positions."""
+    """Build a group of converted measurements. `arrivals` gives the learned birth intensity at positions."""
     members = [member for members in rounds for member in members]
     scans = [member.scan for member in members]
     counts = [len(scan.detections) for scan in scans]
@@ -196,7 +203,7 @@ def _converted(rounds: Sequence[Sequence[Observation]], arrivals: Callable[[Floa
 
 
 def _in_network_frame(scans: Sequence[Scan], sources: Ints) -> tuple[Floats, Floats, Floats]:
-    """Each detection's position, its covariance J R Jᵀ, and |det J|, by which κ thins out there."""
+    """Return each detection's position, its covariance J R Jᵀ, and |det J|, by which κ must be divided."""
     values = np.concatenate([scan.detections for scan in scans])
     if any(map(any, biases := [scan.sensor.bias for scan in scans])):
         values = values - np.array(biases)[sources]
@@ -214,13 +221,13 @@ def _in_network_frame(scans: Sequence[Scan], sources: Ints) -> tuple[Floats, Flo
 
 @lru_cache(maxsize=4)
 def _position_sensor(axes: int, limited: bool) -> Sensor:
-    """Stands for a group, whose detections bring their own noise, and its members their own P_D."""
+    """Return a placeholder sensor for a group. The real noise and P_D come from the group's members."""
     view = FieldOfView(range=(0.0, math.inf) if limited else None)
     return Sensor("group", ("x", "y", "z")[:axes], (1.0,) * axes, (0.0,) * axes, 1.0, 0.0, view)
 
 
 def _joint_attributes(scans: Sequence[Scan], counts: Sequence[int]) -> Attributes:
-    """With each score as a probability, and each yaw in the network's frame."""
+    """Join the scans' attributes, with scores as probabilities and yaws in the network's frame."""
     if all(scan.attributes.empty for scan in scans):
         return NO_ATTRIBUTES
     parts = []

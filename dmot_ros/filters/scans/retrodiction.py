@@ -1,4 +1,4 @@
-"""Scans that were made before their step, used exactly, each at its own stamp.
+"""Retrodiction: using scans that were made before their step exactly, each at its own stamp.
 
 In the motion model the acceleration w is constant during a period. It is in the prior, and common to all of
 the period's scans, so it is no independent noise. While those scans are used, the state is therefore
@@ -14,15 +14,15 @@ from dmot_ros.densities.mixture import Mixture
 from dmot_ros.models.motion import Motion, noise_gain
 
 _MOST_EXPLAINED = 1 - 1e-6
-"""The share of a variance that the acceleration may account for. The joint covariance stays definite."""
+"""The largest fraction of a variance that the acceleration may explain. It keeps covariances definite."""
 
 
 def augment(
     means: Floats, covariances: Floats, acceleration_stds: Floats, motion: Motion
 ) -> tuple[Floats, Floats]:
-    """Predicted Gaussians (..., n), joined by the acceleration in their prediction: Cov(x, w) = σ_w² G.
+    """Augment predicted Gaussians (..., n) with the acceleration w of their prediction: Cov(x, w) = σ_w² G.
 
-    A Gaussian that is narrower than its own process noise cannot hold all of it, and gets the part that fits.
+    If a covariance is smaller than its own process noise, the cross-covariance is scaled down to fit.
     """
     gain, variances = noise_gain(motion.period, motion.space), acceleration_stds[..., None, None] ** 2
     cross = variances * gain
@@ -32,7 +32,7 @@ def augment(
 
 
 def augment_new(mixture: Mixture, acceleration_stds: Floats, lag: Floats | float, motion: Motion) -> Mixture:
-    """Components that were born `lag` seconds before the step and have been carried to it without noise."""
+    """Augment components that were born `lag` seconds before the step and predicted to it without noise."""
     gain = noise_gain(np.minimum(lag, motion.period), motion.space)
     variances = acceleration_stds[:, None, None] ** 2
     widened = mixture.covariances + variances * (gain @ transpose(gain))
@@ -40,7 +40,7 @@ def augment_new(mixture: Mixture, acceleration_stds: Floats, lag: Floats | float
 
 
 def marginalize(means: Floats, covariances: Floats, motion: Motion) -> tuple[Floats, Floats]:
-    """The state alone, without the acceleration."""
+    """Remove the acceleration from augmented states."""
     state = slice(motion.space.dimension)
     return means[..., state].copy(), covariances[..., state, state].copy()
 

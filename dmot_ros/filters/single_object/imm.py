@@ -22,15 +22,19 @@ from dmot_ros.filters.single_object.pda import Correction, correct
 from dmot_ros.filters.tracks.termination import ended, lost
 
 OBJECT_ID = 1
+"""The id under which the single object is always reported."""
 NEVER_SEEN = 0xFFFF
-"""The most steps without a detection that a message can tell of."""
+"""The largest count of undetected steps that a message can carry.
+
+It means that there was no detection yet.
+"""
 _UNINFORMATIVE = 4.0
-"""A position error of this many times the region's size says nothing, and is not left to grow."""
+"""A position error beyond this multiple of the region's size is uninformative, and the estimate is reset."""
 
 
 @dataclass(frozen=True)
 class InteractingMultipleModel:
-    """A Kalman filter for each motion mode, each restarted at every step from its own mixture of all."""
+    """The IMM filter: one Kalman filter per motion mode, each restarted at every step from a mix of all."""
 
     settings: FilterSettings
 
@@ -45,7 +49,7 @@ class InteractingMultipleModel:
     def correct(
         self, density: Density, observations: Sequence[Observation]
     ) -> tuple[Density, list[Correction]]:
-        """The posterior after a step's scans, and what each of them did.
+        """Update with a step's scans, and return the posterior and the correction that each scan made.
 
         If any scan is older than the step, the corrections are of the state augmented by its acceleration.
         """
@@ -76,7 +80,7 @@ class InteractingMultipleModel:
         return bank.mixed(self.settings.motion).advanced(self.settings.motion)
 
     def bounded(self, bank: Bank) -> Bank:
-        """The bank, or one that covers the region where nothing is known any more."""
+        """Reset an estimate that has become uninformative to a Gaussian that covers the region."""
         space = self.settings.space
         variances = space.position_variances(bank.covariances).sum(axis=-1)
         unknown = variances.max(axis=-1) > self._uninformative_variance
@@ -90,18 +94,18 @@ class InteractingMultipleModel:
         )
 
     def reported(self, undetected: Ints, means: Floats, covariances: Floats) -> Bools:
-        """Which estimates lie in the region, and have not coasted too far."""
+        """Return a mask of the estimates that lie in the region and have not coasted for too long."""
         tracks, settings = tracks_of(undetected, OBJECT_ID), self.settings
         return ~lost(tracks, covariances, settings) & ~ended(tracks, means, covariances, settings)
 
     @cached_property
     def origin(self) -> Floats:
-        """The state at rest in the middle of the region, from which all nodes count information."""
+        """The state at rest in the region's centre, which is the origin of the information form."""
         return self.settings.space.at_rest(self.settings.region.centre)
 
     @cached_property
     def speed_std(self) -> float:
-        """Along each axis, of an object that has been lost."""
+        """The standard deviation of a lost object's velocity along each axis."""
         settings, velocity = self.settings, self.settings.space.velocity
         gathered = 10 * settings.motion.period * settings.motion.acceleration_std
         return max(*settings.prior_std[velocity], *map(abs, settings.prior_mean[velocity]), gathered)
@@ -121,11 +125,11 @@ class FirstOrderPseudoBayesian(InteractingMultipleModel):
 
 
 class Kalman(InteractingMultipleModel):
-    """With a single mode there is nothing to mix, and the Kalman filter is what remains."""
+    """The Kalman filter, which is the IMM filter with a single mode."""
 
 
 def tracks_of(undetected: Ints, label: int) -> TrackTable:
-    """Rows for an object that certainly exists. Only a detection is news of it, so `unseen` is the same."""
+    """Return table rows for an object that certainly exists. Here `unseen` always equals `undetected`."""
     count = len(undetected)
     table = TrackTable.new(np.full(count, label), np.ones(count))
     return table._replace(confirmed=np.ones(count, bool), unseen=undetected, undetected=undetected)

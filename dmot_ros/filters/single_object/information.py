@@ -1,8 +1,8 @@
 """One object's densities and likelihoods in information form, where consensus is a plain weighted sum.
 
-Everything here works over leading axes, for one node or for a whole network. States count from `origin`,
-which keeps the sums exact in a frame such as UTM. The likelihood of a lagged scan is one of the state and its
-acceleration together, since the scans of all nodes share that acceleration.
+All functions broadcast over leading axes, so they serve one node or a whole network. States are relative to
+`origin`, which avoids loss of precision in a frame such as UTM. The likelihood of a lagged scan is a function
+of the state and its acceleration together, since the scans of all nodes share that acceleration.
 """
 
 from collections.abc import Sequence
@@ -23,11 +23,11 @@ from dmot_ros.densities.gaussians import (
 from dmot_ros.filters.single_object.mode_bank import Bank
 
 Terms = Sequence[Floats]
-"""Ω, q and c of g(x) = exp(c + xᵀq - ½ xᵀΩx), for each mode."""
+"""The terms Ω, q and c of a likelihood g(x) = exp(c + xᵀq - ½ xᵀΩx), for each mode."""
 
 
 def weighted_sum(weights: Floats, values: Floats) -> Floats:
-    """Σⱼ ωⱼ valuesⱼ over the first axis, for one row of weights or for each row of a matrix."""
+    """Return Σⱼ ωⱼ valuesⱼ over the first axis, for one row of weights or for each row of a matrix."""
     return (weights @ values.reshape(len(values), -1)).reshape(weights.shape[:-1] + values.shape[1:])
 
 
@@ -53,7 +53,7 @@ def product(prior: Bank, likelihood: Terms, origin: Floats) -> Bank:
 
 
 def quotient(posterior: Bank, prior: Bank, origin: Floats) -> tuple[Floats, Floats, Floats]:
-    """The Gaussian likelihood that takes the prior to the posterior: δΩ = Ω⁺ - Ω and δq = q⁺ - q.
+    """Return the Gaussian likelihood that takes the prior to the posterior: δΩ = Ω⁺ - Ω and δq = q⁺ - q.
 
     An uncertain association can widen a density, which no likelihood does. Such directions get δΩ = 0.
     """
@@ -72,7 +72,7 @@ def quotient(posterior: Bank, prior: Bank, origin: Floats) -> tuple[Floats, Floa
 
 
 def _offsets(bank: Bank, origin: Floats) -> Floats:
-    """An acceleration, if the bank has one, counts from zero."""
+    """Return the means relative to `origin`. An acceleration, if the bank has one, is left as it is."""
     offsets = bank.means.copy()
     offsets[..., : len(origin)] -= origin
     return offsets

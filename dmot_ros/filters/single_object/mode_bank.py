@@ -1,6 +1,6 @@
 """One object's density as a bank of filters: a Gaussian for each motion mode (thesis, chapter 3).
 
-Leading axes, if any, hold many such at once.
+The arrays may have leading axes, which hold many banks at once.
 """
 
 from __future__ import annotations
@@ -19,23 +19,23 @@ from dmot_ros.models.motion import Motion
 
 class Bank(NamedTuple):
     log_weights: Floats
-    """log μ, the probability of each mode, (..., modes)."""
+    """The log probability log μ of each mode, (..., modes)."""
     means: Floats
-    """(..., modes, dimension)."""
+    """The mean of each mode, (..., modes, dimension)."""
     covariances: Floats
-    """(..., modes, dimension, dimension)."""
+    """The covariance of each mode, (..., modes, dimension, dimension)."""
 
     @staticmethod
     def of_gaussian(mean: Floats, covariance: Floats, modes: int) -> Bank:
-        """The same state in every mode, and all modes equally likely."""
+        """Return a bank with the same Gaussian in every mode, and all modes equally likely."""
         log_weights = np.full(modes, -np.log(modes))
         return Bank(log_weights, mean[None].repeat(modes, axis=0), covariance[None].repeat(modes, axis=0))
 
     @staticmethod
     def of_mixture(mixture: Mixture, modes: int) -> Bank:
-        """One track's mixture. Unless every mode has a component, its modes are not told apart.
+        """Convert one track's mixture to a bank. If some mode has no component, all modes get the same state.
 
-        A density that was predicted as a mixture has several for each. To merge them is the IMM's mixing.
+        A density that was predicted as a mixture has several components per mode. Merging them is IMM mixing.
         """
         if mixture.modes.tolist() == list(range(modes)):
             return Bank(mixture.log_weights, mixture.means, mixture.covariances)
@@ -49,7 +49,7 @@ class Bank(NamedTuple):
         )
 
     def mixture(self) -> Mixture:
-        """All the Gaussians in a row, with an owner for each bank."""
+        """Flatten the banks into a Mixture that has one owner for each bank."""
         owners, modes = np.divmod(np.arange(self.log_weights.size), self.log_weights.shape[-1])
         width = self.means.shape[-1]
         means, covariances = self.means.reshape(-1, width), self.covariances.reshape(-1, width, width)
@@ -57,24 +57,24 @@ class Bank(NamedTuple):
 
     @staticmethod
     def stack(banks: Iterable[Bank]) -> Bank:
-        """The banks along a new first axis."""
+        """Stack banks along a new first axis."""
         return Bank._make(map(np.array, zip(*banks, strict=True)))
 
     def take(self, which: int | Ints) -> Bank:
         return Bank(self.log_weights[which], self.means[which], self.covariances[which])
 
     def normalized(self) -> Bank:
-        """Mode probabilities that sum to one, of which none is quite zero."""
+        """Normalize the mode probabilities, keeping each of them above zero."""
         weights = np.exp(self.log_weights - self.log_weights.max(axis=-1, keepdims=True))
         return Bank(safe_log(weights / weights.sum(axis=-1, keepdims=True)), self.means, self.covariances)
 
     def moments(self) -> tuple[Floats, Floats]:
-        """The mean and covariance over all modes: the thesis's mode fusion."""
+        """Return the mean and covariance over all modes, which the thesis calls mode fusion."""
         means, covariances = self._mixed_moments(np.exp(self.log_weights)[..., None, :])
         return means[..., 0, :], covariances[..., 0, :, :]
 
     def collapsed(self) -> Bank:
-        """Every mode restarted from the mode fusion. The probabilities stay."""
+        """Restart every mode from the overall mean and covariance, keeping the mode probabilities."""
         shares = np.exp(self.log_weights)[..., None, :]
         return Bank(self.log_weights, *self._mixed_moments(shares.repeat(shares.shape[-1], axis=-2)))
 
@@ -90,16 +90,16 @@ class Bank(NamedTuple):
         return Bank(self.log_weights, apply(motion.transitions, self.means), covariances)
 
     def augmented(self, motion: Motion) -> Bank:
-        """A predicted bank with each mode's acceleration in its state, as lagged scans need it."""
+        """Augment each predicted mode's state with its acceleration, as lagged scans require."""
         stds = np.broadcast_to(motion.acceleration_stds, self.log_weights.shape)
         return Bank(self.log_weights, *retrodiction.augment(self.means, self.covariances, stds, motion))
 
     def marginalized(self, motion: Motion) -> Bank:
-        """Without the acceleration, if it has it."""
+        """Remove the acceleration from the states, if they are augmented."""
         return Bank(self.log_weights, *retrodiction.marginalize(self.means, self.covariances, motion))
 
     def _mixed_moments(self, shares: Floats) -> tuple[Floats, Floats]:
-        """The moments of the modes' mixture, for each row of `shares`, (..., rows, modes)."""
+        """Return the moments of the modes' mixture for each row of `shares`, (..., rows, modes)."""
         if shares.shape[-1] == 1:
             return self.means, self.covariances
         # Offsets from one of the modes keep the sums exact far from the origin.

@@ -1,4 +1,4 @@
-"""One object's correction by one scan: probabilistic data association (Bar-Shalom and Tse, 1975)."""
+"""The single-object update for one scan, by probabilistic data association (Bar-Shalom and Tse, 1975)."""
 
 import math
 from dataclasses import replace
@@ -15,10 +15,11 @@ from dmot_ros.models.detection import OUT_OF_VIEW
 from dmot_ros.models.scan import Scan
 
 _LEAST_MISS = 1e-4
-_STRAIGHT = 0.25
-"""A range or bearing is nearly linear over an error of up to this share of the distance."""
+"""The floor on the probability of a missed detection, which keeps its logarithm finite when P_D = 1."""
+_LINEAR_ERROR_RATIO = 0.25
+"""A range or bearing is treated as linear while the position error is below this fraction of the distance."""
 _ROUNDING = 1e-13
-"""This share of the prior keeps a covariance positive definite when an update takes away nearly all of it."""
+"""This fraction of the prior covariance is kept, so that a very precise update stays positive definite."""
 
 
 class Correction(NamedTuple):
@@ -26,9 +27,9 @@ class Correction(NamedTuple):
     prior: Bank
     posterior: Bank
     used: int
-    """How many detections may be the object's. The rest were ignored."""
+    """The number of detections within the gate. The others were ignored."""
     log_ratio: float
-    """How much likelier the scan is with the object where the prior has it, than as clutter alone."""
+    """The log likelihood ratio of the scan: the object as the prior predicts it, against clutter alone."""
 
 
 def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> Correction:
@@ -42,7 +43,8 @@ def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> C
     if not len(scan.detections):
         return Correction(observation, bank, bank, 0, 0.0)
     if settings.update == "extended" and too_wide(bank, scan):
-        # A Jacobian would be confidently wrong. Sigma points count their own misfit as noise.
+        # Linearizing would be overconfident here. The unscented transform adds the linearization error as
+        # noise.
         settings = replace(settings, update="unscented")
     expected = predicted_by_mode(bank, observation, settings)
     residuals = scan.sensor.wrapped(scan.measurements - expected.measurements[:, None])
@@ -80,7 +82,7 @@ def correct(bank: Bank, observation: Observation, settings: FilterSettings) -> C
 
 
 def predicted_by_mode(bank: Bank, observation: Observation, settings: FilterSettings) -> PredictedMeasurement:
-    """What each mode expects of the scan, going back to its stamp by that mode's own motion."""
+    """Predict each mode's measurement, retrodicted to the scan's stamp by that mode's own motion model."""
     modes = np.arange(len(bank.means))
     return predict_measurement(
         bank.means, bank.covariances, observation.scan, observation.lag, settings, modes
@@ -88,12 +90,12 @@ def predicted_by_mode(bank: Bank, observation: Observation, settings: FilterSett
 
 
 def too_wide(bank: Bank, scan: Scan) -> bool:
-    """Whether the sensor's range or bearing bends too much over the density to be linearized."""
+    """Return whether the density is too wide for the sensor's range or bearing to be linearized over it."""
     if scan.sensor.models[0].linear:
         return False
     space, (mean, covariance) = StateSpace(scan.pose.axes), bank.moments()
     squared_distance = np.square(space.positions(mean) - scan.pose.position).sum()
-    return bool(space.position_variances(covariance).sum() > _STRAIGHT**2 * squared_distance)
+    return bool(space.position_variances(covariance).sum() > _LINEAR_ERROR_RATIO**2 * squared_distance)
 
 
 def _in_view(bank: Bank, observation: Observation, settings: FilterSettings) -> float:

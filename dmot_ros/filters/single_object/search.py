@@ -1,7 +1,7 @@
 """Finding one object anywhere in the region, by a Gaussian sum filter (Alspach and Sorenson, 1972).
 
-One Gaussian cannot hold the ring that a range gives, two mirror images, or a choice among false
-detections. This can, at a cost that is worth paying only until the object is found.
+A single Gaussian cannot represent the ring that a range measurement gives, two mirror solutions, or a choice
+among false detections. A Gaussian sum can, but it is costly, so it runs only until the object is found.
 """
 
 from collections.abc import Sequence
@@ -21,17 +21,22 @@ from dmot_ros.models.measurement.loci import pieces, pose_spreads
 from dmot_ros.models.motion import Mode, Motion
 
 _MOST_CANDIDATES = 1500
+"""The largest number of Gaussians that the search keeps."""
 _MOST_PAIRS = 100_000
-"""Of a candidate and a detection. A crowded scan is held against the likeliest candidates only."""
+"""The largest number of candidate-detection pairs. A dense scan updates only the likeliest candidates."""
 _NEGLIGIBLE = 1e-9
+"""A candidate lighter than this fraction of the heaviest is pruned."""
 _ALIKE = 1.0
-"""Candidates merge within this squared distance, at which the pieces of a ring stay apart."""
+"""The merging threshold, a squared Mahalanobis distance. It is small enough to keep a ring's pieces apart."""
 _ELSEWHERE = 1e-3
-"""The chance, at each step, that every candidate is wrong."""
+"""The empirical probability, added at each step, that every candidate is wrong."""
 _CERTAIN = 0.999
+"""The object is found when the candidates around the likeliest one hold this much of the probability."""
 
 
 class Search:
+    """A Gaussian sum filter that starts from a uniform prior over the region."""
+
     def __init__(self, settings: FilterSettings, speed_std: float) -> None:
         motion = settings.motion
         turning = speed_std * max(abs(mode.turn_rate) for mode in motion.modes)
@@ -43,7 +48,10 @@ class Search:
         """The probability that is still spread evenly over the region."""
 
     def step(self, observations: Sequence[Observation]) -> tuple[Floats, Floats] | None:
-        """One period on. Returns the object's mean and covariance if all candidates now agree."""
+        """Advance one period.
+
+        Return the object's mean and covariance if the candidates now agree, else None.
+        """
         motion = self._settings.motion
         self._candidates = predicted = motion.advance(self._candidates)
         self._elsewhere += _ELSEWHERE
@@ -58,7 +66,10 @@ class Search:
         return self._agreement()
 
     def _correct(self, observation: Observation) -> None:
-        """Each candidate is missed or detected, and each detection may be of an object that is elsewhere."""
+        """Update with one scan.
+
+        Each candidate is missed or detected, and each detection adds new candidates.
+        """
         candidates, sensor = self._candidates, observation.scan.sensor
         count = len(observation.scan.detections)
         if candidates.size * count > _MOST_PAIRS:
@@ -76,7 +87,7 @@ class Search:
         self._elsewhere /= total
 
     def _newcomers(self, observation: Observation) -> Mixture:
-        """Candidates at every place, in the region and in view, that could have caused a detection."""
+        """Return new candidates at every position, in the region and in view, that fits a detection."""
         scan, region, motion = observation.scan, self._settings.region, self._settings.motion
         positions, spreads, volumes = pieces(scan.sensor, scan.pose, scan.measurements, scan.noise, region)
         if scan.pose_covariance is not None and not scan.sensor.locates:
@@ -97,7 +108,7 @@ class Search:
         return newcomers.owned_by(np.zeros(newcomers.size, np.int64))
 
     def _agreement(self) -> tuple[Floats, Floats] | None:
-        """The moments of the candidates near the likeliest, if nearly all the probability is theirs."""
+        """Return the moments of the candidates near the likeliest, if they are nearly certain."""
         candidates, space = self._candidates, self._settings.space
         if not candidates.size:
             return None

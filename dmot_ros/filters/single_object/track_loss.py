@@ -27,38 +27,39 @@ from dmot_ros.filters.single_object.search import Search
 from dmot_ros.models.detection import RAREST_CLUTTER
 
 _THRESHOLD = 6.9
-"""Log odds of a thousand to one that the object is not where the filter has it."""
+"""The CUSUM alarm threshold: log odds of 1000 to 1 that the object is not where the filter estimates it."""
 _MOST_FROM_A_SCAN = 2.4
-"""So that it takes three scans to raise the alarm, since outliers are commoner than any model says."""
+"""The cap on one scan's increment. An alarm then takes three scans, which makes it robust to outliers."""
 _STEPS_KEPT = 100
-"""For so long the statistic of a silent sensor is kept."""
+"""The statistic of a silent sensor is kept for this many steps. It is empirical, like the counts below."""
 _STEPS_AFTER_ALARM = 10
-"""For so long a search goes on after the last alarm."""
+"""A search continues for this many steps after the last alarm."""
 _STEPS_TO_ANSWER = 6
-"""What other nodes get to answer with their scans, before their estimate is overruled."""
+"""Other nodes get this many steps to send their scans before the search may overrule the estimate."""
 _LEAD = 3
-"""A find elsewhere must have fitted this many more scans than the filter's estimate has.
+"""A search result at another position must fit this many more scans than the filter's estimate does.
 
-One sensor that reads wrong raises the alarm too, and some other place may then fit as many sensors.
+One faulty sensor also raises the alarm, and another position may then fit just as many sensors.
 """
 _FITTING = 4.0
 """A scan fits an estimate if a detection lies within this squared Mahalanobis distance, two deviations."""
 _MOST_IN_GATE = 3
-_VAGUE = 25.0
-"""More detections in the gate than `_MOST_IN_GATE` call for a search, if S - R is this many times R."""
+"""With more detections than this in the gate, a very uncertain prior starts a search."""
+_UNCERTAIN_RATIO = 25.0
+"""A prior counts as very uncertain if its predicted measurement variance S - R is this many times R."""
 _SHARPER = 9.0
-"""A find that agrees with the filter replaces it only with a variance this many times smaller."""
+"""A search result that agrees with the filter replaces it only if its variance is this many times smaller."""
 
 
 class _Cusum(NamedTuple):
     statistic: float
-    """S."""
+    """The CUSUM statistic S."""
     step: int
-    """Of the sensor's last scan."""
+    """The step of the sensor's last scan."""
 
 
 class TrackLossDetector:
-    """Watches each scan's fit. After an alarm it runs a search beside the filter, until alarms cease."""
+    """Monitors how well scans fit the filter, and runs a search beside it from an alarm until alarms stop."""
 
     def __init__(self, filter: InteractingMultipleModel, alone: bool, ledger: Ledger) -> None:
         self._filter, self._ledger = filter, ledger
@@ -67,14 +68,14 @@ class TrackLossDetector:
         self._search: Search | None = None
         self._step = self._search_began = self._last_alarm = 0
         self._lead = 0
-        """How many more scans have fitted the search's find than the filter's estimate."""
+        """How many more scans have fitted the search result than the filter's estimate."""
 
     @property
     def searching(self) -> bool:
         return self._search is not None
 
     def watch(self, corrections: Sequence[Correction]) -> None:
-        """See how well scans fitted the filter, and begin a search if they call for one."""
+        """Test how well the scans fitted the filter, and start a search if any of them raises an alarm."""
         if not self._filter.settings.search or not sum(map(self._alarming, corrections)):
             return
         self._last_alarm = self._step
@@ -83,7 +84,7 @@ class TrackLossDetector:
             self._search_began, self._lead = self._step, 0
 
     def conclude(self, posterior: Density, observations: Sequence[Observation]) -> Density:
-        """End the step: the posterior, or what the search has found instead."""
+        """Finish the step, and return the posterior or the search result that replaces it."""
         self._step += 1
         self._cusums = {
             name: one for name, one in self._cusums.items() if self._step - one.step < _STEPS_KEPT
@@ -101,7 +102,7 @@ class TrackLossDetector:
         return self._accumulate(correction) >= _THRESHOLD or self._ambiguous(correction)
 
     def _accumulate(self, correction: Correction) -> float:
-        """S of the scan's sensor. For m detections, Λ_anywhere = 1 - P_D + P_D m / λ."""
+        """Update and return the sensor's statistic S. For m detections, Λ_anywhere = 1 - P_D + P_D m / λ."""
         scan = correction.observation.scan
         sensor = scan.sensor
         clutter_rate = max(sensor.clutter_rate, RAREST_CLUTTER)
@@ -115,18 +116,23 @@ class TrackLossDetector:
         return statistic
 
     def _ambiguous(self, correction: Correction) -> bool:
-        """Whether the prior was so wide that no single Gaussian can hold what the scan says."""
+        """Return whether the prior was so wide that a single Gaussian cannot represent the posterior."""
         scan, prior = correction.observation.scan, correction.prior
         if correction.used > _MOST_IN_GATE:
             expected = predicted_by_mode(prior, correction.observation, self._filter.settings)
-            if (expected.covariances.mean(axis=0).diagonal() > _VAGUE * scan.noise[0].diagonal()).any():
+            if (
+                expected.covariances.mean(axis=0).diagonal() > _UNCERTAIN_RATIO * scan.noise[0].diagonal()
+            ).any():
                 return True
         return correction.used > 0 and too_wide(prior, scan)
 
     def _better(
         self, posterior: Density, mean: Floats, covariance: Floats, observations: Sequence[Observation]
     ) -> Density:
-        """The posterior or the find. One that lies elsewhere takes a new label, so neighbours adopt it."""
+        """Choose between the posterior and the search result.
+
+        A result at another position gets a new label, which makes the neighbours adopt it.
+        """
         settings, label = self._filter.settings, int(posterior.tracks.labels[0])
         own_mean, own_covariance = self._filter.bank(posterior).moments()
         spread, own_spread = map(settings.space.position_covariances, (covariance, own_covariance))

@@ -16,8 +16,8 @@ def arithmetic_average(
 ) -> Density:
     """π = Σ ωᵢ πᵢ for each group, as a δ-GLMB whose history ξ is the node i: w(I, i) = ωᵢ wᵢ(I).
 
-    It is the caller's to marginalize. Where a node has fusion weight in only some objects of a group, its πᵢ
-    is completed with the others' Bernoulli tracks of the `lmb_average`.
+    The caller must marginalize the result. If a node has fusion weight in only some objects of a group, its
+    πᵢ is completed with the Bernoulli tracks that `lmb_average` has for the other objects.
     """
     groups = find_groups(local, association, limit)
     if groups is None:
@@ -50,7 +50,7 @@ def arithmetic_average(
 
 
 def _lacking(groups: Ints, objects: Ints, nodes: Ints, node_count: int) -> tuple[Ints, Ints]:
-    """The pairs of an object and a node that has a track of that object's group, but not of the object."""
+    """Return the pairs (object, node) where the node has a track in the group, but not of the object."""
     has_object = np.zeros((len(groups), node_count), bool)
     has_object[objects, nodes] = True
     has_group = np.zeros((len(groups), node_count), bool)

@@ -30,14 +30,14 @@ from dmot_ros.fusion.weights import LocalDensities
 
 
 class Truncation(NamedTuple):
-    """What keeps a geometric average small."""
+    """The limits that keep a geometric average small."""
 
     max_hypotheses: int
-    """In a group."""
+    """The largest number of hypotheses in a group."""
     tolerance: float
-    """A track less likely than this is not fused on its own: its label's marginal stands in for it."""
+    """A track less likely than this is not fused separately. Its label's marginal is used instead."""
     threshold: float
-    """For pairs of components. Label sets under its square are dropped."""
+    """The pruning threshold for pairs of components. Label sets lighter than its square are dropped."""
     reduce: Callable[[Mixture], Mixture]
 
 
@@ -101,7 +101,7 @@ def _average_tracks(
     association: TrackAssociation,
     truncation: Truncation,
 ) -> tuple[Mixture, Floats]:
-    """p(x, ℓ; I) and log η(ℓ; I) for each row of `node_tracks`, which are tracks of `specific` or -1."""
+    """Return p(x, ℓ; I) and log η(ℓ; I) for each row of `node_tracks`, which index `specific` or are -1."""
     # The specific tracks, and after them the marginal track of each entry of the association.
     pool = glmb.product([specific, *marginals.densities]).mixture
     pool_weights = np.concatenate((association.weights[specific.tracks.labels], association.weights))

@@ -25,7 +25,7 @@ class Groups(NamedTuple):
 
 
 def find_groups(local: LocalDensities, association: TrackAssociation, limit: int) -> Groups | None:
-    """Objects that share a cluster at some node share a group, if `limit` has room for all its label sets."""
+    """Group the objects that share a cluster at any node, as long as a group's label sets fit in `limit`."""
     if all(density.hypotheses is None for density in local.densities):
         return None
     densities = _labeled_by_entry(local, association)
@@ -56,7 +56,7 @@ def _labeled_by_entry(local: LocalDensities, association: TrackAssociation) -> D
 
 
 def _group_of_objects(association: TrackAssociation, factors: Ints, limit: int) -> Ints:
-    """The components of the graph that links each entry's object to that of one entry of its factor."""
+    """Return each object's group: its connected component, where objects that share a factor are linked."""
     entries = (association.weights > 0).nonzero()[0]
     hub_of_factor = np.empty(factors.max(initial=-1) + 1, np.int64)
     hub_of_factor[factors[entries]] = entries

@@ -1,4 +1,4 @@
-"""Every label set I of each group of objects, and what each node's Mδ-GLMB density says of it.
+"""Enumerating the label sets I of each group of objects, with each node's Mδ-GLMB weight for them.
 
 A node's density is a product of factors f with label spaces L_f, so its weight is w(I) = Π w_f(I ∩ L_f).
 Each object of a group has a slot, and a set of them is a bit mask over the slots.
@@ -17,7 +17,7 @@ from dmot_ros.fusion.glmb.groups import Groups
 from dmot_ros.fusion.track_association import TrackAssociation
 
 _PRUNED = 1e-7
-"""The most that a label set weighs at a node that has pruned it. With zero, pruning would be a veto."""
+"""The largest weight of a label set that a node has pruned. With zero, one node's pruning would veto it."""
 
 
 class LabelSets(NamedTuple):
@@ -30,7 +30,7 @@ class LabelSets(NamedTuple):
     tracks: Ints
     """For each member ℓ of each I, each node's track p(x, ℓ; I) in `Groups.densities`, (members, nodes).
 
-    It is -1 where the node has nothing but the label's marginal to offer.
+    It is -1 where the node has only the label's marginal.
     """
 
 

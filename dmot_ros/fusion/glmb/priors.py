@@ -1,4 +1,4 @@
-"""An Mδ-GLMB prior brought to the average of the nodes' marginals, for `clcp`."""
+"""Moving an Mδ-GLMB prior to the average of the nodes' marginals, for the `clcp` rule."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from dmot_ros.fusion.track_association import TrackAssociation
 
 
 def follow_marginals(prior: Density, association: TrackAssociation, lmb_average: Density) -> Density:
-    """The `lmb_average`, with the dependence that the node's `prior` has among its labels.
+    """Return the `lmb_average` with the dependence among labels that the node's `prior` has.
 
     The tracks of a label move as their marginal does, and the hypotheses are fitted to the average's
     existence. So priors that agree come back unchanged.

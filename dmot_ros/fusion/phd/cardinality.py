@@ -10,7 +10,7 @@ from dmot_ros.fusion.weights import LocalDensities
 
 
 def fused_cardinality(local: LocalDensities, fused: FusedIntensity, geometric: bool, most: int) -> Floats:
-    """ρ(n) ∝ ηⁿ Π ρᵢ(n)^ωᵢ, with η = ∫ v / Π Nᵢ^ωᵢ; or else ρ(n) = Σ ωᵢ ρᵢ(n).
+    """Fuse the cardinalities: ρ(n) ∝ ηⁿ Π ρᵢ(n)^ωᵢ with η = ∫ v / Π Nᵢ^ωᵢ if `geometric`, else Σ ωᵢ ρᵢ(n).
 
     Each node counts only the objects that it knows of, so its ρᵢ is first brought to the mean Nᵢ.
     """

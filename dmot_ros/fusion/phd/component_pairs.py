@@ -13,14 +13,14 @@ from dmot_ros.densities.state_space import StateSpace
 from dmot_ros.fusion.same_object import GATE
 
 _PARTNERS = 6
-"""A pair counts if it is among so many best of either component, which bounds the work in a crowd."""
+"""A pair is kept if it is among this many best of either component, which bounds the work in a crowd."""
 
 
 class Pairs(NamedTuple):
     """Components of two intensities that overlap, as rows of one mixture that holds both."""
 
     components: Ints
-    """That of the first intensity and that of the second, (2, pairs)."""
+    """The component of the first intensity and the component of the second, (2, pairs)."""
     ranks: Ints
     """For each of the two, how many of its other partners overlap it with more weight, (2, pairs)."""
 
@@ -33,7 +33,7 @@ class Pairs(NamedTuple):
         return self.components[::-1]
 
     def best_partners(self, count: int) -> Ints:
-        """For each of the `count` components; itself if it has none."""
+        """Return the best partner of each of the `count` components, or its own index if it has none."""
         best = self.ranks == 0
         partners = np.arange(count)
         partners[self.components[best]] = self.partners[best]
@@ -41,7 +41,7 @@ class Pairs(NamedTuple):
 
 
 def pair_up(mixture: Mixture, split: int) -> Pairs:
-    """The overlapping pairs of one mode, of a component before row `split` and one from there on."""
+    """Find the overlapping pairs of the same mode between the rows before `split` and the remaining rows."""
     gate = GATE[mixture.means.shape[1]]
     first, second = _candidates(mixture, split, gate)
     information, log_volume = invert(mixture.covariances[first] + mixture.covariances[second])
@@ -59,7 +59,7 @@ def pair_up(mixture: Mixture, split: int) -> Pairs:
 
 
 def _candidates(mixture: Mixture, split: int, gate: float) -> tuple[Ints, Ints]:
-    """A pair within the gate lies in a box around its wider component, whichever that is."""
+    """Return the pairs that pass a coarse box gate. A gated pair lies in a box around its wider component."""
     space = StateSpace.of(mixture.means)
     positions = space.positions(mixture.means)
     reach = np.sqrt(2 * gate * space.position_variances(mixture.covariances))
@@ -71,15 +71,15 @@ def _candidates(mixture: Mixture, split: int, gate: float) -> tuple[Ints, Ints]:
 
 
 def geometric_means(mixture: Mixture, pairs: Pairs, exponents: Floats) -> Mixture:
-    """One component for each pair, whose two have the `exponents` ω and 1 - ω, (2, pairs).
+    """Return the geometric mean of each pair, whose two components have the `exponents` ω and 1 - ω.
 
     For the intensities a = Σ aₖ and b = Σ bₗ, exactly,
 
         a^ω b^(1-ω) = Σ aₖ^ω bₗ^(1-ω) (aₖ / a)^(1-ω) (bₗ / b)^ω,
 
-    and aₖ^ω bₗ^(1-ω) is a covariance intersection. The thesis takes the shares aₖ / a and bₗ / b as one,
-    which counts overlapping components several times over and breeds objects in a crowd. Here each is a
-    constant, its typical value where the pair's product lies.
+    and aₖ^ω bₗ^(1-ω) is a covariance intersection. The thesis sets the shares aₖ / a and bₗ / b to one, which
+    overcounts overlapping components and creates false objects in a crowd. Here each share is approximated by
+    a constant: its typical value where the pair's product lies.
     """
     first, _ = pairs.components
     factors = mixture.take(pairs.components.ravel())

@@ -4,8 +4,8 @@ The geometric average v = Π vᵢ^ωᵢ, or generalized covariance intersection,
 Poisson densities. The arithmetic one is v = Σ ωᵢ vᵢ. Either is built up one node at a time: if the running
 average v' has the total fusion weight Ω, the next is v'^(Ω / (Ω + ωᵢ)) vᵢ^(ωᵢ / (Ω + ωᵢ)).
 
-With partial views this is done place by place, whatever the labels. A component's best partner in the other
-intensity decides what becomes of it:
+With partial views this is done by position, regardless of labels. A component's best partner in the other
+intensity decides what happens to it:
 
 | Its best partner            | The component                                                          |
 |-----------------------------|------------------------------------------------------------------------|
@@ -14,7 +14,7 @@ intensity decides what becomes of it:
 | was covered less recently   | passes unchanged                                                       |
 | does not exist              | passes unchanged, unless it is tentative and the other has a remainder |
 
-So a blind node vetoes nothing, and Ω differs from component to component.
+A node that cannot see a place therefore vetoes nothing there, and Ω differs from component to component.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ from dmot_ros.fusion.weights import LocalDensities
 class FusedIntensity(NamedTuple):
     intensity: Density
     totals: Floats
-    """Nᵢ: each node's total weight, with the average's wherever the node had no part; zero if it had none."""
+    """Each node's total weight Nᵢ, using the average's where it did not contribute; zero if it never did."""
 
 
 class _Entries(NamedTuple):
@@ -46,11 +46,11 @@ class _Entries(NamedTuple):
     """All their components, with their weights in the intensity."""
     nodes: Ints
     unseen_when_sent: Ints
-    """Steps since a scan covered each, less the steps that its message was late."""
+    """The steps since a scan covered each entry, not counting the delay of its message."""
     label_ranks: Ints
-    """Which label to prefer: confirmed ones first, then the older."""
+    """The order of preference among the labels: confirmed ones first, then older ones."""
     recency_ranks: Ints
-    """The most recently covered first, then the most recently detected, then the nearer to its sensor."""
+    """The order of recency: by last coverage, then by last detection, then by hops from the sensor."""
     remainders: Ints
     """The entries that are this step's remainders."""
 
@@ -70,7 +70,7 @@ class _Entries(NamedTuple):
         )
 
     def of_node(self, node: int) -> Ints:
-        """Without its remainder."""
+        """Return the entries of one node, without its remainder."""
         return np.flatnonzero((self.nodes == node) & (self.table.labels != intensity.REMAINDER))
 
 
@@ -78,9 +78,9 @@ class _Components(NamedTuple):
     """Components of a local intensity or of the running average."""
 
     mixture: Mixture
-    """Each is owned by the entry whose label it will bear."""
+    """The components. Each one's owner is the entry whose label it will get."""
     latest: Ints
-    """Of the entries that went into each, the most recently covered."""
+    """For each component, the most recently covered of the entries that were fused into it."""
     sources: Ints
     """The entry of each node that went into each, or -1, (components, nodes)."""
 
@@ -94,7 +94,7 @@ class _Components(NamedTuple):
 
     @property
     def nodes(self) -> Bools:
-        """The nodes that have had a part in each. Their fusion weights add up to Ω."""
+        """A mask of the nodes that contributed to each component. Their fusion weights add up to Ω."""
         return self.sources >= 0
 
     @property
@@ -112,17 +112,17 @@ class _Components(NamedTuple):
         )
 
     def merged(self, threshold: float) -> _Components:
-        """Each merged component keeps the record of the heaviest that went into it."""
+        """Merge close components. Each result keeps the bookkeeping of the heaviest one that went into it."""
         mixture = intensity.merged(self.mixture.owned_by(np.arange(self.mixture.size)), threshold)
         heaviest = self.take(mixture.owners)
         return heaviest._replace(mixture=mixture.owned_by(heaviest.mixture.owners))
 
 
 def average(local: LocalDensities, geometric: bool, merge_threshold: float) -> FusedIntensity:
-    """The nodes are taken in the order of their total weights, at the precision of a message.
+    """Average the intensities, in the order of their total weights rounded to a message's precision.
 
-    The result depends on the order, through the gates and the merging. So that nodes which hear the same
-    intensities agree, it must not begin with each node's own.
+    Gating and merging make the result depend on the order. A node must therefore not start with its own
+    intensity, or nodes that receive the same intensities would disagree.
     """
     totals = np.array([density.tracks.existence.astype(np.float32).sum() for density in local.densities])
     order = (-totals).argsort(kind="stable")
@@ -153,7 +153,7 @@ def _average_in_order(local: LocalDensities, geometric: bool, merge_threshold: f
 def _fuse_next(
     running: _Components, node: int, entries: _Entries, fusion_weights: Floats, geometric: bool
 ) -> tuple[_Components, _Components]:
-    """The running average with one more node, and the components that were dropped as outdated."""
+    """Fuse one more node into the running average. Also return the components dropped as outdated."""
     both = running.extended(_Components.of_entries(entries, entries.of_node(node), len(fusion_weights)))
     rows = np.arange(both.mixture.size)
     is_running = rows < running.mixture.size
@@ -161,7 +161,7 @@ def _fuse_next(
     partners = pairs.best_partners(len(rows))
     unpaired = partners == rows
 
-    # A late message gets the benefit of the doubt: it is outdated only if it was so when it was sent.
+    # A component of a delayed message counts as outdated only if it already was when it was sent.
     unseen = entries.table.unseen[both.latest]
     unseen_when_sent = entries.unseen_when_sent[both.latest]
     outdated = unseen_when_sent > unseen[partners]
@@ -194,7 +194,7 @@ def _fuse_next(
 
 
 def _geometric(both: _Components, pairs: Pairs, entries: _Entries, fusion_weights: Floats) -> _Components:
-    """One component for each pair."""
+    """Return the geometric mean of each pair, as one component."""
     mixture = geometric_means(both.mixture, pairs, _pair_weights(both, pairs.components, fusion_weights))
     owners = _preferred(entries.label_ranks, both.mixture.owners[pairs.components])
     return _of_pairs(mixture.owned_by(owners), both, pairs.components, entries)
@@ -227,7 +227,7 @@ def _with_remainders(
     fusion_weights: Floats,
     geometric: bool,
 ) -> _Components:
-    """The `facing` components averaged with nodes that have covered them and found nothing worth sending.
+    """Average the `facing` components with the remainders of nodes that covered them but sent nothing there.
 
     With the component's share s of the fusion weight, its weight α becomes s α, or α^s ε^(1-s) where the
     remainder's weight ε is less than α.
@@ -248,7 +248,7 @@ def _with_remainders(
 
 
 def _as_density(fused: _Components, entries: _Entries, fusion_weights: Floats) -> Density:
-    """The components grouped by label. Each group has the record of its heaviest."""
+    """Group the fused components by label. Each group takes the table row of its heaviest component."""
     if len(entries.remainders):
         # The average has covered the whole region too, and says so in the next exchange.
         fused = fused.extended(_Components.of_entries(entries, entries.remainders[:1], len(fusion_weights)))
@@ -267,7 +267,7 @@ def _as_density(fused: _Components, entries: _Entries, fusion_weights: Floats) -
 
 
 def _preferred(ranks: Ints, entries: Ints) -> Ints:
-    """Of each two `entries`, (2, n), the one of lower rank."""
+    """Return the lower-ranked entry of each pair in `entries`, (2, n)."""
     one, other = entries
     preferred: Ints = np.where(ranks[one] <= ranks[other], one, other)
     return preferred

@@ -1,1 +1,1 @@
-"""Where new objects come from."""
+"""Birth models, which say where new objects appear."""

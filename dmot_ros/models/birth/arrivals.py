@@ -1,4 +1,4 @@
-"""Where new objects have really been appearing: at a door or the edge of a view, and not evenly."""
+"""The learned birth intensity: a kernel density estimate of where new objects appear, such as at doors."""
 
 from __future__ import annotations
 
@@ -10,19 +10,20 @@ import numpy as np
 from dmot_ros.arrays import Floats, Ints, group_sum, near_pairs, no_ints
 
 _REMEMBERED = 100
+"""The estimate uses this many of the latest arrivals. It is empirical."""
 _REACH = 5.0
 """Beyond this many bandwidths a kernel is negligible."""
 _SETTLING = 20
-"""The first arrivals count as spread over at least so many steps."""
+"""This many steps are added to the observed time span, so that the first arrivals do not dominate."""
 
 
 class Arrivals(NamedTuple):
-    """When and where the latest tracks were confirmed."""
+    """The times and positions at which the latest tracks were confirmed."""
 
     period: int
-    """Of a step, in nanoseconds."""
+    """The duration of a step, in nanoseconds."""
     bandwidth: float
-    """h, metres."""
+    """The kernel's bandwidth h, in metres."""
     positions: Floats
     times: Ints = no_ints()
 
@@ -37,7 +38,7 @@ class Arrivals(NamedTuple):
         return self._replace(positions=self.positions[later], times=self.times[later])
 
     def intensity(self, places: Floats, time: int) -> Floats:
-        """New objects in a step and a unit of area, by the kernel estimate Σ N(p; pᵢ, h² I) / steps."""
+        """Return the expected births per step and unit area at each place: Σ N(p; pᵢ, h² I) / steps."""
         if not len(self.times):
             return np.zeros(len(places))
         steps = (time - int(self.times[0])) / self.period + _SETTLING

@@ -1,4 +1,4 @@
-"""The places at which the detections of several sensors meet, and how likely an object is at each.
+"""Finding the positions where detections of several sensors intersect, and the odds of an object at each.
 
 A candidate is a set S of detections, at most one of each scan. With a birth intensity λ_B / V that is uniform
 over the region, the odds of a new object against none are
@@ -6,8 +6,8 @@ over the region, the odds of a new object against none are
     λ_B / V ∫ Π_{i in S} P_D g_i(z_i | p) / κ_i  Π_{i not in S} (1 - P_D) dp,
 
 which is the likelihood ratio of S-dimensional assignment (Deb et al., IEEE Trans. AES 33(2), 1997) with the
-position integrated out by Laplace's method. So a third sensor confirms a true crossing, and its silence
-refutes a ghost.
+position integrated out by Laplace's method. A detection by a third sensor therefore confirms a true crossing,
+and its absence refutes a ghost.
 """
 
 from __future__ import annotations
@@ -44,50 +44,54 @@ from dmot_ros.models.scan import Scan
 _SEEDING_SCANS = 5
 """Crossings are sought among this many scans; all other scans only confirm or refute them."""
 _SEEDS = 1600
-"""Sets of detections tried for one set of scans, which bounds the work. A crowd takes several steps."""
+"""The most sets of detections that are tried for one set of scans. A crowd then takes several steps."""
 _MOST_CANDIDATES = 200
+"""The most candidates that one search returns."""
 _SAME_PLACE = 9.0
 """The squared Mahalanobis distance within which two crossings are one."""
-_SUREST_DETECTION = 0.9
-"""A true detection may have gone to a nearby track, so silence is never conclusive."""
-_THERE_BEFORE = 0.5
-"""The chance that a new object was already there for a scan of an earlier step."""
+_MAX_DETECTION_PROBABILITY = 0.9
+"""The empirical cap on P_D. A nearby track may have taken the detection, so a miss is never conclusive."""
+_ALREADY_PRESENT = 0.5
+"""The assumed probability that a new object was already present during a scan of an earlier step."""
 _GAUSS_NEWTON_STEPS = 2
+"""The number of Gauss-Newton iterations that estimate a new track's full state."""
 
 _Linearize = Callable[[Scan, Floats], tuple[Floats, Floats, Floats]]
 
 
 class Look(NamedTuple):
-    """A scan's unassociated detections that bear one tag, or those that bear none."""
+    """The unassociated detections of one scan that have the same tag, or that have no tag."""
 
     scan: Scan
     tag: str
     fresh: bool
-    """Whether it came in this step."""
+    """Whether the scan belongs to the current step."""
 
 
 class Candidates(NamedTuple):
+    """Possible new objects, each with a position, its covariance and the detections that support it."""
+
     positions: Floats
     spreads: Floats
     log_odds: Floats
-    """Of an object there against none."""
+    """The log odds that there is an object at the position."""
     support: Ints
-    """Which detection of each look it rests on, or -1; (candidates, looks)."""
+    """The index of the supporting detection in each look, or -1, (candidates, looks)."""
 
     def take(self, which: Ints) -> Candidates:
         return Candidates._make([column[which] for column in self])
 
     def probabilities(self) -> Floats:
-        """Given that candidates which rest on one detection exclude each other."""
+        """Return each candidate's probability. Candidates that share a detection exclude each other."""
         odds = np.exp(np.minimum(self.log_odds, 300))
-        rivals = ((self.support[:, None] == self.support) & (self.support >= 0)).any(axis=2)
-        probabilities: Floats = odds / (1 + rivals @ odds)
+        conflicts = ((self.support[:, None] == self.support) & (self.support >= 0)).any(axis=2)
+        probabilities: Floats = odds / (1 + conflicts @ odds)
         return probabilities
 
 
 @dataclass(frozen=True)
 class Crossings:
-    """The search among looks that may be of the same objects, one for each sensor, at the step at `time`."""
+    """The search for crossings at the step at `time`, among compatible looks, one for each sensor."""
 
     looks: Sequence[Look]
     birth: AdaptiveBirth
@@ -96,7 +100,7 @@ class Crossings:
     acceleration_std: float
 
     def candidates(self, min_odds: float) -> Candidates | None:
-        """The distinct places whose odds exceed these, the likeliest first."""
+        """Return the distinct candidates whose odds exceed `min_odds`, the likeliest first, or None."""
         seeds = [self._crossings(group) for group in self._seeding_groups()]
         if not any(len(positions) for positions, _ in seeds):
             return None
@@ -108,7 +112,7 @@ class Crossings:
         return _distinct(candidates) if len(candidates.log_odds) else None
 
     def states(self, candidates: Candidates) -> tuple[Floats, Floats]:
-        """The Gaussian of each candidate's whole state, from each of its detections at its own stamp."""
+        """Estimate each candidate's position and velocity, using each of its detections at its own stamp."""
         space = self.region.space
         prior = np.diag(np.append(self._flat_prior.diagonal(), [self.birth.velocity_std**-2] * space.axes))
         means = space.at_rest(candidates.positions)
@@ -120,10 +124,14 @@ class Crossings:
         return means, covariances
 
     def _seeding_groups(self) -> list[tuple[int, ...]]:
-        """The least sets of looks that fix a place. Each has a fresh one, and the tag if there is one."""
+        """Return the minimal sets of looks that determine a position.
+
+        Each set includes a look of the current step, and a tagged look if there is one.
+        """
         detecting = [index for index, look in enumerate(self.looks) if len(look.scan.detections)]
         fresh = [index for index in detecting if self.looks[index].fresh]
-        # Sensors take turns, so that an object that only some of them see is found too.
+        # The starting sensor varies from step to step, so that an object that only some sensors see is found
+        # too.
         turn = int(new_labels(self.time, "", np.zeros(1, np.int64))[0]) % max(len(fresh), 1)
         queue = fresh[turn:] + fresh[:turn] + [index for index in detecting if index not in fresh]
         chosen = sorted(sorted(queue, key=lambda index: not self.looks[index].tag)[:_SEEDING_SCANS])
@@ -137,7 +145,7 @@ class Crossings:
         return groups
 
     def _crossings(self, group: tuple[int, ...]) -> tuple[Floats, Ints]:
-        """The places in the region where one detection of each of these looks meet, and their support."""
+        """Intersect one detection of each look, and return the points in the region and their support."""
         most = int(_SEEDS ** (1 / len(group)))
         choices = [self._some_detections(self.looks[index].scan, most) for index in group]
         sets = np.indices([len(choice) for choice in choices]).reshape(len(group), -1)
@@ -151,7 +159,7 @@ class Crossings:
         return points[roots, found], support
 
     def _weighed(self, positions: Floats, support: Ints) -> Candidates:
-        """Candidates one Gauss-Newton step on from these places, with the odds of their own detections."""
+        """Refine the positions by one Gauss-Newton step, and score them by their supporting detections."""
         information, slopes, log_odds = self._normal_equations(
             positions, support, self._linearized_by_position
         )
@@ -168,7 +176,7 @@ class Crossings:
     def _normal_equations(
         self, points: Floats, support: Ints, linearized: _Linearize
     ) -> tuple[Floats, Floats, Floats]:
-        """Σ Hᵀ R⁻¹ H, Σ Hᵀ R⁻¹ ν and Σ log N(ν; 0, R) at each point, over the detections that support it."""
+        """Return Σ Hᵀ R⁻¹ H, Σ Hᵀ R⁻¹ ν and Σ log N(ν; 0, R) over each point's supporting detections."""
         information = np.zeros((*points.shape, points.shape[1]))
         slopes, log_likelihoods = np.zeros_like(points), np.zeros(len(points))
         for (scan, _, _), detections in zip(self.looks, support.T, strict=True):
@@ -184,15 +192,15 @@ class Crossings:
         return information, slopes, log_likelihoods
 
     def _extended(self, candidates: Candidates, index: int) -> Candidates:
-        """The candidates that this look did not seed are weighed by it, and moved to its best detection."""
+        """Update the candidates that this look did not seed with its likelihood and its best detection."""
         look, rows = self.looks[index], (candidates.support[:, index] < 0).nonzero()[0]
         if not len(rows):
             return candidates
         scan = look.scan
         positions, spreads, log_odds, support = candidates.take(np.arange(len(candidates.support)))  # A copy.
         in_view = visibility([scan], positions[rows], self.region.space.position_std(spreads[rows]))[0]
-        in_view = in_view * (1.0 if look.fresh else _THERE_BEFORE)
-        misses = 1 - min(scan.sensor.detection_probability, _SUREST_DETECTION) * in_view
+        in_view = in_view * (1.0 if look.fresh else _ALREADY_PRESENT)
+        misses = 1 - min(scan.sensor.detection_probability, _MAX_DETECTION_PROBABILITY) * in_view
         if not len(scan.detections):
             log_odds[rows] += np.log(misses)
             return candidates._replace(log_odds=log_odds)
@@ -214,7 +222,7 @@ class Crossings:
         return Candidates(positions, spreads, log_odds, support)
 
     def _linearized(self, scan: Scan, states: Floats) -> tuple[Floats, Floats, Floats]:
-        """h, H and the noise beyond the sensor's own, for states at the step and a scan that is older."""
+        """Return h, H and the added noise from motion and pose, for states at the step and an older scan."""
         space, lag = self.region.space, (self.time - scan.stamp) / SECOND
         if not lag:
             unknown = np.zeros((len(states), *scan.sensor.noise.shape)) + scan.pose_noise(states)
@@ -226,7 +234,10 @@ class Crossings:
         return scan.measure(then), jacobians @ backwards, drift @ transpose(drift) + scan.pose_noise(then)
 
     def _linearized_by_position(self, scan: Scan, positions: Floats) -> tuple[Floats, Floats, Floats]:
-        """The same with the unknown velocity as noise, which is good enough to choose among candidates."""
+        """Linearize in position only, with the unknown velocity as noise.
+
+        That suffices to rank candidates.
+        """
         space = self.region.space
         predicted, jacobians, noise = self._linearized(scan, space.at_rest(positions))
         drift = self.birth.velocity_std * jacobians[..., space.velocity]
@@ -246,12 +257,15 @@ class Crossings:
 
     @cached_property
     def _flat_prior(self) -> Floats:
-        """The information of a position that is uniform over the region. It bounds a glancing crossing."""
+        """The information matrix of a position uniform over the region. It regularizes glancing crossings."""
         return np.diag(12 / self.region.extent**2)
 
     @cached_property
     def _hit_ratios(self) -> list[Floats]:
-        """P_D / κ for each detection of each look. Clutter has low scores, and no tags."""
+        """The ratio P_D / κ for each detection of each look.
+
+        Clutter is taken to have low scores and no tags.
+        """
         ratios = []
         for scan, tag, _ in self.looks:
             clutter = np.full(len(scan.detections), 0.0 if tag else scan.sensor.clutter_rate)
@@ -268,7 +282,7 @@ def _log_normal(residuals: Floats, precision: Floats, log_volume: Floats) -> Flo
 
 
 def _distinct(candidates: Candidates) -> Candidates:
-    """Less those that have a likelier one, which is an earlier one, in the same place."""
+    """Drop each candidate that lies at the position of a likelier one. They must be sorted by odds."""
     offsets = candidates.positions[:, None] - candidates.positions
     near = mahalanobis(offsets, candidates.spreads[:, None] + candidates.spreads) < _SAME_PLACE
     return candidates.take(np.flatnonzero(~np.tril(near, -1).any(axis=1)))

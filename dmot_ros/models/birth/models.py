@@ -1,4 +1,4 @@
-"""Where new objects come from: known sites, or detections that no track explains."""
+"""The two birth models: static birth at known sites, and adaptive birth from unexplained detections."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,10 +15,10 @@ from dmot_ros.models.measurement.sensors import Sensor
 
 @dataclass(frozen=True, eq=False)
 class StaticBirth:
-    """The thesis's model: at every step, one Bernoulli track at each site, under a label known to all."""
+    """The thesis's birth model: at every step, one Bernoulli track at each site, with a shared label."""
 
     existence: Floats
-    """r_B, (sites,)."""
+    """The birth probability r_B of each site, (sites,)."""
     means: Floats
     covariances: Floats
 
@@ -29,26 +29,26 @@ class StaticBirth:
 
 @dataclass(frozen=True)
 class AdaptiveBirth:
-    """Objects appear anywhere, and are first known by a detection that nothing else explains."""
+    """Measurement-driven birth: an object may appear anywhere, and its first detection starts a track."""
 
     rate: float
-    """λ_B, the mean number of objects that a scan detects for the first time."""
+    """The mean number λ_B of objects that a scan detects for the first time."""
     velocity_std: float
     max_existence: float
-    """What one detection can make of a track, however rare false detections are said to be."""
+    """The cap on the existence probability that one detection gives, however low the clutter rate is."""
 
     def existence(self, sensor: Sensor, min_existence: float) -> float:
-        """r of the track that a detection starts, if it comes from no known object.
+        """Return the existence probability of a track started by a detection that no known object explains.
 
-        It is then a new object's or false, in the ratio λ_B : λ.
+        Such a detection comes from a new object or from clutter, in the ratio λ_B : λ.
         """
-        # In dense clutter that ratio is so small that no track would live to see a second scan.
+        # In dense clutter that ratio is so small that every new track would be pruned before its second scan.
         return min(max(self.rate / (self.rate + sensor.clutter_rate), 3 * min_existence), self.max_existence)
 
     def at_rest(
         self, positions: Floats, spreads: Floats, lag: Floats | float, velocity_stds: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """Gaussian states of unknown velocity, `lag` seconds after they were at these positions."""
+        """Return Gaussian states of zero mean velocity, `lag` seconds after they were at `positions`."""
         space = StateSpace(positions.shape[1])
         drift = _drift(lag, space) if isinstance(lag, np.ndarray) else _common_drift(lag, space)
         stds = np.full(len(positions), self.velocity_std) if velocity_stds is None else velocity_stds
@@ -58,7 +58,7 @@ class AdaptiveBirth:
 
 
 def _drift(lag: Floats | float, space: StateSpace) -> Floats:
-    """The covariance that a velocity of unit variance gives a state in `lag` seconds."""
+    """Return the state covariance that a velocity of unit variance causes in `lag` seconds."""
     identity = np.eye(space.dimension)
     gains: Floats = np.multiply.outer(lag, identity[:, space.position]) + identity[:, space.velocity]
     return gains @ transpose(gains)

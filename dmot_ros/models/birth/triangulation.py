@@ -1,7 +1,7 @@
-"""Births for sensors whose detections give no position, where the unassociated detections of several meet.
+"""Birth by triangulation, for sensors such as range-only ones whose detections give no full position.
 
-Such sensors often take turns, so a node keeps each one's latest unassociated detections until the object may
-have moved too far for them to say where it is.
+Such sensors often measure at different times, so a node keeps each one's latest unassociated detections until
+the object may have moved too far for them to be useful.
 """
 
 from __future__ import annotations
@@ -24,14 +24,17 @@ from dmot_ros.models.labels import new_labels
 from dmot_ros.models.scan import Scan
 
 _STALE = 0.1
-"""A detection is forgotten once its object may have moved by this share of the region's diagonal."""
+"""A detection is forgotten once its object may have moved by this fraction of the region's diagonal."""
 _MOST_KEPT = 1000
-"""Looks, since a detector's running numbers may be taken for tags."""
+"""The most looks that are kept.
+
+A detector's running numbers, mistaken for tags, would add them without end.
+"""
 
 
 class Triangulation(NamedTuple):
     kept: tuple[Look, ...] = ()
-    """What earlier steps have left: the latest look of each sensor, for each tag and for none."""
+    """The looks from earlier steps: each sensor's latest for each tag, and its latest untagged one."""
 
     def step(
         self,
@@ -42,14 +45,14 @@ class Triangulation(NamedTuple):
         min_existence: float,
         acceleration_std: float = 0.0,
     ) -> tuple[Density, Triangulation]:
-        """The births of the step at `time`, from its unassociated detections, and what is kept of those."""
+        """Return the births of the step at `time`, and the state that keeps the leftover detections."""
         births = Density.empty(region.space)
         reach = _STALE * float(np.linalg.norm(region.extent))
         recent = [look for look in self.kept if _drift(look, time, birth, acceleration_std) < reach]
         fresh = [look for scan in scans for look in _by_tag(scan)]
         looks = {_key(look): look for look in sorted(recent + fresh, key=lambda look: look.scan.stamp)}
 
-        # Tags go first, since they may claim untagged detections and nothing may claim theirs.
+        # Tagged looks go first, since they may use untagged detections, whereas nothing else may use theirs.
         for tag in sorted({look.tag for look in fresh}, reverse=True):
             crossings = Crossings(_compatible(looks, tag), birth, region, time, acceleration_std)
             if (candidates := crossings.candidates(min_existence)) is None:
@@ -79,21 +82,21 @@ def _key(look: Look) -> tuple[str, str]:
 
 
 def _order(look: Look) -> tuple[Any, ...]:
-    """The newest first, and then by physical facts, so that no birth depends on what sensors are called."""
+    """Return a sort key: newest first, then by physical properties, so that sensor names do not matter."""
     scan, sensor = look.scan, look.scan.sensor
     return -scan.stamp, scan.pose, sensor.quantities, sensor.noise_std, scan.detections.tobytes(), look.tag
 
 
 def _drift(look: Look, time: int, birth: AdaptiveBirth, acceleration_std: float) -> float:
-    """How far an object may have moved since the look."""
+    """Return the distance that an object may have moved since the look's scan."""
     age = (time - look.scan.stamp) / SECOND
     return math.hypot(birth.velocity_std * age, acceleration_std * age**2 / 2)
 
 
 def _compatible(looks: dict[tuple[str, str], Look], tag: str) -> list[Look]:
-    """For each sensor, the look that may hold the object with this tag, or one without.
+    """Return, for each sensor, the look that may contain the object with this tag, which may be empty.
 
-    A sensor that has not read a tag says nothing against it: an anchor may be polling another.
+    A sensor that has not read a tag gives no evidence against it: a UWB anchor may be polling another tag.
     """
     chosen = [look for look in looks.values() if look.tag == tag]
     if tag:
@@ -108,8 +111,9 @@ def _compatible(looks: dict[tuple[str, str], Look], tag: str) -> list[Look]:
 def _tracks(
     crossings: Crossings, candidates: Candidates, probabilities: Floats, tag: str, min_existence: float
 ) -> Density:
-    """A Bernoulli track for each candidate that is likely enough."""
-    # The values that just fix a place count as one detection of it, and each further value as another.
+    """Create a Bernoulli track for each candidate that is likely enough."""
+    # The measured values that just determine a position count as one detection, and each further value as
+    # another.
     values = (candidates.support >= 0) @ np.array([len(look.scan.sensor.placing) for look in crossings.looks])
     ceiling = 1 - (1 - crossings.birth.max_existence) ** (values - len(crossings.region) + 1)
     existence = np.minimum(probabilities, ceiling)
@@ -124,7 +128,7 @@ def _tracks(
 
 
 def _attributes(looks: Sequence[Look], candidates: Candidates, tag: str) -> TrackAttributes | None:
-    """The tag, and the mean score of each candidate's detections. Later scans add the rest."""
+    """Return the tag and the mean score of each candidate's detections. Later scans add other attributes."""
     count = len(candidates.support)
     scores = np.full(candidates.support.shape, np.nan)
     for index, look in enumerate(looks):

@@ -1,1 +1,1 @@
-"""What sensors measure, how well, and where."""
+"""Measurement models: what sensors measure, with what noise, and in what field of view."""

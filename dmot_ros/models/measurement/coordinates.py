@@ -1,4 +1,4 @@
-"""The inverse of the measurement model: from as many quantities as there are axes, back to a position.
+"""Inverse measurement models, which convert polar, spherical and other coordinates to a position.
 
 Each function takes values (..., axes), and gives the points in the sensor's frame and the Jacobian J of the
 points by the values. A covariance R of the values is then J R Jᵀ in position, and |det J| is the volume that
@@ -13,8 +13,11 @@ from dmot_ros.arrays import Floats
 from dmot_ros.models.geometry import NEAREST
 
 Inverse = Callable[[Floats, Floats], tuple[Floats, Floats]]
-"""The second argument is the variance of the first value, (...). Added to the square of a range, as the
-second-order term that it is, it keeps J R Jᵀ positive definite at zero range."""
+"""The type of an inverse model. Its second argument is the variance of the first value, (...).
+
+That variance is added to a squared range as a second-order term, which keeps J R Jᵀ positive definite at zero
+range.
+"""
 
 
 def cartesian(values: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -23,7 +26,7 @@ def cartesian(values: Floats, variance: Floats) -> tuple[Floats, Floats]:
 
 
 def polar(values: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """p = r (cos θ, sin θ)."""
+    """Convert range r and bearing θ to p = r (cos θ, sin θ)."""
     distance, cosine, sine = values[..., 0], np.cos(values[..., 1]), np.sin(values[..., 1])
     points, jacobian = np.empty(values.shape), np.empty((*values.shape, 2))
     points[..., 0], points[..., 1] = distance * cosine, distance * sine
@@ -34,7 +37,7 @@ def polar(values: Floats, variance: Floats) -> tuple[Floats, Floats]:
 
 
 def spherical(values: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """p = r (cos φ cos θ, cos φ sin θ, sin φ)."""
+    """Convert range r, bearing θ and elevation φ to p = r (cos φ cos θ, cos φ sin θ, sin φ)."""
     distance, bearing, elevation = values[..., :1], values[..., 1], values[..., 2]
     cosine, sine = np.cos(bearing), np.sin(bearing)
     level, rise = np.cos(elevation), np.sin(elevation)
@@ -47,11 +50,12 @@ def spherical(values: Floats, variance: Floats) -> tuple[Floats, Floats]:
 
 
 def slant_and_height(values: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """p = (ρ cos θ, ρ sin θ, z), with ρ² = r² - z²."""
+    """Convert slant range r, bearing θ and height z to p = (ρ cos θ, ρ sin θ, z), with ρ² = r² - z²."""
     distance, bearing, height = values[..., 0], values[..., 1], values[..., 2]
     level = np.sqrt(np.maximum(distance**2 - height**2, 0))
     flat, by_polar = polar(np.stack((level, bearing), axis=-1), variance)
-    # Right overhead, an error σ in range is worth about √(2 r σ) along the ground, and not infinitely much.
+    # Directly overhead the Jacobian is singular, but a range error σ really moves the point by only about √(2
+    # r σ) along the ground.
     steadied = np.sqrt(level**2 + np.abs(distance) * np.sqrt(variance) / 2 + NEAREST**2)
     jacobian = np.zeros((*values.shape, 3))
     jacobian[..., :2, 0] = by_polar[..., 0] * (distance / steadied)[..., None]
@@ -68,4 +72,4 @@ INVERSES: dict[tuple[str, ...], Inverse] = {
     ("range", "bearing", "elevation"): spherical,
     ("range", "bearing", "z"): slant_and_height,
 }
-"""The systems of coordinates. What a sensor measures of a position is all or a part of one of them."""
+"""The inverse model of each coordinate system. A sensor measures all or some coordinates of one system."""

@@ -1,4 +1,4 @@
-"""Where a sensor can detect, in its own frame."""
+"""A sensor's field of view, in its own frame."""
 
 import math
 from typing import NamedTuple
@@ -9,39 +9,45 @@ from dmot_ros.arrays import Floats, normal_distribution, wrap
 from dmot_ros.models.geometry import Interval, length, level_length
 
 _UPRIGHT = math.pi / 2 - 1e-3
+"""An elevation limit beyond this angle counts as vertical, and so is not an edge of the view."""
 
 
 class FieldOfView(NamedTuple):
-    """The places that meet every limit given. With none, the sensor sees everything."""
+    """A sensor's field of view: the points that satisfy all given limits. Without limits it is everything."""
 
     range: Interval | None = None
-    """Nearest and farthest; in space, slant ranges."""
+    """The nearest and the farthest range, in metres. In 3-D they are slant ranges."""
     bearing: Interval | None = None
-    """Anticlockwise from the first angle to the second, which is the greater."""
+    """The bearing limits in radians. The view runs anticlockwise from the first to the greater second."""
     polygon: tuple[tuple[float, float], ...] = ()
-    """In the sensor's x-y plane; in space it holds at every z."""
+    """The corners of a polygon in the sensor's x-y plane. In 3-D it applies at every height."""
     edge_std: float = 0.0
-    """How uncertain the edge is, in metres, beyond the uncertainty of the object's position."""
+    """The standard deviation of the edge's position, in metres. It adds to the object's own uncertainty."""
     elevation: Interval | None = None
-    """Lowest and highest, from the sensor's x-y plane."""
+    """The lowest and the highest elevation above the sensor's x-y plane, in radians."""
 
     @property
     def limited(self) -> bool:
+        """Whether the view has any limit."""
         return bool(self.range or self.bearing or self.polygon or self.elevation)
 
     @property
     def round(self) -> bool:
-        """Whether it is the same however the sensor is turned."""
+        """Whether the view is rotationally symmetric, so that the sensor's orientation does not matter."""
         return not (self.bearing or self.polygon or self.elevation)
 
     @property
     def radius(self) -> float:
-        """Nothing farther than this from the sensor's z axis is in view."""
+        """The greatest distance from the sensor's z axis that is in view. It may be infinite."""
         farthest_corner = max((math.hypot(*corner) for corner in self.polygon), default=math.inf)
         return min(farthest_corner, self.range[1] if self.range else math.inf)
 
     def depth(self, points: Floats) -> Floats:
-        """How far inside the view each point (..., axes) lies, in metres; negative outside."""
+        """Return each point's signed distance to the edge of the view, in metres. It is positive inside.
+
+        Args:
+            points: Positions in the sensor's frame, (..., axes).
+        """
         distance = length(points)
         nearest, farthest = self.range or (0.0, math.inf)
         depth = farthest - distance
@@ -59,7 +65,11 @@ class FieldOfView(NamedTuple):
         return depth
 
     def elevation_depth(self, points: Floats) -> Floats:
-        """The same for the limits of elevation alone. Straight up and straight down are no edges."""
+        """Return each point's signed distance to the elevation limits alone. It is positive inside.
+
+        Args:
+            points: Positions in the sensor's frame, (..., 3).
+        """
         lowest, highest = self.elevation or (-np.pi / 2, np.pi / 2)
         elevations = np.arctan2(points[..., 2], level_length(points))
         depth = np.full(elevations.shape, np.inf)
@@ -70,14 +80,23 @@ class FieldOfView(NamedTuple):
         return depth
 
     def visibility(self, points: Floats, position_std: Floats) -> Floats:
-        """The probability of being in view, for objects known to within `position_std`."""
+        """Return the probability that each of some objects with uncertain positions is in view.
+
+        Args:
+            points: The objects' estimated positions in the sensor's frame, (..., axes).
+            position_std: The standard deviation of each position, in metres.
+        """
         if not self.limited:
             return np.ones(points.shape[:-1])
         softness = np.hypot(position_std, self.edge_std) + 1e-9
         return normal_distribution(self.depth(points) / softness)
 
     def outline(self, radius: float) -> Floats:
-        """A closed line around the polygon or the sector, for drawing; `radius` bounds an endless view."""
+        """Return a closed polyline around the polygon or the sector, in the sensor's frame, for drawing.
+
+        Args:
+            radius: The range at which to draw a view that has no range limit, in metres.
+        """
         if self.polygon:
             return np.array((*self.polygon, self.polygon[0]))
         nearest, farthest = self.range or (0.0, radius)
@@ -88,7 +107,7 @@ class FieldOfView(NamedTuple):
         return np.concatenate((farthest * arc, nearest * arc[::-1], farthest * arc[:1]))
 
     def area(self) -> float:
-        """The area of the polygon, or else of the sector; infinite for an endless view."""
+        """Return the area of the polygon, or else of the sector. It is infinite without a range limit."""
         if self.polygon:
             x, y = np.array(self.polygon).T
             return float(abs(x @ np.roll(y, 1) - y @ np.roll(x, 1))) / 2
@@ -97,7 +116,7 @@ class FieldOfView(NamedTuple):
         return (last - first) * (farthest**2 - nearest**2) / 2
 
     def sector_volume(self) -> float:
-        """The volume within the limits of range, bearing and elevation; infinite for an endless view."""
+        """Return the volume within the limits of range, bearing and elevation, which may be infinite."""
         nearest, farthest = self.range or (0.0, math.inf)
         first, last = self.bearing or (-math.pi, math.pi)
         lowest, highest = self.elevation or (-math.pi / 2, math.pi / 2)
@@ -105,12 +124,12 @@ class FieldOfView(NamedTuple):
 
 
 def _depth_at_angle(distance: Floats, margin: Floats) -> Floats:
-    """How far a point lies from an edge through the sensor, if it is `margin` radians inside it."""
+    """Return the signed distance to an edge through the sensor, of a point `margin` radians inside it."""
     return distance * np.sin(np.minimum(np.maximum(margin, -np.pi / 2), np.pi / 2))
 
 
 def _depth_in_polygon(corners: Floats, points: Floats) -> Floats:
-    """The distance to the nearest side, signed by the even-odd rule."""
+    """Return each point's distance to the nearest side, positive inside by the even-odd rule."""
     sides = np.roll(corners, -1, axis=0) - corners
     offsets = points[:, None] - corners
     along = np.clip((offsets * sides).sum(axis=2) / np.maximum((sides**2).sum(axis=1), 1e-18), 0, 1)

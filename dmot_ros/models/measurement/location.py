@@ -1,4 +1,4 @@
-"""Where a detection puts its object in the sensor's frame, and whether that is in view."""
+"""Converting a detection to a position in the sensor's frame, and testing whether that is in view."""
 
 import math
 
@@ -11,19 +11,20 @@ from dmot_ros.models.measurement.coordinates import INVERSES
 from dmot_ros.models.measurement.sensors import Sensor, measurable_intervals
 
 _CELLS = 32
-"""Into how many cells the heights that an object may have are cut."""
+"""The number of cells into which an object's possible heights are divided."""
 _MOST_PASSES = 4
+"""The largest number of times that the interval of possible heights is narrowed."""
 _STEEPEST = math.pi / 4
-"""How far from its x-y plane a sensor is taken to see, where neither its view nor a region says."""
+"""The elevation limit that is assumed if neither the field of view nor a region bounds the height."""
 
 
 def locate(
     sensor: Sensor, pose: AnyPose, values: Floats, noise: Floats, region: Region | None = None
 ) -> tuple[Floats, Floats]:
-    """The position and its covariance for each detection of a sensor that locates.
+    """Return the position and its covariance for each detection of a sensor that measures positions.
 
-    In space, a sensor that measures no height leaves the object anywhere on an upright line or arc. The
-    Gaussian then has the moments of that line's part in the view and between the region's floor and ceiling.
+    In 3-D, a detection without a height constrains the object to a vertical line or arc. The Gaussian then
+    has the moments of the part of it that is in view and between the region's floor and ceiling.
     """
     count = len(sensor.placing)
     values, noise = values[:, :count], noise[:, :count, :count]
@@ -36,9 +37,9 @@ def locate(
 
 
 def outside_view(sensor: Sensor, pose: AnyPose, detections: Floats, noise: Floats | None) -> Floats:
-    """How far outside the view each detection lies, in standard deviations of its noise and of the edge.
+    """Return how far outside the view each detection lies, in standard deviations of its noise and the edge.
 
-    It is zero inside. Ranges and angles are held against their own limits, which is quick.
+    The result is zero inside. Ranges and angles are compared directly with their limits, which is fast.
     """
     view, values = sensor.field_of_view, detections - sensor.bias if any(sensor.bias) else detections
     noise = sensor.noise[None] if noise is None else noise
@@ -64,7 +65,7 @@ def _at_any_height(
     low, high = _heights(sensor, pose, values, region)
     cells = np.empty((len(values), _CELLS, 3))
     cells[..., :2] = values[:, None]
-    # Each pass cuts what the last has left, since far off the region fills a narrow angle.
+    # Each pass subdivides what the last one left, since at long range the region subtends a narrow angle.
     for _ in range(_MOST_PASSES):
         width = (high - low) / _CELLS
         cells[..., 2] = low[:, None] + width[:, None] * (np.arange(_CELLS) + 0.5)
@@ -84,7 +85,7 @@ def _at_any_height(
 
 
 def _heights(sensor: Sensor, pose: AnyPose, values: Floats, region: Region | None) -> tuple[Floats, Floats]:
-    """Bounds on the elevation or the z that was not measured, for each detection."""
+    """Return the bounds of the unmeasured elevation or z, for each detection."""
     elevations = sensor.field_of_view.elevation or (-_STEEPEST, _STEEPEST)
     if region is not None:
         low, high = measurable_intervals(sensor, pose, region, sensor.coordinates(pose.axes)[2:])[0]
@@ -96,7 +97,7 @@ def _heights(sensor: Sensor, pose: AnyPose, values: Floats, region: Region | Non
 
 
 def _least_outside(sensor: Sensor, pose: AnyPose, points: Floats, region: Region | None) -> Bools:
-    """The points that the heights allow or, for a detection of which they allow none, the nearest."""
+    """Return a mask of the points within the height limits, or of the nearest if a detection has none."""
     flat = points.reshape(-1, 3)
     outside = np.maximum(-sensor.field_of_view.elevation_depth(flat), 0)
     if region is not None:

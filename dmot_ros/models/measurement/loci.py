@@ -1,4 +1,4 @@
-"""The locus of a detection: all the places that give its values, such as a ring, a ray or a sphere."""
+"""The locus of a detection: all positions that would give its values, such as a ring, a ray or a sphere."""
 
 import itertools
 import math
@@ -15,31 +15,31 @@ from dmot_ros.models.measurement.quantities import MODELS
 from dmot_ros.models.measurement.sensors import Sensor, measurable_intervals
 
 _PIECES = {"range": 48, "bearing": 48, "elevation": 16, "z": 16}
-"""Into how many Gaussians a locus is cut, along each coordinate that was not measured."""
+"""The number of Gaussians into which a locus is divided, along each coordinate that was not measured."""
 _GROWTH = 0.2
-"""Each piece of a ray is longer than the last by this share."""
-_OVERLAP = 0.6
-"""A piece's standard deviation as a share of its length, at which the sum of all is smooth."""
+"""Each piece of a ray is longer than the previous one by this fraction."""
+_STD_PER_LENGTH = 0.6
+"""A piece's standard deviation as a fraction of its length. This value makes the Gaussian sum smooth."""
 _PARALLEL = 1e-9
-"""The squared angle below which two planes do not meet."""
+"""The squared angle below which two planes count as parallel."""
 
 
 class Surfaces(NamedTuple):
-    """The loci of a scan's detections in the network's frame, each as the meeting of planes and a sphere.
+    """The loci of a scan's detections in the network's frame, each an intersection of planes and a sphere.
 
     In a planar network they are lines and circles.
     """
 
     centre: Floats
-    """c, the sensor's position."""
+    """The sensor's position c."""
     normals: Floats
-    """Of the planes n · (p - c) = d, (m, planes, axes)."""
+    """The normals n of the planes n · (p - c) = d, (m, planes, axes)."""
     distances: Floats
-    """d, (m, planes)."""
+    """The offsets d of the planes, (m, planes)."""
     radii: Floats | None
-    """Of the spheres |p - c| = r, (m,)."""
+    """The radii r of the spheres |p - c| = r, (m,), or None if no range is measured."""
     headings: Floats | None
-    """A bearing gives only that half of its plane which lies this way, (m, axes)."""
+    """The direction of each bearing, which selects one half of its plane, (m, axes)."""
 
     def take(self, rows: Ints) -> "Surfaces":
         radii = None if self.radii is None else self.radii[rows]
@@ -48,7 +48,7 @@ class Surfaces(NamedTuple):
 
 
 def surfaces(sensor: Sensor, pose: AnyPose, values: Floats) -> Surfaces:
-    """Of the detections of a sensor that does not locate."""
+    """Return the loci of the detections of a sensor that does not measure a full position."""
     measured = dict(zip(sensor.quantities, values.T, strict=True))
     zero, planes, headings = np.zeros(len(values)), [], None
     upwards = np.stack((zero, zero, zero + 1), axis=1)
@@ -72,11 +72,11 @@ def surfaces(sensor: Sensor, pose: AnyPose, values: Floats) -> Surfaces:
 
 
 def intersections(loci: Sequence[Surfaces]) -> Floats:
-    """Where the loci of each row meet, (2, rows, axes); NaN in place of a point that does not exist.
+    """Return the up to two points where the loci of each row intersect, (2, rows, axes), padded with NaN.
 
-    The difference of two spheres is a plane, so all but one sphere give linear equations A p = b. These fix
-    p by least squares, as near as skew rays come. With a sphere they fix it only up to the direction in which
-    they say least, and the sphere cuts that line twice.
+    The difference of two sphere equations is a plane, so all loci but one sphere give linear equations A p =
+    b. Without a sphere they are solved by least squares, which finds the closest approach of skew rays. With
+    one, they are solved up to their least constrained direction, and the sphere cuts that line twice.
     """
     sphere = next((one for one in loci if one.radii is not None), None)
     origin = (sphere or loci[0]).centre
@@ -110,7 +110,7 @@ def intersections(loci: Sequence[Surfaces]) -> Floats:
 def pieces(
     sensor: Sensor, pose: AnyPose, values: Floats, noise: Floats, region: Region
 ) -> tuple[Floats, Floats, Floats]:
-    """A Gaussian sum over the loci of all detections: means, covariances and ∫ g(z|p) dp of each piece.
+    """Approximate the detections' loci by a Gaussian sum: each piece's mean, covariance and ∫ g(z|p) dp.
 
     Each coordinate that the sensor does not measure is cut into cells. A piece has the noise of what was
     measured and the width of its cell, both carried through the inverse of the measurement model.
@@ -125,7 +125,7 @@ def pieces(
     coordinates[..., given], coordinates[..., free] = values[:, None, : len(given)], centres
     spreads = np.zeros((*coordinates.shape, pose.axes))
     spreads[..., given[:, None], given] = noise[:, None, : len(given), : len(given)]
-    spreads[..., free, free] = (_OVERLAP * widths) ** 2
+    spreads[..., free, free] = (_STD_PER_LENGTH * widths) ** 2
     points, jacobians = INVERSES[system](coordinates, spreads[..., 0, 0] * (0 in given))
 
     # An arc bends away from its tangent, towards the sensor.
@@ -138,12 +138,12 @@ def pieces(
 
 
 def pose_spreads(pose: AnyPose, pose_covariance: Floats, positions: Floats) -> Floats:
-    """The covariance of points that move with a sensor whose x, y and yaw are this uncertain."""
+    """Return the covariance that the uncertainty of a sensor's x, y and yaw adds to points fixed to it."""
     return sandwich(sensitivities(positions - pose.position), pose_covariance)
 
 
 def _cells(quantity: str, sensor: Sensor, pose: AnyPose, region: Region) -> list[tuple[float, float]]:
-    """The centre and the width of each."""
+    """Divide an unmeasured coordinate into cells, and return the centre and the width of each."""
     count = _PIECES[quantity]
     if quantity == "range":
         farthest = max(float(length(region.corners - pose.position).max()), NEAREST)

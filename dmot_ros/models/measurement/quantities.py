@@ -1,8 +1,8 @@
 """The measurement model h, one class for each quantity that a sensor can measure.
 
-All work in the sensor's frame, on the objects' positions p and their velocities v relative to it, as arrays
-(..., axes) in a plane or in space. `Scan` turns that into the network's frame, and from the same gradients
-derives the Jacobians by state and by pose.
+All classes work in the sensor's frame, on the objects' positions p and relative velocities v, as arrays (...,
+axes) in 2-D or 3-D. `Scan` transforms from the network's frame, and derives the Jacobians with respect to the
+state and the pose from the same gradients.
 """
 
 import math
@@ -19,50 +19,52 @@ _QUARTER_TURN = np.array((-1.0, 1.0))
 
 
 class Surroundings(NamedTuple):
-    """What bounds the values that a sensor reports."""
+    """The geometry that bounds the values that a sensor can report."""
 
     view: FieldOfView
     corners: Floats
-    """Of the view's polygon, or else of the region, in the sensor's frame."""
+    """The corners of the view's polygon, or else of the region, in the sensor's frame."""
     nearest: Floats
     """The points within those corners that are nearest to the sensor, and most steeply above and below it."""
     range_rate_limit: float
 
 
 class Quantity(ABC):
+    """One scalar that a sensor can measure, with its measurement function and its gradients."""
+
     name: str
     angular = False
-    """Whether it is an angle, and so tells nothing of distance."""
+    """Whether the quantity is an angle, and so gives no information on distance."""
     wraps = False
     """Whether its residuals are taken modulo 2π."""
     linear = False
     """Whether it is a linear function of the state."""
     places = True
-    """Whether it follows from the position alone."""
+    """Whether the quantity depends on the position alone, and not on the velocity."""
 
     @abstractmethod
     def measure(self, points: Floats, velocities: Floats) -> Floats:
-        """h(p, v), (...)."""
+        """Return the measurement function h(p, v), (...)."""
 
     @abstractmethod
     def gradient(self, points: Floats, velocities: Floats) -> Floats:
-        """∂h/∂p, (..., axes)."""
+        """Return the gradient ∂h/∂p with respect to the position, (..., axes)."""
 
     def velocity_gradient(self, points: Floats) -> Floats:
-        """∂h/∂v, (..., axes)."""
+        """Return the gradient ∂h/∂v with respect to the velocity, (..., axes)."""
         return np.zeros_like(points)
 
     def limits(self, view: FieldOfView) -> Interval | None:
-        """What the field of view says of this quantity by itself."""
+        """Return the limits that the field of view puts directly on this quantity, if there are any."""
         return None
 
     @abstractmethod
     def span(self, around: Surroundings) -> Interval:
-        """The values that it takes, where the view gives it no limits."""
+        """Return the interval of values that the quantity can take if the view does not limit it directly."""
 
 
 class Range(Quantity):
-    """r = |p|, which in space is the slant range."""
+    """The range r = |p|, which in 3-D is the slant range."""
 
     name = "range"
 
@@ -80,7 +82,7 @@ class Range(Quantity):
 
 
 class Bearing(Quantity):
-    """θ = atan2(y, x)."""
+    """The bearing θ = atan2(y, x)."""
 
     name = "bearing"
     angular = wraps = True
@@ -108,7 +110,7 @@ class Bearing(Quantity):
 
 
 class Elevation(Quantity):
-    """φ = atan2(z, √(x² + y²)), upwards from the sensor's x-y plane."""
+    """The elevation φ = atan2(z, √(x² + y²)), measured upwards from the sensor's x-y plane."""
 
     name = "elevation"
     angular = True
@@ -133,7 +135,7 @@ class Elevation(Quantity):
 
 
 class Coordinate(Quantity):
-    """x, y or z."""
+    """One Cartesian coordinate: x, y or z."""
 
     linear = True
 
@@ -155,7 +157,7 @@ class Coordinate(Quantity):
 
 
 class RangeRate(Quantity):
-    """ṙ = v · p / |p|, positive moving away."""
+    """The range rate ṙ = v · p / |p|, which is positive for an object that moves away."""
 
     name = "range_rate"
     places = False
@@ -183,4 +185,4 @@ MODELS: dict[str, Quantity] = {
     model.name: model
     for model in (Range(), Bearing(), Elevation(), Coordinate(0), Coordinate(1), Coordinate(2), RangeRate())
 }
-"""All that can be measured, in the order of a detection's columns."""
+"""The model of every measurable quantity, by name, in the order of a detection's columns."""

@@ -1,4 +1,4 @@
-"""What a sensor measures, how well, and how often it errs."""
+"""The sensor model: the measured quantities, their noise, the detection probability and the clutter."""
 
 import math
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from dmot_ros.models.measurement.field_of_view import FieldOfView
 from dmot_ros.models.measurement.quantities import MODELS, Quantity, Surroundings
 
 QUANTITIES = tuple(MODELS)
-"""All that can be measured, in the order of a detection's columns."""
+"""The names of all measurable quantities, in the order of a detection's columns."""
 
 SENSOR_TYPES = {
     "range": ("range",),
@@ -21,7 +21,7 @@ SENSOR_TYPES = {
     "range_bearing": ("range", "bearing"),
     "position": ("x", "y"),
 }
-"""What each type measures. Any of them may measure range rate as well, and in space one of `HEIGHTS`."""
+"""The quantities that each sensor type measures. Any may add range rate and, in 3-D, one of `HEIGHTS`."""
 
 HEIGHTS = ("elevation", "z")
 """The quantities that only a three-dimensional network has."""
@@ -29,95 +29,112 @@ HEIGHTS = ("elevation", "z")
 
 @dataclass(frozen=True)
 class Sensor:
-    """A sensor's model. It travels with each scan, so that a node needs to know only its own sensors."""
+    """A sensor's model. It is sent with each scan, so a node needs to know only its own sensors."""
 
     name: str
+    """The sensor's name, which is unique in the network."""
     quantities: tuple[str, ...]
+    """The measured quantities, such as `range` and `bearing`, in the order of a detection's columns."""
     noise_std: tuple[float, ...]
-    """One for each quantity."""
+    """The standard deviation of each quantity's noise."""
     bias: tuple[float, ...]
-    """One for each quantity; subtracted from each detection."""
+    """The bias of each quantity, which is subtracted from each detection."""
     detection_probability: float
-    """P_D, per scan, inside the field of view."""
+    """The probability P_D that a scan detects an object inside the field of view."""
     clutter_rate: float
-    """λ, the mean number of false detections in a scan."""
+    """The mean number λ of false detections in a scan."""
     field_of_view: FieldOfView = field(default_factory=FieldOfView)
+    """Where the sensor can detect objects, in its own frame."""
     range_rate_limit: float = 10.0
-    """False detections have range rates within plus or minus this."""
+    """False detections have range rates between minus and plus this value, in m/s."""
     line_of_sight: bool = False
-    """Whether objects hide each other from it."""
+    """Whether objects occlude each other from this sensor."""
     carrier_radius: float = 0.0
-    """Of the robot that it rides on, which is no object; zero if there is none."""
+    """The radius in metres of the robot that carries the sensor, or zero. That robot is not reported."""
     score: tuple[float, float] | None = None
     """The score at which a detection is as likely true as false, and the spread of that logistic curve."""
 
     def __hash__(self) -> int:
-        """Of the name alone, since several caches look a sensor up at every scan."""
+        """Hash only the name, which is fast. Several caches look a sensor up at every scan."""
         return hash(self.name)
 
     @cached_property
     def models(self) -> tuple[Quantity, ...]:
-        """One for each quantity."""
+        """The measurement model of each quantity."""
         return tuple(MODELS[quantity] for quantity in self.quantities)
 
     @cached_property
     def placing(self) -> tuple[str, ...]:
-        """The quantities that follow from the position alone. They are a detection's first columns."""
+        """The quantities that depend on the position alone. They are a detection's first columns."""
         return tuple(model.name for model in self.models if model.places)
 
     @cached_property
     def type(self) -> str:
+        """The sensor's type: `range`, `bearing`, `range_bearing` or `position`."""
         level = tuple(quantity for quantity in self.placing if quantity not in HEIGHTS)
         return next(name for name, quantities in SENSOR_TYPES.items() if quantities == level)
 
     @cached_property
     def locates(self) -> bool:
-        """Whether a single detection gives a position, though in space perhaps without its height."""
+        """Whether a single detection gives a position, although in 3-D perhaps without its height."""
         return self.placing[:2] in INVERSES
 
     @cached_property
     def measures_height(self) -> bool:
+        """Whether the sensor measures elevation or z."""
         return any(quantity in HEIGHTS for quantity in self.quantities)
 
     @cached_property
     def measures_velocity(self) -> bool:
+        """Whether the sensor measures range rate."""
         return len(self.placing) < len(self.quantities)
 
     @cached_property
     def linear(self) -> bool:
-        """Whether h is linear, so that the Kalman update is exact."""
+        """Whether the measurement function h is linear, so that the Kalman update is exact."""
         return all(model.linear for model in self.models)
 
     @cached_property
     def bearing_column(self) -> int | None:
-        """That of the quantity whose residuals wrap."""
+        """The column of the bearing in a detection, or None if the sensor measures no bearing."""
         return next((column for column, model in enumerate(self.models) if model.wraps), None)
 
     @cached_property
     def noise(self) -> Floats:
-        """R."""
+        """The measurement noise covariance R."""
         return np.diag(np.square(self.noise_std))
 
     @cached_property
     def view_limits(self) -> tuple[Floats, Floats]:
-        """The centre and the half-width of what the view allows of each quantity; infinite for no limit."""
+        """The centre and the half-width of each quantity's interval in view.
+
+        No limit gives an infinite width.
+        """
         limits = [model.limits(self.field_of_view) for model in self.models]
         centres = [(one[0] + one[1]) / 2 if one else 0.0 for one in limits]
         return np.array(centres), np.array([(one[1] - one[0]) / 2 if one else math.inf for one in limits])
 
     def wrapped(self, differences: Floats) -> Floats:
-        """Differences between measurements, with their bearings brought into [-π, π) in place."""
+        """Wrap the bearing column into [-π, π), in place, and return the array.
+
+        Args:
+            differences: Differences between measurements, (..., quantities).
+        """
         if self.bearing_column is not None:
             differences[..., self.bearing_column] = wrap(differences[..., self.bearing_column])
         return differences
 
     def coordinates(self, axes: int) -> tuple[str, ...]:
-        """The system of coordinates of which it measures all or a part."""
+        """Return the coordinate system of which the sensor measures all or some coordinates.
+
+        Args:
+            axes: The number of spatial axes of the network, 2 or 3.
+        """
         return _systems(self.placing, axes)[0]
 
 
 def is_measurable(quantities: tuple[str, ...], axes: int) -> bool:
-    """Whether a sensor may measure just these, in this order, in a network with so many axes."""
+    """Return whether a sensor may measure exactly these quantities, in this order, with so many axes."""
     if quantities != tuple(quantity for quantity in QUANTITIES if quantity in quantities):
         return False
     placing = tuple(quantity for quantity in quantities if MODELS[quantity].places)
@@ -134,7 +151,7 @@ def _systems(placing: tuple[str, ...], axes: int) -> list[tuple[str, ...]]:
 def measurable_intervals(
     sensor: Sensor, pose: AnyPose, region: Region, quantities: tuple[str, ...] | None = None
 ) -> tuple[Interval, ...]:
-    """The values that each of its quantities, or of those named, can take in the view or else in the region.
+    """Return the interval of each quantity, or of each named one, in the view or else in the region.
 
     False detections are uniform over these, except that a position sensor's are uniform over its view.
     """
@@ -148,7 +165,7 @@ def measurable_intervals(
 
 @lru_cache(maxsize=1024)
 def measurable_volume(sensor: Sensor, pose: AnyPose, region: Region) -> float:
-    """The size of the space over which false detections are spread."""
+    """Return the volume of the measurement space over which false detections are uniformly spread."""
     volume = placing_volume(sensor, pose, region)
     if sensor.measures_velocity:
         rates = measurable_intervals(sensor, pose, region, sensor.quantities[len(sensor.placing) :])
@@ -157,7 +174,7 @@ def measurable_volume(sensor: Sensor, pose: AnyPose, region: Region) -> float:
 
 
 def placing_volume(sensor: Sensor, pose: AnyPose, region: Region) -> float:
-    """The same over the quantities that place a detection."""
+    """Return the volume of the measurement space over only the quantities that depend on position."""
     if not sensor.models[0].linear:
         intervals = measurable_intervals(sensor, pose, region, sensor.placing)
         return float(math.prod(high - low for low, high in intervals))
@@ -179,7 +196,7 @@ def _surroundings(sensor: Sensor, pose: AnyPose, region: Region) -> Surroundings
         nearest = np.array([(*nearest[0, :2], z) for z in (nearest[0, 2], *region.z)])
     corners, nearest = pose.to_local(region.corners), pose.to_local(nearest)
     if view.polygon:
-        # In space the polygon is the foot of a prism, as high as the region.
+        # In 3-D the polygon is the base of a prism that is as high as the region.
         heights = [(corners[:, 2].min(),), (corners[:, 2].max(),)] if region.z else [()]
         corners = np.array([(*corner, *z) for z in heights for corner in view.polygon])
         nearest = np.array([np.zeros(len(region)), *((0.0, 0.0, *z) for z in heights)])
