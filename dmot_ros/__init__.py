@@ -71,7 +71,7 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use: a program that wants only `dmot_ros.msg` should not load SciPy."""
+    """Import public names on first use, so that importing only `dmot_ros.msg` does not load SciPy."""
     for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{module}"), name)

@@ -36,7 +36,7 @@ def bundled(name: str) -> Path | None:
 
 
 def require_ros() -> None:
-    """Say what live nodes need and this installation lacks, before anything imports it."""
+    """Raise a MissingExtraError that says what to install, if rclpy or the compiled messages are missing."""
     if find_spec("rclpy") is None:
         raise MissingExtraError(
             "live nodes need ROS 2, and there is no rclpy here (`dmot track` works without it). Source a "

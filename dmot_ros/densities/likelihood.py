@@ -20,8 +20,7 @@ class Likelihood(NamedTuple):
     log_mode_likelihoods: Floats
     """The value of log g at the region's centre, up to a constant that all modes share, (modes,)."""
     sensor_fraction: float
-    """The consensus estimate b of the fraction of nodes that measured, or the bound u (likelihood_weight.py).
-    """
+    """The estimated fraction b of nodes that measured, or the bound u of fusion/likelihood_weight.py."""
 
     @staticmethod
     def flat(modes: int, width: int) -> "Likelihood":
