@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import multivariate_normal
 from worlds import PERIOD, SENSOR, holds, network_of, scan, tracked
 
-from dmot_ros import simulate
+from dmot_ros import score_nodes, simulate
 from dmot_ros.densities.density import Density
 from dmot_ros.filters import make_filter
 from dmot_ros.filters.recursion import Recursion, observe
@@ -86,3 +86,28 @@ def test_a_wide_birth_site_keeps_a_mixture_and_so_finds_its_object_in_clutter():
     )
     last = tracked(config, simulate(config).scans())[0]["a"][-1]
     assert holds(last, [(6, 2)])
+
+
+def test_a_crowd_is_tracked_about_as_accurately_as_by_one_round_after_another(monkeypatch):
+    """The two updates differ where gates overlap, so here they are compared by their errors only."""
+    config = network_of(
+        "abc",
+        "fusion.rule=centralized",
+        sensor=SENSOR | {"noise_std": {"position": 0.15}, "clutter_rate": 2},
+        region={"x": [-4, 4], "y": [-4, 4]},
+        scenario={"duration": 8, "crowd": {"count": 30}},
+    )
+    recording = simulate(config, seed=1)
+    scans, truth = list(recording.scans()), recording.truth()
+
+    def score():
+        return score_nodes(tracked(config, scans)[0]["central"], truth, config)["central"]
+
+    assert config.filter.one_gaussian
+    at_once = score()
+    monkeypatch.setattr(FilterSettings, "one_gaussian", False)
+    in_turn = score()
+    assert at_once.ospa != in_turn.ospa
+    assert min(at_once.mota, in_turn.mota) > 0.9
+    assert at_once.mota == pytest.approx(in_turn.mota, abs=0.03)
+    assert at_once.ospa == pytest.approx(in_turn.ospa, rel=0.05)
