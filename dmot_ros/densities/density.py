@@ -151,7 +151,9 @@ class Density:
         if len(rows) == len(wanted):
             return self
         if mixture.plain:
-            mixture = Mixture.of_gaussians(mixture.means.take(rows, 0), mixture.covariances.take(rows, 0))
+            mixture = Mixture.of_gaussians(
+                mixture.means.take(rows, axis=0), mixture.covariances.take(rows, axis=0)
+            )
         else:
             mixture = mixture.take(wanted[mixture.owners])
             mixture = mixture.owned_by((wanted.cumsum() - 1)[mixture.owners])

@@ -6,6 +6,8 @@ from dmot_ros.arrays import TINY, Floats, Ints, group_sum
 
 LOG_TWO_PI = float(np.log(2 * np.pi))
 _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
+_LARGE_STACK = 50
+"""From about this many matrices on, eliminating in all at once is faster than one LAPACK call for each."""
 
 
 def transpose(matrices: Floats) -> Floats:
@@ -61,7 +63,31 @@ def invert(covariances: Floats) -> tuple[Floats, Floats]:
         volume = np.maximum(determinant(covariances), TINY)
         adjugate = covariances[..., ::-1, ::-1] * _COFACTOR_SIGNS
         return adjugate / volume[..., None, None], np.log(volume)
+    if covariances.ndim == 3 and len(covariances) >= _LARGE_STACK and (result := _eliminate(covariances)):
+        return result
     return np.linalg.inv(covariances), log_determinant(covariances)
+
+
+def _eliminate(covariances: Floats) -> tuple[Floats, Floats] | None:
+    """Return the inverses and log-determinants of a stack, by in-place Gauss-Jordan elimination.
+
+    Positive definite matrices need no row exchanges, so the whole stack takes the same steps. The result is
+    None if any matrix is not positive definite.
+    """
+    # The stack goes along the last axis, because NumPy is slow when that axis is short.
+    matrices = covariances.transpose(1, 2, 0).astype(float, order="C")
+    pivots = np.empty(matrices.shape[1:])
+    for k in range(len(matrices)):
+        pivots[k] = matrices[k, k]
+        if not pivots[k].min() > 0:
+            return None
+        # Column k is about to be eliminated, so it takes on that column of the identity.
+        column = matrices[:, k].copy()
+        matrices[:, k], matrices[k, k] = 0, 1
+        row = matrices[k] / pivots[k]
+        matrices -= column[:, None] * row
+        matrices[k] = row
+    return matrices.transpose(2, 0, 1).copy(), np.log(pivots).sum(axis=0)
 
 
 def mahalanobis(offsets: Floats, covariances: Floats) -> Floats:
@@ -130,7 +156,7 @@ def intersect(
     # Offsets from a nearby point keep the sums exact far from the origin.
     centres = np.empty((count, means.shape[1]))
     centres[groups] = means
-    offsets = means - centres.take(groups, 0)
+    offsets = means - centres.take(groups, axis=0)
     pulls = apply(information, offsets)
     covariance, log_inverse_volume = invert(group_sum(groups, weights[:, None, None] * information, count))
     pull = group_sum(groups, weights[:, None] * pulls, count)

@@ -163,22 +163,20 @@ class Update:
         if not len(in_view) or not len(scan.detections):
             return
         expected = predict_measurement(
-            mixture.means.take(in_view, 0),
-            mixture.covariances.take(in_view, 0),
+            mixture.means[in_view],
+            mixture.covariances[in_view],
             scan,
             lag,
             settings,
             mixture.modes[in_view],
         )
         rows, columns = _near(expected, scan, settings.gate)
-        residuals = scan.sensor.wrapped(
-            scan.measurements.take(columns, 0) - expected.measurements.take(rows, 0)
-        )
-        information, log_volume = invert(expected.covariances.take(rows, 0) + scan.noise.take(columns, 0))
+        residuals = scan.sensor.wrapped(scan.measurements[columns] - expected.measurements[rows])
+        information, log_volume = invert(expected.covariances[rows] + scan.noise[columns])
         distances = quadratic(information, residuals)
         gated = (distances <= settings.gate).nonzero()[0]
         self._rows, self._cross_covariances = rows[gated], expected.cross_covariances
-        self._residuals, self._information = residuals.take(gated, 0), information.take(gated, 0)
+        self._residuals, self._information = residuals[gated], information[gated]
         self.components, self.detections = in_view[self._rows], columns[gated]
         likelihoods = np.exp(-0.5 * (distances + log_volume + residuals.shape[1] * LOG_TWO_PI)[gated])
         self.ratios = likelihoods * detectability.pair_factors(
@@ -190,13 +188,13 @@ class Update:
         prior = self._mixture.take(self.components[pairs])
         if not len(pairs):
             return prior
-        cross = self._cross_covariances.take(self._rows[pairs], 0)
+        cross = self._cross_covariances[self._rows[pairs]]
         means, covariances = kalman_update(
             prior.means,
             prior.covariances,
             cross,
-            self._information.take(pairs, 0),
-            self._residuals.take(pairs, 0),
+            self._information[pairs],
+            self._residuals[pairs],
         )
         return Mixture(prior.log_weights, means, covariances, prior.owners, prior.modes)
 

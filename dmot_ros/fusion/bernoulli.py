@@ -70,16 +70,17 @@ def average_summaries(
     The node's own mixtures are shifted and scaled to those moments. They therefore keep their shape, and
     priors that agree are returned unchanged, which the approximate power of a mixture would not achieve.
     """
+    fused = association.weights > 0
     means, covariances, log_overlap = intersect(
-        association.objects,
-        association.weights,
-        association.means,
-        association.covariances,
+        association.objects[fused],
+        association.weights[fused],
+        association.means[fused],
+        association.covariances[fused],
         len(association.tracks.labels),
     )
     if own.mixture.plain:
         return in_every_mode(Mixture.of_gaussians(means, covariances)), log_overlap
-    mine = association.weights[: own.size] > 0
+    mine = fused[: own.size]
     mixture = own.mixture.take(mine[own.mixture.owners])
     objects = association.objects[mixture.owners]
     if own.mixture.size == own.size:

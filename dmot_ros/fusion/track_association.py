@@ -74,7 +74,7 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
     )
     partners = match_tracks(means[freshest], covariances[freshest], holders, alive, tags)
     fused = np.ones(len(objects), bool)
-    if matched := np.count_nonzero(partners != np.arange(len(partners))):
+    if matched := (partners != np.arange(len(partners))).any():
         # A tentative track that turns out to duplicate a confirmed one is left out of the average.
         was_confirmed = _any_of_object(objects, entries.confirmed)
         _, objects = numbered(partners[objects])
@@ -86,7 +86,7 @@ def associate_tracks(local: LocalDensities, min_existence: float) -> TrackAssoci
     weights = local.weights[parts] * fused
     weights /= group_sum(objects, weights, count)[objects]
     labels = entries.labels[freshest]
-    if matched or np.count_nonzero(labels[1:] == labels[:-1]):
+    if matched or (labels[1:] == labels[:-1]).any():
         outdated = staleness > unseen[objects] + _RECENT
         labels = _labels(entries, objects, outdated, means[freshest, 0])
     tracks = TrackTable(

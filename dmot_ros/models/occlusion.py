@@ -65,9 +65,7 @@ class Blockage(NamedTuple):
     def for_labels(self, labels: Ints) -> Blockage:
         """Return the table with one column for each of these labels, in order. New labels get the prior."""
         priors = np.full((len(self.sensors), 1), self.prior)
-        probabilities = np.concatenate((self.probabilities, priors), axis=1).take(
-            find(labels, self.labels), 1
-        )
+        probabilities = np.concatenate((self.probabilities, priors), axis=1)[:, find(labels, self.labels)]
         return self._replace(labels=labels, probabilities=probabilities)
 
     def predicted(self, rows: Ints, stamps: Ints, period: float) -> Floats:

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 
 from dmot_ros.arrays import near_pairs
 from dmot_ros.densities.algebra import kullback_leibler_average, power, product
-from dmot_ros.densities.gaussians import bhattacharyya, intersect, kullback_leibler
+from dmot_ros.densities.gaussians import bhattacharyya, intersect, invert, kullback_leibler
 from dmot_ros.densities.mixture import Mixture
 from dmot_ros.densities.reduction import collapse, merge, prune
 
@@ -148,3 +148,17 @@ def test_near_pairs_finds_what_trying_all_does(count):
         if (abs(points[j] - centres[i]) <= reach[i] / 4).all()
     }
     assert set(zip(*near_pairs(centres, reach / 4, points), strict=True)) == expected
+
+
+@pytest.mark.parametrize("size", [3, 4, 6])
+def test_a_large_stack_is_inverted_as_lapack_does_it(size):
+    random = np.random.default_rng(size)
+    roots = random.normal(size=(200, size, size + 2)) * np.logspace(-3, 3, size)[:, None]
+    covariances = roots @ roots.swapaxes(1, 2)
+    inverses, log_determinants = invert(covariances)
+    assert inverses == pytest.approx(np.linalg.inv(covariances), rel=1e-6)
+    assert log_determinants == pytest.approx(np.linalg.slogdet(covariances)[1])
+
+    covariances[7] = 0
+    with pytest.raises(np.linalg.LinAlgError):
+        invert(covariances)

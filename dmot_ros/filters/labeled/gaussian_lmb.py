@@ -114,7 +114,7 @@ class _Bernoullis:
         The second result is the probability that no track caused each detection.
         """
         tracks, detections = pairs.tracks[own], pairs.detections[own]
-        means, covariances = self.means.take(tracks, 0), self.covariances.take(tracks, 0)
+        means, covariances = self.means.take(tracks, axis=0), self.covariances.take(tracks, axis=0)
         expected, spreads, cross = predict_positions(means, covariances, lag, self._settings.motion)
         residuals = pairs.positions[own] - expected
         information, log_volume = invert(spreads + pairs.noise[own])
@@ -133,7 +133,13 @@ class _Bernoullis:
         best = (hits == group_max(tracks, hits, len(misses), _NEGLIGIBLE)[tracks]).nonzero()[0]
         moved, likeliest = tracks[best], hits[best]
         shares = likeliest / (likeliest + misses[moved])
-        self._move(moved, shares, cross.take(best, 0), information.take(best, 0), residuals.take(best, 0))
+        self._move(
+            moved,
+            shares,
+            cross.take(best, axis=0),
+            information.take(best, axis=0),
+            residuals.take(best, axis=0),
+        )
         return _Outcome(hits, hits / self.existence[tracks], residuals), unexplained
 
     def _move(
@@ -148,9 +154,9 @@ class _Bernoullis:
         gains = shares[:, None, None] * (cross @ information)
         shifts = apply(gains, residuals)
         widening = (1 / shares - 1)[:, None] * residuals
-        self.means[tracks] = self.means.take(tracks, 0) + shifts
+        self.means[tracks] = self.means.take(tracks, axis=0) + shifts
         changes = gains @ (widening[:, :, None] * shifts[:, None] - transpose(cross))
-        self.covariances[tracks] = self.covariances.take(tracks, 0) + changes
+        self.covariances[tracks] = self.covariances.take(tracks, axis=0) + changes
 
 
 def _begun(group: ScanGroup, first_new: int) -> Bools:
@@ -174,8 +180,8 @@ def _candidates(prior: Density, group: ScanGroup, view: GroupView, settings: Fil
     seen = seen[detections[seen].argsort(kind="stable")]
     tracks, detections = tracks[seen], detections[seen]
     factors = view.pair_factors(tracks, detections) / math.tau ** (space.axes / 2)
-    positions = scan.detections.take(detections, 0)
-    return _Pairs(tracks, detections, positions, noise.take(detections, 0), factors)
+    positions = scan.detections.take(detections, axis=0)
+    return _Pairs(tracks, detections, positions, noise.take(detections, axis=0), factors)
 
 
 def _recorded(

@@ -51,9 +51,7 @@ def new_tracks(
         (scan.detections, scan.covariances) if group.converted else scan.located_in(settings.region)
     )
     assert spreads is not None
-    gaussians = birth.at_rest(
-        positions.take(born, 0), spreads.take(born, 0), group.lags(sources), velocity_stds
-    )
+    gaussians = birth.at_rest(positions[born], spreads[born], group.lags(sources), velocity_stds)
 
     indices = born - group.sources.searchsorted(sources)
     labels = detection_labels([member.key for member in group.scans], sources, indices)

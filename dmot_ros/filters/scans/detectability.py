@@ -117,7 +117,7 @@ class GroupView:
             # A sensor that detects anything at an object's position has a clear view of it. Without this
             # rule, two tracks of one object could both survive, each detected by one sensor and occluded for
             # the other.
-            there = mahalanobis(residuals, scan.noise.take(detections, 0)) < _SAME_PLACE
+            there = mahalanobis(residuals, scan.noise[detections]) < _SAME_PLACE
             blocked[self._group.sources[detections[there]], self._objects[tracks[there]]] = 0
         return self._blockage.updated(self.rows, self._stamps, blocked)
 

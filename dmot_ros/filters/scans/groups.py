@@ -208,15 +208,19 @@ def _in_network_frame(scans: Sequence[Scan], sources: Ints) -> tuple[Floats, Flo
     if any(map(any, biases := [scan.sensor.bias for scan in scans])):
         values = values - np.array(biases)[sources]
     if all(scan.covariances is None and scan.pose_covariance is None for scan in scans):
-        noise = np.array([scan.sensor.noise for scan in scans]).take(sources, 0)
+        noise = np.array([scan.sensor.noise for scan in scans]).take(sources, axis=0)
     else:
         noise = np.concatenate([scan.noise for scan in scans])
     points, jacobians = INVERSES[scans[0].sensor.placing](values, noise[:, 0, 0])
     origins, rotations = frames(tuple([scan.pose for scan in scans]))
-    rotations = rotations.take(sources, 0)
+    rotations = rotations.take(sources, axis=0)
     jacobians = rotations @ jacobians
     covariances = sandwich(jacobians, noise)
-    return origins.take(sources, 0) + apply(rotations, points), covariances, np.abs(determinant(jacobians))
+    return (
+        origins.take(sources, axis=0) + apply(rotations, points),
+        covariances,
+        np.abs(determinant(jacobians)),
+    )
 
 
 @lru_cache(maxsize=4)

@@ -49,7 +49,7 @@ def outside_view(sensor: Sensor, pose: AnyPose, detections: Floats, noise: Float
         return np.maximum(-view.depth(points), 0) / stds
     centres, half_widths = sensor.view_limits
     excess = np.abs(sensor.wrapped(values - centres) if view.bearing else values - centres) - half_widths
-    if not np.count_nonzero(excess > 0):
+    if not (excess > 0).any():
         return np.zeros(len(values))
     # The edge is uncertain in metres, which is an angle only where the range is known.
     arm = np.maximum(values[:, :1], NEAREST) if sensor.quantities[0] == "range" else np.inf
