@@ -77,7 +77,8 @@ def filter_of(raw: Section, region: Region, sensors: Sequence[Sensor], origin: O
         "confirm_existence": 0.5 if understated else 0.75,
         "merge_threshold": 1.0 if mixing else 4.0,
         "collapse": collapse,
-        "coast_time": scales.time,
+        # With a long period, the time scale alone would end a track at its second miss in a row.
+        "coast_time": max(scales.time, 2 * raw["period"]),
         "coast_std": 4 * scales.length,
         **raw["filter"],
         **_prior(raw, region, origin),

@@ -228,7 +228,7 @@ properties:
         <<: *amount
         description: >-
           The seconds for which a likely track is still reported without a detection, however uncertain its position
-          is. The default is the time scale.
+          is. The default is the time scale, and at least two periods.
       coast_std:
         <<: *positive
         description: >-
