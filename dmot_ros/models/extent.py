@@ -11,6 +11,9 @@ from dmot_ros.models.geometry import Region
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 
+_MOST_COMPARED = 100
+"""Above this many detections, to compare every two takes longer than to search for the near ones."""
+
 
 def extents(attributes: Attributes, count: int, axes: int, object_size: float | None) -> Floats:
     """E, the ellipsoid xᵀ E⁻¹ x ≤ 1 that fits into each of `count` boxes, (count, axes, axes).
@@ -54,6 +57,8 @@ def without_doubles(scan: Scan, object_size: float | None, region: Region, track
     count, said = len(scan.detections), scan.attributes
     if count < 2 or not scan.sensor.locates:
         return scan
+    if not object_size and said.sizes is None and not _any_within_noise(scan):
+        return scan
     positions, noise = scan.located_in(region)
     turned = said.turned(scan.pose.rotation)
     one, other = overlapping(
@@ -72,6 +77,15 @@ def without_doubles(scan: Scan, object_size: float | None, region: Region, track
         rates = scan.detections[:, -1]
         same &= np.abs(rates[one] - rates[other]) < 3 * scan.sensor.noise_std[-1]
     return _merged(scan, one[same], other[same]) if same.any() else scan
+
+
+def _any_within_noise(scan: Scan) -> bool:
+    """Whether any two detections differ by less than their noise. It is a quick test, which most scans fail."""
+    if len(scan.detections) > _MOST_COMPARED:
+        return True
+    differences = scan.sensor.wrapped(scan.detections[:, None] - scan.detections)
+    near = (differences**2 < 2 * scan.noise.diagonal(0, 1, 2))[..., : len(scan.sensor.placing)].all(axis=2)
+    return np.count_nonzero(near) > len(near)
 
 
 def _inside_each_other(positions: Floats, bodies: Floats, one: Ints, other: Ints) -> Bools:

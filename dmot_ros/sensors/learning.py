@@ -13,9 +13,10 @@ from dmot_ros.sensors.figures import FigureEstimator
 from dmot_ros.sensors.running_mean import RunningMean
 from dmot_ros.sensors.sightings import Objects, sightings
 
-_SETTLING, _SAMPLING = 50, 3
-"""Once its figures have not changed for the first number of scans, only one scan in the second is
-examined."""
+_SETTLING = 40
+"""After so many scans without a change, a sensor's figures count as settled."""
+_SAMPLING = 5
+"""Of a settled sensor's scans, only one in so many is examined."""
 _CLUTTER_MEMORY = 8
 """The number of rounds, or of scans that do not locate, over which clutter must recur."""
 

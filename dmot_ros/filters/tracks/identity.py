@@ -158,6 +158,8 @@ def doubles(objects: Density, settings: FilterSettings) -> tuple[Ints, Ints]:
     tracks, known, space = objects.tracks, objects.tracks.attributes, settings.space
     if objects.size < 2 or not (settings.object_size or (known and known.counts[:, SIZE].any())):
         return no_ints(), no_ints()
+    if np.bitwise_and.reduce(tracks.witnesses):  # One sensor has detected them all.
+        return no_ints(), no_ints()
     said = attributes.estimated(known) if known else NO_ATTRIBUTES
     bodies = extents(said, objects.size, space.axes, settings.object_size)
     positions = space.positions(objects.moments()[0])
