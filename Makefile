@@ -30,7 +30,7 @@ unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: install demo test lint test-network benchmark
+.PHONY: install demo test lint docs test-network benchmark
 .NOTPARALLEL:
 
 install:
@@ -48,6 +48,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	PYTHONPATH=$(ANNOTATIONS) $(BIN)/mypy
 	$(BIN)/lint-imports
+
+# This reads the sources without importing them, so it needs no ROS and no build.
+docs:
+	@$(UPDATE) $(STATE)/needs-docs
+	$(BIN)/mkdocs build --strict
 
 test-network: install
 	@$(UPDATE) $(STATE)/needs-test

@@ -1,6 +1,7 @@
 """Build the ROS messages for pip, by the same CMakeLists.txt that colcon uses.
 
-The metadata is in pyproject.toml. Two environment variables steer the build:
+The version is in package.xml, and the other metadata in pyproject.toml. Two environment variables steer the
+build:
 
 DMOT_ROS        The ROS wheels to build against: `kilted`, `jazzy`, or `none` for the core without messages.
                 By default `kilted` where that can work, otherwise `none`.
@@ -17,6 +18,7 @@ import sysconfig
 import tempfile
 import warnings
 from pathlib import Path
+from xml.etree import ElementTree
 
 from setuptools import Command, Distribution, setup
 
@@ -30,7 +32,7 @@ BUILD_EXTRAS = {"kilted": "ros-build", "jazzy": "jazzy-build"}
 
 
 def obstacle() -> str | None:
-    """Say why this machine cannot build messages against the ROS wheels, with the cure; None if it can."""
+    """Say why this machine cannot build messages against the ROS wheels, and how to fix that; None if it can."""
     if (sys.platform, platform.machine(), platform.libc_ver()[0]) != ("linux", "x86_64", "glibc"):
         return "ROS 2 has wheels for x86_64 Linux only. Install a ROS 2 distribution and build with colcon"
     if "ROS_DISTRO" in os.environ:
@@ -112,6 +114,7 @@ class InstallData(Command):
         if ROS == "none":
             for folder in ("config", "msg"):  # bags embed the definitions of our messages
                 shutil.copytree(SOURCE / folder, data / "share" / "dmot_ros" / folder, dirs_exist_ok=True)
+            shutil.copy(SOURCE / "package.xml", data / "share" / "dmot_ros")
             return
         with tempfile.TemporaryDirectory() as scratch:
             work = Path(os.environ.get("DMOT_ROS_BUILD", scratch)).resolve()
@@ -144,4 +147,9 @@ class RosDistribution(Distribution):
         return ROS != "none"
 
 
-setup(cmdclass={"install_data": InstallData}, distclass=RosDistribution, setup_requires=build_requirements())
+setup(
+    version=ElementTree.parse(SOURCE / "package.xml").getroot().findtext("version"),
+    cmdclass={"install_data": InstallData},
+    distclass=RosDistribution,
+    setup_requires=build_requirements(),
+)

@@ -1,4 +1,4 @@
-"""Speed, bandwidth and resilience, measured. docs/performance.md and docs/faults.md hold the figures."""
+"""Speed, bandwidth and resilience, measured. docs/validation.md holds the figures."""
 
 import os
 

@@ -40,7 +40,7 @@ def main() -> None:
     parser.add_argument(
         "--cases",
         type=Path,
-        help="a folder with the recordings of docs/performance.md; left out, bundled scenarios are simulated",
+        help="a folder with the recordings of docs/validation.md; left out, bundled scenarios are simulated",
     )
     arguments = parser.parse_args()
     for name in set(arguments.names) - set(BENCHMARKS):

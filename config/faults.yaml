@@ -1,4 +1,4 @@
-# Four posts watch six people, and each of three goes wrong in turn. The others notice within seconds, name
+# Four posts watch six people, and three of them fail in turn. The others notice within seconds, name
 # the faulty post, ignore it, and take it back when it has recovered or its right pose has been found.
 version: 1
 period: 0.2

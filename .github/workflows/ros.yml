@@ -68,3 +68,13 @@ jobs:
         with:
           python-version: "3.12"
       - run: make test DMOT_ROS=${{ matrix.distribution }}
+
+  docs:
+    runs-on: ubuntu-latest
+    timeout-minutes: 10
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - run: make docs

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from dmot_ros.version import RELEASE
+from dmot_ros.cli import main
 
 tomllib = pytest.importorskip("tomllib" if sys.version_info >= (3, 11) else "tomli")
 
@@ -103,7 +103,7 @@ def test_packages_inside_messages_are_build_dependencies():
 
 
 def test_the_two_manifests_agree():
-    for field in ("name", "version", "license"):
+    for field in ("name", "license"):
         assert MANIFEST.findtext(field) == PROJECT[field]
 
 
@@ -114,5 +114,10 @@ def test_colcon_and_pip_install_the_same_programs():
         assert "from {} import {}\n".format(*entry.split(":")) in scripts[name]
 
 
-def test_the_version_that_beacons_report_is_that_of_the_package():
-    assert RELEASE == PROJECT["version"] == MANIFEST.findtext("version")
+def test_the_command_pip_and_the_changelog_have_the_version_of_package_xml(capsys):
+    version = MANIFEST.findtext("version")
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"dmot {version}\n"
+    assert "version" in PROJECT["dynamic"]
+    assert re.search(r"^\d\S*", (ROOT / "CHANGELOG.rst").read_text(encoding="utf-8"), re.MULTILINE)[0] == version

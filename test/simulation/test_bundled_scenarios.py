@@ -38,7 +38,7 @@ def test_cars_have_their_classes_and_boxes():
 
 
 def test_the_robots_in_the_building_find_their_poses():
-    # While Cy searches, the others take it for a person. That must be over within four seconds.
+    # Cy must have found its place within four seconds, before its teammates see it.
     moments, tracks, scores = first_seconds("building", 60, unscored=40)
     found = {name: correction for one in tracks for name, correction in one.corrections.items()}
     assert found.keys() == {"bo", "cy"}
