@@ -20,25 +20,25 @@ any letter case, with or without their underscores.
 
 ## The keys to set
 
-These state facts about your objects and sensors. The tuning follows from them.
+These state facts about your objects and sensors. The tuning follows from them, and the nodes
+[learn](learning.md) each sensor's real noise, detection probability and clutter rate.
 """
 ESSENTIAL = (
     "period",
     "region",
     "motion.acceleration_std",
+    "birth.velocity_std",
     "object_size",
     "sensors.NAME.type",
     "sensors.NAME.pose",
     "sensors.NAME.noise_std",
     "sensors.NAME.field_of_view",
-    "sensors.NAME.detection_probability",
-    "sensors.NAME.clutter_rate",
     "sensors.NAME.input.topic",
     "sensors.NAME.input.type",
-    "nodes",
+    "topology.type",
 )
 ADVANCED = """\
-## Advanced: every key
+## Every key
 
 Where they apply, also state `map`, and a sensor's `pose_std`, `pose_drift`, `carrier_radius`,
 `line_of_sight` and `score`. The rest can stay at their defaults.
