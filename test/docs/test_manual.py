@@ -9,7 +9,7 @@ import pytest
 import dmot_ros
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def text_of(page):
@@ -27,7 +27,7 @@ def test_the_python_examples_print_what_they_say(capsys):
 
 
 def test_the_public_names_are_the_documented_ones():
-    documented = re.findall(r"^\| `(\w+)", text_of("docs/python.md"), re.MULTILINE)
+    documented = re.findall(r"^\| `(\w+)", text_of("docs/api.md"), re.MULTILINE)
     assert sorted(documented) == sorted(dmot_ros.__all__)
     assert [getattr(dmot_ros, name).__name__ for name in documented] == documented
 
