@@ -32,7 +32,7 @@ BUILD_EXTRAS = {"kilted": "ros-build", "jazzy": "jazzy-build"}
 
 
 def obstacle() -> str | None:
-    """Say why this machine cannot build messages against the ROS wheels, and how to fix that; None if it can."""
+    """Say why this machine cannot build messages against the ROS wheels, or return None if it can."""
     if (sys.platform, platform.machine(), platform.libc_ver()[0]) != ("linux", "x86_64", "glibc"):
         return "ROS 2 has wheels for x86_64 Linux only. Install a ROS 2 distribution and build with colcon"
     if "ROS_DISTRO" in os.environ:

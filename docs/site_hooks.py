@@ -34,7 +34,9 @@ def on_page_markdown(markdown, page, **_):
     if page.file.src_uri == "api.md":
         names = griffe.load("dmot_ros", search_paths=[ROOT], submodules=False).exports
         markdown += "".join(f"\n::: dmot_ros.{name}\n" for name in names)
-    markdown = _EQUATION.sub(lambda m: f'<div class="equation">{convert(m[1], display="block")}</div>', markdown)
+    markdown = _EQUATION.sub(
+        lambda m: f'<div class="equation">{convert(m[1], display="block")}</div>', markdown
+    )
     return _OUTSIDE_LINK.sub(lambda link: f"]({_source_uri(link[1])})", markdown)
 
 

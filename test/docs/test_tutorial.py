@@ -35,7 +35,11 @@ def commands(text):
     """Each command as a line for the shell, which starts our programs with the Python of the tests."""
     for line in "".join(blocks(text, "sh")).splitlines():
         program, _, rest = line.partition(" ")
-        yield f"exec {shlex.quote(sys.executable)} -m {PROGRAMS[program]} {rest}" if program in PROGRAMS else line
+        yield (
+            f"exec {shlex.quote(sys.executable)} -m {PROGRAMS[program]} {rest}"
+            if program in PROGRAMS
+            else line
+        )
 
 
 def run(command, folder):

@@ -120,4 +120,6 @@ def test_the_command_pip_and_the_changelog_have_the_version_of_package_xml(capsy
         main(["--version"])
     assert capsys.readouterr().out == f"dmot {version}\n"
     assert "version" in PROJECT["dynamic"]
-    assert re.search(r"^\d\S*", (ROOT / "CHANGELOG.rst").read_text(encoding="utf-8"), re.MULTILINE)[0] == version
+    assert (
+        re.search(r"^\d\S*", (ROOT / "CHANGELOG.rst").read_text(encoding="utf-8"), re.MULTILINE)[0] == version
+    )

@@ -182,4 +182,6 @@ def test_the_plain_demo_is_the_building_whose_robots_find_their_poses(rig):
     found = [report.corrections["cy"] for report in reports if report.node == "cy"]
     assert (found[0].searching, found[-1].searching) == (True, False)
     assert found[-1].corrected[:2] == pytest.approx((15, 8.8), abs=0.5)
+    rows = (rig.folder / "demo" / "tracks.csv").read_text().splitlines()[1:]
+    assert len({row.split(",")[2] for row in rows}) == 5  # There are five people.
     assert "tracks.png" in output
