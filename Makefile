@@ -53,6 +53,7 @@ lint: install
 docs:
 	@$(UPDATE) $(STATE)/needs-docs
 	$(BIN)/mkdocs build --strict
+	@echo "Open site/index.html, or run $(BIN)/mkdocs serve to have the search too."
 
 test-network: install
 	@$(UPDATE) $(STATE)/needs-test

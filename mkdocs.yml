@@ -42,7 +42,7 @@ plugins:
 nav:
   - Overview: index.md
   - Tutorial:
-      - tutorial.md
+      - From laser scans to a fleet: tutorial.md
   - How-to guides:
       - install.md
       - sensors.md
@@ -57,7 +57,7 @@ nav:
       - python.md
       - troubleshooting.md
   - Reference:
-      - configuration.md
+      - The network file: configuration.md
       - ros.md
       - api.md
       - formats.md
