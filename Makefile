@@ -60,7 +60,7 @@ test-network: install
 	$(BIN)/pytest -m namespaces
 
 benchmark: install
-	@$(UPDATE) $(STATE)/needs-benchmark
+	@$(UPDATE) $(STATE)/needs-benchmark $(STATE)/norfair
 	$(BIN)/python -m benchmarks
 
 $(STATE)/tools:
@@ -70,6 +70,11 @@ $(STATE)/tools:
 
 $(ANNOTATIONS): | $(STATE)/tools
 	$(PIP) --target $@ --python-version 3.11 --only-binary :all: --no-compile numpy==$(CHECKED_NUMPY)
+
+# Norfair declares that it needs NumPy 1, but the benchmark runs it on NumPy 2, which Rerun needs.
+$(STATE)/norfair: | $(STATE)/tools
+	$(PIP) --no-deps norfair==2.3.0
+	touch $@
 
 # The dependencies of some extras, without dmot_ros itself.
 $(STATE)/needs-%: pyproject.toml $(STATE)/tools
