@@ -208,7 +208,7 @@ class PoseCorrection(NamedTuple):
 class Region(tuple[Interval, ...]):
     """The axis-aligned rectangle or box in which objects are tracked. It is a tuple of intervals.
 
-    Args:
+    Attributes:
         x: The least and the greatest x, in metres.
         y: The least and the greatest y, in metres.
         z: The least and the greatest z, in metres, or None for a 2-D region.
