@@ -80,7 +80,8 @@ def without_doubles(scan: Scan, object_size: float | None, region: Region, track
 
 
 def _any_within_noise(scan: Scan) -> bool:
-    """Whether any two detections differ by less than their noise. It is a quick test, which most scans fail."""
+    """Whether any two detections differ by less than their noise. It is a quick test, which most scans
+    fail."""
     if len(scan.detections) > _MOST_COMPARED:
         return True
     differences = scan.sensor.wrapped(scan.detections[:, None] - scan.detections)

@@ -86,12 +86,16 @@ class FigureEstimator:
     """Learns the figures of one sensor from its scans."""
 
     def __init__(
-        self, stated: Sensor, region: Region, memory: float = 1.0, start: Figures = _AS_STATED
+        self, stated: Sensor, region: Region, memory: float = 1.0, start: Figures | None = None
     ) -> None:
-        """Begin with the figures `start`. `memory` multiplies how much is remembered, and may be infinite."""
-        self.stated, self.figures, self._region = stated, start, region
-        factors = start.noise_factors or (1.0,) * len(stated.quantities)
-        self._noise = [NoiseEstimator(memory, factor) for factor in factors]
+        """`memory` multiplies how much is remembered, and may be infinite.
+
+        Calibration gives the figures to `start` from. No tracks then depend on the noise, so it needs no
+        margin.
+        """
+        self.stated, self.figures, self._region = stated, start or _AS_STATED, region
+        factors = self.figures.noise_factors or (1.0,) * len(stated.quantities)
+        self._noise = [NoiseEstimator(memory, factor, is_cautious=start is None) for factor in factors]
         self._detected_again = RunningMean(memory * _DETECTION_MEMORY)
         """The share that the sensor detects of the objects which it detected last time."""
         self._detected = RunningMean(memory * _DETECTION_MEMORY)

@@ -26,8 +26,12 @@ _MOST_FACTOR = 30.0
 
 
 class NoiseEstimator:
-    def __init__(self, memory: float, factor: float = 1.0) -> None:
-        """`memory` multiplies how much is remembered, and `factor` is the first one in use."""
+    def __init__(self, memory: float, factor: float, is_cautious: bool) -> None:
+        """`memory` multiplies how much is remembered, and `factor` is the first one in use.
+
+        Unless it `is_cautious`, an estimate below the stated noise is used as it is.
+        """
+        self._is_cautious = is_cautious
         self.factor = factor
         """The standard deviation in use, over the stated one."""
         self._noise, self._prediction = RunningMean(memory * _MEMORY), RunningMean(memory * _MEMORY)
@@ -52,7 +56,7 @@ class NoiseEstimator:
         self._prediction.add(float(scaled @ prediction), total)
         self._fourth_moment.add(float(scaled @ (innovations**4 * self.factor**2 / noise)), total)
 
-        if self._noise.mean >= 1:
+        if self._noise.mean >= 1 or not self._is_cautious:
             wanted = self._bounded(self._noise.mean)
         else:
             # A Gaussian has E ν⁴ = 3 S². Errors with heavier tails need the wider S that this gives.

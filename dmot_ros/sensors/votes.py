@@ -42,8 +42,11 @@ class Ballot(NamedTuple):
     """The number that it overlooked, and the others detected."""
     extra: int
     """The number that it detected, and the others overlooked."""
+    unseen: int
+    """The number in its field of view that others detected and it did not, whether it could see there or
+    not."""
     outnumbered: int
-    """The number of missed tracks that two or more others detected."""
+    """The number of those that two or more others detected."""
 
 
 def ballots(comparison: Comparison, trusted: Bools) -> list[Ballot]:
@@ -52,7 +55,8 @@ def ballots(comparison: Comparison, trusted: Bools) -> list[Ballot]:
     ayes = detected[trusted].sum(axis=0) + (detected & ~trusted[:, None])
     noes = overlooked[trusted].sum(axis=0) + (overlooked & ~trusted[:, None])
     agreed, missed = detected & (ayes >= np.maximum(noes, 2)), overlooked & (ayes >= noes)
-    counts = (agreed, missed, detected & ~agreed & (noes >= ayes), missed & (ayes > 1))
+    unseen = comparison.in_view & ~detected & (ayes >= np.maximum(noes, 1))
+    counts = (agreed, missed, detected & ~agreed & (noes >= ayes), unseen, unseen & (ayes > 1))
     return [*map(Ballot._make, np.sum(counts, axis=2).T.tolist())]
 
 
@@ -65,12 +69,12 @@ class Votes:
         self.alarm = False
         """True from when S reaches the threshold until it is back at zero."""
         self._agreement = RunningMean(_MEMORY)
-        self._missed = self._outnumbered = 0
+        self._unseen = self._outnumbered = 0
 
     @property
     def against_a_majority(self) -> bool:
         """Whether the sensors that have contradicted it since S left zero agree among themselves."""
-        return 2 * self._outnumbered > self._missed
+        return 2 * self._outnumbered > self._unseen
 
     def count(self, ballot: Ballot) -> None:
         """Take the sensor's ballot of one round."""
@@ -78,16 +82,16 @@ class Votes:
         healthy = min(past.with_prior(_AT_FIRST, _WORTH), _AT_MOST)
         faulty, disagreements = _BY_CHANCE * healthy, ballot.missed + ballot.extra
         # A sensor that misses nothing, and only sees more than the others, is not faulty. See clutter.py.
-        counted = max(disagreements - _EXCUSED, 0) if ballot.missed else 0
+        counted = max(disagreements - _EXCUSED, 0) if ballot.unseen else 0
         evidence = ballot.agreed * math.log(_BY_CHANCE) + counted * math.log((1 - faulty) / (1 - healthy))
         evidence = min(max(evidence - _LEAK, -_MOST_IN_A_ROUND), _MOST_IN_A_ROUND)
         self.statistic = min(max(self.statistic + evidence, 0.0), _CEILING)
         self.alarm = self.statistic >= _ALARM or (self.alarm and self.statistic > 0)
         if self.statistic > 0:
-            self._missed, self._outnumbered = (
-                self._missed + ballot.missed,
+            self._unseen, self._outnumbered = (
+                self._unseen + ballot.unseen,
                 self._outnumbered + ballot.outnumbered,
             )
         else:
-            self._missed = self._outnumbered = 0
+            self._unseen = self._outnumbered = 0
             past.add(ballot.agreed, ballot.agreed + disagreements)

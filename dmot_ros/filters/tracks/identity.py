@@ -40,6 +40,9 @@ the two share the detections while an object turns sharply."""
 _INTERSECTING = 1.4
 """Two sensors may place one object so far apart that its bodies must be this much larger to overlap. It is
 empirical, from two cars' lidars."""
+_HIDDEN_FROM_ALL = 0.1
+"""The probability that an object which the filter has ruled out was only hidden from every sensor at once, as
+by one wall. It is empirical."""
 _MOST_REMEMBERED = 500
 
 
@@ -90,6 +93,10 @@ def _refreshed(known: Density, objects: Density, settings: FilterSettings) -> De
     predicted = settings.motion.advance_any_mode(known.mixture, settings.noise_scales(known.tracks))
     known = Density(predicted, known.tracks.aged(settings.survival_probability))
     entries, tracks = find(objects.tracks.labels, known.tracks.labels), objects.tracks
+    # The more sensors have missed an object, the likelier it is gone than hidden, as its track's r has it.
+    existence, held = known.tracks.existence.copy(), entries >= 0
+    np.minimum.at(existence, entries[held], np.maximum(tracks.existence[held], _HIDDEN_FROM_ALL))
+    known = known.with_tracks(known.tracks._replace(existence=existence))
     # A track that a new one has beaten to its detections may still get a stray one, and is lost all the same.
     is_reported = tracks.confirmed & (track_scores(tracks) >= settings.report_existence)
     later = is_reported & (tracks.undetected < np.append(known.tracks.undetected, np.inf)[entries])

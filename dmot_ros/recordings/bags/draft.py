@@ -21,7 +21,7 @@ from dmot_ros.models.measurement.sensors import SENSOR_TYPES
 from dmot_ros.recordings import NothingToTrack
 from dmot_ros.recordings.bags.bag import Bag
 from dmot_ros.recordings.bags.recording import BagRecording
-from dmot_ros.recordings.bags.returns import DETECTION_PROBABILITY, Returns, examine_returns
+from dmot_ros.recordings.bags.returns import Returns, examine_returns
 from dmot_ros.recordings.bags.summary import WORLD_FRAMES, BagSummary, TopicSummary, summarize
 
 _TOPIC = r"/?[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*"
@@ -144,8 +144,6 @@ def _sensor(
         f"type: {sensor_type}",
         f"pose: {pose}",
         f"noise_std: {{{noise}}}  # GUESS: metres and radians",
-        f"detection_probability: {DETECTION_PROBABILITY}  # GUESS: per scan, inside the field of view",
-        "clutter_rate: 0.5  # GUESS: false detections per scan",
     ]
     if kind == "LaserScan" and 0 <= message.range_min < message.range_max < np.inf:
         first, last = sorted((message.angle_min, message.angle_max))

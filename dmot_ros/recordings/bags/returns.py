@@ -23,8 +23,8 @@ from dmot_ros.inputs.transforms import frame_name, stamp_of
 from dmot_ros.models.geometry import length
 from dmot_ros.recordings.bags.bag import Bag
 
-DETECTION_PROBABILITY = 0.8
-"""The detection probability that a draft guesses."""
+_EXPENDABLE = 0.2
+"""The share of the objects' clusters that a draft's threshold may drop. It is empirical."""
 
 _MESSAGES, _SCANS_PER_VIEW = 600, 10
 """At most this many messages are examined, and one laser scan in this many updates the free space."""
@@ -142,8 +142,8 @@ def _min_points(counts: Ints) -> int:
     if gap(best) < math.log(4):
         return 1
     # Small false clusters that recur, as multipath does, start tracks. So raise the threshold until it drops
-    # as many of the objects' clusters as the draft's detection probability allows.
-    return int(np.quantile(counts[counts >= best], 1 - DETECTION_PROBABILITY))
+    # as many of the objects' clusters as the tracks can do without.
+    return int(np.quantile(counts[counts >= best], _EXPENDABLE))
 
 
 def _doppler(
