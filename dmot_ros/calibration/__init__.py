@@ -1,5 +1,4 @@
-"""A sensor's figures from a recording, by the estimators that the nodes run, and the lines to put in the
-file."""
+"""Offline calibration, which runs the nodes' own estimators on a recording and advises changes to the file."""
 
 from dmot_ros.calibration.advice import Advice, advise
 from dmot_ros.calibration.fit import Fit

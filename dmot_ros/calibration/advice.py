@@ -1,4 +1,4 @@
-"""Calibration as a whole: track the recording, fit each sensor, and check the result against the truth."""
+"""The steps of calibration: track the recording, fit each sensor, and check the result against the truth."""
 
 import math
 from collections import defaultdict
@@ -18,17 +18,19 @@ from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.truth import Truth
 
-_CHANCE = 0.002
-"""Two runs differ by this much in MOTA when a few detections change hands."""
+_MOTA_TOLERANCE = 0.002
+"""A loss of MOTA this small is ignored, since a few detections that are associated differently cause it."""
 _POSE_PENALTY = 0.05
-"""A corrected pose must lower its sensor's noise by this share, since the file said that it was exact."""
+"""A pose that was stated as exact is corrected only if that lowers its sensor's noise by this share."""
 
 
 class Advice(NamedTuple):
     """What to change in the network file, and why."""
 
     changes: Sequence[Change]
+    """The keys of the network file to change."""
     fits: Mapping[str, Fit]
+    """The estimated model of each sensor that has scans, by name."""
     unplaced: Collection[str]
     """The sensors that were still searching for their place at the end."""
     before: Score | None = None
@@ -38,8 +40,8 @@ class Advice(NamedTuple):
 
     @property
     def harmful(self) -> bool:
-        """Whether the changes fit the recording, but it is tracked worse with them."""
-        return bool(self.before and self.after and self.after.mota < self.before.mota - _CHANCE)
+        """Whether the changes, although they fit the recording, make its tracks worse."""
+        return bool(self.before and self.after and self.after.mota < self.before.mota - _MOTA_TOLERANCE)
 
 
 def advise(
@@ -51,7 +53,18 @@ def advise(
 ) -> Advice:
     """Estimate each sensor's model and pose from its `scans`, against the `truth` or else against tracks.
 
-    `cutoff` and `match` are those of the scores against a truth, in metres.
+    Args:
+        config: The network, with the figures and poses as they are stated now.
+        scans: The recording's scans, in the order of their stamps.
+        truth: The true objects, if they are known.
+        cutoff: The OSPA cutoff in metres, for the scores against the truth. None gives the default.
+        match: The distance in metres within which a track matches a true object. None gives the default.
+
+    Returns:
+        The advised changes, the fits behind them and, with a truth, the scores before and after.
+
+    Raises:
+        InputError: No scan lies within the truth's span of time.
     """
     setup = Setup(config, scans).changed()
     steps = setup.tracked()
@@ -59,29 +72,28 @@ def advise(
         return _fitted(setup, steps, None)
 
     def score(steps: Sequence[Step]) -> Score:
-        return score_nodes([step.tracks for step in steps], truth, setup.config, cutoff, match, "all")[
-            "central"
-        ]
+        tracks = [step.tracks for step in steps]
+        return score_nodes(tracks, truth, setup.config, cutoff, match, "all")["central"]
 
-    def tried(advice: Advice) -> Advice:
+    def with_scores(advice: Advice) -> Advice:
         after = score(setup.changed(_sections(advice.changes)).tracked()) if advice.changes else before
         return advice._replace(before=before, after=after)
 
     before = score(steps)
     if any(sensor.pose_uncertainty for sensor in config.sensors.values()):
-        return tried(_fitted(setup, registered_to_truth(setup, truth), truth))
+        return with_scores(_fitted(setup, registered_to_truth(setup, truth), truth))
     advice = _fitted(setup, [], truth)
     biased = [config.sensors[change.sensor] for change in advice.changes if change.key == "bias"]
     if any(sensor.pose is not None and sensor.model.locates for sensor in biased):
         # A wrong pose shows as a bias too. If it is the cause, correcting it leaves less noise to explain.
         registration = registered_to_truth(setup, truth, questioned=True)
         if any_matters(setup, registration[-1].tracks.corrections):
-            advice = min(advice, _fitted(setup, registration, truth), key=_noise)
-    return tried(advice)
+            advice = min(advice, _fitted(setup, registration, truth), key=_cost)
+    return with_scores(advice)
 
 
 def _fitted(setup: Setup, steps: Sequence[Step], truth: Truth | None) -> Advice:
-    """The advice for the scans, with their poses as these steps have corrected them."""
+    """Return the advice for the scans, with their poses as these steps have corrected them."""
     config, corrections = setup.config, steps[-1].tracks.corrections if steps else {}
     scans = placed(setup, steps).scans if corrections else setup.scans
     references = from_posteriors(config, scans, steps) if truth is None else from_truth(config, scans, truth)
@@ -98,21 +110,19 @@ def _fitted(setup: Setup, steps: Sequence[Step], truth: Truth | None) -> Advice:
 
 
 def _cautious(fitted: Fit, stated: Sensor) -> Fit:
-    """The fit with no higher P_D than the stated one. Tracks end in a run of misses, and so understate
-    them."""
+    """Return the fit with P_D capped at the stated one, since runs of misses end tracks and go uncounted."""
     chance = min(fitted.model.detection_probability, stated.detection_probability)
     return fitted._replace(model=replace(fitted.model, detection_probability=chance))
 
 
-def _noise(advice: Advice) -> float:
-    """The sum of the logarithms of the fitted noise, which falls as the likelihood of the fit rises.
+def _cost(advice: Advice) -> float:
+    """Return the sum of the logarithms of the fitted noise, which is lower for a likelier fit.
 
-    A pose has one more parameter than a bias, and is charged for it.
+    A pose has one more parameter than a bias, so each corrected pose adds a penalty.
     """
     poses = sum(change.key == "pose" for change in advice.changes)
-    return (
-        sum(sum(map(math.log, one.model.noise_std)) for one in advice.fits.values()) + _POSE_PENALTY * poses
-    )
+    log_noise = sum(sum(map(math.log, one.model.noise_std)) for one in advice.fits.values())
+    return log_noise + _POSE_PENALTY * poses
 
 
 def _by_sensor(references: Iterable[Reference]) -> dict[str, list[Reference]]:

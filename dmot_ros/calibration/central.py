@@ -1,4 +1,4 @@
-"""A recording under other settings than it was read with, tracked by one filter that gets all scans."""
+"""Tracking a recording again under changed settings, with one central filter that gets all scans."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,11 +11,11 @@ from dmot_ros.models.tracks import Tracks
 from dmot_ros.network import Network
 
 Sections = Mapping[str, Mapping[str, Any]]
-"""For some sensors, some keys of the network file."""
+"""Keys of the network file with their values, by the name of their sensor."""
 
 
 class Step(NamedTuple):
-    """What the filter reported at one step, and the posterior from which it did."""
+    """The tracks that the filter reported at one step, and the posterior that they came from."""
 
     tracks: Tracks
     posterior: Density
@@ -28,7 +28,7 @@ class Setup(NamedTuple):
     scans: Sequence[Scan]
 
     def changed(self, sensors: Sections | None = None, **sections: Mapping[str, Any]) -> "Setup":
-        """With these sections, and these keys of sensors. A key that is None is removed."""
+        """Return the setup with these keys of `sensors` and these `sections`. A key that is None is removed."""
         old = self.config
         content = {
             key: value for key, value in old.raw.items() if key not in ("nodes", "topology", "scenario")
@@ -47,7 +47,7 @@ class Setup(NamedTuple):
         return Setup(config, scans)
 
     def tracked(self) -> list[Step]:
-        """The outcome of each step."""
+        """Track the scans, and return the outcome of each step."""
         network = Network(self.config)
         agent = network.agents["central"]
         agent.ledger.quiet = True
@@ -55,7 +55,7 @@ class Setup(NamedTuple):
 
 
 def _with_readable_scores(scans: Sequence[Scan]) -> list[Scan]:
-    """As when tracking, a sensor without `score` keeps its scores only if they are probabilities."""
+    """Drop the scores of a sensor without `score` unless they are probabilities, as tracking does."""
     unreadable = {
         scan.sensor.name
         for scan in scans

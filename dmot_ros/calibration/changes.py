@@ -1,4 +1,4 @@
-"""What a fit changes in the network file: only what is beyond sampling error, rounded as it is printed."""
+"""The changes to the network file that a fit supports beyond sampling error, rounded as they are printed."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,18 +11,21 @@ from dmot_ros.models.geometry import Pose, PoseCorrection
 from dmot_ros.models.measurement.sensors import Sensor
 
 _STANDARD_ERRORS = 2.5
-"""A change is advised if it is this sure, and large enough to matter."""
+"""A change is advised only if it exceeds this many standard errors, and is large enough to matter."""
 
 
 class Change(NamedTuple):
+    """A new value for one key of one sensor in the network file."""
+
     sensor: str
     key: str
     value: Any
     was: Any
-    """None if the file did not have the key."""
+    """The old value, or None if the file did not have the key."""
 
 
 def model_changes(old: Sensor, fit: Fit) -> Iterator[Change]:
+    """Yield a change for each figure of the fit that differs significantly from the `old` model."""
     name, new, error = old.name, fit.model, _STANDARD_ERRORS / math.sqrt(fit.matched)
 
     def by_quantity(values: Sequence[float], digits: int) -> dict[str, float]:
@@ -44,18 +47,19 @@ def model_changes(old: Sensor, fit: Fit) -> Iterator[Change]:
 
 
 def pose_changes(name: str, correction: PoseCorrection, section: dict[str, Any]) -> Iterator[Change]:
-    """For a fixed sensor, whose section of the file this is."""
+    """Yield the new pose and `pose_std` of a fixed sensor, given its `section` of the file."""
     stds = dict(zip(Pose._fields, np.sqrt(correction.covariance.diagonal()).tolist(), strict=True))
     was = correction.stated._asdict()
     found = {key: _rounded_within(getattr(correction.corrected, key), std) for key, std in stds.items()}
     yield Change(name, "pose", was | found, was)
     if "pose_std" in section:
-        # Real detectors have errors that last, which the estimate takes for noise. So leave it room.
+        # Real detectors have correlated errors, which make the estimate overconfident, so it is widened.
         remaining = {key: _rounded(3 * std, 1) if std > 1e-4 else 0.0 for key, std in stds.items()}
         yield Change(name, "pose_std", remaining, section["pose_std"])
 
 
 def _curves_differ(new: tuple[float, float], old: tuple[float, float] | None, error: float) -> bool:
+    """Return whether two score curves, each given as (even, spread), differ significantly."""
     if old is None:
         return True
     return max(abs(new[0] - old[0]) / new[1], abs(math.log(new[1] / old[1]))) > max(0.2, 2 * error)
@@ -70,5 +74,5 @@ def _rounded(value: float, digits: int) -> float:
 
 
 def _rounded_within(value: float, std: float) -> float:
-    """A figure matters only down to a small share of its uncertainty."""
+    """Round a value to the second significant digit of its standard deviation."""
     return round(value, 1 - math.floor(math.log10(std))) + 0.0

@@ -1,4 +1,4 @@
-"""One sensor's model from a whole recording.
+"""Estimating one sensor's model from a whole recording.
 
 The noise, the detection probability and the clutter rate come from the estimator that each node runs, here
 with a memory that never fades. The same sightings also give the sensor's bias and the meaning of its scores.
@@ -21,19 +21,21 @@ from dmot_ros.sensors.figures import FigureEstimator, Figures
 from dmot_ros.sensors.running_mean import RunningMean
 from dmot_ros.sensors.sightings import Sightings
 
-_ENOUGH = 30
-"""An estimate takes this many detections of objects."""
-_ROUGHLY, _SHORT = 200, 50.0
-"""The first pass takes this many detections of objects, and remembers the second number of them."""
-_AT_FIRST = 3.0
-"""The noise is at first taken to be this many times the stated one, so that a large bias is still found."""
+_MIN_MATCHED = 30
+"""The number of detections of objects that an estimate needs."""
+_FIRST_PASS_LENGTH, _FIRST_PASS_MEMORY = 200, 50.0
+"""The number of detections of objects that the first pass uses, and the number that its bias remembers."""
+_INITIAL_NOISE_FACTOR = 3.0
+"""The noise starts at this multiple of the stated one, so that a large bias still passes the gate."""
 
 
 class Fit(NamedTuple):
-    """A sensor's estimated model, and what it rests on."""
+    """A sensor's estimated model, and the amount of data behind it."""
 
     model: Sensor
+    """The estimated model."""
     scan_count: int
+    """The number of scans that were used."""
     matched: int
     """The number of its detections that objects caused."""
     checked: bool
@@ -42,28 +44,28 @@ class Fit(NamedTuple):
     @property
     def enough(self) -> bool:
         """Whether there were enough detections of objects for `model` to mean anything."""
-        return self.matched >= _ENOUGH
+        return self.matched >= _MIN_MATCHED
 
 
 def fit(references: Sequence[Reference], region: Region) -> Fit:
     """Estimate the model of the sensor whose scans these are, in the order of their stamps."""
     stated = references[0].scan.sensor
-    # A first pass, which forgets as a node does, gets near. The second then weighs all scans alike.
-    rough = _Pass(
-        FigureEstimator(stated, region, start=Figures((_AT_FIRST,) * len(stated.quantities))), _SHORT
-    )
-    for reference in takewhile(lambda _: rough.matched < _ROUGHLY, references):
+    # A short first pass, which forgets as a node does, gives a starting point. The second pass then weighs
+    # all scans equally.
+    start = Figures((_INITIAL_NOISE_FACTOR,) * len(stated.quantities))
+    rough = _Pass(FigureEstimator(stated, region, start=start), _FIRST_PASS_MEMORY)
+    for reference in takewhile(lambda _: rough.matched < _FIRST_PASS_LENGTH, references):
         rough.learn(reference, rough.shift)
     estimator, shift = FigureEstimator(stated, region, math.inf, rough.estimator.figures), rough.shift
     final, scores, true = _Pass(estimator, math.inf), [], []
     for reference in references:
-        said, seen = reference.scan.attributes, final.learn(reference, shift)
+        attributes, seen = reference.scan.attributes, final.learn(reference, shift)
         count = len(reference.scan.detections)
-        scores.append(np.full(count, np.nan) if said.scores is None else said.scores)
+        scores.append(np.full(count, np.nan) if attributes.scores is None else attributes.scores)
         true.append(np.minimum(group_sum(seen.detections, seen.weights, count), 1))
 
     model = estimator.estimate
-    # Without a check the estimate of the noise is too hopeful, so it may only raise the stated one.
+    # Without other sensors to compare with, the noise is underestimated, so it may only be raised.
     noise_std = np.maximum(model.noise_std, 0.0 if estimator.is_checked else stated.noise_std)
     model = replace(
         model,
@@ -75,7 +77,7 @@ def fit(references: Sequence[Reference], region: Region) -> Fit:
 
 
 class _Pass:
-    """The nodes' estimator, and beside it the mean of the innovations, which is the bias."""
+    """One pass of the nodes' estimator over the scans, which also averages the innovations into a bias."""
 
     def __init__(self, estimator: FigureEstimator, memory: float) -> None:
         self.estimator = estimator
@@ -88,8 +90,7 @@ class _Pass:
 
     @property
     def shift(self) -> Floats:
-        """What to add to the stated bias. A sensor that is alone moves the tracks with its bias, and hides
-        it."""
+        """The amount to add to the stated bias. It is zero for a lone sensor, whose tracks share its bias."""
         return np.array([mean.mean * self.estimator.is_checked for mean in self._means])
 
     def learn(self, reference: Reference, shift: Floats) -> Sightings:

@@ -1,4 +1,4 @@
-"""The sensors' poses, by the registration that the nodes run. A truth takes part as an exact sensor."""
+"""Estimating poses with the nodes' own registration, in which a truth takes part as an exact sensor."""
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
@@ -14,15 +14,15 @@ from dmot_ros.models.truth import Truth
 from dmot_ros.registration.corrections import corrected, difference, plausible_error
 
 _MATTERS = 0.5
-"""A pose that was said to be exact is questioned if it shifts detections by this share of their noise."""
+"""A pose that was stated as exact is questioned if it shifts detections by this share of their noise."""
 _TRUTH_NOISE = 0.05
-"""Of `coast_std`, so about a fifth of a detection's."""
+"""The noise that the truth is given, as a share of `coast_std`. It is about a fifth of a detection's."""
 
 
 def registered_to_truth(setup: Setup, truth: Truth, questioned: bool = False) -> list[Step]:
-    """The steps of a run in which the truth is an exact sensor, and so fixes the frame.
+    """Return the steps of a run in which the truth is an exact sensor, and so fixes the frame.
 
-    If `questioned`, every fixed sensor that locates is registered, though its pose was said to be exact.
+    If `questioned`, every fixed sensor that locates is registered, even if its pose was stated as exact.
     """
     std = dict(zip(Pose._fields, plausible_error(setup.config.filter.scales), strict=True))
     names = [name for name, one in setup.config.sensors.items() if one.pose is not None and one.model.locates]
@@ -31,7 +31,7 @@ def registered_to_truth(setup: Setup, truth: Truth, questioned: bool = False) ->
 
 
 def any_matters(setup: Setup, corrections: Mapping[str, PoseCorrection]) -> bool:
-    """Whether some correction is large enough to matter."""
+    """Return whether any correction shifts its sensor's detections enough to matter."""
     for name, (stated, found, *_) in corrections.items():
         change = difference(found, stated)
         scans = [scan for scan in setup.scans if scan.sensor.name == name and len(scan.detections)]
@@ -46,9 +46,10 @@ def any_matters(setup: Setup, corrections: Mapping[str, PoseCorrection]) -> bool
 
 
 def placed(setup: Setup, steps: Sequence[Step]) -> Setup:
-    """The scans with corrected poses, as exact ones: a fixed sensor's last, and a moving one's of the time.
+    """Return the setup with each scan's corrected pose, which is then taken as exact.
 
-    Scans that were never placed are left out.
+    A fixed sensor gets its final correction, and a moving one the correction at the time of each scan. Scans
+    whose pose was not found are left out.
     """
     history = [step.tracks for step in steps]
     times, scans = [tracks.time for tracks in history], []
@@ -65,6 +66,7 @@ def placed(setup: Setup, steps: Sequence[Step]) -> Setup:
 
 
 def _with_truth_as_sensor(setup: Setup, truth: Truth) -> Setup:
+    """Return the setup with one more sensor, which detects the true positions once in each step."""
     config, axes = setup.config, setup.config.region.space.names[: len(setup.config.region)]
     name = "truth"
     while name in config.sensors:

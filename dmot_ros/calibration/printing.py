@@ -1,4 +1,4 @@
-"""Advice as the lines of a network file that should change."""
+"""Printing advice as the lines of the network file that should change."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from dmot_ros.evaluation.metrics import Score
 
 
 def lines(config: Config, advice: Advice) -> Iterator[str]:
-    """YAML, with the scores, the old values and whatever is not advised in comments."""
+    """Yield the advice as YAML, with the scores, the old values and any withheld changes in comments."""
     if advice.before and advice.after:
         yield f"# As configured: {_scores(advice.before)}"
         if advice.changes:
@@ -56,7 +56,8 @@ def _was(change: Change) -> str:
 
 
 def _flow(value: Any) -> str:
+    """Format a value in YAML's flow style."""
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key}: {_flow(entry)}" for key, entry in value.items()) + "}"
-    # Without an exponent, which YAML 1.1 reads as text unless it is written just so.
+    # No exponent is used, since YAML 1.1 reads a number like 1e-3 as text.
     return value if isinstance(value, str) else np.format_float_positional(value, trim="-")

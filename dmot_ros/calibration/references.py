@@ -1,4 +1,4 @@
-"""Where the objects were at each scan, as far as is known without that scan."""
+"""The objects that each scan is compared with, from the truth or from tracks that do not use that scan."""
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ class Reference(NamedTuple):
 
 
 def from_truth(config: Config, scans: Sequence[Scan], truth: Truth) -> Iterator[Reference]:
-    """The true objects for each scan within the truth's span of time, interpolated between its rows."""
+    """Yield each scan within the truth's span of time with the true objects, interpolated to its stamp."""
     scans = [scan for scan in scans if len(truth.times) and truth.times[0] <= scan.stamp <= truth.times[-1]]
     if not scans:
         raise InputError(
@@ -47,7 +47,7 @@ def from_truth(config: Config, scans: Sequence[Scan], truth: Truth) -> Iterator[
 
 
 def from_posteriors(config: Config, scans: Sequence[Scan], steps: Sequence[Step]) -> Iterator[Reference]:
-    """For each scan, the tracks of the step before it, predicted. Later ones hold the scan's own noise."""
+    """Yield each scan with the previous step's tracks, predicted. Later tracks contain its own noise."""
     times = [step.tracks.time for step in steps]
     for scan in scans:
         if (index := bisect_left(times, scan.stamp) - 1) >= 0:
@@ -56,13 +56,13 @@ def from_posteriors(config: Config, scans: Sequence[Scan], steps: Sequence[Step]
 
 
 def _velocities(truth: Truth) -> Floats:
+    """Return the truth's velocities, by finite differences unless it gives them all."""
     if truth.velocities is not None and np.isfinite(truth.velocities).all():
         return truth.velocities
     order, velocities = np.lexsort((truth.times, truth.ids)), np.zeros_like(truth.positions)
     for rows in (order[run] for run in runs(truth.ids[order])):
         times, firsts, places = np.unique(truth.times[rows], return_index=True, return_inverse=True)
         if len(times) > 1:
-            velocities[rows] = np.gradient(
-                truth.positions[rows[firsts]], (times - times[0]) / SECOND, axis=0
-            )[places]
+            seconds = (times - times[0]) / SECOND
+            velocities[rows] = np.gradient(truth.positions[rows[firsts]], seconds, axis=0)[places]
     return velocities

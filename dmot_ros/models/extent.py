@@ -1,4 +1,4 @@
-"""Solid objects do not overlap, so two reports that lie inside each other are of one object."""
+"""The extents of objects. Solid objects do not overlap, so two reports that do are of one object."""
 
 from dataclasses import replace
 
@@ -12,13 +12,14 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 
 _MOST_COMPARED = 100
-"""Above this many detections, to compare every two takes longer than to search for the near ones."""
+"""Above this many detections, comparing all pairs takes longer than searching for the near ones."""
 
 
 def extents(attributes: Attributes, count: int, axes: int, object_size: float | None) -> Floats:
-    """E, the ellipsoid xᵀ E⁻¹ x ≤ 1 that fits into each of `count` boxes, (count, axes, axes).
+    """Return the matrix E of the ellipsoid xᵀ E⁻¹ x ≤ 1 inside each of `count` boxes, (count, axes, axes).
 
-    A box without a yaw is as long as it is wide. An object without a box has `object_size`, or is a point.
+    A box without a yaw is taken as a square of its shorter side. An object without a box has the diameter
+    `object_size`, or is a point.
     """
     semiaxes, angles = np.full((count, axes), (object_size or 0.0) / 2), np.zeros(count)
     if attributes.sizes is not None:
@@ -34,7 +35,7 @@ def extents(attributes: Attributes, count: int, axes: int, object_size: float | 
 
 
 def overlapping(positions: Floats, bodies: Floats) -> tuple[Ints, Ints]:
-    """The pairs (i, j), i < j, in which each centre lies inside the other's body, an ellipsoid like E."""
+    """Return the pairs (i, j), i < j, in which each centre lies inside the other's ellipsoid of `bodies`."""
     reach = np.sqrt(bodies.diagonal(axis1=1, axis2=2))
     one, other = near_pairs(positions, reach, positions)
     solid = determinant(bodies) > 0
@@ -47,23 +48,22 @@ def overlapping(positions: Floats, bodies: Floats) -> tuple[Ints, Ints]:
 
 
 def without_doubles(scan: Scan, object_size: float | None, region: Region, tracks: Tracks | None) -> Scan:
-    """The scan with one detection for each object, as the filters assume.
+    """Return the scan with duplicates merged, since the filters assume one detection for each object.
 
     Two detections are of one object if they overlap, with the sensor's noise added to their extents. So are
-    two within `object_size` of each other, as the ends of a ship are, unless each has one of the `tracks`.
-    Different tags, or range rates that the sensor resolves, keep them apart. Of each object's detections the
-    one with the highest score stays, which is non-maximum suppression; without scores, their mean does.
+    two within `object_size` of each other, such as the ends of a ship, unless each is nearest to a different
+    one of the `tracks`. Different tags or clearly different range rates keep them apart. The detection with
+    the highest score is kept (non-maximum suppression), or the mean if there are no scores.
     """
-    count, said = len(scan.detections), scan.attributes
+    count, attributes = len(scan.detections), scan.attributes
     if count < 2 or not scan.sensor.locates:
         return scan
-    if not object_size and said.sizes is None and not _any_within_noise(scan):
+    if not object_size and attributes.sizes is None and not _any_within_noise(scan):
         return scan
     positions, noise = scan.located_in(region)
-    turned = said.turned(scan.pose.rotation)
-    one, other = overlapping(
-        positions, noise + extents(turned, count, len(region), object_size and 2 * object_size)
-    )
+    turned = attributes.turned(scan.pose.rotation)
+    widened = noise + extents(turned, count, len(region), object_size and 2 * object_size)
+    one, other = overlapping(positions, widened)
     if not len(one):
         return scan
     same = np.ones(len(one), bool)
@@ -71,8 +71,9 @@ def without_doubles(scan: Scan, object_size: float | None, region: Region, track
         nearest = squared_distances(positions, tracks.positions_at(scan.stamp)).argmin(axis=1)
         bodies = noise + extents(turned, count, len(region), object_size)
         same = (nearest[one] == nearest[other]) | _inside_each_other(positions, bodies, one, other)
-    if said.tags is not None:
-        same &= (said.tags[one] == said.tags[other]) | (said.tags[one] == "") | (said.tags[other] == "")
+    if attributes.tags is not None:
+        first, second = attributes.tags[one], attributes.tags[other]
+        same &= (first == second) | (first == "") | (second == "")
     if scan.sensor.measures_velocity:
         rates = scan.detections[:, -1]
         same &= np.abs(rates[one] - rates[other]) < 3 * scan.sensor.noise_std[-1]
@@ -80,8 +81,7 @@ def without_doubles(scan: Scan, object_size: float | None, region: Region, track
 
 
 def _any_within_noise(scan: Scan) -> bool:
-    """Whether any two detections differ by less than their noise. It is a quick test, which most scans
-    fail."""
+    """Return whether any two detections differ by less than their noise. Most scans fail this quick test."""
     if len(scan.detections) > _MOST_COMPARED:
         return True
     differences = scan.sensor.wrapped(scan.detections[:, None] - scan.detections)
@@ -95,13 +95,14 @@ def _inside_each_other(positions: Floats, bodies: Floats, one: Ints, other: Ints
 
 
 def _merged(scan: Scan, one: Ints, other: Ints) -> Scan:
-    """The scan with only the better detection of each of these pairs: a tagged one, or the higher score."""
-    count, said = len(scan.detections), scan.attributes
-    merits = np.zeros(count) if said.scores is None else np.nan_to_num(said.scores, nan=-np.inf)
-    ranks = np.lexsort((-merits, np.zeros(count) if said.tags is None else said.tags == "")).argsort()
+    """Return the scan with only the better detection of each pair: a tagged one, or the higher score."""
+    count, attributes = len(scan.detections), scan.attributes
+    merits = np.zeros(count) if attributes.scores is None else np.nan_to_num(attributes.scores, nan=-np.inf)
+    untagged = np.zeros(count) if attributes.tags is None else attributes.tags == ""
+    ranks = np.lexsort((-merits, untagged)).argsort()
     kept = np.ones(count, bool)
     kept[np.where(ranks[one] > ranks[other], one, other)] = False
-    if said.scores is None:
+    if attributes.scores is None:
         # Each detection that stays moves to the mean of itself and its partners.
         rows, partners = np.concatenate((one, other)), np.concatenate((other, one))
         offsets = scan.sensor.wrapped(scan.detections[partners] - scan.detections[rows])

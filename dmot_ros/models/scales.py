@@ -10,6 +10,8 @@ from dmot_ros.arrays import SECOND
 
 
 class Scales(NamedTuple):
+    """The units in which track management measures durations and distances."""
+
     time: float
     """The time scale τ = σ_v / σ_w, in seconds: how long a typical acceleration takes to change a velocity.
 

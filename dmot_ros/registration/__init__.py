@@ -1,1 +1,1 @@
-"""Where the sensors really are, from the objects that they see in common (docs/registration.md)."""
+"""Sensor registration, which corrects poses from the objects that sensors share (docs/registration.md)."""

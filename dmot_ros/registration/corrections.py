@@ -1,4 +1,4 @@
-"""A correction δ is what is added to a pose's x, y and yaw. The yaw turns about the sensor."""
+"""Pose corrections δ, which are added to a pose's x, y and yaw. The yaw turns about the sensor."""
 
 import math
 from dataclasses import replace
@@ -11,37 +11,39 @@ from dmot_ros.models.scales import Scales
 from dmot_ros.models.scan import Scan
 
 EXACT = PoseUncertainty((0.0, 0.0, 0.0))
+"""The uncertainty of a pose that is taken as exact."""
 
 
 def plausible_error(scales: Scales) -> tuple[float, float, float]:
-    """How wrong the x, y and yaw of a pose that was meant to be exact may be. The numbers are empirical."""
+    """Return the likely error in x, y and yaw of a pose that was stated as exact. It is empirical."""
     return 3 * scales.length, 3 * scales.length, 0.05
 
 
 def shifted(pose: AnyPose, correction: Floats) -> AnyPose:
+    """Return the pose with the correction added."""
     x, y, yaw = correction.tolist()
     return pose._replace(x=pose.x + x, y=pose.y + y, yaw=math.remainder(pose.yaw + yaw, math.tau))
 
 
 def difference(pose: AnyPose, other: AnyPose) -> Floats:
-    """The correction that takes the other pose to this one."""
+    """Return the correction that takes the other pose to this one."""
     return np.array((pose.x - other.x, pose.y - other.y, math.remainder(pose.yaw - other.yaw, math.tau)))
 
 
 def stated_pose(scan: Scan) -> AnyPose:
-    """The pose that the scan had before its node corrected it."""
+    """Return the pose that the scan had before its node corrected it."""
     return scan.pose if scan.pose_estimate is None else shifted(scan.pose, -scan.pose_estimate.correction)
 
 
 def turned(vectors: Floats, yaw: float) -> Floats:
-    """Vectors (..., axes) turned about the vertical."""
+    """Return vectors (..., axes) rotated about the vertical axis."""
     result = vectors.copy()
     result[..., :2] = vectors[..., :2] @ Pose(yaw=yaw).rotation.T
     return result
 
 
 def corrected(scan: Scan, correction: Floats, **changes: object) -> Scan:
-    """The scan with its pose shifted, and its sensor's velocity turned with it."""
+    """Return the scan with its pose corrected, its sensor's velocity rotated, and any other `changes`."""
     velocity = scan.velocity
     if any(velocity):
         velocity = tuple(turned(np.array(velocity), correction[2]).tolist())
@@ -49,5 +51,6 @@ def corrected(scan: Scan, correction: Floats, **changes: object) -> Scan:
 
 
 def traces(covariances: Floats) -> Floats:
+    """Return the trace of each matrix."""
     sums: Floats = np.einsum("...ii->...", covariances)
     return sums

@@ -1,4 +1,4 @@
-"""Localization that jumps: noticing it, and taking a sensor's tracks along so that they keep their ids."""
+"""Detecting a jump of a robot's localization, and moving its tracks along so that they keep their ids."""
 
 import math
 from collections.abc import Sequence
@@ -18,27 +18,31 @@ from dmot_ros.registration.corrections import difference, traces, turned
 from dmot_ros.registration.snapshot import GATE, Snapshot
 
 _NOTICEABLE = 4.0
-"""A jump matters if it moves detections by two standard deviations. Tracks follow a smaller one unaided."""
-_UNDECIDED = 0.5
-"""For this many time scales a leap waits for detections that show whether the sensor really made it."""
+"""A jump matters if it moves detections by two standard deviations, of which this is the square.
+
+Tracks follow a smaller jump without help.
+"""
+_DECISION_WAIT = 0.5
+"""A possible jump waits this many time scales for a scan with detections that can confirm it."""
 
 
 class JumpDetector:
-    """Tells a jump of one sensor's stated pose from a quick movement.
+    """Distinguishes a jump of one sensor's stated pose from a quick movement of the sensor.
 
-    Both depart from the pose's steady course. But after a movement the detections still lie on the tracks,
-    and after a jump they would lie there had the pose kept its course.
+    Both depart from a constant-velocity prediction of the pose. But after a real movement the detections
+    still lie on the tracks, whereas after a jump they would lie there only under the predicted pose.
     """
 
     def __init__(self) -> None:
         self._last: tuple[AnyPose, int] | None = None
         self._rate: Floats = np.zeros(3)
         self._pending: tuple[Floats, int] | None = None
+        """The departure from the predicted pose that is not yet decided, and the stamp at which it began."""
 
     def jump(
         self, stated: AnyPose, scan: Scan, tracks: Tracks | None, settings: FilterSettings
     ) -> Floats | None:
-        """By how much the scan's pose has jumped, if it has. `scan` is already corrected."""
+        """Return the jump of the `stated` pose in x, y and yaw, or None. `scan` is already corrected."""
         if self._last is not None and scan.stamp <= self._last[1]:
             return None
         last, self._last = self._last, (stated, scan.stamp)
@@ -49,7 +53,7 @@ class JumpDetector:
         if self._pending is not None:
             leap, since = leap + self._pending[0], self._pending[1]
         self._pending = None
-        if not len(scan.detections) and scan.stamp - since < settings.scales.nanoseconds(_UNDECIDED):
+        if not len(scan.detections) and scan.stamp - since < settings.scales.nanoseconds(_DECISION_WAIT):
             self._pending = leap, since
             return None
         if tracks is not None and _exceeds_noise(leap, scan.sensor, settings):
@@ -61,7 +65,7 @@ class JumpDetector:
 
 
 def _exceeds_noise(leap: Floats, sensor: Sensor, settings: FilterSettings) -> bool:
-    """A quick test, which nearly all scans fail."""
+    """Return whether a change of pose exceeds the sensor's noise. Nearly all scans fail this quick test."""
     metres = sensor.noise_std[0]
     if sensor.models[1].angular:
         radians = sensor.noise_std[1]
@@ -72,6 +76,7 @@ def _exceeds_noise(leap: Floats, sensor: Sensor, settings: FilterSettings) -> bo
 
 
 def _is_jump(leap: Floats, scan: Scan, tracks: Tracks, settings: FilterSettings) -> bool:
+    """Return whether the detections fit the tracks clearly better with this change of pose undone."""
     if not len(scan.detections) or not len(tracks.ids):
         return False
     positions, covariances = scan.located_in(settings.region)
@@ -89,7 +94,7 @@ def _is_jump(leap: Floats, scan: Scan, tracks: Tracks, settings: FilterSettings)
 
 
 def noticeable(snapshot: Snapshot, changes: Floats) -> list[int]:
-    """The scans whose detections these changes of their poses (scans, 3) move noticeably, on average."""
+    """Return the scans whose detections move noticeably, on average, under these pose changes (scans, 3)."""
     moves = np.square(apply(snapshot.jacobians, changes[snapshot.owners])).sum(axis=1)
     excess = moves * snapshot.positions.shape[1] / traces(snapshot.covariances) - _NOTICEABLE
     scans: list[int] = np.flatnonzero(np.bincount(snapshot.owners, excess) > 0).tolist()
@@ -97,7 +102,7 @@ def noticeable(snapshot: Snapshot, changes: Floats) -> list[int]:
 
 
 def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int, Floats]]) -> Density:
-    """The density after each of these scans' poses has changed by so much.
+    """Return the density after each of the `moves`, which is a scan's index and the change of its pose.
 
     A track moves with a sensor that has it in view, unless another sensor's detection holds it in place.
     """
@@ -112,11 +117,8 @@ def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int,
     for index, change in moves:
         scan = snapshot.scans[index]
         in_view = detection.visibility([scan], positions, np.sqrt(variances))[0] > 0.5
-        moved = (
-            free
-            & in_view
-            & ~near[:, (np.array(snapshot.names) != scan.sensor.name)[snapshot.owners]].any(axis=1)
-        )
+        of_others = (np.array(snapshot.names) != scan.sensor.name)[snapshot.owners]
+        moved = free & in_view & ~near[:, of_others].any(axis=1)
         free &= ~moved
         rows = moved[mixture.owners]
         mixture.means[rows, :axes] = _carried(mixture.means[rows, :axes], scan.pose, change)
@@ -125,7 +127,7 @@ def move_tracks(density: Density, snapshot: Snapshot, moves: Sequence[tuple[int,
 
 
 def _carried(positions: Floats, pose: AnyPose, change: Floats) -> Floats:
-    """Where points that are fixed to a sensor go when its pose changes."""
+    """Return where points that are fixed to a sensor go when its pose changes."""
     carried = pose.position + turned(positions - pose.position, change[2])
     carried[:, :2] += change[:2]
     return carried

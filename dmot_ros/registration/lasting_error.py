@@ -1,4 +1,7 @@
-"""What remains of the poses' errors, as a part of the tracks' covariances that no filtering averages away."""
+"""The remaining error of the poses, which is added to the reported covariances of the tracks.
+
+It is the same in every scan, so filtering does not average it away.
+"""
 
 from typing import NamedTuple
 
@@ -12,23 +15,25 @@ from dmot_ros.registration.snapshot import Snapshot
 
 
 class LastingError(NamedTuple):
-    """The error at the places of some recent detections."""
+    """The position error that the poses cause, at the places of some recent detections."""
 
     positions: Floats
     noise: Floats
     """The trace of each detection's R."""
     covariances: Floats
-    """H P Hᵀ, with P the covariance of its sensor's pose."""
+    """H P Hᵀ of each detection, where P is the covariance of its sensor's pose."""
     yaw_variances: Floats
+    """The variance of the yaw of each detection's sensor, which also makes velocities uncertain."""
 
     @staticmethod
     def of(snapshot: Snapshot, pose_covariances: Floats) -> "LastingError":
+        """Return the error at a snapshot's detections, given the covariance of each scan's pose."""
         poses, jacobians = pose_covariances[snapshot.owners], snapshot.jacobians
         covariances = sandwich(jacobians, poses)
         return LastingError(snapshot.positions, traces(snapshot.covariances), covariances, poses[:, 2, 2])
 
     def added_to(self, tracks: Tracks) -> Floats:
-        """The tracks' covariances with this error in them.
+        """Return the tracks' covariances with this error added.
 
         A track is a weighted mean of the detections near it. However their errors are correlated, the
         covariance of their mean is at most the mean of their covariances.

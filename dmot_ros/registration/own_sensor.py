@@ -1,4 +1,4 @@
-"""One of a node's own sensors: how its scans are corrected, and its search while its place is in doubt."""
+"""The correction of one of a node's own sensors, and the search for its pose while that is in doubt."""
 
 import math
 from collections.abc import Sequence
@@ -20,35 +20,41 @@ from dmot_ros.registration.pose_filter import PoseFilter
 from dmot_ros.registration.search import Frame, Search, as_points
 from dmot_ros.registration.snapshot import Snapshot
 
-_ALONE = 2.0
-"""After this many time scales without a pair, a sensor has no other to disagree with."""
+_UNPAIRED_TIME = 2.0
+"""After this many time scales without a pair of detections, a sensor counts as alone."""
 _NEGLIGIBLE = 0.1
 """A pose's uncertainty relative to other sensors is ignored below this share of a detection's variance."""
 _WIDENING = 0.25
-"""The share of that variance which is added to the noise. Errors of twice their deviation then still fall
-within the filter's gate, and all of it would delay each track's confirmation for an error that soon goes."""
+"""The share of the relative pose covariance that is added to the measurement noise.
+
+Errors of two standard deviations then still fall within the filter's gate. Adding all of it would delay the
+confirmation of every track, for an error that is soon corrected.
+"""
 _BACK_OFF = 1.3
-"""A sensor with some other fault would search for ever, so each wait between attempts is this much longer."""
+"""The factor by which the wait between searches grows, since a sensor with another fault never succeeds."""
 
 
 class OwnSensor:
+    """One of the node's own sensors whose pose is estimated."""
+
     def __init__(
         self, name: str, uncertainty: PoseUncertainty, poses: PoseFilter, scales: Scales, ledger: Ledger
     ) -> None:
         self.name, self.uncertainty, self._scales = name, uncertainty, scales
         self.searching = uncertainty.std is None
+        """Whether its pose is unknown and has not been found yet."""
         self.opponents: Sequence[str] = ()
-        """The sensors that contradict it, among whose detections it looks for its place."""
+        """The sensors that contradict it, against whose detections it searches for its pose."""
         self.outvoted = False
-        """Whether those are a majority, so that it yields to them whatever their rank."""
+        """Whether the opponents are a majority, in which case it yields to them whatever their rank."""
         self._poses, self._ledger = poses, ledger
         self._jumps = JumpDetector()
         self._search: Search | None = None
         self._stated: AnyPose | None = None
         self._started = self._paired = -math.inf
-        """The stamps at which its estimate began, and of its last pair."""
+        """The stamps at which its estimate began, and at which it last shared an object with another sensor."""
         self._widening: Floats | None = None
-        """How uncertain its pose is relative to the sensors that see the same objects."""
+        """The covariance of its pose relative to the sensors that see the same objects, unless negligible."""
 
     @property
     def _has_started(self) -> bool:
@@ -58,8 +64,7 @@ class OwnSensor:
     def correct(
         self, scan: Scan, tracks: Tracks | None, settings: FilterSettings
     ) -> tuple[Scan, Floats | None]:
-        """The scan with its corrected pose, and the jump of that pose which the tracks must follow, if
-        any."""
+        """Return the scan with its corrected pose, and any jump of that pose that the tracks must follow."""
         first, self._stated = self._stated is None, scan.pose
         if self.searching:
             if first:
@@ -75,30 +80,31 @@ class OwnSensor:
         if (jump := self._jumps.jump(scan.pose, result, tracks, settings)) is None:
             return result, None
         correction = self._poses.estimate(self.name).correction
-        mended = np.hypot(*(correction - jump)[:2]) < np.hypot(*correction[:2])
-        if not mended and scan.stamp > self._paired + self._scales.nanoseconds(_ALONE):
+        is_repair = np.hypot(*(correction - jump)[:2]) < np.hypot(*correction[:2])
+        if not is_repair and scan.stamp > self._paired + self._scales.nanoseconds(_UNPAIRED_TIME):
             return result, jump
-        # Other sensors hold it in place, or its localization has only found what the correction knew.
+        # The correction absorbs the jump, because other sensors hold the tracks in place, or because the
+        # localization has only removed an error that was already being corrected.
         self._poses.shift(self.name, -jump)
         return self._corrected(scan), None
 
     def paired(self, own: int, snapshot: Snapshot, pair_counts: Floats) -> None:
-        """Take note of how many pairs scan `own` had with each other one."""
+        """Update its relative uncertainty, given how many pairs its scan `own` had with each other scan."""
         if pair_counts.sum() < 0.3:
             return
         self._paired = snapshot.scans[own].stamp
         relative = self._poses.relative_covariance(self.name, snapshot.names, pair_counts)
         rows = snapshot.owners == own
         added = traces(sandwich(snapshot.jacobians[rows], relative))
-        self._widening = (
-            relative if added.sum() > _NEGLIGIBLE * traces(snapshot.covariances[rows]).sum() else None
-        )
+        matters = added.sum() > _NEGLIGIBLE * traces(snapshot.covariances[rows]).sum()
+        self._widening = relative if matters else None
 
     def wants_frame(self, scan: Scan) -> bool:
+        """Return whether this scan would add anything to the search."""
         return bool(len(scan.detections)) and (self._search is None or self._search.is_due(scan.stamp))
 
     def search(self, scan: Scan, others: Snapshot, settings: FilterSettings) -> None:
-        """Look for its place among these detections of placed sensors, at the scan's stamp."""
+        """Search for its pose by matching the scan to the detections of `others`, whose poses are known."""
         if self._search is None:
             self._search = Search(self.uncertainty.drift, self._scales, 1.0 if self.searching else _BACK_OFF)
         if not len(others.owners):
@@ -124,17 +130,18 @@ class OwnSensor:
         self._ledger.find(f"{self.name} searching", None)
 
     def doubt(self) -> None:
-        """Let the estimate move again, however sure it had become, since the sensor may have been knocked."""
+        """Widen the estimate's covariance, however small it has become, as the sensor may have moved."""
         if self._has_started:
             (_, stated, stamp), estimate = self._poses.sensors[self.name], self._poses.estimate(self.name)
             widened = estimate.covariance + np.diag(np.square(plausible_error(self._scales)))
             self._start(stated, stamp, estimate.correction, widened)
 
     def stop_searching(self) -> None:
+        """Discard the frames that a search has gathered."""
         self._search = None
 
     def correction(self, settings: FilterSettings) -> PoseCorrection | None:
-        """None before its first scan."""
+        """Return its stated and corrected pose for reporting, or None before its first scan."""
         if self._stated is None:
             return None
         if self.searching:
@@ -148,19 +155,21 @@ class OwnSensor:
         self._widening, self._started = covariance if covariance.any() else None, stamp
 
     def _corrected(self, scan: Scan) -> Scan:
-        """Only the error that sensors do not share is noise to the filter. The rest is reported."""
+        """Return the scan with the corrected pose, and with its relative uncertainty as extra noise.
+
+        The error that all sensors share is not noise to the filter, and is only reported (lasting_error.py).
+        """
         estimate = self._poses.estimate(self.name)._replace(confirmed=not self.opponents)
         covariance = scan.pose_covariance
-        if self._widening is not None and scan.stamp <= max(
-            self._paired, self._started
-        ) + self._scales.nanoseconds(_ALONE):
+        widened_until = max(self._paired, self._started) + self._scales.nanoseconds(_UNPAIRED_TIME)
+        if self._widening is not None and scan.stamp <= widened_until:
             widening = _WIDENING * self._widening
             covariance = widening if covariance is None else covariance + widening
         return corrected(scan, estimate.correction, pose_covariance=covariance, pose_estimate=estimate)
 
 
 def bridged(scan: Scan, jump: Floats) -> Scan:
-    """The scan as if its pose had not jumped. Each node that gets it then moves the tracks by the jump."""
+    """Return the scan as if its pose had not jumped, marked so that each node then moves its tracks."""
     return corrected(scan, -jump, pose_estimate=PoseEstimate(-jump, np.zeros((3, 3)), EXACT))
 
 

@@ -1,4 +1,4 @@
-"""Which detections of two sensors are of one object, and what such pairs say of the sensors' poses.
+"""Pairs of detections of one object by two sensors, and the information that they give about the poses.
 
 Two detections of one object at one time differ by their noise and their poses' errors e alone:
 
@@ -23,32 +23,32 @@ class Pairs(NamedTuple):
     """Pairs of detections of different sensors that may be of one object."""
 
     detections: Ints
-    """(pairs, 2)."""
+    """The two detections of each pair, (pairs, 2)."""
     scans: Ints
-    """The scan of each of the two."""
+    """The scan of each of the two detections, (pairs, 2)."""
     cells: Ints
-    """Where the two sensors' corrections are in the joint state, (pairs, 6)."""
+    """The indices of the two sensors' corrections in the joint state, (pairs, 6)."""
     residuals: Floats
-    """ν."""
+    """The difference ν of the two positions."""
     jacobians: Floats
-    """G, (pairs, axes, 6)."""
+    """The Jacobian G of ν with respect to the two corrections, (pairs, axes, 6)."""
     noise: Floats
-    """R_a + R_b."""
+    """The covariance R_a + R_b that the sensors' noise gives ν."""
     from_poses: Floats
-    """G P Gᵀ."""
+    """The covariance G P Gᵀ that the poses' uncertainty gives ν."""
     likelihoods: Floats
-    """N(ν; 0, R_a + R_b + G P Gᵀ)."""
+    """The likelihood L = N(ν; 0, R_a + R_b + G P Gᵀ)."""
     weights: Floats
     """β, the probability that the pair is right."""
 
     def by_scans(self, values: Floats, count: int) -> Floats:
-        """The sum of the values over the pairs of each two of `count` scans, as a symmetric matrix."""
+        """Sum the values over the pairs of each two of `count` scans, into a symmetric matrix."""
         sums = group_sum(self.scans[:, 0] * count + self.scans[:, 1], values, count * count)
         return sums.reshape(count, count) + sums.reshape(count, count).T
 
 
 def pair(snapshot: Snapshot, cells: Ints, covariance: Floats, region: Region) -> Pairs:
-    """The pairs within a gate that includes the poses' joint covariance P. `cells` is (scans, 3).
+    """Return the pairs within a gate that includes the poses' joint covariance P. `cells` is (scans, 3).
 
     Their probabilities are those of the "cheap JPDA" (Fitzgerald, 1986), between each two scans:
     β = L / (Σ L over the pairs that share one of its detections + the density of unpaired detections).
@@ -68,7 +68,8 @@ def pair(snapshot: Snapshot, cells: Ints, covariance: Floats, region: Region) ->
     joint = cells[scans].reshape(-1, 6)
     residuals = positions[second] - positions[first]
     gradients = np.concatenate((jacobians[first], -jacobians[second]), axis=2)
-    # Both at the pair's midpoint, or a turn of all sensors together would seem to show.
+    # Both Jacobians are taken at the pair's midpoint. Otherwise a common rotation of all sensors would seem
+    # observable.
     gradients[:, :2, 2::3] += (residuals[:, 1::-1] * (-0.5, 0.5))[..., None]
     from_poses = sandwich(gradients, covariance[joint[:, :, None], joint[:, None]])
     noise = covariances[first] + covariances[second]
@@ -76,23 +77,23 @@ def pair(snapshot: Snapshot, cells: Ints, covariance: Floats, region: Region) ->
 
     count = len(snapshot.scans)
     claims = detections * count + scans[:, ::-1]
-    rivals = group_sum(claims.ravel(), likelihoods.repeat(2), len(owners) * count)[claims].sum(axis=1)
+    competing = group_sum(claims.ravel(), likelihoods.repeat(2), len(owners) * count)[claims].sum(axis=1)
     unpaired = np.array([_unpaired_density(scan, region) for scan in snapshot.scans])[scans].mean(axis=1)
-    weights = likelihoods / (rivals - likelihoods + unpaired)
+    weights = likelihoods / (competing - likelihoods + unpaired)
     return Pairs(detections, scans, joint, residuals, gradients, noise, from_poses, likelihoods, weights)
 
 
 def normal_equations(pairs: Pairs, scan_count: int, size: int) -> tuple[Floats, Floats]:
-    """The information matrix Σ β² Gᵀ N⁻¹ G and vector Σ β Gᵀ N⁻¹ ν, over a joint state of `size` numbers.
+    """Return the information matrix Σ β² Gᵀ N⁻¹ G and vector Σ β Gᵀ N⁻¹ ν, for a state of this `size`.
 
-    The vector is the score of the likelihood, and with β² the matrix is about its variance.
+    The vector is the score of the likelihood, and the weights β² make the matrix approximate its variance.
     """
     weights = pairs.weights
     # An object that k sensors see gives k (k - 1) / 2 pairs, but only k - 1 independent differences.
     partners = np.bincount(pairs.detections.ravel(), weights.repeat(2))[pairs.detections].mean(axis=1)
     independent = 2 / (1 + np.maximum(partners, 1))
     # Pairs made under a wide gate may be wrong together. So N counts the poses' uncertainty once for each
-    # pair of the two scans, and no one round can do much more than halve it.
+    # pair of the two scans, and no single update can do much more than halve it.
     together = pairs.by_scans(weights, scan_count)[pairs.scans[:, 0], pairs.scans[:, 1]]
     noise = pairs.noise + together[:, None, None] / 2 * pairs.from_poses
     weighted = (independent * weights)[:, None, None] * transpose(pairs.jacobians) @ np.linalg.inv(noise)
@@ -103,10 +104,11 @@ def normal_equations(pairs: Pairs, scan_count: int, size: int) -> tuple[Floats, 
 
 
 def detection_density(scan: Scan, region: Region) -> float:
-    """The scan's detections per unit of its view's area or volume, counting one more than it has."""
+    """Return the scan's detections per unit of area or volume in view, counting one more than it has."""
     area = min(scan.sensor.field_of_view.area(), region.area)
     return (len(scan.detections) + 1) * region.area / (area * region.volume)
 
 
 def _unpaired_density(scan: Scan, region: Region) -> float:
+    """Return the density of detections that the other sensor lacks, taken as a third of all (empirical)."""
     return detection_density(scan, region) / 3

@@ -16,44 +16,49 @@ from dmot_ros.models.geometry import AnyPose, PoseEstimate, PoseUncertainty
 from dmot_ros.models.scales import Scales
 from dmot_ros.registration.corrections import plausible_error, shifted
 
-_LEAST = 1e-10 * np.eye(3)
-"""Keeps the covariance of an exact pose invertible."""
+_JITTER = 1e-10 * np.eye(3)
+"""This is added to a covariance so that it is invertible even for an exact pose."""
 _SETTLING_TIME = 36_000.0
-"""The time scales in which a mount may creep by its whole `pose_std`. Old pairs therefore fade."""
+"""A mount may creep by its whole `pose_std` in this many time scales, so old evidence fades."""
 _SETTLING_DISTANCE = 200.0
-"""The length scales of travel after which a localization's error is a new one."""
+"""After this many length scales of travel, a localization's error is independent of its earlier one."""
 _MARGIN = 2.0
-"""Another node's estimate makes this one surer only by what it has beyond this many times the information."""
+"""Another node's estimate adds only the information that it has beyond this multiple of this node's."""
 
 
 class _Sensor(NamedTuple):
+    """A sensor's stated uncertainty, with the stated pose and the stamp of its latest scan."""
+
     uncertainty: PoseUncertainty
     stated: AnyPose
     stamp: int
 
 
 class PoseFilter:
+    """The joint Gaussian estimate of the sensors' pose corrections."""
+
     def __init__(self, scales: Scales) -> None:
         self._scales = scales
         self.sensors: dict[str, _Sensor] = {}
-        """In the order of the state. Each one's correction is that of its latest scan."""
+        """The sensors in the order of the state. Each correction applies to the sensor's latest scan."""
         self.mean: Floats = np.zeros(0)
-        """δ of one sensor after another."""
+        """The corrections δ in x, y and yaw, of one sensor after another."""
         self.covariance: Floats = np.zeros((0, 0))
-        """P."""
+        """Their joint covariance P."""
         self._starts: dict[str, int] = {}
 
     def cells(self, names: Sequence[str]) -> Ints:
-        """Where these sensors' corrections are in the state, (sensors, 3)."""
+        """Return the indices of these sensors' corrections in the state, (sensors, 3)."""
         return np.array([self._starts[name] for name in names], np.int64)[:, None] + np.arange(3)
 
     def estimate(self, name: str) -> PoseEstimate:
+        """Return the marginal estimate of one sensor's correction."""
         block = self._block(name)
         uncertainty = self.sensors[name].uncertainty
         return PoseEstimate(self.mean[block].copy(), self.covariance[block, block].copy(), uncertainty)
 
     def start(self, name: str, stated: AnyPose, stamp: int, estimate: PoseEstimate) -> None:
-        """Take a sensor in, or begin anew with it, as independent of the others."""
+        """Add a sensor or reset it, with an estimate that is independent of the others."""
         if name not in self.sensors:
             self._starts[name] = len(self.mean)
             self.mean, self.covariance = np.pad(self.mean, (0, 3)), np.pad(self.covariance, (0, 3))
@@ -61,7 +66,7 @@ class PoseFilter:
         block = self._block(name)
         self.mean[block] = estimate.correction
         self.covariance[block] = self.covariance[:, block] = 0
-        self.covariance[block, block] = estimate.covariance + _LEAST
+        self.covariance[block, block] = estimate.covariance + _JITTER
 
     def forget_until(self, stamp: int, keep: Collection[str]) -> None:
         """Marginalize the sensors that have given no scan since the stamp, except those to `keep`."""
@@ -74,10 +79,11 @@ class PoseFilter:
             self._starts = {name: 3 * index for index, name in enumerate(kept)}
 
     def shift(self, name: str, change: Floats) -> None:
+        """Add a known change to a sensor's correction."""
         self.mean[self._block(name)] += change
 
     def tie(self, name: str, reference: str) -> None:
-        """A sensor has just started with an error relative to another, so it shares the other's too."""
+        """Add a reference sensor's uncertainty to that of a sensor which was just placed relative to it."""
         block, other = self._block(name), self._block(reference)
         here, there = (
             shifted(self.sensors[one].stated, self.mean[self._block(one)]) for one in (name, reference)
@@ -89,7 +95,7 @@ class PoseFilter:
         self.covariance[block, block] = symmetric(own)
 
     def predict(self, name: str, stated: AnyPose, stamp: int) -> None:
-        """Carry a sensor's correction on to its next scan."""
+        """Predict a sensor's correction to its next scan, which has this stated pose and stamp."""
         uncertainty, before, then = self.sensors[name]
         self.sensors[name] = _Sensor(uncertainty, stated, stamp)
         std, drift = uncertainty
@@ -102,33 +108,33 @@ class PoseFilter:
             self._travel(start, east, north)
         travelled = 0 if odometry else math.hypot(east, north) / self._scales.length
         renewed = seconds / self._scales.time / _SETTLING_TIME + travelled / _SETTLING_DISTANCE
-        for cell, spread, rate in zip(
-            range(start, start + 3), std or plausible_error(self._scales), drift, strict=True
-        ):
+        spreads = std or plausible_error(self._scales)
+        for cell, spread, rate in zip(range(start, start + 3), spreads, drift, strict=True):
             variance = self.covariance[cell, cell]
-            # An error that is drawn anew is no further from the correction than this, in the mean square.
+            # The variance is capped at the mean squared distance from the correction to a newly drawn error.
             room = max(spread**2 + self.mean[cell] ** 2 - variance, 0)
             self.covariance[cell, cell] = variance + min(renewed * spread**2, room) + rate**2 * seconds
 
     def consensus(self, names: Sequence[str], estimates: Sequence[PoseEstimate]) -> tuple[Floats, Floats]:
-        """The information that averages this density with what other nodes believe of their own sensors.
+        """Return the information that averages this density with other nodes' estimates of their sensors.
 
         Node j's marginal N(δ_j; b, B) stands for the density p(δ) N(δ_j; b, B) / p(δ_j). The Kullback-Leibler
         average of p and these, with equal weights ω, adds ω (B⁻¹ - P_jj⁻¹) to the information on δ_j
         (marginal density averaging: Paritosh, Atanasov and Martínez, 2020). So neighbouring nodes settle on
         one frame, and an exact sensor fixes it also for nodes that never hear its scans.
 
-        A node always knows its own sensor a little better than others do, from pairs that they lack. Taken
-        for knowledge of the frame, that would grow round every loop. So only what exceeds a margin counts.
+        A node always knows its own sensor a little better than others do, from pairs that they lack. If that
+        counted as knowledge of the frame, it would be counted again around every loop of the network. So only
+        the information that exceeds a margin is used.
         """
         matrix, vector = np.zeros_like(self.covariance), np.zeros_like(self.mean)
         if not names:
             return matrix, vector
         cells, weight = self.cells(names), 1 / (len(names) + 1)
         blocks = cells[:, :, None], cells[:, None]
-        # Directions V with Vᵀ V = P_jj⁻¹ and Vᵀ diag(ratios) V = B⁻¹.
+        # The rows of V diagonalize both informations: Vᵀ V = P_jj⁻¹ and Vᵀ diag(ratios) V = B⁻¹.
         whitening = np.linalg.inv(square_root(self.covariance[blocks]))
-        theirs = np.array([estimate.covariance for estimate in estimates]) + _LEAST
+        theirs = np.array([estimate.covariance for estimate in estimates]) + _JITTER
         variances, axes = np.linalg.eigh(sandwich(whitening, theirs))
         directions, ratios = transpose(axes) @ whitening, 1 / np.maximum(variances, 1e-12)[..., None]
         believed = np.maximum(ratios / _MARGIN, 1)
@@ -138,7 +144,7 @@ class PoseFilter:
         return matrix, vector
 
     def offsets(self, names: Sequence[str], estimates: Sequence[PoseEstimate]) -> Floats:
-        """The corrections of these estimates less the filter's, (sensors, 3)."""
+        """Return the corrections of these estimates minus the filter's own, (sensors, 3)."""
         offsets = np.array([estimate.correction for estimate in estimates]) - self.mean[self.cells(names)]
         offsets[:, 2] = wrap(offsets[:, 2])
         return offsets
@@ -152,21 +158,23 @@ class PoseFilter:
         return change
 
     def relative_covariance(self, name: str, others: Sequence[str], weights: Floats) -> Floats:
-        """What is uncertain of a sensor's pose given another's, P_ii - P_ij P_jj⁻¹ P_ji, on average."""
+        """Return a sensor's covariance given another's pose, P_ii - P_ij P_jj⁻¹ P_ji, averaged over others."""
         block, cells = self._block(name), self.cells(others)
         cross = self.covariance[cells, block]
         shared = transpose(cross) @ np.linalg.solve(self.covariance[cells[:, :, None], cells[:, None]], cross)
-        return symmetric(self.covariance[block, block] - np.average(shared, axis=0, weights=weights)) + _LEAST
+        return (
+            symmetric(self.covariance[block, block] - np.average(shared, axis=0, weights=weights)) + _JITTER
+        )
 
     def _block(self, name: str) -> slice:
         return slice(self._starts[name], self._starts[name] + 3)
 
     def _travel(self, start: int, east: float, north: float) -> None:
-        """The sensor really went its stated way turned by the yaw's correction: δ ← δ + (R(δ_yaw) - I) d."""
+        """Apply a displacement d by odometry, which the yaw's correction rotates: δ ← δ + (R(δ_yaw) - I) d."""
         position, yaw = slice(start, start + 2), start + 2
         cosine, sine = math.cos(self.mean[yaw]), math.sin(self.mean[yaw])
-        really = np.array((cosine * east - sine * north, sine * east + cosine * north))
-        self.mean[position] += really - (east, north)
-        by_yaw = really[::-1] * (-1, 1)
+        actual = np.array((cosine * east - sine * north, sine * east + cosine * north))
+        self.mean[position] += actual - (east, north)
+        by_yaw = actual[::-1] * (-1, 1)
         self.covariance[position] += by_yaw[:, None] * self.covariance[yaw]
         self.covariance[:, position] += self.covariance[:, yaw, None] * by_yaw

@@ -1,4 +1,4 @@
-"""One node's registration: correct its own scans, learn from all that came, and amend the tracks."""
+"""A node's registration, which corrects its own scans, learns from all scans and adjusts the tracks."""
 
 from collections.abc import Mapping, Sequence
 
@@ -17,65 +17,65 @@ from dmot_ros.registration.lasting_error import LastingError
 from dmot_ros.registration.own_sensor import OwnSensor, bridged
 from dmot_ros.registration.pairing import normal_equations, pair
 from dmot_ros.registration.pose_filter import PoseFilter
-from dmot_ros.registration.snapshot import Round, Snapshot
+from dmot_ros.registration.snapshot import ScanCollector, Snapshot
 
 _INTERVAL = 0.5
-"""The time scales between rounds, once the sensors agree and none of them drifts."""
+"""The time between snapshots, in time scales, once the sensors agree and none of them drifts."""
 _LONGEST_SILENCE = 30.0
 """A sensor is forgotten after this many time scales without a scan."""
 _UNCORRECTED = PoseEstimate(np.zeros(3), np.zeros((3, 3)), EXACT)
 
 
 class Registrar:
+    """Estimates the pose corrections of the sensors that a node hears, and applies those of its own."""
+
     def __init__(
         self, sensors: Mapping[str, PoseUncertainty | None], settings: FilterSettings, ledger: Ledger
     ) -> None:
-        """`sensors` are the node's own, with None for an exact one."""
+        """Register the node's own `sensors`, each given with its pose's uncertainty, or None if exact."""
         self._settings, self._ledger = settings, ledger
-        self._poses, self._round = PoseFilter(settings.scales), Round(settings.scales)
+        self._poses, self._collector = PoseFilter(settings.scales), ScanCollector(settings.scales)
         self._own = {
             name: OwnSensor(name, uncertainty, self._poses, settings.scales, ledger)
             for name, uncertainty in sensors.items()
             if uncertainty is not None
         }
         self._exact = {name: JumpDetector() for name in sensors if name not in self._own}
-        self._proved_wrong: set[str] = set()
-        """The sensors whose poses were said to be exact, and are estimated all the same."""
+        self._no_longer_exact: set[str] = set()
+        """The sensors whose poses were stated as exact, but are estimated since the cross-check doubted them."""
         self._active = bool(self._own)
-        """Whether it knows of any sensor that is not exact."""
+        """Whether the node has met any sensor whose pose is not exact."""
         self._scans: list[Scan] = []
         self._tracks: Tracks | None = None
         self._lasting: LastingError | None = None
 
     def correct(self, scans: Sequence[Scan]) -> list[Scan]:
-        """The node's own scans for the filter and the neighbours: none of a sensor that is searching."""
+        """Return the node's own scans with corrected poses, leaving out sensors that are still searching."""
         self._scans = []
         jumps: dict[str, Floats] = {}
         for stated in scans:
             # The tracks follow a jump only at the end of the step, so its later scans must be bridged too.
             scan = self._corrected(stated, jumps.get(stated.sensor.name))
-            if _bridges(scan):
+            if _is_bridged(scan):
                 jumps[scan.sensor.name] = -_estimate(scan).correction
             self._scans.append(scan)
         return self.placed_scans
 
     @property
     def placed_scans(self) -> list[Scan]:
-        """The node's own scans of this step with corrected poses, but for those of sensors that are
-        searching."""
+        """The node's own corrected scans of this step, except those of sensors that are still searching."""
         return [scan for scan in self._scans if not self._is_searching(scan)]
 
     def doubt(self, name: str) -> None:
-        """Estimate the pose of one of the node's sensors anew, also if it was said to be exact."""
+        """Estimate the pose of one of the node's sensors again, even if it was stated as exact."""
         if name in self._own:
             self._own[name].doubt()
             return
         scales = self._settings.scales
-        self._own[name] = OwnSensor(
-            name, PoseUncertainty(plausible_error(scales)), self._poses, scales, self._ledger
-        )
+        uncertainty = PoseUncertainty(plausible_error(scales))
+        self._own[name] = OwnSensor(name, uncertainty, self._poses, scales, self._ledger)
         del self._exact[name]
-        self._proved_wrong.add(name)
+        self._no_longer_exact.add(name)
 
     def contradict(self, name: str, opponents: Sequence[str], outvoted: bool) -> None:
         """Say which sensors contradict one of the node's own, if any, and whether they are a majority.
@@ -88,18 +88,17 @@ class Registrar:
             sensor.opponents, sensor.outvoted = opponents, outvoted
 
     def update(self, posterior: Density, relayed: Sequence[Scan], time: int) -> Density:
-        """Learn from the step's scans. Gives the posterior, with tracks moved where a pose has leapt."""
+        """Learn from the step's scans, and return the posterior with tracks moved where a pose jumped."""
         scans = [scan for scan in (*self._scans, *relayed) if scan.sensor.locates]
         if not self._active and all(scan.pose_estimate is None for scan in scans):
             return posterior
-        posterior = self._after_jumps(
-            posterior, [scan for scan in scans if not self._is_searching(scan)], time
-        )
-        scans = [scan for scan in scans if not _bridges(scan)]
+        placed = [scan for scan in scans if not self._is_searching(scan)]
+        posterior = self._after_jumps(posterior, placed, time)
+        scans = [scan for scan in scans if not _is_bridged(scan)]
         self._active |= any(scan.pose_estimate is not None for scan in scans)
         eager = any(self._is_searching(scan) or _is_changing(scan) for scan in scans)
         interval = 1 if eager else self._settings.scales.nanoseconds(_INTERVAL)
-        if self._active and (gathered := self._round.gather(scans, time, interval)):
+        if self._active and (gathered := self._collector.gather(scans, time, interval)):
             placed = [scan for scan in gathered if not self._is_searching(scan)]
             if placed:
                 posterior = self._register(posterior, placed, time)
@@ -107,7 +106,7 @@ class Registrar:
         return posterior
 
     def report(self, tracks: Tracks) -> Tracks:
-        """The tracks with the node's corrections, and with the poses' error in their covariances."""
+        """Return the tracks with the node's corrections, and with the poses' error in their covariances."""
         self._tracks = tracks
         if not self._active:
             return tracks
@@ -133,20 +132,21 @@ class Registrar:
         return scan.sensor.name in self._own and self._own[scan.sensor.name].searching
 
     def _after_jumps(self, posterior: Density, scans: Sequence[Scan], time: int) -> Density:
-        bridging = {scan.sensor.name: index for index, scan in enumerate(scans) if _bridges(scan)}
+        """Return the posterior with its tracks moved by the jumps that these scans announce."""
+        bridging = {scan.sensor.name: index for index, scan in enumerate(scans) if _is_bridged(scan)}
         jumps = [(index, -_estimate(scans[index]).correction) for index in bridging.values()]
         if not jumps:
             return posterior
         return move_tracks(posterior, Snapshot.of(scans, self._tracks, self._settings, time), jumps)
 
     def _register(self, posterior: Density, scans: Sequence[Scan], time: int) -> Density:
-        """One round, as in `clcp`: average with the other nodes' beliefs, and correct with every pair."""
+        """Update the poses from one snapshot: average with other nodes' estimates, and use every pair."""
         poses, region = self._poses, self._settings.region
         snapshot = Snapshot.of(scans, self._tracks, self._settings, max(scan.stamp for scan in scans))
-        snapshot = snapshot.moved(-self._follow(snapshot, time))
+        snapshot = snapshot.moved(-self._predict(snapshot, time))
         cells = poses.cells(snapshot.names)
         pairs = pair(snapshot, cells, poses.covariance, region)
-        others = [scan for scan in scans if self._is_foreign(scan) and len(scan.detections)]
+        others = [scan for scan in scans if self._is_corrected_elsewhere(scan) and len(scan.detections)]
         matrix, vector = poses.consensus([scan.sensor.name for scan in others], [*map(_estimate, others)])
         if len(pairs.weights):
             of_pairs = normal_equations(pairs, len(scans), len(vector))
@@ -157,16 +157,15 @@ class Registrar:
         for index, name in enumerate(snapshot.names):
             if name in self._own:
                 self._own[name].paired(index, snapshot, pair_counts[index])
-            if name in self._proved_wrong:
-                self._ledger.find(f"{name} corrected", self._correction_in_use(index, snapshot))
+            if name in self._no_longer_exact:
+                self._ledger.find(f"{name} corrected", self._correction_finding(index, snapshot))
         if len(snapshot.owners):
             self._lasting = LastingError.of(snapshot, poses.covariance[cells[:, :, None], cells[:, None]])
         leaps = [(index, changes[index]) for index in noticeable(snapshot, changes)]
         return move_tracks(posterior, snapshot, leaps) if leaps else posterior
 
-    def _correction_in_use(self, index: int, snapshot: Snapshot) -> str | None:
-        """The finding that a pose which was said to be exact is corrected, as long as the correction
-        matters."""
+    def _correction_finding(self, index: int, snapshot: Snapshot) -> str | None:
+        """Return the finding that a pose stated as exact is corrected, or None if that is negligible."""
         name = snapshot.names[index]
         correction = self._poses.estimate(name).correction
         if not (snapshot.owners == index).any():
@@ -175,15 +174,13 @@ class Registrar:
             return None
         x, y, yaw = correction.tolist()
         return (
-            f"{name} is not where its stated pose says, by the objects that it and "
-            "other sensors see. It is used "
-            f"with a correction of {x:+.2f} m in x, {y:+.2f} m in y and {yaw:+.3f} rad "
-            "in yaw. Check its mount or "
-            "its localization."
+            f"{name} is not where its stated pose says, judging by the objects that it and other sensors "
+            f"see. It is used with a correction of {x:+.2f} m in x, {y:+.2f} m in y and {yaw:+.3f} rad in "
+            "yaw. Check its mount or its localization."
         )
 
-    def _follow(self, snapshot: Snapshot, time: int) -> Floats:
-        """Bring the filter to these scans. Gives the corrections that they came with less its own."""
+    def _predict(self, snapshot: Snapshot, time: int) -> Floats:
+        """Predict the pose filter to these scans, and return their corrections minus the filter's."""
         poses, scans = self._poses, snapshot.scans
         oldest = time - self._settings.scales.nanoseconds(_LONGEST_SILENCE)
         poses.forget_until(oldest, keep={*self._own, *snapshot.names})
@@ -194,27 +191,32 @@ class Registrar:
             if name in poses.sensors and poses.sensors[name].uncertainty == _estimate(scan).uncertainty:
                 poses.predict(name, stated_pose(scan), scan.stamp)
             else:
-                self._take_in(scan, len(scans))
+                self._adopt(scan, len(scans))
         offsets = poses.offsets(snapshot.names, [*map(_estimate, scans)])
         for index in noticeable(snapshot, offsets):
-            # Its node knows best: it has restarted, found the sensor elsewhere, or undone a jump.
-            if self._is_foreign(scans[index]):
-                self._take_in(scans[index], len(scans))
+            # The sensor's own node is believed, since it has restarted, found a new pose or undone a jump.
+            if self._is_corrected_elsewhere(scans[index]):
+                self._adopt(scans[index], len(scans))
                 offsets[index] = 0
         return offsets
 
-    def _take_in(self, scan: Scan, count: int) -> None:
-        """Estimates that have learnt from each other are not independent, so each of `count` has a share."""
+    def _adopt(self, scan: Scan, count: int) -> None:
+        """Start a sensor in the pose filter from the estimate that its scan carries.
+
+        Estimates that have learned from each other are not independent, so the information of each is divided
+        by their `count`.
+        """
         estimate = _estimate(scan)
         if estimate.correction.any():
             estimate = estimate._replace(covariance=count * estimate.covariance)
         self._poses.start(scan.sensor.name, stated_pose(scan), scan.stamp, estimate)
 
-    def _is_foreign(self, scan: Scan) -> bool:
-        """Whether another node corrects it."""
+    def _is_corrected_elsewhere(self, scan: Scan) -> bool:
+        """Return whether another node corrects the pose of this scan."""
         return scan.pose_estimate is not None and scan.sensor.name not in self._own
 
     def _search(self, scans: Sequence[Scan], placed: Sequence[Scan]) -> None:
+        """Continue the search of each own sensor that has no pose yet, or is contradicted."""
         for scan in scans:
             if (sensor := self._own.get(scan.sensor.name)) is None:
                 continue
@@ -227,9 +229,8 @@ class Registrar:
                 sensor.stop_searching()
                 continue
             if references and sensor.wants_frame(scan):
-                sensor.search(
-                    scan, Snapshot.of(references, self._tracks, self._settings, scan.stamp), self._settings
-                )
+                others = Snapshot.of(references, self._tracks, self._settings, scan.stamp)
+                sensor.search(scan, others, self._settings)
 
 
 def _estimate(scan: Scan) -> PoseEstimate:
@@ -237,8 +238,7 @@ def _estimate(scan: Scan) -> PoseEstimate:
 
 
 def _rank(scan: Scan) -> tuple[bool, bool, bool, str]:
-    """Of two sensors that dispute each other, the lower in rank looks for its place, so that only one
-    moves."""
+    """Return a sensor's rank. Of two that contradict each other, only the lower one searches for its pose."""
     estimate = _estimate(scan)
     return (
         scan.pose_estimate is None,
@@ -248,13 +248,13 @@ def _rank(scan: Scan) -> tuple[bool, bool, bool, str]:
     )
 
 
-def _bridges(scan: Scan) -> bool:
-    """Whether its pose has jumped, and it comes with the pose from before."""
+def _is_bridged(scan: Scan) -> bool:
+    """Return whether the scan's pose has jumped, and it carries the pose from before the jump."""
     return scan.pose_estimate is not None and scan.pose_estimate.uncertainty == EXACT
 
 
 def _is_changing(scan: Scan) -> bool:
-    """Whether its correction needs every scan: it drifts, is in doubt, or still widens the noise."""
+    """Return whether a correction needs every scan, because it drifts, is in doubt or is still imprecise."""
     if (estimate := scan.pose_estimate) is None:
         return False
     return any(estimate.uncertainty.drift) or not estimate.confirmed or scan.pose_covariance is not None

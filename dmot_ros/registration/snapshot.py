@@ -1,4 +1,4 @@
-"""The detections of several sensors as positions at one time."""
+"""Snapshots, which hold one scan of each sensor with all detections as positions at one time."""
 
 from __future__ import annotations
 
@@ -18,27 +18,29 @@ from dmot_ros.registration.corrections import traces
 
 GATE = 14.0
 """The squared Mahalanobis distance within which 99.9% of planar errors lie."""
-_EXPECTED = 1.5
-"""A round waits for the sensors that have given a scan within this many time scales."""
+_PATIENCE = 1.5
+"""A snapshot waits for every sensor that has given a scan within this many time scales."""
 
 
 class Snapshot(NamedTuple):
+    """The detections of several sensors, brought to one time so that they can be compared."""
+
     scans: Sequence[Scan]
-    """One for each sensor."""
+    """One scan of each sensor."""
     owners: Ints
-    """For each detection, its scan."""
+    """The index of each detection's scan."""
     positions: Floats
-    """p, (m, axes)."""
+    """The position p of each detection in the network's frame, (m, axes)."""
     covariances: Floats
-    """R, of each position."""
+    """The covariance R of each position."""
     jacobians: Floats
-    """H = ∂p/∂δ, by its sensor's correction."""
+    """The Jacobian H = ∂p/∂δ of each position with respect to its sensor's pose correction."""
     tracked: Bools
-    """Whether a track is near it."""
+    """Whether each detection has a track near it."""
 
     @staticmethod
     def of(scans: Sequence[Scan], tracks: Tracks | None, settings: FilterSettings, time: int) -> Snapshot:
-        """Each detection is carried to `time` with the velocity of the nearest track, if one is near."""
+        """Bring each detection to `time` with the velocity of the nearest track, if one is near."""
         located = [scan.located_in(settings.region) for scan in scans]
         positions, covariances = (np.concatenate(column) for column in zip(*located, strict=True))
         owners = np.arange(len(scans)).repeat([len(scan.detections) for scan in scans])
@@ -68,27 +70,29 @@ class Snapshot(NamedTuple):
 
     @property
     def names(self) -> list[str]:
+        """The name of each scan's sensor."""
         return [scan.sensor.name for scan in self.scans]
 
     def moved(self, changes: Floats) -> Snapshot:
-        """With the detections where small changes of their scans' poses, (scans, 3), would put them."""
+        """Return the snapshot as small changes of its scans' poses, (scans, 3), would move it."""
         return self._replace(positions=self.positions + apply(self.jacobians, changes[self.owners]))
 
 
-class Round:
-    """Gathers one scan of each sensor, so that sensors which scan in different steps are compared too."""
+class ScanCollector:
+    """Collects one scan of each sensor for a snapshot, even if the sensors scan in different steps."""
 
     def __init__(self, scales: Scales) -> None:
-        self._patience = scales.nanoseconds(_EXPECTED)
+        self._patience = scales.nanoseconds(_PATIENCE)
         self._ended: int | None = None
         self._scans: dict[str, Scan] = {}
         self._stamps: dict[str, int] = {}
-        """The latest of each sensor that is expected."""
+        """The latest stamp of each sensor that a snapshot waits for."""
 
     def gather(self, scans: Iterable[Scan], time: int, interval: int) -> list[Scan]:
-        """The round's scans, once each expected sensor has given one or some sensor has given a second.
+        """Add a step's scans, and return those of a snapshot if it is complete, or else none.
 
-        A round begins at each multiple of the `interval`, which is the same moment at all nodes.
+        It is complete once every expected sensor has given a scan, or some sensor has given a second one.
+        Collection begins at each multiple of the `interval`, which is the same moment at all nodes.
         """
         latest = {}
         for scan in scans:

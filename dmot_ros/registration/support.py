@@ -1,11 +1,11 @@
-"""Which networks can register their sensors."""
+"""The check of whether a network's filter and fusion rule allow sensor registration."""
 
 from dmot_ros.filters import FILTERS
 from dmot_ros.models.measurement.sensors import Sensor
 
 
 def why_unsupported(sensor: Sensor, filter_type: str, rule: str, steps: int) -> str | None:
-    """Why this sensor cannot have `pose_std` or `pose_drift` in such a network, or None if it can."""
+    """Return why this sensor cannot have `pose_std` or `pose_drift` in such a network, or None."""
     if not sensor.locates:
         return (
             f"needs a sensor whose detections are positions, and a {sensor.type} sensor's are not. "

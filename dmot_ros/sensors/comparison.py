@@ -1,4 +1,4 @@
-"""One scan of each sensor set against the tracks: who detects each, and who should and does not."""
+"""A comparison of one scan of each sensor with the tracks: which sensors detect each, and which miss it."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ from dmot_ros.sensors.sight import SightLines, behind
 
 
 class Comparison(NamedTuple):
+    """The detections of a snapshot, gated against the tracks."""
+
     snapshot: Snapshot
+    """One scan of each sensor, with all detections brought to one time."""
     tracks: Tracks
     """The tracks at the snapshot's time."""
     nearest: Ints
@@ -28,8 +31,10 @@ class Comparison(NamedTuple):
     in_view: Bools
     """Whether each track lies well within each scan's field of view, (scans, tracks)."""
     overlooked: Bools
-    """Whether each scan missed each track at a place that its sensor has shown it can see, (scans,
-    tracks)."""
+    """Whether each scan missed each track where its sensor is known to see, (scans, tracks).
+
+    Only tracks that another scan detected are counted.
+    """
 
     @staticmethod
     def of(
@@ -39,20 +44,18 @@ class Comparison(NamedTuple):
         space, positions = tracks.space, tracks.positions
         spreads, gate = space.position_covariances(tracks.covariances), GATE[space.axes]
         variances = traces(spreads) + traces(snapshot.covariances).max(initial=0)
-        rows, columns = near_pairs(
-            positions, np.sqrt(gate * variances)[:, None].repeat(space.axes, 1), snapshot.positions
-        )
-        distances = mahalanobis(
-            positions[rows] - snapshot.positions[columns], spreads[rows] + snapshot.covariances[columns]
-        )
+        reach = np.sqrt(gate * variances)[:, None].repeat(space.axes, 1)
+        rows, columns = near_pairs(positions, reach, snapshot.positions)
+        residuals = positions[rows] - snapshot.positions[columns]
+        distances = mahalanobis(residuals, spreads[rows] + snapshot.covariances[columns])
         gated = distances < gate
         rows, columns, distances = rows[gated], columns[gated], distances[gated]
         detected = np.zeros((len(snapshot.scans), len(positions)), bool)
         detected[snapshot.owners[columns], rows] = True
-        # A sensor with an offset starts tracks of its own, which must not hide the shared ones from it.
+        # A sensor with an offset starts tracks of its own, so tracks that several sensors detect come first.
         order = np.lexsort((-distances, detected.sum(axis=0)[rows] > 1))
         nearest = np.full(len(snapshot.owners), -1)
-        nearest[columns[order]] = rows[order]  # The last assignment stands.
+        nearest[columns[order]] = rows[order]  # The best track is assigned last.
 
         in_view = _in_view(snapshot, positions, space.position_std(tracks.covariances))
         overlooked = in_view & ~detected & detected.any(axis=0)
@@ -63,26 +66,27 @@ class Comparison(NamedTuple):
         return Comparison(snapshot, tracks, nearest, detected, in_view, overlooked)
 
     def refuted(self, own: int, trusted: Bools, sight: Mapping[str, SightLines], width: float) -> Bools:
-        """For each detection of scan `own`, whether no other sensor has it, though one sees through its
-        place.
+        """Return which detections of scan `own` are contradicted by the other `trusted` sensors.
 
-        Each track is taken to be `width` wide, and to hide what is behind it.
+        A detection is contradicted if none of them detects its track, and one of them has a clear line of
+        sight to its place. Each track is taken to be `width` wide, and to occlude what is behind it.
         """
         snapshot = self.snapshot
         mine, others = snapshot.owners == own, trusted & (np.arange(len(trusted)) != own)
-        lonely = ~np.append(self.detected[others].any(axis=0), False)[self.nearest[mine]]
-        refuted = np.zeros(len(lonely), bool)
-        if not lonely.any():
+        unshared = ~np.append(self.detected[others].any(axis=0), False)[self.nearest[mine]]
+        refuted = np.zeros(len(unshared), bool)
+        if not unshared.any():
             return refuted
-        places = snapshot.positions[mine][lonely]
-        in_view = _in_view(snapshot, places, np.sqrt(traces(snapshot.covariances[mine][lonely])))
+        places = snapshot.positions[mine][unshared]
+        in_view = _in_view(snapshot, places, np.sqrt(traces(snapshot.covariances[mine][unshared])))
         for index in (others & in_view.any(axis=1)).nonzero()[0]:
             scan = snapshot.scans[index]
-            # One line may be a false detection that fell on a track behind a wall.
+            # Two lines of sight are needed, since one may come from a false detection behind a wall.
             seen = in_view[index] & (sight[scan.sensor.name].reaching(scan.pose.position, places, 0) > 1)
-            refuted[lonely] |= seen & ~behind(scan.pose.position, places, self.tracks.positions, width)
+            refuted[unshared] |= seen & ~behind(scan.pose.position, places, self.tracks.positions, width)
         return refuted
 
 
 def _in_view(snapshot: Snapshot, positions: Floats, stds: Floats) -> Bools:
+    """Return whether each position lies well within each scan's field of view, (scans, positions)."""
     return detection.visibility(snapshot.scans, positions, stds) > 0.9

@@ -1,7 +1,8 @@
-"""Each sensor checked against the others, at every node that hears them, with no messages of its own.
+"""The cross-check, which compares each sensor with the others to find those that are faulty.
 
-Nodes that hear the same scans reach the same verdicts. A sensor is muted only if a majority outvotes it.
-Where there is no majority the sensors are said to disagree, unless one of them is plainly frozen.
+It runs at every node on snapshots of the scans that the node hears, and needs no messages of its own. Nodes
+that hear the same scans reach the same verdicts. A sensor is muted only if a majority outvotes it. Without a
+majority the sensors are reported to disagree, unless one of them is plainly frozen.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from dmot_ros.arrays import Bools
 from dmot_ros.filters.settings import FilterSettings
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
-from dmot_ros.registration.snapshot import Round, Snapshot
+from dmot_ros.registration.snapshot import ScanCollector, Snapshot
 from dmot_ros.sensors.comparison import Comparison
 from dmot_ros.sensors.muting import is_muted
 from dmot_ros.sensors.offsets import Offset, offsets
@@ -25,15 +26,15 @@ from dmot_ros.sensors.sight import SightLines
 from dmot_ros.sensors.votes import Votes, ballots
 
 _QUIET_INTERVAL, _ALERT_INTERVAL = 1.0, 0.25
-"""The time between rounds, in time scales, while no sensor is under suspicion and while one is."""
+"""The time between snapshots, in time scales, while no sensor is suspect and while one is."""
 _LONGEST_SILENCE = 30.0
 """A sensor is forgotten after this many time scales without a scan."""
-_APART = 2
-"""A sensor with an uncertain pose searches after so many rounds in which it shared no object."""
+_SNAPSHOTS_APART = 2
+"""A sensor with an uncertain pose searches for it after this many snapshots without a shared object."""
 _LEAST_OFFSET = 1.5
-"""An offset of fewer length scales than this is left to the learned noise."""
-_TOLERANCE = 2.0
-"""A line of sight may end this many length scales short of a track that it is to reach."""
+"""An offset of fewer length scales than this is ignored, and is absorbed by the learned noise."""
+_SIGHT_TOLERANCE = 2.0
+"""A line of sight still reaches a track if it ends this many length scales short of it."""
 
 
 class Symptom(enum.Enum):
@@ -50,24 +51,26 @@ class Symptom(enum.Enum):
 
 @dataclass
 class Standing:
-    """What the cross-check has found of one sensor."""
+    """The evidence that the cross-check holds about one sensor."""
 
     scan: Scan
-    """Its scan of the latest round."""
+    """The sensor's scan in its latest snapshot."""
     since: int
-    """The time of the last round in which nothing was held against it."""
+    """The time of the last snapshot at which the sensor was not suspect."""
     symptom: Symptom = Symptom.MISPLACED
-    """What its scan suggested in the last round that counted against it."""
+    """The fault that its scan suggested, in the last snapshot that counted against it."""
     repeats: bool = False
-    """Whether its scans of the last two rounds have the very same detections."""
+    """Whether its scans in the last two snapshots have identical detections."""
     votes: Votes = field(default_factory=Votes)
+    """The test of whether it agrees with the others about which objects are there."""
     offset: Offset = field(default_factory=Offset)
+    """The test of whether it agrees with the others about where the objects are."""
     opponents: Sequence[str] = ()
-    """The sensors that last detected objects in its view which it did not."""
-    rounds_apart: int = 0
-    """For how many rounds in a row it has had opponents, and has agreed with nobody on any object."""
+    """The sensors that most recently detected objects which it had in view and missed."""
+    snapshots_apart: int = 0
+    """The number of consecutive snapshots in which it had opponents and shared no object with any sensor."""
     displacement: float = 0.0
-    """By how many metres its offset from the other sensors moves its detections; zero if that is not sure."""
+    """The distance in metres by which its offset moves its detections, or zero if that is not significant."""
 
     @property
     def faulty(self) -> bool:
@@ -81,8 +84,9 @@ class Standing:
 
     @property
     def misplaced(self) -> bool:
-        """Whether its pose is worth searching for. A wall looks the same, but a search does no harm."""
-        return self.symptom is Symptom.MISPLACED and (self.votes.alarm or self.rounds_apart >= _APART)
+        """Whether its pose is worth searching for. Occlusion looks the same, but a search does no harm."""
+        is_contradicted = self.votes.alarm or self.snapshots_apart >= _SNAPSHOTS_APART
+        return self.symptom is Symptom.MISPLACED and is_contradicted
 
     @property
     def suspect(self) -> bool:
@@ -91,23 +95,25 @@ class Standing:
 
 
 class CrossCheck:
+    """Keeps the evidence about every sensor that a node hears, its own included."""
+
     def __init__(self, settings: FilterSettings) -> None:
-        self._settings, self._round = settings, Round(settings.scales)
+        self._settings, self._collector = settings, ScanCollector(settings.scales)
         self.standings: dict[str, Standing] = {}
         self.sight: dict[str, SightLines] = defaultdict(SightLines)
 
     def step(self, scans: Sequence[Scan], tracks: Tracks, time: int) -> Comparison | None:
-        """Take a step's scans that locate, and the latest tracks. Returns the comparison if a round ended."""
+        """Add a step's scans that locate, and return their comparison once a snapshot is complete."""
         settings, scales = self._settings, self._settings.scales
         alert = any(standing.suspect or standing.offset.suspect for standing in self.standings.values())
         interval = scales.nanoseconds(_ALERT_INTERVAL if alert else _QUIET_INTERVAL)
-        if not (scans := self._round.gather(scans, time, interval)):
+        if not (scans := self._collector.gather(scans, time, interval)):
             return None
-        self._follow(scans, time)
+        self._record_scans(scans, time)
         stamp = max(scan.stamp for scan in scans)
         snapshot = Snapshot.of(scans, tracks, settings, stamp)
         tracks = tracks.predicted(stamp, settings.motion.nominal_acceleration_std)
-        comparison = Comparison.of(snapshot, tracks, self.sight, _TOLERANCE * scales.length)
+        comparison = Comparison.of(snapshot, tracks, self.sight, _SIGHT_TOLERANCE * scales.length)
         if len(scans) > 1:
             self._judge(comparison, time)
             for index, scan in enumerate(scans):
@@ -116,14 +122,14 @@ class CrossCheck:
         return comparison
 
     def trusted(self, comparison: Comparison) -> Bools:
-        """Which scans of the comparison are of sensors that are not muted."""
+        """Return which scans of the comparison come from sensors that are not muted."""
         return np.array([not self.standings[name].muted for name in comparison.snapshot.names])
 
     def displaced(self, names: Sequence[str]) -> list[str]:
-        """Which of these sensors are to blame for the offsets between them.
+        """Return which of these sensors are to blame for the offsets between them.
 
-        Against two or more others it is the one with the greatest offset, since that shifts their mean too.
-        Against a single other, it is whichever has an uncertain pose.
+        One wrong sensor shifts the mean that the others are compared with, so among three or more only the
+        greatest offset is blamed. Between two sensors, those with an uncertain pose are blamed.
         """
         standings = {name: self.standings[name] for name in names if self.standings[name].displacement}
         worst = max(standings, key=lambda name: standings[name].displacement, default=None)
@@ -132,12 +138,12 @@ class CrossCheck:
         return [name for name, standing in standings.items() if standing.scan.pose_estimate]
 
     def forget_offsets(self) -> None:
-        """Begin the sums anew, since a pose is about to change."""
+        """Discard the evidence of offsets, because a pose is about to change."""
         for standing in self.standings.values():
             standing.offset, standing.displacement = Offset(), 0.0
 
-    def _follow(self, scans: Sequence[Scan], time: int) -> None:
-        """Keep a standing for each sensor that is heard, with its new scan."""
+    def _record_scans(self, scans: Sequence[Scan], time: int) -> None:
+        """Store each scan in its sensor's standing, which is created if the sensor is new."""
         for scan in scans:
             if (standing := self.standings.get(scan.sensor.name)) is None:
                 self.standings[scan.sensor.name] = Standing(scan, time)
@@ -150,14 +156,11 @@ class CrossCheck:
             self.sight.pop(name, None)
 
     def _judge(self, comparison: Comparison, time: int) -> None:
+        """Update each sensor's votes, offset and opponents from one comparison."""
         names, trusted = comparison.snapshot.names, self.trusted(comparison)
-        results = zip(
-            names,
-            ballots(comparison, trusted),
-            offsets(comparison, trusted, self._settings.scales),
-            strict=True,
-        )
-        for index, (name, ballot, offset) in enumerate(results):
+        new_ballots = ballots(comparison, trusted)
+        new_offsets = offsets(comparison, trusted, self._settings.scales)
+        for index, (name, ballot, offset) in enumerate(zip(names, new_ballots, new_offsets, strict=True)):
             standing = self.standings[name]
             standing.votes.count(ballot)
             if ballot.missed + ballot.extra > ballot.agreed:
@@ -167,7 +170,8 @@ class CrossCheck:
             unseen = comparison.in_view[index] & ~comparison.detected[index]
             opposing = (trusted & comparison.detected[:, unseen].any(axis=1)).nonzero()[0]
             standing.opponents = [names[other] for other in opposing] or standing.opponents
-            standing.rounds_apart = standing.rounds_apart + 1 if len(opposing) and not ballot.agreed else 0
+            is_apart = len(opposing) and not ballot.agreed
+            standing.snapshots_apart = standing.snapshots_apart + 1 if is_apart else 0
             if not standing.suspect:
                 standing.since = time
 

@@ -3,15 +3,15 @@
 Each figure is a running mean over the sightings of its scans (Cappé and Moulines, JRSS B 71(3), 2009):
 
     R      the mean of ν² - H P Hᵀ over the pairs of a track and a detection (noise.py)
-    P_D    the share that are detected, of the objects that the sensor also detected last time
+    P_D    the share that the sensor detects, of the objects that it also detected in its previous scan
     λ      the mean number of detections that no object explains
 
 An object that the sensor has not been detecting may be hidden, so it cannot lower P_D.
 
-The figures in use stay as they are until an estimate differs from them by a margin that matters, so right
-figures in the network file cost nothing. To trust a sensor too much does far more harm than to trust it too
-little, since real errors have heavy tails and last from scan to scan. So a hopeful estimate is made more
-cautious by the same margin before it is used, and P_D never rises above the stated one.
+The figures in use change only when an estimate differs from them by a margin, so correct figures in the
+network file cost no accuracy. Trusting a sensor too much does far more harm than trusting it too little,
+since real errors have heavy tails and are correlated from scan to scan. So an optimistic estimate is made
+more cautious by the same margin before it is used, and P_D never rises above the stated value.
 """
 
 from __future__ import annotations
@@ -35,19 +35,17 @@ from dmot_ros.sensors.running_mean import RunningMean
 from dmot_ros.sensors.sightings import Objects, Sightings, sightings
 
 _DETECTION_MEMORY, _CLUTTER_MEMORY = 150.0, 20.0
-"""The numbers of trials and of scans that the estimates remember once they have settled. They are
-empirical."""
+"""The numbers of detection trials and of scans that the settled estimates remember. They are empirical."""
 _DETECTION_MARGIN, _CLUTTER_MARGIN = 0.08, 1.5
-"""The difference of detection probabilities, and the ratio of clutter rates, that matter. They are
-empirical."""
+"""The difference in P_D, and the ratio of clutter rates, that change a figure in use. They are empirical."""
 _LEAST_DETECTION_PROBABILITY, _LEAST_CLUTTER_RATE = 0.1, 0.1
+"""The lower bounds of the learned figures."""
 _PRIOR_TRIALS = 6.0
-"""The detection probability in use counts as this many trials, so that a few misses cannot bring it to
-zero."""
+"""The P_D in use counts as this many trials, so that a few misses cannot bring the estimate to zero."""
 
 
 class Figures(NamedTuple):
-    """How a sensor differs from its stated model. None stands for the stated figure."""
+    """A sensor's learned figures. Where one is None, the stated figure applies."""
 
     noise_factors: tuple[float, ...] | None = None
     """For each quantity, the factor on its standard deviation."""
@@ -55,7 +53,7 @@ class Figures(NamedTuple):
     clutter_rate: float | None = None
 
     def applied_to(self, scan: Scan) -> Scan:
-        """The scan with these figures in its sensor's model, and in its detections' own covariances."""
+        """Return the scan with these figures in its sensor's model and its detections' covariances."""
         if self == _AS_STATED:
             return scan
         covariances = scan.covariances
@@ -64,7 +62,7 @@ class Figures(NamedTuple):
         return replace(scan, sensor=self.model(scan.sensor), covariances=covariances)
 
     def model(self, stated: Sensor) -> Sensor:
-        """The stated model with these figures."""
+        """Return the stated model with these figures in place of its own."""
         return _model(stated, self)
 
 
@@ -88,10 +86,10 @@ class FigureEstimator:
     def __init__(
         self, stated: Sensor, region: Region, memory: float = 1.0, start: Figures | None = None
     ) -> None:
-        """`memory` multiplies how much is remembered, and may be infinite.
+        """Begin with the stated figures. `memory` scales how much is remembered, and may be infinite.
 
-        Calibration gives the figures to `start` from. No tracks then depend on the noise, so it needs no
-        margin.
+        Calibration gives other figures to `start` from. No tracks then depend on the noise, so no margin is
+        applied to it.
         """
         self.stated, self.figures, self._region = stated, start or _AS_STATED, region
         factors = self.figures.noise_factors or (1.0,) * len(stated.quantities)
@@ -101,7 +99,7 @@ class FigureEstimator:
         self._detected = RunningMean(memory * _DETECTION_MEMORY)
         """The share that it detects of all objects in its field of view."""
         self._shared = RunningMean(memory * _DETECTION_MEMORY)
-        """The share of its detections that were of objects which other sensors detect too."""
+        """The share of its detections of objects that other sensors detect too."""
         self._clutter = RunningMean(memory * _CLUTTER_MEMORY)
         self._last_labels, self._last_detected = no_ints(), no_floats()
 
@@ -117,14 +115,15 @@ class FigureEstimator:
 
     @property
     def estimate(self) -> Sensor:
-        """The sensor's model with the estimates as they are, without margins or caution."""
-        # Objects that were hidden must not lower P_D, and runs of detections must not raise it.
+        """The sensor's model with the raw estimates, to which no margin has been applied."""
+        # Occlusion biases one estimate of P_D down and runs of detections bias the other up, hence the
+        # median.
         chance = median((self._detected_again.mean, self._detected.mean, self.stated.detection_probability))
         factors = tuple(noise.estimate for noise in self._noise)
         return Figures(factors, chance or None, self._clutter.mean).model(self.stated)
 
     def learn(self, scan: Scan, objects: Objects) -> Sightings:
-        """Learn from a scan that bears the figures in use, and return how its detections were associated."""
+        """Learn from a scan that carries the figures in use, and return its association with the objects."""
         seen = sightings(scan, objects, self._region)
         by_others = objects.witnesses & ~witness_bits([scan]) != 0
         self._shared.add(float(seen.detected @ by_others), float(seen.detected.sum()))
@@ -146,25 +145,28 @@ class FigureEstimator:
         return seen
 
     def _count_detections(self, used: float, objects: Objects, seen: Sightings) -> None:
+        """Count each established object in view as a trial of P_D, whose value in use is `used`."""
         present = objects.established * (seen.in_view > 0.9)
         detected_before = np.append(self._last_detected, 0.0)[find(objects.labels, self._last_labels)]
         self._last_labels, self._last_detected = objects.labels, seen.detected
-        # An object that was missed may have been gone, and then it was no trial.
+        # A missed object counts as a trial only with the probability that it still exists.
         still_there = objects.existence * (1 - used) / (1 - objects.existence * used + TINY)
         hits, trials = present * seen.detected, present * (seen.detected + (1 - seen.detected) * still_there)
         self._detected.add(float(hits.sum()), float(trials.sum()))
         self._detected_again.add(float(detected_before @ hits), float(detected_before @ trials))
 
     def _detection_probability(self, used: float) -> float | None:
+        """Return the P_D to use in place of `used`, or None for the stated one."""
         share, trial_std = self._detected_again, math.sqrt(max(used * (1 - used), 0.1))
         estimate = share.with_prior(used, _PRIOR_TRIALS)
         if abs(estimate - used) < _DETECTION_MARGIN or not share.differs(used, trial_std):
             return self.figures.detection_probability
-        # Runs of misses end the very tracks that would show them, so a high estimate is not to be trusted.
+        # A run of misses ends the track that would reveal it, so the estimate is biased upwards.
         is_lower = estimate < self.stated.detection_probability - _DETECTION_MARGIN
         return max(estimate, _LEAST_DETECTION_PROBABILITY) if is_lower else None
 
     def _clutter_rate(self, used: float) -> float | None:
+        """Return the clutter rate to use in place of `used`, or None for the stated one."""
         wanted = estimate = self._clutter.mean
         if estimate < used:
             wanted = min(max(_CLUTTER_MARGIN * estimate, _LEAST_CLUTTER_RATE), used)

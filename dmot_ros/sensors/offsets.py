@@ -1,8 +1,12 @@
-"""Whether a sensor agrees with the others about where the objects are.
+"""The test of whether a sensor agrees with the others about where the objects are.
 
 A pose that is moderately wrong leaves many detections within their tracks' gates, so the votes do not show
-it. But the differences ν between the sensor's detections and the other sensors' then follow a rigid motion, ν
-= H δ + noise. Weighted least squares over the recent rounds gives δ, and how much of ν it explains.
+it. But the differences ν between the sensor's detections and those of the others then follow a rigid motion
+δ:
+
+    ν = H δ + noise
+
+Weighted least squares over the recent snapshots gives δ, and the share of ν that it explains.
 """
 
 from __future__ import annotations
@@ -18,14 +22,14 @@ from dmot_ros.models.scales import Scales
 from dmot_ros.registration.corrections import plausible_error, traces
 from dmot_ros.sensors.comparison import Comparison
 
-_MEMORY = 0.85
-"""The share of its weight that a round keeps at the next one."""
-_ENOUGH = 12.0
-"""The number of differences, by their remaining weights, that it takes to tell."""
-_EXPLAINED = 0.6
+_FORGETTING = 0.85
+"""The forgetting factor, by which each snapshot multiplies the weight of the earlier ones."""
+_MIN_DIFFERENCES = 12.0
+"""The effective number of differences that an estimate of the offset needs."""
+_MIN_EXPLAINED = 0.6
 """An offset must explain this share of the squared differences. It is empirical."""
 _SUSPECT = 3.5
-"""A mean squared Mahalanobis distance that calls for a closer look. Noise alone makes it 2."""
+"""The mean squared Mahalanobis distance above which snapshots are taken more often. Noise alone gives 2."""
 
 
 class Offset(NamedTuple):
@@ -36,14 +40,14 @@ class Offset(NamedTuple):
     size: float = 0.0
     """The number of differences."""
     checked: float = 0.0
-    """How many of them were against two or more other sensors."""
+    """The number of differences that were taken against two or more other sensors."""
 
-    def after(self, news: Offset) -> Offset:
-        """The sums after one more round."""
+    def after(self, latest: Offset) -> Offset:
+        """Return the sums after one more snapshot, whose own sums are `latest`."""
         return Offset(
-            _MEMORY * self.moments + news.moments,
-            _MEMORY * self.size + news.size,
-            _MEMORY * self.checked + news.checked,
+            _FORGETTING * self.moments + latest.moments,
+            _FORGETTING * self.size + latest.size,
+            _FORGETTING * self.checked + latest.checked,
         )
 
     @property
@@ -52,24 +56,27 @@ class Offset(NamedTuple):
         return bool(self.moments[3, 3] > _SUSPECT * self.size)
 
     def distance(self, least: float) -> float:
-        """By how many metres the offset moves the detections, or zero unless that is sure and over `least`.
+        """Return how many metres the offset moves the detections, or zero if it is not significant.
 
-        It is sure if it explains most of the differences. That test holds whatever noise has been learned.
+        It is significant if it exceeds `least` metres and explains most of the differences. That test does
+        not depend on the noise that has been learned.
         """
-        if self.size < _ENOUGH:
+        if self.size < _MIN_DIFFERENCES:
             return 0.0
         matrix, vector, weight = self.moments[:3, :3], self.moments[:3, 3], self.moments[0, 0]
         if self.moments[3, 3] < least**2 * weight:
             return 0.0
         explained = float(vector @ np.linalg.lstsq(matrix, vector, rcond=None)[0])
-        # One object that each sensor sees from its own side looks like an offset, but only at one place.
+        # Sensors that see one object from different sides also differ, so the differences must come from
+        # places that are further apart than the offset.
         spread = matrix[2, 2] - (matrix[0, 2] ** 2 + matrix[1, 2] ** 2) / weight
-        is_sure = max(least**2 * weight, _EXPLAINED * self.moments[3, 3]) < explained < spread
-        return float(np.sqrt(explained / weight)) if is_sure else 0.0
+        needed = max(least**2 * weight, _MIN_EXPLAINED * self.moments[3, 3])
+        is_significant = needed < explained < spread
+        return float(np.sqrt(explained / weight)) if is_significant else 0.0
 
 
 def offsets(comparison: Comparison, trusted: Bools, scales: Scales) -> list[Offset]:
-    """For each scan, the sums of one round. Each detection is set against the trusted sensors' mean."""
+    """Return each scan's sums in one snapshot, comparing its detections with the trusted sensors' mean."""
     snapshot, partners = comparison.snapshot, _partners(comparison, scales)
     rows = (partners >= 0).nonzero()[0]
     owners, tracks, scan_count = snapshot.owners[rows], partners[rows], len(trusted)
@@ -92,22 +99,20 @@ def offsets(comparison: Comparison, trusted: Bools, scales: Scales) -> list[Offs
 
 
 def _partners(comparison: Comparison, scales: Scales) -> Ints:
-    """For each detection, the track of the object that it is probably of, or -1.
+    """Return the track that each detection probably belongs to, or -1.
 
-    A detection that is far off holds up a track of its own. Its object is then the nearest one that its
-    sensor has missed, if a plausible error of the pose can account for the distance.
+    A detection with a large offset sustains a duplicate track. It is then assigned to the nearest track that
+    its sensor has missed, if a plausible error of the pose can account for the distance.
     """
     snapshot, partners, detected = comparison.snapshot, comparison.nearest.copy(), comparison.detected
-    ayes = detected.sum(axis=0)
-    lonely = (np.append(ayes, 0)[partners] == 1).nonzero()[0]
-    if not len(lonely):
+    detector_counts = detected.sum(axis=0)
+    unshared = (np.append(detector_counts, 0)[partners] == 1).nonzero()[0]
+    if not len(unshared):
         return partners
-    missed = (comparison.in_view & ~detected & (ayes > 0))[snapshot.owners[lonely]]
-    squares = np.where(
-        missed, squared_distances(snapshot.positions[lonely], comparison.tracks.positions), np.inf
-    )
-    reach = (
-        GATE[2] / 2 * (np.square(snapshot.jacobians[lonely]) @ np.square(plausible_error(scales))).sum(axis=1)
-    )
-    partners[lonely] = np.where(squares.min(axis=1) < reach, squares.argmin(axis=1), -1)
+    missed = (comparison.in_view & ~detected & (detector_counts > 0))[snapshot.owners[unshared]]
+    squares = squared_distances(snapshot.positions[unshared], comparison.tracks.positions)
+    squares = np.where(missed, squares, np.inf)
+    pose_variances = np.square(snapshot.jacobians[unshared]) @ np.square(plausible_error(scales))
+    reach = GATE[2] / 2 * pose_variances.sum(axis=1)
+    partners[unshared] = np.where(squares.min(axis=1) < reach, squares.argmin(axis=1), -1)
     return partners

@@ -1,11 +1,11 @@
-"""A mean over a sensor's recent past, and whether it differs from a figure by more than chance."""
+"""A weighted running mean, with a test of whether it differs significantly from a given value."""
 
 import math
 
 _STANDARD_ERRORS = 2.5
 """A difference is significant beyond this many standard errors of the mean."""
 _LEAST_WEIGHT = 0.2
-"""Samples that weigh less than this in all show nothing."""
+"""No difference is significant while the samples' total weight is below this."""
 
 
 class RunningMean:
@@ -29,11 +29,11 @@ class RunningMean:
         self.mean = (kept * self.mean + total) / self.weight
 
     def with_prior(self, value: float, weight: float) -> float:
-        """The mean, if samples of this value and weight were added to it."""
+        """Return the mean as it would be with a prior sample of this value and weight."""
         return (self.weight * self.mean + weight * value) / (self.weight + weight)
 
     def differs(self, value: float, sample_std: float) -> bool:
-        """Whether the mean is further from the value than chance would put it."""
+        """Return whether the mean differs significantly from the value, given one sample's deviation."""
         if self.weight < _LEAST_WEIGHT:
             return False
         return abs(self.mean - value) > _STANDARD_ERRORS * sample_std / math.sqrt(self.weight)

@@ -1,7 +1,7 @@
-"""Where a sensor has shown that it can see.
+"""Lines of sight, which record where a sensor is known to be able to see.
 
-A field of view says nothing of walls. But if a sensor has detected an object at some place, the line to that
-place was clear. Only along such lines does a miss count against the sensor, or against what another one sees.
+A field of view says nothing about walls. But if a sensor has detected an object at some place, the line to
+that place was clear. A miss counts as evidence only along such lines.
 """
 
 import numpy as np
@@ -9,12 +9,13 @@ import numpy as np
 from dmot_ros.arrays import Bools, Floats, Ints
 
 _REMEMBERED = 256
+"""The number of lines that are kept for each sensor."""
 _HALF_WIDTH = 0.2
-"""A line of sight speaks for the directions within this many radians of it. It is empirical."""
+"""A line of sight also covers the directions within this many radians of it. It is empirical."""
 
 
 class SightLines:
-    """The latest lines from one sensor to the objects that it has detected, in the plane."""
+    """The latest lines from one sensor to the objects that it has detected, as complex numbers x + iy."""
 
     def __init__(self) -> None:
         self._origins = self._lines = np.zeros(0, complex)
@@ -26,7 +27,7 @@ class SightLines:
         self._lines = np.append(self._lines, targets[:, :2] @ (1, 1j) - here)[-_REMEMBERED:]
 
     def reaching(self, origin: Floats, places: Floats, tolerance: float) -> Ints:
-        """For each place, how often the sensor has seen to it or past it, from about where it is now.
+        """Count the lines that reach or pass each place, and start near the sensor's present `origin`.
 
         A line may end `tolerance` short of the place.
         """
@@ -41,12 +42,10 @@ class SightLines:
 
 
 def behind(origin: Floats, places: Floats, objects: Floats, width: float) -> Bools:
-    """Whether an object of this width may stand between the origin and each place."""
+    """Return whether one of the objects, each `width` wide, may occlude each place from the origin."""
     wanted, others = ((points[:, :2] - origin[:2]) @ (1, 1j) for points in (places, objects))
     # In these coordinates the line to each place runs along the real axis.
     seen = others * np.exp(-1j * np.angle(wanted))[:, None]
-    between = (
-        (seen.real > 0) & (seen.real < np.abs(wanted)[:, None] - width / 2) & (np.abs(seen.imag) < width)
-    )
-    hidden: Bools = between.any(axis=1)
+    is_nearer = (seen.real > 0) & (seen.real < np.abs(wanted)[:, None] - width / 2)
+    hidden: Bools = (is_nearer & (np.abs(seen.imag) < width)).any(axis=1)
     return hidden

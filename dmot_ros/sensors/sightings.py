@@ -1,7 +1,7 @@
 """The expectation step of learning a sensor's figures: which object caused which detection of a scan.
 
 The objects are the tracks as they were predicted before the scan, or a truth. They do not contain the scan's
-own noise, so a false track cannot vouch for the detection that started it.
+own noise, so a false track cannot confirm the detection that started it.
 """
 
 from __future__ import annotations
@@ -25,15 +25,18 @@ from dmot_ros.models.scan import Scan
 from dmot_ros.models.tracks import Tracks
 
 _GATE = 36.0
-"""A pair that is more than six standard deviations apart is not considered."""
+"""The gate on the squared normalized innovation, which is six standard deviations."""
 _TOLERANCE = 0.02
 """The convergence tolerance of belief propagation."""
 _IN_VIEW = 0.05
 """An object that is less likely than this to lie in the field of view is not considered."""
 _RAREST_CLUTTER = 0.01
+"""The lowest clutter rate that association assumes, which keeps its odds finite."""
 _WIDENING = 2.0
-"""Pairs are judged with this many times the variance of the noise. Otherwise a noise that is far too small
-would hide the very residuals that show it. It is empirical."""
+"""Association multiplies the noise variance by this. It is empirical.
+
+Otherwise a noise that is stated far too small would reject the very residuals that reveal it.
+"""
 
 
 class Objects(NamedTuple):
@@ -42,7 +45,7 @@ class Objects(NamedTuple):
     labels: Ints
     existence: Floats
     established: Bools
-    """Which of them are surely objects. A tentative track may explain a detection, but teaches nothing."""
+    """Which objects are certain. A tentative track may explain a detection, but is not learned from."""
     witnesses: Ints
     """A bit for each sensor that detected the object at its latest detection."""
     means: Floats
@@ -50,7 +53,7 @@ class Objects(NamedTuple):
 
     @staticmethod
     def predicted(posterior: Density, seconds: float, settings: FilterSettings) -> Objects:
-        """The tracks of a posterior, carried on at constant velocity for so many seconds."""
+        """Return the tracks of a posterior, predicted at constant velocity over this many seconds."""
         density, mode = glmb.as_lmb(posterior), Mode(settings.motion.nominal_acceleration_std)
         tracks, (means, covariances) = density.tracks, density.moments()
         transition = mode.transition(seconds, settings.space)
@@ -65,7 +68,7 @@ class Objects(NamedTuple):
 
     @staticmethod
     def of_tracks(tracks: Tracks) -> Objects:
-        """Reported tracks, or true states, all of which are established and known to other sensors."""
+        """Return reported tracks or true states as established objects that other sensors detect too."""
         count = len(tracks.ids)
         everyone = np.full(count, -1)
         return Objects(
@@ -115,7 +118,7 @@ def sightings(scan: Scan, objects: Objects, region: Region) -> Sightings:
     likelihoods = np.exp(log_normal(residuals, of_prediction + _WIDENING * own_noise))
     odds, counts = chances / (1 - chances) * likelihoods / intensity, (len(in_view), len(scan.detections))
     unexplained = distinct_marginals(rows, detections, odds, counts, _TOLERANCE).unexplained
-    # Tentative tracks begin at an established one's outliers, and must not take those from it.
+    # Tentative tracks start at an established track's outliers, so β is computed without them.
     weights = distinct_marginals(rows, detections, odds * objects.established[rows], counts, _TOLERANCE).pairs
 
     variances, detected = of_prediction.diagonal(0, 1, 2), group_sum(rows, weights, len(in_view))

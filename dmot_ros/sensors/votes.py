@@ -1,12 +1,12 @@
-"""Whether a sensor agrees with the others about which objects are there.
+"""The test of whether a sensor agrees with the others about which objects are there.
 
-Each sensor votes on each track: for it by detecting it, and against it by overlooking it. A healthy sensor's
-vote agrees with the others' with a probability p₀, which is learned from its own past. A faulty one's agrees
-by chance, with p₁. A CUSUM test (Page, Biometrika 41, 1954) adds up the log likelihood ratio of each round:
+Each sensor votes for a track by detecting it, and against it by missing it in plain sight. A healthy sensor
+agrees with the others with a probability p₀, which is learned from its own past. A faulty one agrees only by
+chance, with p₁. A CUSUM test (Page, Biometrika 41, 1954) adds up the log likelihood ratio of each snapshot:
 
     S ← max(0, S + agreements · log(p₁ / p₀) + disagreements · log((1 - p₁) / (1 - p₀)))
 
-So the blame goes by who agrees with whom, and by who has changed.
+A sensor is therefore blamed when it disagrees with the others more than it used to.
 """
 
 import math
@@ -18,54 +18,56 @@ from dmot_ros.arrays import Bools
 from dmot_ros.sensors.comparison import Comparison
 from dmot_ros.sensors.running_mean import RunningMean
 
-_AT_FIRST, _AT_MOST, _WORTH = 0.6, 0.85, 10.0
-"""p₀ of a new sensor, its upper bound, and how many votes the first is worth. They are empirical."""
-_BY_CHANCE = 0.35
-"""p₁ over p₀. It is empirical, and high because a sensor that has turned a little still agrees nearby."""
+_PRIOR_AGREEMENT, _MAX_AGREEMENT, _PRIOR_VOTES = 0.6, 0.85, 10.0
+"""The p₀ of a new sensor, the upper bound of p₀, and the prior's weight in votes. They are empirical."""
+_FAULTY_RATIO = 0.35
+"""The ratio p₁ / p₀. It is empirical, and high because a slightly turned sensor still agrees nearby."""
 _EXCUSED = 2
-"""So many disagreements in a round count for nothing: an object may be hidden, and another too low to see."""
-_MOST_IN_A_ROUND = 3.0
-"""Misses come in runs, so one round counts no more than this, however many objects it holds."""
+"""The number of disagreements ignored in each snapshot, since objects may be occluded or too low to see."""
+_MAX_EVIDENCE = 3.0
+"""The most that one snapshot can change S, however many objects it holds, because misses come in runs."""
 _LEAK = 0.25
-"""Each round lowers S by this, so that no sensor stays muted for a fault that nobody can see any more."""
+"""Each snapshot lowers S by this, so that a sensor is readmitted once its fault can no longer be seen."""
 _ALARM, _CEILING = 11.0, 15.0
-"""The value of S that raises the alarm, after four rounds at least, and its upper bound."""
+"""The value of S that raises the alarm, after four snapshots at least, and its upper bound."""
 _MEMORY = 200.0
+"""The number of votes that the estimate of p₀ remembers."""
 
 
 class Ballot(NamedTuple):
-    """How one sensor voted in one round."""
+    """How one sensor voted in one snapshot."""
 
     agreed: int
     """The number of tracks that it and others detected."""
     missed: int
-    """The number that it overlooked, and the others detected."""
+    """The number of tracks that it overlooked and the others detected."""
     extra: int
-    """The number that it detected, and the others overlooked."""
+    """The number of tracks that it detected and the others overlooked."""
     unseen: int
-    """The number in its field of view that others detected and it did not, whether it could see there or
-    not."""
+    """The number of tracks in its field of view that only others detected, even if it cannot see there."""
     outnumbered: int
-    """The number of those that two or more others detected."""
+    """The number of unseen tracks that two or more others detected."""
 
 
 def ballots(comparison: Comparison, trusted: Bools) -> list[Ballot]:
-    """The ballot of each scan. Only `trusted` sensors have a vote on the others, while each has its own."""
+    """Return the ballot of each scan, which is compared with the votes of the `trusted` sensors only."""
     detected, overlooked = comparison.detected, comparison.overlooked
-    ayes = detected[trusted].sum(axis=0) + (detected & ~trusted[:, None])
-    noes = overlooked[trusted].sum(axis=0) + (overlooked & ~trusted[:, None])
-    agreed, missed = detected & (ayes >= np.maximum(noes, 2)), overlooked & (ayes >= noes)
-    unseen = comparison.in_view & ~detected & (ayes >= np.maximum(noes, 1))
-    counts = (agreed, missed, detected & ~agreed & (noes >= ayes), unseen, unseen & (ayes > 1))
+    votes_for = detected[trusted].sum(axis=0) + (detected & ~trusted[:, None])
+    votes_against = overlooked[trusted].sum(axis=0) + (overlooked & ~trusted[:, None])
+    agreed = detected & (votes_for >= np.maximum(votes_against, 2))
+    missed = overlooked & (votes_for >= votes_against)
+    extra = detected & ~agreed & (votes_against >= votes_for)
+    unseen = comparison.in_view & ~detected & (votes_for >= np.maximum(votes_against, 1))
+    counts = (agreed, missed, extra, unseen, unseen & (votes_for > 1))
     return [*map(Ballot._make, np.sum(counts, axis=2).T.tolist())]
 
 
 class Votes:
-    """The test of one sensor."""
+    """The CUSUM test of one sensor."""
 
     def __init__(self) -> None:
         self.statistic = 0.0
-        """S."""
+        """The test statistic S."""
         self.alarm = False
         """True from when S reaches the threshold until it is back at zero."""
         self._agreement = RunningMean(_MEMORY)
@@ -77,21 +79,20 @@ class Votes:
         return 2 * self._outnumbered > self._unseen
 
     def count(self, ballot: Ballot) -> None:
-        """Take the sensor's ballot of one round."""
+        """Update the test with the sensor's ballot in one snapshot."""
         past = self._agreement
-        healthy = min(past.with_prior(_AT_FIRST, _WORTH), _AT_MOST)
-        faulty, disagreements = _BY_CHANCE * healthy, ballot.missed + ballot.extra
+        healthy = min(past.with_prior(_PRIOR_AGREEMENT, _PRIOR_VOTES), _MAX_AGREEMENT)
+        faulty, disagreements = _FAULTY_RATIO * healthy, ballot.missed + ballot.extra
         # A sensor that misses nothing, and only sees more than the others, is not faulty. See clutter.py.
         counted = max(disagreements - _EXCUSED, 0) if ballot.unseen else 0
-        evidence = ballot.agreed * math.log(_BY_CHANCE) + counted * math.log((1 - faulty) / (1 - healthy))
-        evidence = min(max(evidence - _LEAK, -_MOST_IN_A_ROUND), _MOST_IN_A_ROUND)
+        per_disagreement = math.log((1 - faulty) / (1 - healthy))
+        evidence = ballot.agreed * math.log(_FAULTY_RATIO) + counted * per_disagreement
+        evidence = min(max(evidence - _LEAK, -_MAX_EVIDENCE), _MAX_EVIDENCE)
         self.statistic = min(max(self.statistic + evidence, 0.0), _CEILING)
         self.alarm = self.statistic >= _ALARM or (self.alarm and self.statistic > 0)
         if self.statistic > 0:
-            self._unseen, self._outnumbered = (
-                self._unseen + ballot.unseen,
-                self._outnumbered + ballot.outnumbered,
-            )
+            self._unseen += ballot.unseen
+            self._outnumbered += ballot.outnumbered
         else:
             self._unseen = self._outnumbered = 0
             past.add(ballot.agreed, ballot.agreed + disagreements)

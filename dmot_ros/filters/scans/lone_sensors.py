@@ -1,4 +1,4 @@
-"""Sensors that can refine a track and cannot prove one: those that give only bearings, all from one place.
+"""Lone sensors, which give only bearings or only ranges from one place, and so cannot confirm a track.
 
 A bearing fits any track along its line. Where sensors that locate start the tracks, a lone camera would
 confirm each false one that lies in line with a real object or with the shore. So it may update only the
@@ -21,17 +21,19 @@ _RECENT = 2.0
 
 
 class RecentSensors(NamedTuple):
+    """The sensors that have recently given a scan."""
+
     scans: Mapping[str, Scan] = {}
     """The latest scan of each sensor that is present."""
 
     def joined_by(self, scans: Iterable[Scan], time: int, settings: FilterSettings) -> RecentSensors:
-        """The sensors that are present at `time`, when these scans have come."""
+        """Return the sensors that are present at `time`, after these scans have arrived."""
         oldest = time - settings.scales.nanoseconds(_RECENT)
         kept = {name: scan for name, scan in self.scans.items() if scan.stamp > oldest}
         return RecentSensors(kept | {scan.sensor.name: scan for scan in scans})
 
     def are_lone(self, settings: FilterSettings) -> bool:
-        """Whether some sensors locate, while the others could not fix a position even together."""
+        """Return whether some sensors locate, while the others could not fix a position even together."""
         others = [scan for scan in self.scans.values() if not scan.sensor.locates]
         return 0 < len(others) < len(self.scans) and all(
             scan.sensor.placing == others[0].sensor.placing
@@ -41,6 +43,6 @@ class RecentSensors(NamedTuple):
 
 
 def refinable(density: Density, settings: FilterSettings) -> Bools:
-    """Which components of the density a lone sensor may update."""
+    """Return which components of the density a lone sensor may update."""
     is_sharp = settings.space.position_std(density.mixture.covariances) < settings.coast_std
     return density.tracks.confirmed[density.mixture.owners] & is_sharp

@@ -1,2 +1,1 @@
-"""What every filter keeps of a track besides its state: its record and attributes, its score, its id, and its
-end."""
+"""Track management for all filters: each track's record, attributes, score, id and termination."""

@@ -1,4 +1,4 @@
-"""Filtering what detectors say besides position: how it weighs an association, and how tracks learn it."""
+"""Scores, classes, tags and boxes: how they weigh an association, and how tracks estimate them."""
 
 from __future__ import annotations
 
@@ -25,25 +25,26 @@ from dmot_ros.models.detection import score_log_odds
 from dmot_ros.models.scan import Scan
 
 _CONFUSION = 0.2
-"""How likely a detector is to give an object a wrong class, against the right one. It is empirical.
+"""The likelihood that a detector gives an object a wrong class, relative to the right one.
 
-Wrong classes come in runs. If they were taken for rare, a run would start a second track of the object.
+It is empirical, and high because wrong classes come in runs. If they were assumed to be rare, such a run
+would start a second track of the object.
 """
 _CLASS_MEMORY = 20.0
 """The number of detections over which evidence of a class fades, so that a class can change."""
 _MEMORY = np.empty(len(RUNNING_MEANS))
-"""The most detections that each running mean is worth. A size lasts, while a box turns and climbs."""
+"""The number of detections that each running mean remembers. A size is constant, while yaw and z change."""
 _MEMORY[SCORE], _MEMORY[SIZE], _MEMORY[Z], _MEMORY[AXIS], _MEMORY[FRONT] = 1.0, 30.0, 2.0, 2.0, 5.0
 _UNSCORED = math.log(3)
-"""The log odds that a detection without a score stands for, in a track that other detections have scored."""
+"""The log odds given to a detection without a score, in a track whose other detections have scores."""
 _MISREAD = 0.01
-"""The odds that a tag which is read off an object is not its own."""
+"""The odds that a tag which is read from an object is not that object's own."""
 _MOST_VOTES = 2
 """It takes this many reads of another tag to replace one that has been read repeatedly."""
 
 
 def true_odds(scan: Scan) -> Floats | None:
-    """For each detection, how much likelier its score is of an object than of clutter.
+    """Return the likelihood ratio, of object to clutter, of each detection's score, or None without scores.
 
     A tag adds nothing, since a false detection may bear one too.
     """
@@ -52,16 +53,16 @@ def true_odds(scan: Scan) -> Floats | None:
 
 
 def likelihood(known: TrackAttributes, scan: Scan, tracks: Ints, detections: Ints) -> Floats:
-    """For each pair, how well the detection's class and tag fit the track's; one if either has none."""
-    said, factors = scan.attributes, np.ones(len(tracks))
-    if said.classes is not None and known.class_names:
+    """Return how well each pair's detection fits its track in class and tag, or 1 if either has none."""
+    observed, factors = scan.attributes, np.ones(len(tracks))
+    if observed.classes is not None and known.class_names:
         probabilities = known.class_probabilities()[tracks]
-        named = said.classes[detections, None] == np.array(known.class_names)
-        contradicted = (probabilities * ~named).sum(axis=1) * (said.classes[detections] != "")
+        named = observed.classes[detections, None] == np.array(known.class_names)
+        contradicted = (probabilities * ~named).sum(axis=1) * (observed.classes[detections] != "")
         factors *= 1 - (1 - _CONFUSION) * contradicted
-    if said.tags is not None:
-        read, held = said.tags[detections], known.tags[tracks]
-        # One range or bearing fits many objects, so it is no proof that a track has strayed.
+    if observed.tags is not None:
+        read, held = observed.tags[detections], known.tags[tracks]
+        # One range or bearing fits many objects, so it cannot show that a track carries the wrong tag.
         other = np.where(held == "", 1.0, _MISREAD) * (1.0 if scan.sensor.locates else 0.0)
         factors *= np.where(read == "", 1.0, np.where(read == held, 1 / _MISREAD, other))
     return factors
@@ -70,10 +71,9 @@ def likelihood(known: TrackAttributes, scan: Scan, tracks: Ints, detections: Int
 def updated(
     known: TrackAttributes, scan: Scan, tracks: Ints, detections: Ints, weights: Floats, misses: Floats
 ) -> TrackAttributes:
-    """The attributes after a scan, whose pairs of a track and a detection have these probabilities β.
+    """Return the attributes after a scan, whose pairs of track and detection have the probabilities β.
 
-    `misses` is, for each track, the expected number of times that a sensor with scores missed it in plain
-    view.
+    `misses` is, for each track, the expected number of misses in plain view by a sensor that gives scores.
     """
     values = _values(scan)[detections]
     turned = quarter_turned(values, known.means[tracks])
@@ -88,7 +88,7 @@ def updated(
 
 
 def of_detections(scan: Scan, detections: Ints) -> TrackAttributes | None:
-    """The attributes of tracks that begin with these detections."""
+    """Return the attributes of tracks that begin with these detections, or None if the scan has none."""
     if scan.attributes.empty:
         return None
     count = len(detections)
@@ -98,7 +98,7 @@ def of_detections(scan: Scan, detections: Ints) -> TrackAttributes | None:
 
 
 def apparent_widths(known: TrackAttributes, offsets: Floats, defaults: Floats) -> Floats:
-    """How wide each track's box looks from a sensor, at these offsets from it; the default if it has none."""
+    """Return the width of each track's box as seen from a sensor at these offsets, or else its default."""
     length, width, _ = known.means[:, SIZE].T
     aspect = _axis_angles(known) - np.arctan2(offsets[:, 1], offsets[:, 0])
     turned = length * np.abs(np.sin(aspect)) + width * np.abs(np.cos(aspect))
@@ -107,7 +107,7 @@ def apparent_widths(known: TrackAttributes, offsets: Floats, defaults: Floats) -
 
 
 def estimated(known: TrackAttributes) -> Attributes:
-    """What to report of each track. A column that no track has is left out."""
+    """Return the attributes to report for each track. A column that no track has is left out."""
     means = np.where(known.counts > 0, known.means, np.nan)
     probabilities = np.column_stack((np.zeros(len(means)), known.class_probabilities()))
     axis = np.where(known.counts[:, AXIS].all(axis=1), _axis_angles(known), np.nan)
@@ -125,7 +125,7 @@ def estimated(known: TrackAttributes) -> Attributes:
 
 
 def _axis_angles(known: TrackAttributes) -> Floats:
-    """Each box's yaw, up to a half turn."""
+    """Return each box's yaw, up to a half turn."""
     cosines, sines = known.means[:, AXIS].T
     angles: Floats = np.arctan2(sines, cosines) / 2
     return angles
@@ -134,25 +134,23 @@ def _axis_angles(known: TrackAttributes) -> Floats:
 def _with_score(
     known: TrackAttributes, tracks: Ints, values: Floats, weights: Floats, misses: Floats
 ) -> TrackAttributes:
-    """The log odds L of being a true object, for the tracks that some detection has scored. See score.py."""
+    """Update the log odds L of being a true object, for tracks with scored detections (score.py)."""
     count, given = len(known.tags), np.isfinite(values[:, SCORE])
     scored = (known.counts[:, SCORE] > 0) | (group_sum(tracks, weights * given, count) > 0.5)
-    # A true object's box keeps its direction, while a false one's points now this way and now that.
+    # A true object's box keeps its orientation, while that of a false one varies from scan to scan.
     agreements = np.nan_to_num((values[:, AXIS] * known.means[tracks, AXIS]).sum(axis=1), nan=1.0)
     agreements = np.where(known.counts[tracks, AXIS.start] > 0, agreements, 1)
     log_ratios = np.where(given, values[:, SCORE], _UNSCORED) + (agreements - 1)
     evidence, hits = (group_sum(tracks, weights * terms, count) for terms in (log_ratios, 1))
     means, counts = known.means.copy(), known.counts.copy()
-    means[:, SCORE], counts[:, SCORE] = (
-        scored * log_odds_after(means[:, SCORE], evidence, hits, misses),
-        scored,
-    )
+    means[:, SCORE] = scored * log_odds_after(means[:, SCORE], evidence, hits, misses)
+    counts[:, SCORE] = scored
     return known._replace(means=means, counts=counts)
 
 
 def _with_box(known: TrackAttributes, tracks: Ints, values: Floats, weights: Floats) -> TrackAttributes:
-    """m + Σ β (z - m) / n, where the count n grows by Σ β up to its memory. So old detections fade."""
-    # A box that the detector doubts is a poor one.
+    """Update each running mean to m + Σ β (z - m) / n, where n grows by Σ β until it reaches its memory."""
+    # A box with a low score is usually inaccurate, so it gets less weight.
     shares = (weights * np.nan_to_num(logistic(values[:, SCORE]), nan=1.0))[:, None] * np.isfinite(values)
     shares[:, SCORE] = 0
     count = len(known.tags)
@@ -163,33 +161,32 @@ def _with_box(known: TrackAttributes, tracks: Ints, values: Floats, weights: Flo
 
 
 def _values(scan: Scan) -> Floats:
-    """What each detection says of each running mean, in the network's frame; NaN for nothing."""
-    said, values = scan.attributes, np.full((len(scan.detections), len(RUNNING_MEANS)), np.nan)
+    """Return each detection's sample of each running mean, in the network's frame, or NaN if it has none."""
+    observed, values = scan.attributes, np.full((len(scan.detections), len(RUNNING_MEANS)), np.nan)
     if (log_odds := score_log_odds(scan)) is not None:
         values[:, SCORE] = log_odds
-    if said.sizes is not None:
-        values[:, SIZE] = said.sizes
-    if said.z is not None:
-        values[:, Z] = said.z
-    if (yaws := said.turned(scan.pose.rotation).yaws) is not None:
+    if observed.sizes is not None:
+        values[:, SIZE] = observed.sizes
+    if observed.z is not None:
+        values[:, Z] = observed.z
+    if (yaws := observed.turned(scan.pose.rotation).yaws) is not None:
         values[:, FRONT] = np.column_stack((np.cos(yaws), np.sin(yaws)))
         values[:, AXIS] = np.column_stack((np.cos(2 * yaws), np.sin(2 * yaws)))
     return values
 
 
 def _with_classes(known: TrackAttributes, tracks: Ints, classes: Texts, weights: Floats) -> TrackAttributes:
-    """Bayes's rule with a symmetric confusion matrix, in logarithms, each detection counting by its β."""
+    """Update the log class evidence by Bayes's rule, with a symmetric confusion matrix and the weights β."""
     names = tuple(sorted({*known.class_names, *classes.tolist()} - {""}))
     known = known.with_classes(names)
     votes = group_sum(tracks, weights[:, None] * (classes[:, None] == np.array(names, str)), len(known.tags))
     fading = np.exp(-votes.sum(axis=1, keepdims=True) / _CLASS_MEMORY)
-    return known._replace(
-        class_evidence=fading * known.class_evidence - math.log(_CONFUSION) * votes
-    ).bounded()
+    evidence = fading * known.class_evidence - math.log(_CONFUSION) * votes
+    return known._replace(class_evidence=evidence).bounded()
 
 
 def _with_tags(known: TrackAttributes, tracks: Ints, tags: Texts, weights: Floats) -> TrackAttributes:
-    """Each tag that a track has probably been seen with is a vote for the one that it has, or against it."""
+    """Update the tags. Each read that is probably of a track is a vote for or against the tag it holds."""
     held, ages, votes = known.tags.tolist(), known.tag_ages.copy(), known.tag_votes.copy()
     reads: dict[tuple[int, str], float] = defaultdict(float)
     for track, tag, weight in zip(tracks.tolist(), tags.tolist(), weights.tolist(), strict=True):

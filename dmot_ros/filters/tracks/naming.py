@@ -1,4 +1,4 @@
-"""Labels on which nodes agree before they have spoken of a track, and which last once they are reported."""
+"""Labels that nodes agree on without communicating, and that stay the same once they are reported."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -15,12 +15,13 @@ from dmot_ros.models.labels import label_ages, new_labels
 _CELL = 3.0
 """The side of the largest cells, in units of `coast_std`, which is a few of the sensors' errors."""
 _OFFSET = 0.318
-"""Of the grid, in cells. Objects stand at round coordinates more often than chance would have it."""
+"""The offset of the grid, in cells. It keeps round coordinates, where objects often stand, off its edges."""
 _HALVINGS = 8
+"""The number of cell sizes that are tried to separate nearby tracks."""
 
 
 def named_by_place(posterior: Density, prior: Density, time: int, settings: FilterSettings) -> Density:
-    """Tracks that are born and confirmed in this one step, under labels that say when and roughly where.
+    """Relabel the tracks that were born and confirmed in this step by their time and rough position.
 
     A label from a track's first detection differs between nodes that heard different scans, and they would
     report it before they could compare. Their estimates nearly always lie in the same cell of a grid.
@@ -32,7 +33,7 @@ def named_by_place(posterior: Density, prior: Density, time: int, settings: Filt
     tracks, means = objects.tracks, objects.moments()[0]
     new = tracks.confirmed & (tracks.existence >= settings.confirm_existence)
     new &= find(tracks.labels, prior.tracks.labels) < 0
-    new &= label_ages(tracks.labels, time) <= settings.motion.period  # and not a lost id that has come back
+    new &= label_ages(tracks.labels, time) <= settings.motion.period  # This excludes re-identified tracks.
     places = _places(settings.space.positions(means[new]) / (_CELL * settings.coast_std) + _OFFSET)
     labels, taken, names = tracks.labels[new].tolist(), set(tracks.labels.tolist()), {}
     for row, place in places.items():
@@ -44,7 +45,7 @@ def named_by_place(posterior: Density, prior: Density, time: int, settings: Filt
 
 
 def with_labels_of(density: Density, earlier: Density) -> Density:
-    """Where a step that was run again has named a confirmed track otherwise, the name that it had."""
+    """Restore the labels that confirmed tracks had in the `earlier` result of a step that was run again."""
     held = set(density.tracks.labels.tolist())
     if held.issuperset(earlier.tracks.labels[earlier.tracks.confirmed].tolist()):
         return density
@@ -62,7 +63,7 @@ def with_labels_of(density: Density, earlier: Density) -> Density:
 
 
 def _places(points: Floats) -> dict[int, str]:
-    """For each point, the largest cell that holds no other, of the unit grid or of its halvings."""
+    """Name each point by the largest cell, of the unit grid or its halvings, that holds no other point."""
     places: dict[int, str] = {}
     crowded = list(range(len(points)))
     for halvings in range(_HALVINGS):
@@ -76,6 +77,6 @@ def _places(points: Floats) -> dict[int, str]:
 
 
 def relabeled(density: Density, table: Mapping[int, int]) -> Density:
-    """The density with each label that the table lists replaced by its entry."""
+    """Return the density with each label that the table lists replaced by its entry."""
     labels = np.array([table.get(label, label) for label in density.tracks.labels.tolist()], np.int64)
     return density.with_tracks(density.tracks._replace(labels=labels))

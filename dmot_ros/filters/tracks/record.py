@@ -17,7 +17,7 @@ from dmot_ros.models.scan import Scan
 
 
 def observed(prior: Density, observation: Observation, association: Association) -> TrackTable:
-    """The prior's table, with what a scan has added to each row but its existence."""
+    """Return the prior's table with everything that a scan adds to each track, except its existence."""
     scan, (in_view, detected) = observation.scan, _by_object(prior, association)
     tracks = recorded(prior.tracks, in_view[None], detected[None], observation.hops, observation.witnesses)
     if tracks.attributes is None and scan.attributes.empty:
@@ -33,7 +33,7 @@ def observed(prior: Density, observation: Observation, association: Association)
 def recorded(
     tracks: TrackTable, in_view: Floats, detected: Floats, hops: Floats | float, bits: Ints | int
 ) -> TrackTable:
-    """The table after scans that had each track in plain view, and detected it, with these probabilities.
+    """Return the table after scans that had each track in view, and detected it, with these probabilities.
 
     The probabilities are (scans, tracks). `hops` is how far each scan has travelled, and `bits` are
     the `witness_bits` of their sensors.
@@ -52,28 +52,28 @@ def recorded(
 
 
 def witness_bits(scans: Sequence[Scan]) -> Ints:
-    """The bit that stands for each scan's sensor. Two sensors that share one pass for a single sensor."""
+    """Return the bit that stands for each scan's sensor. Sensors whose bits collide count as one."""
     return np.array([1 << zlib.crc32(scan.sensor.name.encode()) % 63 for scan in scans])
 
 
 def with_attributes_after(
     tracks: TrackTable, scan: Scan, rows: Ints, detections: Ints, weights: Floats, misses: Floats
 ) -> TrackTable:
-    """The table after a scan whose pairs of a row and a detection have the probabilities `weights`.
+    """Return the table after a scan whose pairs of track and detection have the probabilities `weights`.
 
-    `misses` in plain view count only if the sensor has scores: one without cannot raise a track's either.
+    `misses` count only for a sensor that gives scores, since one without cannot raise a track's score either.
     """
     known = tracks.attributes or TrackAttributes.unknown(len(tracks.labels))
     return tracks._replace(attributes=attributes.updated(known, scan, rows, detections, weights, misses))
 
 
 def gives_scores(scan: Scan) -> bool:
-    """Whether the scan's sensor is known to score its detections."""
+    """Return whether the scan's sensor is known to score its detections."""
     return scan.attributes.scores is not None or scan.sensor.score is not None
 
 
 def _by_object(prior: Density, association: Association) -> tuple[Floats, Floats]:
-    """For each track, the probabilities that its object was in plain view, and that it was detected."""
+    """Return the probabilities that each track's object was in plain view, and that it was detected."""
     if prior.hypotheses is None:
         return association.visibility, association.detected
     # The tracks of one label are alternatives for one object, and share its record.

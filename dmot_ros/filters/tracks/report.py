@@ -1,4 +1,4 @@
-"""From a filter's estimate to what the node reports, through the table from labels to public ids."""
+"""Turning a filter's estimate into the tracks that a node reports, with public ids in place of labels."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from dmot_ros.models.tracks import Tracks
 
 
 def report(estimate: Density, time: int, node: str, settings: FilterSettings) -> Tracks:
-    """The estimate as the node's tracks at `time`, in the order of their ids.
+    """Return the estimate as the node's tracks at `time`, in the order of their ids.
 
     Tracks that share an id are reported as one, with the mean and covariance of those that were detected.
     """
@@ -39,7 +39,7 @@ def report(estimate: Density, time: int, node: str, settings: FilterSettings) ->
 
 
 def _tagged_ids(tracks: TrackTable) -> tuple[Ints, Texts]:
-    """The id of each track, and the tag from which it follows, if any. Without a tag, the id is the label.
+    """Return each track's id, and the tag that the id comes from. Without a tag, the id is the label.
 
     Where several tracks bear one tag, it goes to the one with the most votes, and then to the latest read.
     So one stray read cannot take an id from a living track.

@@ -26,21 +26,24 @@ from dmot_ros.filters.tracks.termination import lost
 
 WORTH_SENDING = 0.1
 """A tentative track whose existence is below this is mostly clutter, and is not sent to neighbours."""
-_DECIDED, _LEAST, _MOST = 3.0, -2.0, 7.0
+_ACCEPTED, _MIN_LOG_ODDS, _MAX_LOG_ODDS = 3.0, -2.0, 7.0
 """The log odds at which a track is accepted as true, and the bounds of L. They are empirical."""
 _HIT, _MISS = 0.5, -2.0
-"""log(P_D / P_C) and log((1 - P_D) / (1 - P_C)), for an object that is detected in nine scans of ten and a
-source of clutter that is in about half."""
+"""The values of log(P_D / P_C) and log((1 - P_D) / (1 - P_C)).
+
+They are for an object that is detected in nine scans of ten, and a source of clutter that is detected with a
+probability P_C of about a half.
+"""
 
 
 def log_odds_after(log_odds: Floats, evidence: Floats, hits: Floats, misses: Floats) -> Floats:
-    """L after scans that bring each track the evidence Σ β l, so many detections, and so many misses."""
-    evidence = np.where(log_odds >= _DECIDED, np.maximum(evidence, _HIT * hits), evidence)
-    return np.clip(log_odds + evidence + _MISS * misses, _LEAST, _MOST)
+    """Return L after scans that give each track the `evidence` Σ β l, and these numbers of hits and misses."""
+    evidence = np.where(log_odds >= _ACCEPTED, np.maximum(evidence, _HIT * hits), evidence)
+    return np.clip(log_odds + evidence + _MISS * misses, _MIN_LOG_ODDS, _MAX_LOG_ODDS)
 
 
 def track_scores(tracks: TrackTable, existence: Floats | None = None) -> Floats:
-    """r · P(true) of each track. A filter whose tracks are not Bernoullis gives its own `existence`."""
+    """Return r · P(true) of each track. A filter whose tracks are not Bernoullis gives its own `existence`."""
     existence = tracks.existence if existence is None else existence
     if (known := tracks.attributes) is None:
         return existence
@@ -48,12 +51,12 @@ def track_scores(tracks: TrackTable, existence: Floats | None = None) -> Floats:
 
 
 def probably_true(tracks: TrackTable) -> Bools:
-    """Which tracks are likelier of true objects than of lasting clutter, whatever their existence."""
+    """Return which tracks are more likely true objects than lasting clutter, whatever their existence."""
     return track_scores(tracks, np.ones(len(tracks.labels))) >= 0.5
 
 
 def likely(tracks: TrackTable, settings: FilterSettings) -> Bools:
-    """Which Bernoulli tracks score high enough to report."""
+    """Return which Bernoulli tracks score high enough to be reported."""
     scores = track_scores(tracks)
     if settings.extraction == "cardinality":
         # The thesis's extraction takes the likeliest number of objects, then that many of the best tracks.
@@ -63,7 +66,7 @@ def likely(tracks: TrackTable, settings: FilterSettings) -> Bools:
 
 
 def reported(density: Density, wanted: Bools, settings: FilterSettings) -> Density:
-    """The wanted tracks of a density with one Gaussian for each, unless they are lost or outside the region.
+    """Return the wanted tracks that are neither lost nor outside the region. Each must be one Gaussian.
 
     The estimate of an object at the region's edge falls outside half of the time. While such a track is
     detected, it is reported at the nearest point inside.
@@ -79,6 +82,6 @@ def reported(density: Density, wanted: Bools, settings: FilterSettings) -> Densi
 
 
 def worth_sending(tracks: TrackTable, settings: FilterSettings) -> Bools:
-    """Which tracks of a prior are confirmed or likely, or have just died."""
-    news = (tracks.existence >= WORTH_SENDING) | (tracks.existence < settings.min_existence)
-    return tracks.confirmed | news
+    """Return which tracks of a prior are confirmed or likely, or have just died."""
+    likely_or_dead = (tracks.existence >= WORTH_SENDING) | (tracks.existence < settings.min_existence)
+    return tracks.confirmed | likely_or_dead

@@ -1,5 +1,4 @@
-"""Any fusion rule under the supervision of its sensors: learned figures, corrected poses, contained
-faults."""
+"""A wrapper that gives any fusion rule learned figures, corrected poses and isolation of faulty sensors."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -20,15 +19,14 @@ from dmot_ros.sensors.supervisor import Supervisor
 
 
 class Supervised(Rule):
-    """Stands between a rule and the radio, so that the rule itself need know nothing of faults."""
+    """Filters what a rule sends and receives, so that the rule itself need know nothing about faults."""
 
     def __init__(self, rule: WithoutTeammates, config: Config, name: str, ledger: Ledger) -> None:
         self.rule, self.filter, self._period = rule, rule.filter, config.period
         sensors = {sensor: config.sensors[sensor].pose_uncertainty for sensor in config.nodes[name].sensors}
         clustered = {sensor for sensor in sensors if config.sensors[sensor].gives_returns}
-        self.supervisor = Supervisor(
-            sensors, config.filter, ledger, config.fusion.rule == "centralized", clustered
-        )
+        is_central = config.fusion.rule == "centralized"
+        self.supervisor = Supervisor(sensors, config.filter, ledger, is_central, clustered)
 
     def step(self, posterior: Density, scans: Sequence[Scan], time: int) -> Exchanges:
         supervisor = self.supervisor
@@ -44,9 +42,9 @@ class Supervised(Rule):
             result = finished.value
         supervisor.learn(self.rule.scans, posterior, time - self._period)
         result, unfounded = supervisor.conclude(result, relayed, time)
-        return (
-            self._restricted(result, ~np.isin(result.tracks.labels, unfounded)) if len(unfounded) else result
-        )
+        if not len(unfounded):
+            return result
+        return self._restricted(result, ~np.isin(result.tracks.labels, unfounded))
 
     def coast(self, posterior: Density, steps: int) -> Density:
         return self.rule.coast(posterior, steps)
@@ -55,6 +53,7 @@ class Supervised(Rule):
         return self.supervisor.report(self.rule.report(tracks))
 
     def _public(self, payload: Payload) -> Payload:
+        """Return the payload without the tracks and detections that the supervisor withholds."""
         density = payload.density
         if density is not None:
             public = self.supervisor.public_tracks(density)
