@@ -1,4 +1,4 @@
-"""Offline calibration, which runs the nodes' own estimators on a recording and advises changes to the file."""
+"""Offline calibration, which runs the nodes' estimators on a recording and advises changes to the file."""
 
 from dmot_ros.calibration.advice import Advice, advise
 from dmot_ros.calibration.fit import Fit

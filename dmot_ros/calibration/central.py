@@ -28,7 +28,7 @@ class Setup(NamedTuple):
     scans: Sequence[Scan]
 
     def changed(self, sensors: Sections | None = None, **sections: Mapping[str, Any]) -> "Setup":
-        """Return the setup with these keys of `sensors` and these `sections`. A key that is None is removed."""
+        """Return the setup with these keys of `sensors` and these `sections`. None removes a key."""
         old = self.config
         content = {
             key: value for key, value in old.raw.items() if key not in ("nodes", "topology", "scenario")

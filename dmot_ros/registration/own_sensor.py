@@ -52,7 +52,7 @@ class OwnSensor:
         self._search: Search | None = None
         self._stated: AnyPose | None = None
         self._started = self._paired = -math.inf
-        """The stamps at which its estimate began, and at which it last shared an object with another sensor."""
+        """The stamps at which its estimate began, and at which it last shared an object with a sensor."""
         self._widening: Floats | None = None
         """The covariance of its pose relative to the sensors that see the same objects, unless negligible."""
 

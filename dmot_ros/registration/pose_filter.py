@@ -158,7 +158,7 @@ class PoseFilter:
         return change
 
     def relative_covariance(self, name: str, others: Sequence[str], weights: Floats) -> Floats:
-        """Return a sensor's covariance given another's pose, P_ii - P_ij P_jj⁻¹ P_ji, averaged over others."""
+        """Return a sensor's covariance given another's pose, P_ii - P_ij P_jj⁻¹ P_ji, on average."""
         block, cells = self._block(name), self.cells(others)
         cross = self.covariance[cells, block]
         shared = transpose(cross) @ np.linalg.solve(self.covariance[cells[:, :, None], cells[:, None]], cross)
@@ -170,7 +170,7 @@ class PoseFilter:
         return slice(self._starts[name], self._starts[name] + 3)
 
     def _travel(self, start: int, east: float, north: float) -> None:
-        """Apply a displacement d by odometry, which the yaw's correction rotates: δ ← δ + (R(δ_yaw) - I) d."""
+        """Apply an odometry step d, which the yaw's correction rotates: δ ← δ + (R(δ_yaw) - I) d."""
         position, yaw = slice(start, start + 2), start + 2
         cosine, sine = math.cos(self.mean[yaw]), math.sin(self.mean[yaw])
         actual = np.array((cosine * east - sine * north, sine * east + cosine * north))

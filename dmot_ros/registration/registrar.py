@@ -42,7 +42,7 @@ class Registrar:
         }
         self._exact = {name: JumpDetector() for name in sensors if name not in self._own}
         self._no_longer_exact: set[str] = set()
-        """The sensors whose poses were stated as exact, but are estimated since the cross-check doubted them."""
+        """The sensors whose poses were stated as exact, until the cross-check doubted them."""
         self._active = bool(self._own)
         """Whether the node has met any sensor whose pose is not exact."""
         self._scans: list[Scan] = []

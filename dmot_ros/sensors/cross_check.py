@@ -107,7 +107,10 @@ class CrossCheck:
         settings, scales = self._settings, self._settings.scales
         alert = any(standing.suspect or standing.offset.suspect for standing in self.standings.values())
         interval = scales.nanoseconds(_ALERT_INTERVAL if alert else _QUIET_INTERVAL)
-        if not (scans := self._collector.gather(scans, time, interval)):
+        oldest = time - scales.nanoseconds(_LONGEST_SILENCE)
+        # A scan may have waited for its snapshot through a silence of all sensors.
+        scans = [scan for scan in self._collector.gather(scans, time, interval) if scan.stamp >= oldest]
+        if not scans:
             return None
         self._record_scans(scans, time)
         stamp = max(scan.stamp for scan in scans)
@@ -137,6 +140,18 @@ class CrossCheck:
             return [worst]
         return [name for name, standing in standings.items() if standing.scan.pose_estimate]
 
+    def forget_silent(self, time: int) -> list[str]:
+        """Forget the sensors that have long given no scan, and return their names."""
+        oldest = time - self._settings.scales.nanoseconds(_LONGEST_SILENCE)
+        silent = [name for name, standing in self.standings.items() if standing.scan.stamp < oldest]
+        for name in silent:
+            del self.standings[name]
+            self.sight.pop(name, None)
+        if silent and len(self.standings) == 1:
+            # No sensor is left that could clear the last one, so the evidence against it is dropped.
+            self.standings = {name: Standing(one.scan, time) for name, one in self.standings.items()}
+        return silent
+
     def forget_offsets(self) -> None:
         """Discard the evidence of offsets, because a pose is about to change."""
         for standing in self.standings.values():
@@ -150,10 +165,6 @@ class CrossCheck:
                 continue
             standing.repeats = np.array_equal(scan.detections, standing.scan.detections)
             standing.scan = scan
-        oldest = time - self._settings.scales.nanoseconds(_LONGEST_SILENCE)
-        for name in [name for name, standing in self.standings.items() if standing.scan.stamp < oldest]:
-            del self.standings[name]
-            self.sight.pop(name, None)
 
     def _judge(self, comparison: Comparison, time: int) -> None:
         """Update each sensor's votes, offset and opponents from one comparison."""

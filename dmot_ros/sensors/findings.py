@@ -85,7 +85,8 @@ def _of_muting(name: str, standing: Standing, time: int, is_own: bool) -> str:
     action = "This node still reports what it sees, but sends no tracks, and the other nodes ignore it"
     if not is_own:
         action = "Its scans are ignored"
-    search = ", and its node searches for the right pose" if standing.symptom is Symptom.MISPLACED else ""
+    is_misplaced = standing.votes.statistic and standing.symptom is Symptom.MISPLACED
+    search = ", and its node searches for the right pose" if is_misplaced else ""
     return (
         f"{name} is muted: it {symptom}. This began {_seconds(standing, time)} ago. "
         f"{action} until it agrees with them again{search}."

@@ -61,6 +61,8 @@ class Screening:
     def on_clutter(self, density: Density) -> Bools:
         """Return which tracks lie at a place where one of the node's sensors has lasting clutter."""
         found = np.zeros(density.size, bool)
+        if FILTERS[self._settings.type].single_object:
+            return found  # A one-object filter has no way to send its density without the object.
         for sensor in self.sensors.values():
             if sensor.clutter.places is not None and sensor.estimator.stated.locates:
                 positions = self._settings.space.positions(density.moments()[0])
@@ -80,6 +82,11 @@ class Screening:
                 suspect = comparison.refuted(index, trusted, self._check.sight, width) & trusted[index]
                 suspect &= ~self._vouching.have_moved(track_ids[snapshot.owners == index])
                 sensor.clutter.note(Places.of(scan, self._settings.region).take(suspect))
+
+    def forget_clutter(self, names: Collection[str]) -> None:
+        """Forget the lasting clutter of those of these sensors that are the node's own."""
+        for name in self.sensors.keys() & names:
+            self.sensors[name].clutter.clear()
 
     def ghost_findings(self, still_reported: bool) -> dict[str, str]:
         """Return a finding for each sensor that has lasting clutter at several places, by subject."""

@@ -16,7 +16,7 @@ from dmot_ros.registration.registrar import Registrar
 from dmot_ros.sensors import findings
 from dmot_ros.sensors.comparison import Comparison
 from dmot_ros.sensors.cross_check import CrossCheck
-from dmot_ros.sensors.muting import muted
+from dmot_ros.sensors.muting import is_muted, muted
 from dmot_ros.sensors.screening import Screening
 
 
@@ -74,7 +74,8 @@ class Supervisor:
         """Learn from the node's own scans, against the `posterior` of the previous step, at `time`."""
         for scan in scans:
             sensor = self._screening.sensors.get(scan.sensor.name)
-            if sensor and sensor.learn(scan, posterior, time):
+            # A muted scan carries the figures of its mark, under which every detection is clutter.
+            if sensor and not is_muted(scan) and sensor.learn(scan, posterior, time):
                 self._report_figures(scan.sensor.name)
 
     def conclude(self, posterior: Density, relayed: Sequence[Scan], time: int) -> tuple[Density, Ints]:
@@ -93,6 +94,9 @@ class Supervisor:
             comparison = self._check.step(scans, self._tracks, time)
             if comparison is not None:
                 unfounded = self._act_on(comparison, time)
+        if silent := self._check.forget_silent(time):
+            self._screening.forget_clutter(silent)
+            self._report_faults(time)
         standings = self._check.standings
         trusted = [scan for scan in relayed if not ((one := standings.get(scan.sensor.name)) and one.muted)]
         return self._registrar.update(posterior, trusted, time), unfounded

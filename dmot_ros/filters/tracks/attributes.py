@@ -54,14 +54,14 @@ def true_odds(scan: Scan) -> Floats | None:
 
 def likelihood(known: TrackAttributes, scan: Scan, tracks: Ints, detections: Ints) -> Floats:
     """Return how well each pair's detection fits its track in class and tag, or 1 if either has none."""
-    observed, factors = scan.attributes, np.ones(len(tracks))
-    if observed.classes is not None and known.class_names:
+    given, factors = scan.attributes, np.ones(len(tracks))
+    if given.classes is not None and known.class_names:
         probabilities = known.class_probabilities()[tracks]
-        named = observed.classes[detections, None] == np.array(known.class_names)
-        contradicted = (probabilities * ~named).sum(axis=1) * (observed.classes[detections] != "")
+        named = given.classes[detections, None] == np.array(known.class_names)
+        contradicted = (probabilities * ~named).sum(axis=1) * (given.classes[detections] != "")
         factors *= 1 - (1 - _CONFUSION) * contradicted
-    if observed.tags is not None:
-        read, held = observed.tags[detections], known.tags[tracks]
+    if given.tags is not None:
+        read, held = given.tags[detections], known.tags[tracks]
         # One range or bearing fits many objects, so it cannot show that a track carries the wrong tag.
         other = np.where(held == "", 1.0, _MISREAD) * (1.0 if scan.sensor.locates else 0.0)
         factors *= np.where(read == "", 1.0, np.where(read == held, 1 / _MISREAD, other))
@@ -162,14 +162,14 @@ def _with_box(known: TrackAttributes, tracks: Ints, values: Floats, weights: Flo
 
 def _values(scan: Scan) -> Floats:
     """Return each detection's sample of each running mean, in the network's frame, or NaN if it has none."""
-    observed, values = scan.attributes, np.full((len(scan.detections), len(RUNNING_MEANS)), np.nan)
+    given, values = scan.attributes, np.full((len(scan.detections), len(RUNNING_MEANS)), np.nan)
     if (log_odds := score_log_odds(scan)) is not None:
         values[:, SCORE] = log_odds
-    if observed.sizes is not None:
-        values[:, SIZE] = observed.sizes
-    if observed.z is not None:
-        values[:, Z] = observed.z
-    if (yaws := observed.turned(scan.pose.rotation).yaws) is not None:
+    if given.sizes is not None:
+        values[:, SIZE] = given.sizes
+    if given.z is not None:
+        values[:, Z] = given.z
+    if (yaws := given.turned(scan.pose.rotation).yaws) is not None:
         values[:, FRONT] = np.column_stack((np.cos(yaws), np.sin(yaws)))
         values[:, AXIS] = np.column_stack((np.cos(2 * yaws), np.sin(2 * yaws)))
     return values

@@ -37,13 +37,13 @@ probability P_C of about a half.
 
 
 def log_odds_after(log_odds: Floats, evidence: Floats, hits: Floats, misses: Floats) -> Floats:
-    """Return L after scans that give each track the `evidence` Σ β l, and these numbers of hits and misses."""
+    """Return L after scans that give each track the `evidence` Σ β l, and these hits and misses."""
     evidence = np.where(log_odds >= _ACCEPTED, np.maximum(evidence, _HIT * hits), evidence)
     return np.clip(log_odds + evidence + _MISS * misses, _MIN_LOG_ODDS, _MAX_LOG_ODDS)
 
 
 def track_scores(tracks: TrackTable, existence: Floats | None = None) -> Floats:
-    """Return r · P(true) of each track. A filter whose tracks are not Bernoullis gives its own `existence`."""
+    """Return r · P(true) of each track. A filter without Bernoulli tracks gives its own `existence`."""
     existence = tracks.existence if existence is None else existence
     if (known := tracks.attributes) is None:
         return existence
