@@ -88,3 +88,16 @@ def test_a_detection_clearly_outside_the_view_is_dropped_and_counted():
     assert len(all_ids(history["a"])) == 2
     assert "field_of_view" in reasons(network.agents["a"])
     assert list(network.agents["a"].ledger.counts.values()) == [10]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"pose_drift": {"x": 0.1, "y": 0.1, "yaw": 0.02}}, {"pose_std": {"x": 0.5, "y": 0.5, "yaw": 0.05}}],
+)
+def test_a_robot_that_is_unsure_of_its_pose_keeps_tracking_the_person_beside_it(keys):
+    config = network_of("a", sensor=ROBOT | keys)
+    model, beside = config.sensors["a"].model, np.array([[0, 0.5]])
+    scans = [Scan(model, step * PERIOD, Pose(step / 10 - 5, 0), beside) for step in range(1, 101)]
+    history = tracked(config, scans)[0]["a"]
+    assert all(holds(tracks, [(tracks.time / PERIOD / 10 - 5, 0.5)]) for tracks in history[25:])
+    assert len(all_ids(history)) == 1

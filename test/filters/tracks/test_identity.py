@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from worlds import PERIOD, SENSOR, all_ids, holds, network_of, scan, tracked, watching
 
-from dmot_ros import Attributes
+from dmot_ros import Attributes, Network
+from dmot_ros.filters.tracks.identity import Identities
+from dmot_ros.models.labels import new_labels
 
 
 def id_at(tracks, point):
@@ -18,24 +20,31 @@ def id_at(tracks, point):
     [("classes", "dog", "dog", True), ("classes", "dog", "car", False), ("tags", "A", "B", False)],
 )
 def test_a_lost_id_goes_only_to_a_track_of_the_same_class_and_tag(column, before, after, same):
-    config, scans = network_of("a"), []
+    """A tag decides the public id by itself, so the filter's labels are compared."""
+    config, labels = network_of("a"), []
+    network = Network(config)
     for step in range(1, 56):
         one = scan(config, "a", step * PERIOD, [] if 20 <= step < 42 else [(step / 10 - 3, 2)])
         said = np.full(len(one.detections), before if step < 20 else after)
-        scans.append(replace(one, attributes=Attributes(**{column: said})))
-    history = tracked(config, scans)[0]["a"]
-    assert (history[15].ids[0] == history[-1].ids[0]) == same
+        network.step(step, [replace(one, attributes=Attributes(**{column: said}))])
+        table = network.agents["a"].density.tracks
+        labels.append(table.labels[table.existence > 0.5].tolist())
+    assert len(labels[15]) == len(labels[-1]) == 1
+    assert (labels[15] == labels[-1]) == same
 
 
-def test_a_track_that_began_before_another_was_lost_is_not_its_continuation():
-    """The second object is so faint that its track is confirmed only after the first has gone."""
-    config = network_of("a", "filter.confirm_existence=0.999", sensor=SENSOR | {"detection_probability": 0.3})
-    scans = [
-        scan(config, "a", step * PERIOD, [(0, 0)] * (step < 30) + [(0.6, 0)] * (step == 20 or step > 31))
-        for step in range(1, 50)
-    ]
-    history = tracked(config, scans)[0]["a"]
-    assert id_at(history[-1], (0.6, 0)) != id_at(history[25], (0, 0))
+@pytest.mark.parametrize(("born", "continues"), [(10, False), (32, True)])
+def test_a_track_that_began_before_another_was_lost_is_not_its_continuation(born, continues):
+    """An object is last detected at step 30, and at step 35 a new track is confirmed at its place."""
+    config = network_of("a")
+    seen = tracked(config, watching(config, lambda _: [(0, 0)], 30))[1].agents["a"].density
+    seen = seen.keep(seen.tracks.confirmed).collapsed()
+    known = seen.with_tracks(seen.tracks._replace(undetected=np.array([4])))
+    label = new_labels(born * PERIOD, "another", np.array([0]))
+    new = seen.with_tracks(seen.tracks._replace(labels=label, confirmed=np.array([False])))
+    memory = Identities.initial(config.filter)._replace(known=known)
+    result, _ = memory.step(new, 35 * PERIOD, 35 * PERIOD, config.filter.birth, config.filter)
+    assert result.tracks.labels == (known.tracks.labels if continues else label)
 
 
 def test_two_lost_objects_each_get_their_own_id_back():
