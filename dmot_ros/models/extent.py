@@ -86,7 +86,7 @@ def _any_within_noise(scan: Scan) -> bool:
         return True
     differences = scan.sensor.wrapped(scan.detections[:, None] - scan.detections)
     near = (differences**2 < 2 * scan.noise.diagonal(0, 1, 2))[..., : len(scan.sensor.placing)].all(axis=2)
-    return np.count_nonzero(near) > len(near)
+    return bool(np.count_nonzero(near) > len(scan.detections))
 
 
 def _inside_each_other(positions: Floats, bodies: Floats, one: Ints, other: Ints) -> Bools:

@@ -33,6 +33,7 @@ _MAX_FACTOR = 30.0
 
 class NoiseEstimator:
     """Estimates the noise of one quantity, and decides when the noise in use should change."""
+
     def __init__(self, memory: float, factor: float, is_cautious: bool) -> None:
         """Begin with this `factor` on the stated noise. `memory` scales how much is remembered.
 
