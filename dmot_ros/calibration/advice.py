@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from dmot_ros.calibration.central import Sections, Setup, Step
@@ -14,7 +13,6 @@ from dmot_ros.calibration.references import Reference, from_posteriors, from_tru
 from dmot_ros.config import Config
 from dmot_ros.evaluation.metrics import Score
 from dmot_ros.evaluation.scoring import score_nodes
-from dmot_ros.models.measurement.sensors import Sensor
 from dmot_ros.models.scan import Scan
 from dmot_ros.models.truth import Truth
 
@@ -33,6 +31,8 @@ class Advice(NamedTuple):
     """The estimated model of each sensor that has scans, by name."""
     unplaced: Collection[str]
     """The sensors that were still searching for their place at the end."""
+    cluttered: Collection[str]
+    """The sensors that were not estimated, because they see more lasting clutter than objects."""
     before: Score | None = None
     """The score against the truth as configured, if there is a truth."""
     after: Score | None = None
@@ -68,8 +68,10 @@ def advise(
     """
     setup = Setup(config, scans).changed()
     steps = setup.tracked()
+    # A fit to such a sensor would line its lasting clutter up with the objects, and call that a bias.
+    cluttered = steps[-1].cluttered if steps else []
     if truth is None:
-        return _fitted(setup, steps, None)
+        return _fitted(setup, steps, None, cluttered)
 
     def score(steps: Sequence[Step]) -> Score:
         tracks = [step.tracks for step in steps]
@@ -81,38 +83,34 @@ def advise(
 
     before = score(steps)
     if any(sensor.pose_uncertainty for sensor in config.sensors.values()):
-        return with_scores(_fitted(setup, registered_to_truth(setup, truth), truth))
-    advice = _fitted(setup, [], truth)
+        return with_scores(_fitted(setup, registered_to_truth(setup, truth), truth, cluttered))
+    advice = _fitted(setup, [], truth, cluttered)
     biased = [config.sensors[change.sensor] for change in advice.changes if change.key == "bias"]
     if any(sensor.pose is not None and sensor.model.locates for sensor in biased):
         # A wrong pose shows as a bias too. If it is the cause, correcting it leaves less noise to explain.
         registration = registered_to_truth(setup, truth, questioned=True)
         if any_matters(setup, registration[-1].tracks.corrections):
-            advice = min(advice, _fitted(setup, registration, truth), key=_cost)
+            advice = min(advice, _fitted(setup, registration, truth, cluttered), key=_cost)
     return with_scores(advice)
 
 
-def _fitted(setup: Setup, steps: Sequence[Step], truth: Truth | None) -> Advice:
+def _fitted(setup: Setup, steps: Sequence[Step], truth: Truth | None, cluttered: Collection[str]) -> Advice:
     """Return the advice for the scans, with their poses as these steps have corrected them."""
     config, corrections = setup.config, steps[-1].tracks.corrections if steps else {}
     scans = placed(setup, steps).scans if corrections else setup.scans
     references = from_posteriors(config, scans, steps) if truth is None else from_truth(config, scans, truth)
-    fits = {name: fit(own, config.region) for name, own in _by_sensor(references).items()}
-    if truth is None:
-        fits = {name: _cautious(one, config.sensors[name].model) for name, one in fits.items()}
+    fits = {
+        name: fit(own, config.region, truth is not None)
+        for name, own in _by_sensor(references).items()
+        if name not in cluttered
+    }
     changes: list[Change] = []
     for name, sensor in config.sensors.items():
         if name in fits and fits[name].enough:
             if name in corrections and sensor.pose is not None:
                 changes += pose_changes(name, corrections[name], config.raw["sensors"][name])
             changes += model_changes(sensor.model, fits[name])
-    return Advice(changes, fits, [name for name, one in corrections.items() if one.searching])
-
-
-def _cautious(fitted: Fit, stated: Sensor) -> Fit:
-    """Return the fit with P_D capped at the stated one, since runs of misses end tracks and go uncounted."""
-    chance = min(fitted.model.detection_probability, stated.detection_probability)
-    return fitted._replace(model=replace(fitted.model, detection_probability=chance))
+    return Advice(changes, fits, [name for name, one in corrections.items() if one.searching], cluttered)
 
 
 def _cost(advice: Advice) -> float:

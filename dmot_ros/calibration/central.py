@@ -19,6 +19,8 @@ class Step(NamedTuple):
 
     tracks: Tracks
     posterior: Density
+    cluttered: Sequence[str]
+    """The sensors that the filter was leaving out, because they see more lasting clutter than objects."""
 
 
 class Setup(NamedTuple):
@@ -51,7 +53,8 @@ class Setup(NamedTuple):
         network = Network(self.config)
         agent = network.agents["central"]
         agent.ledger.quiet = True
-        return [Step(tracks, agent.density) for tracks in network.run(_with_readable_scores(self.scans))]
+        reports = network.run(_with_readable_scores(self.scans))
+        return [Step(tracks, agent.density, agent.supervisor.cluttered()) for tracks in reports]
 
 
 def _with_readable_scores(scans: Sequence[Scan]) -> list[Scan]:

@@ -47,19 +47,19 @@ class Fit(NamedTuple):
         return self.matched >= _MIN_MATCHED
 
 
-def fit(references: Sequence[Reference], region: Region) -> Fit:
+def fit(references: Sequence[Reference], region: Region, against_truth: bool) -> Fit:
     """Estimate the model of the sensor whose scans these are, in the order of their stamps."""
     stated = references[0].scan.sensor
     # A short first pass, which forgets as a node does, gives a starting point. The second pass then weighs
     # all scans equally.
     start = Figures((_INITIAL_NOISE_FACTOR,) * len(stated.quantities))
-    rough = _Pass(FigureEstimator(stated, region, start=start), _FIRST_PASS_MEMORY)
+    rough = _Pass(FigureEstimator(stated, region, 1.0, start, not against_truth), _FIRST_PASS_MEMORY)
     for reference in takewhile(lambda _: rough.matched < _FIRST_PASS_LENGTH, references):
         rough.learn(reference, rough.shift)
-    estimator, shift = FigureEstimator(stated, region, math.inf, rough.estimator.figures), rough.shift
+    estimator = FigureEstimator(stated, region, math.inf, rough.estimator.figures, not against_truth)
     final, scores, true = _Pass(estimator, math.inf), [], []
     for reference in references:
-        attributes, seen = reference.scan.attributes, final.learn(reference, shift)
+        attributes, seen = reference.scan.attributes, final.learn(reference, rough.shift)
         count = len(reference.scan.detections)
         scores.append(np.full(count, np.nan) if attributes.scores is None else attributes.scores)
         true.append(np.minimum(group_sum(seen.detections, seen.weights, count), 1))
@@ -67,9 +67,12 @@ def fit(references: Sequence[Reference], region: Region) -> Fit:
     model = estimator.estimate
     # Without other sensors to compare with, the noise is underestimated, so it may only be raised.
     noise_std = np.maximum(model.noise_std, 0.0 if estimator.is_checked else stated.noise_std)
+    # Runs of misses end tracks and go uncounted, so without a truth P_D may only be lowered.
+    chance = min(model.detection_probability, 1.0 if against_truth else stated.detection_probability)
     model = replace(
         model,
         noise_std=tuple(noise_std.tolist()),
+        detection_probability=chance,
         bias=tuple(stated.wrapped(stated.bias + final.shift).tolist()),
         score=fit_score_curve(np.concatenate(scores), np.concatenate(true)),
     )

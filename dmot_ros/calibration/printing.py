@@ -28,6 +28,8 @@ def lines(config: Config, advice: Advice) -> Iterator[str]:
         fit = advice.fits.get(name)
         if name in advice.unplaced:
             yield f"  # {key}: its place was not found. It must see moving objects that a placed sensor sees."
+        elif name in advice.cluttered:
+            yield f"  # {key}: not estimated: it sees more lasting clutter than objects."
         elif fit is None or not fit.enough:
             cause = "no scans" if fit is None else f"only {fit.matched} detections of objects"
             yield f"  # {key}: not estimated: {cause}. Check its pose and view, or record for longer."

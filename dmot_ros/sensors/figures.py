@@ -34,7 +34,7 @@ from dmot_ros.sensors.noise import NoiseEstimator
 from dmot_ros.sensors.running_mean import RunningMean
 from dmot_ros.sensors.sightings import Objects, Sightings, sightings
 
-_DETECTION_MEMORY, _CLUTTER_MEMORY = 150.0, 20.0
+_DETECTION_MEMORY, _CLUTTER_MEMORY = 150.0, 10.0
 """The numbers of detection trials and of scans that the settled estimates remember. They are empirical."""
 _DETECTION_MARGIN, _CLUTTER_MARGIN = 0.08, 1.5
 """The difference in P_D, and the ratio of clutter rates, that change a figure in use. They are empirical."""
@@ -84,16 +84,20 @@ class FigureEstimator:
     """Learns the figures of one sensor from its scans."""
 
     def __init__(
-        self, stated: Sensor, region: Region, memory: float = 1.0, start: Figures | None = None
+        self,
+        stated: Sensor,
+        region: Region,
+        memory: float = 1.0,
+        start: Figures = _AS_STATED,
+        is_cautious: bool = True,
     ) -> None:
-        """Begin with the stated figures. `memory` scales how much is remembered, and may be infinite.
+        """Begin with the figures `start`. `memory` scales how much is remembered, and may be infinite.
 
-        Calibration gives other figures to `start` from. No tracks then depend on the noise, so no margin is
-        applied to it.
+        Against a truth the estimator need not be cautious, since no tracks then depend on the noise in use.
         """
-        self.stated, self.figures, self._region = stated, start or _AS_STATED, region
+        self.stated, self.figures, self._region = stated, start, region
         factors = self.figures.noise_factors or (1.0,) * len(stated.quantities)
-        self._noise = [NoiseEstimator(memory, factor, is_cautious=start is None) for factor in factors]
+        self._noise = [NoiseEstimator(memory, factor, is_cautious) for factor in factors]
         self._detected_again = RunningMean(memory * _DETECTION_MEMORY)
         """The share that the sensor detects of the objects which it detected last time."""
         self._detected = RunningMean(memory * _DETECTION_MEMORY)

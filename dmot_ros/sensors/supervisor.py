@@ -111,6 +111,10 @@ class Supervisor:
         """Return the stated model and the model in use of each sensor whose figures are learned."""
         return [(one.estimator.stated, one.estimator.model) for one in self._screening.sensors.values()]
 
+    def cluttered(self) -> list[str]:
+        """Return the node's sensors that are left out because they see more lasting clutter than objects."""
+        return [name for name, one in self._screening.sensors.items() if one.sees_mostly_clutter]
+
     def _report_figures(self, name: str) -> None:
         """Update the finding about a sensor's learned figures.
 

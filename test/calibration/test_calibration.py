@@ -191,3 +191,11 @@ def test_in_three_dimensions(with_truth):
     fits = advise(config, list(simulation.scans()), simulation.truth() if with_truth else None).fits
     assert fits["a"].model.noise_std[2] == pytest.approx(0.02, rel=0.2 if with_truth else 0.35)
     assert fits["b"].model.noise_std[2] == pytest.approx(0.04, rel=0.2)
+
+
+def test_a_camera_that_sees_mostly_the_shore_is_not_given_a_bias(advised):
+    camera = {"type": "bearing", "pose": {"x": 10, "y": -8, "yaw": 1.57}, "noise_std": {"bearing": 0.01}}
+    shore = [{"x": x, "y": -6} for x in (2, 5, 7, 13, 15, 19)]
+    true = {"camera": {"detection_probability": 0.2, "lasting_clutter": shore}}
+    content = network({"lidar": lidar(0, 0), "camera": camera}, 10, sensors=true)
+    assert "camera: not estimated: it sees more lasting clutter" in advised(content, content)

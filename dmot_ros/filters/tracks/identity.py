@@ -44,7 +44,7 @@ _BODY_MARGIN = 1.4
 
 The value is empirical, from two cars' lidars.
 """
-_HIDDEN_FROM_ALL = 0.1
+_HIDDEN_FROM_ALL = 0.2
 """The probability that an object which the filter has ruled out was only occluded from every sensor at once.
 
 One wall can do that. The value is empirical.
