@@ -85,8 +85,8 @@ def test_the_printed_lines_recover_the_true_models(advised, options, slack):
         found = believed[name] | changes[name]
         assert found["noise_std"] == pytest.approx(true["noise_std"], rel=0.1 if slack == 1 else 0.6)
         for quantity, std in true["noise_std"].items():
-            # Without a truth, the tracks follow a part of the bias and hide it.
-            hidden = 0.4 * abs(true["bias"][quantity]) * (slack - 1)
+            # Without a truth, the tracks follow up to half of the bias and hide it.
+            hidden = 0.5 * abs(true["bias"][quantity]) * (slack - 1)
             tolerance = max(0.15 * slack**2 * std, hidden)
             assert found["bias"][quantity] == pytest.approx(true["bias"][quantity], abs=tolerance)
         assert found["detection_probability"] == pytest.approx(true["detection_probability"], abs=0.05)

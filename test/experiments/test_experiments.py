@@ -53,7 +53,7 @@ def test_a_trial_is_what_simulate_track_and_evaluate_give(tmp_path, capsys):
     (network := tmp_path / "network.yaml").write_text(yaml.safe_dump(NETWORK, sort_keys=False))
     main(["simulate", str(network), "--out", str(tmp_path), "--seed=5"])
     main(["track", str(network), str(tmp_path), "--out", str(tmp_path / "t.csv"), "--set=fusion.rule=kla"])
-    sent = float(capsys.readouterr().out.splitlines()[-2].split()[-1])
+    sent = float(capsys.readouterr().out.splitlines()[-2].split()[-2])
     main(["evaluate", str(tmp_path / "t.csv"), str(tmp_path), f"--config={network}", "--cutoff=2", "--json"])
     nodes, trial = json.loads(capsys.readouterr().out)["nodes"].values(), rows(tmp_path, "trials")[1]
     assert trial["seed"] == "5"

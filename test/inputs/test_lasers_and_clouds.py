@@ -87,7 +87,7 @@ def test_a_sweep_waits_for_its_last_pose_and_then_does_without():
     made, bench = r.laser(1.2, [(3, 0)], wall=math.inf), turning(r.LASER)
     made.time_increment = 0.5 / 360
     assert bench.push(made) == []
-    assert len(bench.intake.poll(r.ns(11))) == bench.noted("whole sweep") == 1
+    assert len(bench.intake.poll(r.ns(11))) == bench.noted("did not deskew") == 1
 
 
 def test_zeros_in_a_cloud_are_no_returns():

@@ -50,7 +50,7 @@ def test_a_map_file_has_its_first_row_at_the_top(form, tmp_path):
         (YAML.replace("floor", "other"), b"", "other.pgm: cannot be read"),
         (YAML.replace("floor", "fl\xf6r"), b"", "line 1: byte 0xf6"),
         ("period: 1", b"", "not a map_server file"),
-        (YAML, b"P5 3 2 255\nab", "cut short"),
+        (YAML, b"P5 3 2 255\nab", "truncated"),
         (YAML, b"P5 99999 99999 255\n", "the limit"),
         (YAML, b"hello", "PGM or PNG"),
     ],
