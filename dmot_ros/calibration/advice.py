@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from dmot_ros.calibration.central import Sections, Setup, Step
@@ -71,7 +72,13 @@ def advise(
     # A fit to such a sensor would line its lasting clutter up with the objects, and call that a bias.
     cluttered = steps[-1].cluttered if steps else []
     if truth is None:
-        return _fitted(setup, steps, None, cluttered)
+        advice = _fitted(setup, steps, None, cluttered)
+        # The tracks follow a part of each bias and hide it, so they are made again without what was found.
+        if biases := [change for change in advice.changes if change.key == "bias"]:
+            unbiased = setup.changed(_sections(biases))
+            # The changes are still measured against the figures of the user's file.
+            advice = _fitted(Setup(setup.config, unbiased.scans), unbiased.tracked(), None, cluttered)
+        return advice
 
     def score(steps: Sequence[Step]) -> Score:
         tracks = [step.tracks for step in steps]
@@ -97,7 +104,10 @@ def advise(
 def _fitted(setup: Setup, steps: Sequence[Step], truth: Truth | None, cluttered: Collection[str]) -> Advice:
     """Return the advice for the scans, with their poses as these steps have corrected them."""
     config, corrections = setup.config, steps[-1].tracks.corrections if steps else {}
-    scans = placed(setup, steps).scans if corrections else setup.scans
+    scans = setup.scans
+    if corrections:
+        models = {scan.sensor.name: scan.sensor for scan in scans}
+        scans = [replace(scan, sensor=models[scan.sensor.name]) for scan in placed(setup, steps).scans]
     references = from_posteriors(config, scans, steps) if truth is None else from_truth(config, scans, truth)
     fits = {
         name: fit(own, config.region, truth is not None)

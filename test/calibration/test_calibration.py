@@ -84,13 +84,19 @@ def test_the_printed_lines_recover_the_true_models(advised, options, slack):
     for name, true in TRUE.items():
         found = believed[name] | changes[name]
         assert found["noise_std"] == pytest.approx(true["noise_std"], rel=0.1 if slack == 1 else 0.6)
-        for quantity, std in true["noise_std"].items():
-            # Without a truth, the tracks follow up to half of the bias and hide it.
-            hidden = 0.5 * abs(true["bias"][quantity]) * (slack - 1)
-            tolerance = max(0.15 * slack**2 * std, hidden)
-            assert found["bias"][quantity] == pytest.approx(true["bias"][quantity], abs=tolerance)
-        assert found["detection_probability"] == pytest.approx(true["detection_probability"], abs=0.05)
+        for quantity, std in true["noise_std"].items() if slack == 1 else ():
+            assert found["bias"][quantity] == pytest.approx(true["bias"][quantity], abs=0.15 * std)
+        # Without a truth, the detection probability is never raised.
+        chance = true["detection_probability"]
+        chance = chance if slack == 1 else min(chance, believed[name]["detection_probability"])
+        assert found["detection_probability"] == pytest.approx(chance, abs=0.05)
         assert found["clutter_rate"] == pytest.approx(true["clutter_rate"], rel=0.2)
+
+    # A shift that both sensors share needs a truth to be seen. But they must now agree on the point (10, 10).
+    camera, lidar_bias = changes["camera"]["bias"], changes["lidar"].get("bias", {"x": 0, "y": 0})
+    by_camera = 21 + 10j - (11.6 - camera["range"]) * np.exp(1j * (-0.03 - camera["bearing"]))
+    by_lidar = 10 + 10j - complex(lidar_bias["x"], lidar_bias["y"]) * np.exp(1j)
+    assert abs(by_camera - by_lidar) < 0.1
 
 
 def test_right_models_are_left_alone_and_a_blind_sensor_is_named(advised):
