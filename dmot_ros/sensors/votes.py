@@ -23,7 +23,10 @@ _PRIOR_AGREEMENT, _MAX_AGREEMENT, _PRIOR_VOTES = 0.6, 0.85, 10.0
 _FAULTY_RATIO = 0.35
 """The ratio p₁ / p₀. It is empirical, and high because a slightly turned sensor still agrees nearby."""
 _EXCUSED = 2
-"""The number of disagreements ignored in each snapshot, since objects may be occluded or too low to see."""
+"""The number of disagreements ignored in each snapshot, since objects may be occluded or too low to see.
+
+A sensor that detects no object at all is excused one fewer, because it can show no new lines of sight.
+"""
 _MAX_EVIDENCE = 3.0
 """The most that one snapshot can change S, however many objects it holds, because misses come in runs."""
 _LEAK = 0.25
@@ -84,7 +87,8 @@ class Votes:
         healthy = min(past.with_prior(_PRIOR_AGREEMENT, _PRIOR_VOTES), _MAX_AGREEMENT)
         faulty, disagreements = _FAULTY_RATIO * healthy, ballot.missed + ballot.extra
         # A sensor that misses nothing, and only sees more than the others, is not faulty. See clutter.py.
-        counted = max(disagreements - _EXCUSED, 0) if ballot.unseen else 0
+        excused = _EXCUSED if ballot.agreed or ballot.extra else _EXCUSED - 1
+        counted = max(disagreements - excused, 0) if ballot.unseen else 0
         per_disagreement = math.log((1 - faulty) / (1 - healthy))
         evidence = ballot.agreed * math.log(_FAULTY_RATIO) + counted * per_disagreement
         evidence = min(max(evidence - _LEAK, -_MAX_EVIDENCE), _MAX_EVIDENCE)
