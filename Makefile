@@ -40,7 +40,7 @@ demo: install
 	$(BIN)/dmot demo --out demo_output
 
 test: lint
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: install
 	@$(UPDATE) $(STATE)/needs-dev $(ANNOTATIONS)
